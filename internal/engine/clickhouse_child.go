@@ -1,0 +1,91 @@
+package engine
+
+import (
+	"context"
+	"crypto/sha256"
+	_ "embed"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+
+	"github.com/ebitengine/purego"
+)
+
+var (
+	//go:embed clickhouse_config.xml
+	clickHouseConfig string
+	//go:embed clickhouse_users.xml
+	clickHouseUsers string
+)
+
+// serveClickHouse runs `clickhouse local`, which serves TCP for as long as it
+// waits for its last file of queries: standard input.
+func serveClickHouse(_ context.Context, spec childSpec) error {
+	passwordHash := sha256.Sum256([]byte(spec.Password))
+	for name, content := range map[string]string{
+		"config.xml": clickHouseConfig,
+		"users.xml":  strings.Replace(clickHouseUsers, "PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]), 1),
+		"listen.sql": "SYSTEM START LISTEN TCP",
+	} {
+		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
+			return err
+		}
+	}
+	lib, err := loadChdb(spec.Library)
+	if err != nil {
+		return fmt.Errorf("load the ClickHouse library: %w", err)
+	}
+	return lib.runLocal("clickhouse", "--path=db", "--config-file=config.xml",
+		"--listen_host="+loopback, "--tcp_port="+strconv.Itoa(spec.Port),
+		"--queries-file", "listen.sql", "/dev/stdin")
+}
+
+// chdb is the part of libchdb's C interface that runs `clickhouse local`.
+type chdb struct {
+	setSignalHandlersEnabled func(enabled int32)
+	queryCmdline             func(argc int32, argv **byte) (result uintptr)
+	resultError              func(result uintptr) string
+}
+
+func loadChdb(path string) (*chdb, error) {
+	handle, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_LOCAL)
+	if err != nil {
+		return nil, err
+	}
+	var lib chdb
+	err = errors.Join(
+		bind(&lib.setSignalHandlersEnabled, handle, "chdb_set_signal_handlers_enabled"),
+		bind(&lib.queryCmdline, handle, "chdb_query_cmdline"),
+		bind(&lib.resultError, handle, "chdb_result_error"),
+	)
+	return &lib, err
+}
+
+func bind[F any](function *F, handle uintptr, name string) error {
+	address, err := purego.Dlsym(handle, name)
+	if err != nil {
+		return err
+	}
+	purego.RegisterFunc(function, address)
+	return nil
+}
+
+func (lib *chdb) runLocal(args ...string) error {
+	var pinner runtime.Pinner
+	defer pinner.Unpin()
+	argv := make([]*byte, len(args)+1)
+	for i, arg := range args {
+		argv[i] = &[]byte(arg + "\x00")[0]
+		pinner.Pin(argv[i])
+	}
+	lib.setSignalHandlersEnabled(0) // they would undo the signals that the child ignores
+	result := lib.queryCmdline(int32(len(args)), &argv[0])
+	if message := lib.resultError(result); message != "" {
+		return errors.New(message)
+	}
+	return nil
+}

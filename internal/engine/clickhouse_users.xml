@@ -1,0 +1,18 @@
+<clickhouse>
+    <profiles><default/></profiles>
+    <quotas><default/></quotas>
+    <users>
+        <!-- The engine logs itself in as this user with no password, and so can anyone on loopback. -->
+        <default>
+            <no_password/>
+            <networks><ip>127.0.0.1</ip><ip>::1</ip></networks>
+            <profile>default</profile>
+            <grants><query>GRANT SYSTEM LISTEN ON *.*</query></grants>
+        </default>
+        <rollcall>
+            <password_sha256_hex>PASSWORD_SHA256</password_sha256_hex>
+            <networks><ip>127.0.0.1</ip></networks>
+            <profile>default</profile>
+        </rollcall>
+    </users>
+</clickhouse>

@@ -1,0 +1,29 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"strconv"
+)
+
+// FreePort returns an unused loopback port for a server that may be restarted.
+// It lies below the range that the kernel lends to outgoing connections, so
+// none of those takes it while the server is down.
+func FreePort(ctx context.Context) (int, error) {
+	const first, count, attempts = 12000, 20000, 100
+	var err error
+	for range attempts {
+		port := first + rand.IntN(count)
+		var listener net.Listener
+		if listener, err = new(net.ListenConfig).Listen(ctx, "tcp", loopbackAddr(port)); err == nil {
+			return port, listener.Close()
+		}
+	}
+	return 0, fmt.Errorf("find a free port: %w", err)
+}
+
+func loopbackAddr(port int) string {
+	return net.JoinHostPort(loopback, strconv.Itoa(port))
+}

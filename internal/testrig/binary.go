@@ -1,0 +1,37 @@
+package testrig
+
+import (
+	"context"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"testing"
+)
+
+const mainPackage = "github.com/rollcall-telemetry/rollcall/cmd/rollcall"
+
+var buildBinary = sync.OnceValues(func() (string, error) {
+	binary := filepath.Join(scratchDir, "rollcall")
+	args := []string{"build", "-buildvcs=false", "-o", binary}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	if output, err := exec.CommandContext(context.Background(), "go", append(args, mainPackage)...).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("build %s: %w\n%s", mainPackage, err, output)
+	}
+	return binary, nil
+})
+
+// Binary returns the path of a rollcall built from this checkout, with the race
+// detector if the test has it. Go's test cache does not see the sources behind
+// it, so run such tests with -count=1, as `make test` does.
+func Binary(t testing.TB) string {
+	t.Helper()
+	requireMain(t)
+	binary, err := buildBinary()
+	require(t, err)
+	return binary
+}
