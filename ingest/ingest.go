@@ -1,0 +1,159 @@
+// Package ingest answers Omaha and App-V clients. It puts each request in a spool on disk
+// before it answers, and publishes the spool to Kafka behind them.
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+	"github.com/valyala/fasthttp"
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/publish"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// How long a stopping ingest waits for requests under way, and then for Kafka to take the spool.
+const (
+	answerGrace = 5 * time.Second
+	drainGrace  = 3 * time.Second
+)
+
+// Config sets up a Server. Every field is required.
+type Config struct {
+	SpoolDir      string
+	MaxSpoolBytes int64
+	Kafka         kafka.Config
+
+	// Now is the clock that stamps requests, and Zone is where its days begin.
+	Now  func() time.Time
+	Zone *time.Location
+
+	// MaxBodyBytes bounds the large bodies that are in memory at once.
+	MaxBodyBytes   int64
+	MaxConnections int
+	ReadTimeout    time.Duration
+
+	Log     zerolog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Server is the ingest role.
+type Server struct {
+	cfg       Config
+	spool     *spool.Spool
+	publisher *publish.Publisher
+	http      *fasthttp.Server
+	metrics   metrics
+
+	bodyBudget *semaphore.Weighted
+	exchanges  sync.Pool
+	today      atomic.Pointer[today]
+	unspooled  tally
+
+	// Frequent events are counted; only a few are kept or logged.
+	samples      *rate.Limiter
+	throttledLog zerolog.Logger
+}
+
+// Open recovers the spool. Run must follow, as it is what closes it.
+func Open(cfg Config) (*Server, error) {
+	queue, err := spool.Open(cfg.SpoolDir, cfg.MaxSpoolBytes)
+	if err != nil {
+		return nil, fmt.Errorf("open the spool: %w", err)
+	}
+	s := &Server{
+		cfg:          cfg,
+		spool:        queue,
+		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
+		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
+		exchanges:    sync.Pool{New: func() any { return new(exchange) }},
+		samples:      rate.NewLimiter(1, 100),
+		throttledLog: cfg.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: 15 * time.Second}),
+	}
+	s.http = &fasthttp.Server{
+		Handler:                      s.route,
+		ErrorHandler:                 s.refuseUnreadable,
+		Logger:                       quietLogger{cfg.Log},
+		Concurrency:                  cfg.MaxConnections,
+		ReadTimeout:                  cfg.ReadTimeout,
+		WriteTimeout:                 cfg.ReadTimeout,
+		ReadBufferSize:               8 << 10, // also the limit on headers
+		StreamRequestBody:            true,
+		DisablePreParseMultipartForm: true,
+		NoDefaultServerHeader:        true,
+		NoDefaultContentType:         true,
+		SecureErrorLogMessage:        true,
+		CloseOnShutdown:              true,
+	}
+	s.metrics = newMetrics(cfg.Metrics, s)
+	return s, nil
+}
+
+// Run serves until ctx ends, then finishes the requests under way and drains the spool.
+func (s *Server) Run(ctx context.Context, listener net.Listener) error {
+	background, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopBackground()
+	var workers sync.WaitGroup
+	workers.Go(func() { s.publisher.Run(background, s.spool) })
+	workers.Go(func() { s.spoolTallies(background) })
+
+	served := make(chan error, 1)
+	go func() { served <- s.http.Serve(listener) }()
+	var err error
+	select {
+	case err = <-served:
+	case <-ctx.Done():
+		grace, cancel := context.WithTimeout(background, answerGrace)
+		if s.http.ShutdownWithContext(grace) != nil {
+			s.cfg.Log.Warn().Msg("stopping with requests still being read")
+		}
+		cancel()
+		_ = listener.Close() // Shutdown does not know it if Serve has yet to start.
+		<-served
+	}
+
+	s.spoolTally()
+	s.drain(background)
+	stopBackground()
+	workers.Wait()
+	return errors.Join(err, s.spool.Close())
+}
+
+func (s *Server) drain(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, drainGrace)
+	defer cancel()
+	for s.Pending() > 0 {
+		if retry.Sleep(ctx, 10*time.Millisecond) != nil {
+			s.cfg.Log.Warn().Uint64("records", s.Pending()).Msg("the spool keeps what Kafka has not taken, for the next start")
+			return
+		}
+	}
+}
+
+// Pending is the number of records that Kafka has yet to acknowledge.
+func (s *Server) Pending() uint64 {
+	return s.spool.Stats().Pending
+}
+
+// Ready returns why requests cannot be accepted, or nil.
+func (s *Server) Ready() error {
+	return s.spool.Stats().Err
+}
+
+// quietLogger drops the arguments of fasthttp's messages, which hold client addresses.
+type quietLogger struct{ log zerolog.Logger }
+
+func (l quietLogger) Printf(format string, _ ...any) {
+	l.log.Debug().Str("event", format).Msg("HTTP server")
+}

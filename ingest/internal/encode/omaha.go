@@ -1,0 +1,249 @@
+package encode
+
+import (
+	"math/rand/v2"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// Omaha encodes Omaha requests. The zero value is ready, and allocates nothing once it is warm.
+type Omaha struct {
+	// Headers is set by the caller before each Encode.
+	Headers record.Headers
+
+	parts
+	request  record.Omaha
+	os       record.OS
+	hardware record.Hardware
+	pings    []*record.Ping
+	checks   []*record.UpdateCheck
+}
+
+// Encode adds a request and its answer to batch, and returns how many values it cut.
+func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, resp *omaha.Response) int {
+	e.start(batch, received)
+	e.key = partitionKey(req)
+	e.setRequest(req, resp)
+	measure := !isSmall(req)
+	machineID := e.value(firstMachineID(req))
+
+	for i := range req.Apps {
+		in := &req.Apps[i]
+		if resp.Apps[i].Status == omaha.StatusInvalidAppID {
+			continue
+		}
+		if e.full() {
+			e.nextPart()
+		}
+		out := e.addApp(in, machineID)
+		e.addActions(out, in, &resp.Apps[i])
+		if measure {
+			e.size += out.SizeVT() + fieldBytes
+		}
+		for j := range in.Events {
+			if e.full() {
+				e.nextPart()
+				out = e.addApp(in, machineID)
+				out.Continued = true
+			}
+			event := e.addEvent(out, &in.Events[j])
+			if measure {
+				e.size += event.SizeVT() + fieldBytes
+			}
+		}
+	}
+	e.flush(false)
+	return e.cut
+}
+
+// isSmall reports whether req fits one part even if each of its values is as long as can be.
+func isSmall(req *omaha.Request) bool {
+	const largestItem = 32 * MaxValue
+	items := len(req.Apps)
+	for i := range req.Apps {
+		items += len(req.Apps[i].Events)
+	}
+	return items <= partBytes/largestItem
+}
+
+func (e *Omaha) nextPart() {
+	e.flush(true)
+	e.request.Apps = e.request.Apps[:0]
+}
+
+// partitionKey brings together all that could be a copy of req.
+func partitionKey(req *omaha.Request) uint64 {
+	for i := range req.Apps {
+		if freshness := req.Apps[i].Ping.Freshness; !ident.Blank(freshness) {
+			return ident.Hash(freshness)
+		}
+	}
+	if !ident.Blank(req.RequestID) {
+		return ident.Hash(req.RequestID)
+	}
+	return rand.Uint64()
+}
+
+// firstMachineID finds the id that stands for every app of the request that names none.
+func firstMachineID(req *omaha.Request) string {
+	for i := range req.Apps {
+		if id := req.Apps[i].MachineID; !ident.Blank(id) {
+			return id
+		}
+	}
+	return ""
+}
+
+func (e *Omaha) setRequest(req *omaha.Request, resp *omaha.Response) {
+	e.pings, e.checks = e.pings[:0], e.checks[:0]
+	e.os = record.OS{
+		Platform: e.value(req.OS.Platform), Version: e.value(req.OS.Version),
+		ServicePack: e.value(req.OS.ServicePack), Arch: e.value(req.OS.Arch),
+	}
+	hw := &req.Hardware
+	e.hardware = record.Hardware{
+		PhysMemory: optional(&hw.PhysMemory),
+		Sse:        record.Flag(hw.SSE), Sse2: record.Flag(hw.SSE2), Sse3: record.Flag(hw.SSE3),
+		Ssse3: record.Flag(hw.SSSE3), Sse41: record.Flag(hw.SSE41), Sse42: record.Flag(hw.SSE42),
+		Avx: record.Flag(hw.AVX),
+	}
+	e.request = record.Omaha{
+		Day:            int32(resp.DayStart.ElapsedDays),
+		Protocol:       req.Protocol,
+		RequestId:      e.value(req.RequestID),
+		SessionId:      e.value(req.SessionID),
+		UserId:         e.value(req.UserID),
+		Dedup:          e.value(req.Dedup),
+		Updater:        e.value(req.Updater),
+		UpdaterVersion: e.value(req.UpdaterVersion),
+		UpdaterChannel: e.value(req.UpdaterChannel),
+		UpdaterOs:      e.value(req.UpdaterOS),
+		UpdaterArch:    e.value(req.UpdaterArch),
+		ProdVersion:    e.value(req.ProdVersion),
+		ProdChannel:    e.value(req.ProdChannel),
+		InstallSource:  e.value(req.InstallSource),
+		TestSource:     e.value(req.TestSource),
+		Lang:           e.value(req.Lang),
+		IsMachine:      record.Flag(req.IsMachine),
+		DomainJoined:   record.Flag(req.DomainJoined),
+		Os:             &e.os,
+		Hardware:       &e.hardware,
+		Headers:        &e.Headers,
+		Apps:           e.request.Apps[:0],
+	}
+	e.record.Omaha = &e.request
+}
+
+func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
+	if !ident.Blank(in.MachineID) {
+		machineID = prefix(in.MachineID, MaxValue)
+	}
+	out := extend(&e.request.Apps)
+	*out = record.App{
+		Id:             e.value(in.ID),
+		Version:        e.value(in.Version),
+		NextVersion:    e.value(in.NextVersion),
+		Lang:           e.value(in.Lang),
+		Brand:          e.value(in.Brand),
+		Client:         e.value(in.Client),
+		Ap:             e.value(in.AP),
+		Track:          e.value(in.Track),
+		ReleaseChannel: e.value(in.ReleaseChannel),
+		Cohort:         e.value(in.Cohort),
+		CohortName:     e.value(in.CohortName),
+		CohortHint:     e.value(in.CohortHint),
+		Experiments:    e.shorten(in.Experiments, maxPath),
+		InstallAge:     optional(&in.InstallAge),
+		InstallDate:    optional(&in.InstallDate),
+		InstallId:      e.value(in.InstallID),
+		InstallSource:  e.value(in.InstallSource),
+		Enabled:        record.Flag(in.Enabled),
+		MachineId:      machineID,
+		MachineAlias:   e.value(in.MachineAlias),
+		BootId:         e.value(in.BootID),
+		Board:          e.value(in.Board),
+		HardwareClass:  e.value(in.HardwareClass),
+		Oem:            e.value(in.OEM),
+		OemVersion:     e.value(in.OEMVersion),
+		AlephVersion:   e.value(in.AlephVersion),
+		Events:         out.Events[:0],
+	}
+	return out
+}
+
+func (e *Omaha) addActions(out *record.App, in *omaha.App, answer *omaha.AppResponse) {
+	if in.HasPing {
+		out.Ping = extend(&e.pings)
+		*out.Ping = record.Ping{
+			Active: record.Flag(in.Ping.Active),
+			Rd:     optional(&in.Ping.RollCallDate), R: optional(&in.Ping.RollCallDays),
+			Ad: optional(&in.Ping.ActiveDate), A: optional(&in.Ping.ActiveDays),
+			Freshness: e.value(in.Ping.Freshness),
+		}
+	}
+	for i := range answer.Replies {
+		if reply := &answer.Replies[i]; reply.Action == omaha.ActionUpdateCheck {
+			out.UpdateCheck = extend(&e.checks)
+			*out.UpdateCheck = record.UpdateCheck{
+				Status:              reply.Status,
+				TargetVersionPrefix: e.value(in.UpdateCheck.TargetVersionPrefix),
+				ReleaseChannel:      e.value(in.UpdateCheck.ReleaseChannel),
+				UpdateDisabled:      record.Flag(in.UpdateCheck.UpdateDisabled),
+				RollbackAllowed:     record.Flag(in.UpdateCheck.RollbackAllowed),
+			}
+			return
+		}
+	}
+}
+
+func (e *Omaha) addEvent(app *record.App, in *omaha.Event) *record.Event {
+	out := extend(&app.Events)
+	*out = record.Event{
+		Type: in.Type, Result: in.Result,
+		ErrorCode: in.ErrorCode, ErrorCategory: in.ErrorCategory, ExtraCode: in.ExtraCode,
+		PreviousVersion:            e.value(in.PreviousVersion),
+		NextVersion:                e.value(in.NextVersion),
+		Downloader:                 e.value(in.Downloader),
+		Url:                        e.shorten(withoutSecrets(in.URL), maxPath),
+		Downloaded:                 optional(&in.Downloaded),
+		Total:                      optional(&in.Total),
+		UpdateCheckTimeMs:          optional(&in.UpdateCheckTimeMS),
+		DownloadTimeMs:             optional(&in.DownloadTimeMS),
+		InstallTimeMs:              optional(&in.InstallTimeMS),
+		SourceUrlIndex:             optional(&in.SourceURLIndex),
+		StateCancelled:             optional(&in.StateCancelled),
+		TimeSinceUpdateAvailableMs: optional(&in.TimeSinceUpdateAvailableMS),
+		TimeSinceDownloadStartMs:   optional(&in.TimeSinceDownloadStartMS),
+	}
+	return out
+}
+
+// withoutSecrets drops the parts of a download URL in which servers put tokens and client addresses.
+func withoutSecrets(address string) string {
+	if !strings.Contains(address, "://") {
+		return address // a file path
+	}
+	address, _, _ = strings.Cut(address, "?")
+	if !strings.Contains(address, "@") {
+		return address
+	}
+	parsed, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	parsed.User = nil
+	return parsed.String()
+}
+
+func optional(n *omaha.Int) *int64 {
+	if n.Set {
+		return &n.Value
+	}
+	return nil
+}

@@ -1,0 +1,114 @@
+package encode
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/vapr"
+)
+
+// sampledBadRecords is how many of a report's bad records are kept. The rest are only counted.
+const sampledBadRecords = 20
+
+// Report parses and encodes App-V reports. The zero value is ready.
+type Report struct {
+	parts
+	parser vapr.Parser
+	report record.Report
+	host   record.Host
+
+	hasHost    bool
+	badRecords int
+}
+
+// ReportSummary says what a report lost on its way into records.
+type ReportSummary struct {
+	CutValues, BadRecords int
+}
+
+// Encode adds the report in body to batch. After an error the batch must be reset.
+func (e *Report) Encode(batch *spool.Batch, received time.Time, body []byte) (ReportSummary, error) {
+	e.start(batch, received)
+	e.record.Report, e.report.Host = &e.report, &e.host
+	e.hasHost, e.badRecords = false, 0
+	e.emptyLists()
+	if err := e.parser.Parse(body, (*reportHandler)(e)); err != nil {
+		return ReportSummary{}, err
+	}
+	if unsampled := e.badRecords - sampledBadRecords; unsampled > 0 {
+		e.setAside(uint64(unsampled), "further bad records of this report", "")
+	}
+	e.flush(false)
+	return ReportSummary{CutValues: e.cut, BadRecords: e.badRecords}, nil
+}
+
+func (e *Report) emptyLists() {
+	r := &e.report
+	r.Packages, r.Launches, r.SetAside = r.Packages[:0], r.Launches[:0], r.SetAside[:0]
+}
+
+func (e *Report) makeRoom() {
+	if e.full() {
+		e.flush(true)
+		e.emptyLists()
+	}
+}
+
+func (e *Report) setAside(count uint64, detail, text string) {
+	*extend(&e.report.SetAside) = record.Refusal{
+		Protocol: "appv", Reason: "bad_record", Count: count,
+		Detail: e.host.Name + ": " + prefix(detail, maxPath), Sample: []byte(prefix(text, maxPath)),
+	}
+}
+
+// reportHandler keeps the parser's callbacks out of Report's methods.
+type reportHandler Report
+
+func (h *reportHandler) Client(c *vapr.Client) {
+	e := (*Report)(h)
+	if e.hasHost {
+		e.flush(true)
+		e.emptyLists()
+	}
+	e.hasHost, e.key = true, ident.Hash(c.Host)
+	e.host = record.Host{
+		Name: e.value(c.Host), ClientVersion: e.value(c.Version), Arch: e.value(c.Arch),
+		OsVersion: e.value(c.OSVersion), ServicePack: e.value(c.ServicePack), OsType: e.value(c.OSType),
+	}
+}
+
+func (h *reportHandler) Package(p *vapr.Package) {
+	e := (*Report)(h)
+	e.makeRoom()
+	out := extend(&e.report.Packages)
+	*out = record.Package{
+		Id: e.value(p.ID), VersionId: e.value(p.VersionID), Name: e.value(p.Name), Version: e.value(p.Version),
+		Source: e.shorten(withoutSecrets(p.Source), maxPath), PercentCached: int32(p.PercentCached),
+	}
+	e.size += out.SizeVT() + fieldBytes
+}
+
+func (h *reportHandler) Launch(l *vapr.Launch) {
+	e := (*Report)(h)
+	e.makeRoom()
+	out := extend(&e.report.Launches)
+	*out = record.Launch{
+		Name: e.value(l.Name), Version: e.value(l.Version), Server: e.value(l.Server), User: e.value(l.User),
+		PackageVersionId: e.value(l.PackageVersionID), GroupVersionId: e.value(l.GroupVersionID),
+		Status: e.value(l.Status), Launched: l.Launched.UnixMilli(),
+	}
+	if !l.Shutdown.IsZero() {
+		out.Shutdown = l.Shutdown.UnixMilli()
+	}
+	e.size += out.SizeVT() + fieldBytes
+}
+
+func (h *reportHandler) BadRecord(b *vapr.BadRecord) {
+	e := (*Report)(h)
+	if e.badRecords++; e.badRecords <= sampledBadRecords {
+		e.setAside(1, fmt.Sprintf("line %d: %s", b.Line, b.Reason), b.Text)
+	}
+}

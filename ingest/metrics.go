@@ -1,0 +1,63 @@
+package ingest
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+type metrics struct {
+	omaha, appv protocolMetrics
+	refused     *prometheus.CounterVec
+	cutValues   prometheus.Counter
+	badRecords  prometheus.Counter
+}
+
+type protocolMetrics struct {
+	name     string
+	accepted prometheus.Counter
+	duration prometheus.Observer
+}
+
+func newMetrics(registry prometheus.Registerer, s *Server) metrics {
+	with := promauto.With(registry)
+	accepted := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "rollcall_ingest_accepted_requests_total", Help: "Requests answered with 200.",
+	}, []string{"protocol"})
+	duration := with.NewHistogramVec(prometheus.HistogramOpts{
+		Name: "rollcall_ingest_answer_seconds", Help: "Time from a request's headers to its 200, the disk sync included.",
+		Buckets: prometheus.ExponentialBuckets(0.0005, 2.5, 11),
+	}, []string{"protocol"})
+	protocol := func(name string) protocolMetrics {
+		return protocolMetrics{name, accepted.WithLabelValues(name), duration.WithLabelValues(name)}
+	}
+	gauge := func(name, help string, value func() float64) {
+		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
+	}
+	gauge("rollcall_ingest_spool_records", "Records that Kafka has yet to acknowledge.",
+		func() float64 { return float64(s.Pending()) })
+	gauge("rollcall_ingest_spool_bytes", "Size of the spool on disk.",
+		func() float64 { return float64(s.spool.Stats().Bytes) })
+	gauge("rollcall_ingest_spool_limit_bytes", "Size at which the spool refuses requests.",
+		func() float64 { return float64(s.cfg.MaxSpoolBytes) })
+	gauge("rollcall_ingest_connections", "Open client connections.",
+		func() float64 { return float64(max(s.http.GetOpenConnectionsCount(), 0)) })
+	return metrics{
+		omaha: protocol("omaha"),
+		appv:  protocol("appv"),
+		refused: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_ingest_refused_requests_total", Help: "Requests that were refused.",
+		}, []string{"reason"}),
+		cutValues: with.NewCounter(prometheus.CounterOpts{
+			Name: "rollcall_ingest_cut_values_total", Help: "Values that were cut to their length limit.",
+		}),
+		badRecords: with.NewCounter(prometheus.CounterOpts{
+			Name: "rollcall_ingest_bad_records_total", Help: "Records of App-V reports that were set aside.",
+		}),
+	}
+}
+
+func (m *metrics) countCut(values int) {
+	if values > 0 {
+		m.cutValues.Add(float64(values))
+	}
+}

@@ -1,0 +1,141 @@
+package ingest
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+const maxOmahaBody = 1 << 20
+
+func (s *Server) serveOmaha(ctx *fasthttp.RequestCtx, x *exchange) *refusal {
+	if refused := x.body.read(ctx, maxOmahaBody, s.bodyBudget); refused != nil {
+		return refused
+	}
+	req, err := x.parser.Parse(x.body.bytes)
+	switch {
+	case errors.Is(err, omaha.ErrEmpty):
+		return badRequest("empty", err)
+	case errors.Is(err, omaha.ErrUnsupportedProtocol):
+		return badRequest("unsupported_protocol", err)
+	case errors.Is(err, omaha.ErrTooManyApps):
+		return badRequest("too_many_apps", err)
+	case err != nil:
+		return badRequest("malformed", err)
+	}
+
+	now := s.cfg.Now()
+	answer(&x.response, req, s.dayStart(now))
+	readAdvisoryHeaders(&x.omaha.Headers, &ctx.Request.Header)
+	cut := x.omaha.Encode(&x.batch, now, req, &x.response)
+	// Written before the wait for the disk, while the request is still in the CPU's cache.
+	x.answer = x.response.Append(x.answer[:0])
+	if err := s.spool.Append(&x.batch); err != nil {
+		return s.spoolFailed(err)
+	}
+	s.metrics.countCut(cut)
+	ctx.SetContentType("text/xml; charset=utf-8")
+	ctx.SetBody(x.answer)
+	return nil
+}
+
+// answer mirrors each app of req, and each of its children, in resp.
+func answer(resp *omaha.Response, req *omaha.Request, dayStart omaha.DayStart) {
+	*resp = omaha.Response{
+		Format: req.Format, Protocol: req.Protocol, DayStart: dayStart,
+		Server: "prod", // Chrome on iOS accepts no other.
+		Apps:   slices.Grow(resp.Apps[:0], len(req.Apps))[:len(req.Apps)],
+	}
+	for i := range req.Apps {
+		app, out := &req.Apps[i], &resp.Apps[i]
+		*out = omaha.AppResponse{ID: app.ID, Status: omaha.StatusOK, Replies: out.Replies[:0]}
+		if app.ID == "" {
+			out.Status = omaha.StatusInvalidAppID
+			continue
+		}
+		data := app.Data
+		for _, action := range app.Actions {
+			reply := omaha.Reply{Action: action, Status: omaha.StatusOK}
+			switch action {
+			case omaha.ActionPing, omaha.ActionEvent:
+			case omaha.ActionUpdateCheck:
+				reply.Status = omaha.StatusNoUpdate
+			case omaha.ActionData:
+				reply.Data = omaha.Data{Name: data[0].Name, Index: data[0].Index}
+				if data[0].Name != "untrusted" {
+					reply.Status = omaha.StatusNoData
+				}
+				data = data[1:]
+			case omaha.ActionUnknown:
+				reply.Status = omaha.StatusError
+			}
+			out.Replies = append(out.Replies, reply)
+		}
+	}
+}
+
+// today saves working out the zone's rules for each request.
+type today struct {
+	day        day.Day
+	start, end time.Time
+}
+
+func (s *Server) dayStart(now time.Time) omaha.DayStart {
+	t := s.today.Load()
+	if t == nil || now.Before(t.start) || !now.Before(t.end) {
+		d := day.Of(now, s.cfg.Zone)
+		t = &today{day: d, start: d.Start(s.cfg.Zone), end: (d + 1).Start(s.cfg.Zone)}
+		s.today.Store(t)
+	}
+	return omaha.DayStart{ElapsedDays: int(t.day), ElapsedSeconds: int(now.Sub(t.start) / time.Second)}
+}
+
+// readAdvisoryHeaders spells the names as fasthttp normalises them.
+func readAdvisoryHeaders(out *record.Headers, header *fasthttp.RequestHeader) {
+	*out = record.Headers{}
+	for name, value := range header.All() {
+		switch string(name) {
+		case "X-Requestage":
+			out.RequestAge = headerNumber(value)
+		case "X-Retry-Count":
+			out.RetryCount = headerNumber(value)
+		case "X-Http-Attempts":
+			out.HttpAttempts = headerNumber(value)
+		case "X-Last-Hr":
+			out.LastHr = int64(int32(headerNumber(value))) // signed, like an event's error code
+		case "X-Last-Http-Status-Code":
+			out.LastHttpStatusCode = headerNumber(value)
+		case "X-Proxy-Retry-Count":
+			out.ProxyRetryCount = headerNumber(value)
+		case "X-Proxy-Manual-Auth":
+			out.ProxyManualAuth = headerNumber(value)
+		case "X-Goog-Update-Interactivity", "X-Googleupdate-Interactivity":
+			if bytes.EqualFold(value, []byte("fg")) {
+				out.Interactivity = "fg"
+			} else if bytes.EqualFold(value, []byte("bg")) {
+				out.Interactivity = "bg"
+			}
+		}
+	}
+}
+
+// headerNumber reads decimal, or hexadecimal after 0x. Anything else is 0: these headers only advise.
+func headerNumber(value []byte) int64 {
+	base := 10
+	if len(value) > 2 && value[0] == '0' && value[1]|0x20 == 'x' {
+		value, base = value[2:], 16
+	}
+	n, err := strconv.ParseInt(string(value), base, 64)
+	if err != nil {
+		return 0
+	}
+	return n
+}

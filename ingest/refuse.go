@@ -1,0 +1,134 @@
+package ingest
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+)
+
+// refusal is why a request was not accepted.
+type refusal struct {
+	status int
+	reason string // a fixed code, for metrics
+	detail string // for people
+}
+
+var (
+	unknownPath = refusal{fasthttp.StatusNotFound, "unknown_path",
+		"unknown path: Omaha requests go to /service/update2 or /v1/update/, and App-V reports to /appv/report"}
+	timedOut    = refusal{fasthttp.StatusRequestTimeout, "timeout", "the request did not arrive within --read-timeout"}
+	truncated   = refusal{fasthttp.StatusBadRequest, "truncated", "the body broke off before its end"}
+	badHTTP     = refusal{fasthttp.StatusBadRequest, "bad_http", "the request is not valid HTTP"}
+	longHeaders = refusal{fasthttp.StatusRequestHeaderFieldsTooLarge, "too_large", "the headers are over 8 KiB"}
+	overloaded  = refusal{fasthttp.StatusServiceUnavailable, "overloaded", "too many large bodies at once; see --max-body-memory"}
+	crowded     = refusal{fasthttp.StatusServiceUnavailable, "too_many_connections", "too many connections; see --max-connections"}
+	spoolFull   = refusal{fasthttp.StatusServiceUnavailable, "spool_full", "the spool is full: Kafka is not taking records, or --max-spool is too small"}
+	spoolBroken = refusal{fasthttp.StatusServiceUnavailable, "spool_error", "the spool cannot be written; the server's log has the cause"}
+)
+
+func badRequest(reason string, err error) *refusal {
+	return &refusal{fasthttp.StatusBadRequest, reason, err.Error()}
+}
+
+func tooLarge(limit int) *refusal {
+	return &refusal{fasthttp.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("the body is over the limit of %d MiB", limit>>20)}
+}
+
+func spoolRefusal(err error) *refusal {
+	if errors.Is(err, spool.ErrFull) {
+		return &spoolFull
+	}
+	return &spoolBroken
+}
+
+func (s *Server) spoolFailed(err error) *refusal {
+	s.throttledLog.Error().Err(err).Msg("refusing requests: the spool cannot take them")
+	return spoolRefusal(err)
+}
+
+const retryAfterSeconds = "60"
+
+// refuse answers, and sees that the refusal is counted.
+func (s *Server) refuse(ctx *fasthttp.RequestCtx, x *exchange, protocol string, r *refusal) {
+	s.metrics.refused.WithLabelValues(r.reason).Inc()
+	answerText(ctx, r.status, r.detail)
+	if !x.body.complete {
+		answerBeforeClosing(ctx)
+	}
+	if r.status == fasthttp.StatusServiceUnavailable {
+		ctx.Response.Header.Set(fasthttp.HeaderRetryAfter, retryAfterSeconds)
+		ctx.Response.Header.Set("X-Retry-After", retryAfterSeconds)
+		s.unspooled.add(protocol, *r, 1)
+		return
+	}
+
+	stored := record.Refusal{Protocol: protocol, Reason: r.reason, Status: uint32(r.status), Count: 1}
+	if s.samples.Allow() {
+		stored.Detail, stored.Sample = r.detail, sample(x.body.bytes)
+	}
+	x.batch.Reset()
+	encode.Refusal(&x.batch, s.cfg.Now(), &stored)
+	if s.spool.Append(&x.batch) != nil {
+		s.unspooled.add(protocol, refusal{status: r.status, reason: r.reason}, 1)
+	}
+}
+
+// answerBeforeClosing deals with a client that is still sending. Closing at once would reset
+// the connection, and the client would see that and not the reason.
+func answerBeforeClosing(ctx *fasthttp.RequestCtx) {
+	const grace = 2 * time.Second
+	ctx.HijackSetNoResponse(true)
+	ctx.Hijack(func(conn net.Conn) {
+		ctx.Response.SetConnectionClose()
+		w := bufio.NewWriter(conn)
+		if conn.SetDeadline(time.Now().Add(grace)) == nil && ctx.Response.Write(w) == nil && w.Flush() == nil {
+			_, _ = io.Copy(io.Discard, conn)
+		}
+	})
+}
+
+// refuseUnreadable handles what fails before it can be routed.
+func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
+	r := badHTTP
+	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
+		r = timedOut
+	} else if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		r = longHeaders
+	}
+	answerText(ctx, r.status, r.detail)
+	// Anything but a POST is a probe, a scanner or an idle connection, and no client's data.
+	if ctx.IsPost() {
+		s.metrics.refused.WithLabelValues(r.reason).Inc()
+		s.unspooled.add("", r, 1)
+	}
+}
+
+// sample returns the start of a body as text. A refused body cannot be trusted to show where
+// a tttoken ends, so the sample ends where one begins.
+func sample(body []byte) []byte {
+	const maxSample = 2 << 10
+	if bytes.HasPrefix(body, gzipMagic) {
+		return nil
+	}
+	text := make([]byte, 0, min(len(body), maxSample))
+	for _, c := range body[:cap(text)] {
+		if c == 0 { // Without these, UTF-16 is readable.
+			continue
+		}
+		text = append(text, c)
+		if tail := text[max(0, len(text)-len("tttoken")):]; bytes.EqualFold(tail, []byte("tttoken")) {
+			break
+		}
+	}
+	return bytes.ToValidUTF8(text, []byte("?"))
+}

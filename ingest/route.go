@@ -1,0 +1,120 @@
+package ingest
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+const plainText = "text/plain; charset=utf-8"
+
+type endpoint uint8
+
+const (
+	noEndpoint endpoint = iota
+	omahaEndpoint
+	reportEndpoint
+	publishingEndpoint
+	rootEndpoint
+	liveEndpoint
+	readyEndpoint
+)
+
+// endpointOf forgives what others would answer with a redirect, which costs App-V its data.
+func endpointOf(path []byte) endpoint {
+	switch string(bytes.TrimSuffix(path, []byte("/"))) {
+	case "/service/update2", "/service/update2/json", "/v1/update":
+		return omahaEndpoint
+	case "/appv/report":
+		return reportEndpoint
+	case "/appv/publishing":
+		return publishingEndpoint
+	case "":
+		return rootEndpoint
+	case "/healthz":
+		return liveEndpoint
+	case "/readyz":
+		return readyEndpoint
+	}
+	if lower := bytes.ToLower(path); !bytes.Equal(lower, path) {
+		return endpointOf(lower)
+	}
+	return noEndpoint
+}
+
+func (s *Server) route(ctx *fasthttp.RequestCtx) {
+	target := endpointOf(ctx.Path())
+	if ctx.IsPost() {
+		s.post(ctx, target)
+		return
+	}
+	switch target {
+	case liveEndpoint:
+		answerText(ctx, fasthttp.StatusOK, "ok")
+	case readyEndpoint:
+		if err := s.Ready(); err != nil {
+			answerText(ctx, fasthttp.StatusServiceUnavailable, spoolRefusal(err).detail)
+		} else {
+			answerText(ctx, fasthttp.StatusOK, "ok")
+		}
+	case publishingEndpoint, rootEndpoint:
+		// Not an empty list: that would unpublish every package on the client.
+		answerText(ctx, fasthttp.StatusServiceUnavailable, "this server has no App-V packages to publish")
+	case omahaEndpoint, reportEndpoint:
+		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
+		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
+	case noEndpoint:
+		answerText(ctx, fasthttp.StatusNotFound, unknownPath.detail)
+	}
+}
+
+// exchange is all the memory that one POST needs. It is reused, so that none is allocated.
+type exchange struct {
+	body     body
+	parser   omaha.Parser
+	response omaha.Response
+	answer   []byte
+	omaha    encode.Omaha
+	report   encode.Report
+	batch    spool.Batch
+}
+
+func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
+	x := s.exchanges.Get().(*exchange) //nolint:forcetypeassert // The pool holds nothing else.
+	var (
+		protocol *protocolMetrics
+		refused  *refusal
+	)
+	switch target {
+	case omahaEndpoint:
+		protocol, refused = &s.metrics.omaha, s.serveOmaha(ctx, x)
+	case reportEndpoint, rootEndpoint:
+		protocol, refused = &s.metrics.appv, s.serveReport(ctx, x)
+	default:
+		protocol, refused = &protocolMetrics{}, &unknownPath
+	}
+	if refused == nil {
+		protocol.accepted.Inc()
+		protocol.duration.Observe(time.Since(ctx.Time()).Seconds())
+	} else {
+		s.refuse(ctx, x, protocol.name, refused)
+	}
+
+	x.batch.Reset()
+	// What served a large body has grown with it, and is left to the collector.
+	if large := x.body.release(s.bodyBudget); !large {
+		s.exchanges.Put(x)
+	}
+}
+
+func answerText(ctx *fasthttp.RequestCtx, status int, text string) {
+	ctx.SetStatusCode(status)
+	ctx.SetContentType(plainText)
+	ctx.Response.Header.Set("X-Content-Type-Options", "nosniff")
+	ctx.SetBodyString(text + "\n")
+}

@@ -1,0 +1,71 @@
+package ingest
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// tally counts the refusals that could not be spooled when they happened, until they can be.
+type tally struct {
+	mu     sync.Mutex
+	counts map[tallyKey]uint64
+}
+
+type tallyKey struct {
+	protocol string
+	refusal
+}
+
+func (t *tally) add(protocol string, r refusal, n uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.counts == nil {
+		t.counts = map[tallyKey]uint64{}
+	}
+	t.counts[tallyKey{protocol, r}] += n
+}
+
+func (t *tally) take() map[tallyKey]uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	counts := t.counts
+	t.counts = nil
+	return counts
+}
+
+// spoolTallies also finds out when a failing disk works again, though no request may come to try it.
+func (s *Server) spoolTallies(ctx context.Context) {
+	var turnedAway uint32
+	for retry.Sleep(ctx, time.Second) == nil {
+		if total := s.http.GetRejectedConnectionsCount(); total != turnedAway {
+			s.metrics.refused.WithLabelValues(crowded.reason).Add(float64(total - turnedAway))
+			s.unspooled.add("", crowded, uint64(total-turnedAway))
+			turnedAway = total
+		}
+		s.spoolTally()
+	}
+}
+
+func (s *Server) spoolTally() {
+	counts := s.unspooled.take()
+	if len(counts) == 0 {
+		return
+	}
+	var batch spool.Batch
+	for key, n := range counts {
+		encode.Refusal(&batch, s.cfg.Now(), &record.Refusal{
+			Protocol: key.protocol, Reason: key.reason, Status: uint32(key.status), Detail: key.detail, Count: n,
+		})
+	}
+	if s.spool.Append(&batch) != nil {
+		for key, n := range counts {
+			s.unspooled.add(key.protocol, key.refusal, n)
+		}
+	}
+}

@@ -1,0 +1,75 @@
+// Package day numbers calendar days as Omaha does.
+package day
+
+import (
+	"fmt"
+	"time"
+	_ "time/tzdata" // A minimal image has no zone database.
+)
+
+// Day counts calendar days from 2007-01-01, a Monday.
+type Day int32
+
+const (
+	secondsPerDay = 24 * 60 * 60
+	unixDayOfZero = 13514
+
+	// Min and Max are the days that ClickHouse's Date can hold.
+	Min Day = -unixDayOfZero
+	Max Day = 65535 - unixDayOfZero
+)
+
+// Of returns the day on which t falls in zone.
+func Of(t time.Time, zone *time.Location) Day {
+	_, offset := t.In(zone).Zone()
+	seconds := t.Unix() + int64(offset)
+	return Clamp(seconds/secondsPerDay - unixDayOfZero)
+}
+
+// Clamp returns the day numbered n, or the nearest that can be stored.
+func Clamp(n int64) Day {
+	return Day(min(max(n, int64(Min)), int64(Max)))
+}
+
+// Parse reads a date such as 2026-03-10.
+func Parse(date string) (Day, error) {
+	t, err := time.Parse(time.DateOnly, date)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a date like 2026-03-10", date)
+	}
+	d := Of(t, time.UTC)
+	if !d.Date().Equal(t) {
+		return 0, fmt.Errorf("%s is outside %s to %s", date, Min, Max)
+	}
+	return d, nil
+}
+
+// Date returns the day's date, as midnight in UTC.
+func (d Day) Date() time.Time {
+	return time.Unix((int64(d)+unixDayOfZero)*secondsPerDay, 0).UTC()
+}
+
+// Start returns the day's first instant in zone.
+func (d Day) Start(zone *time.Location) time.Time {
+	year, month, date := d.Date().Date()
+	start := time.Date(year, month, date, 0, 0, 0, 0, zone)
+	// Where clocks change at midnight, time.Date may land on either side of the change.
+	periodStart, periodEnd := start.ZoneBounds()
+	if Of(start, zone) < d {
+		return periodEnd
+	}
+	if before := periodStart.Add(-time.Second); Of(start.Add(-time.Second), zone) == d {
+		_, offset := before.Zone()
+		return d.Date().Add(-time.Duration(offset) * time.Second)
+	}
+	return start
+}
+
+// Monday returns the first day of d's week.
+func (d Day) Monday() Day {
+	return d - (d%7+7)%7
+}
+
+func (d Day) String() string {
+	return d.Date().Format(time.DateOnly)
+}

@@ -1,0 +1,42 @@
+// Package record is the Kafka record that proto/record.proto defines.
+package record
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+// Version is the format that this release writes, and the newest that it reads.
+const Version = 1
+
+const (
+	sourceField   = 2
+	sequenceField = 3
+)
+
+// AppendReceipt adds the receipt to an encoded record. Protobuf lets fields come in any order.
+func AppendReceipt(encoded []byte, source, sequence uint64) []byte {
+	encoded = protowire.AppendTag(encoded, sourceField, protowire.Fixed64Type)
+	encoded = protowire.AppendFixed64(encoded, source)
+	encoded = protowire.AppendTag(encoded, sequenceField, protowire.VarintType)
+	return protowire.AppendVarint(encoded, sequence)
+}
+
+// Decode reads a Kafka record's value. The result's strings point into value.
+func Decode(value []byte) (*Record, error) {
+	r := new(Record)
+	if err := r.UnmarshalVTUnsafe(value); err != nil {
+		return nil, fmt.Errorf("not a Rollcall record: %w", err)
+	}
+	switch {
+	case r.Version != Version:
+		return nil, fmt.Errorf("the record has format version %d, and this release reads version %d", r.Version, Version)
+	case r.Source == 0 || r.Sequence == 0:
+		return nil, errors.New("the record has no receipt")
+	case r.Omaha == nil && r.Report == nil && r.Refusal == nil:
+		return nil, errors.New("the record holds no request")
+	}
+	return r, nil
+}
