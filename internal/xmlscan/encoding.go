@@ -1,0 +1,134 @@
+package xmlscan
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// decode sets the text to the body in UTF-8, which is the body itself where it can be.
+func (s *Scanner) decode(body []byte) {
+	raw := view(body)
+	switch {
+	case strings.HasPrefix(raw, "\xFF\xFE\x00\x00"), strings.HasPrefix(raw, "<\x00\x00\x00"):
+		s.decodeUTF32(body, binary.LittleEndian)
+	case strings.HasPrefix(raw, "\x00\x00\xFE\xFF"), strings.HasPrefix(raw, "\x00\x00\x00<"):
+		s.decodeUTF32(body, binary.BigEndian)
+	// With no mark, the zero half of the first character tells the byte order.
+	case strings.HasPrefix(raw, "\xFF\xFE"), len(raw) >= 2 && raw[0] != 0 && raw[1] == 0:
+		s.decodeUTF16(body, false)
+	case strings.HasPrefix(raw, "\xFE\xFF"), len(raw) >= 2 && raw[0] == 0 && raw[1] != 0:
+		s.decodeUTF16(body, true)
+	case strings.HasPrefix(raw, "\x1F\x8B"):
+		s.fail(0, "not XML: the body is compressed with gzip")
+	default:
+		s.text = raw
+		s.validateFrom(0)
+		s.decodeDeclared(body)
+	}
+	s.pos = skipPadding(s.src, 0)
+}
+
+// validateFrom ends src at the first invalid byte from start on.
+func (s *Scanner) validateFrom(start int) {
+	if utf8.ValidString(s.text[start:]) {
+		s.src = s.text
+		return
+	}
+	for end := start; ; {
+		r, size := utf8.DecodeRuneInString(s.text[end:])
+		if r == utf8.RuneError && size <= 1 {
+			s.src = s.text[:end]
+			return
+		}
+		end += size
+	}
+}
+
+func (s *Scanner) useDecoded(text []byte) {
+	s.decoded = text
+	s.text = view(text)
+	s.src = s.text
+}
+
+func (s *Scanner) decodeUTF32(body []byte, order binary.ByteOrder) {
+	out := slices.Grow(s.decoded, len(body)/4)
+	for ; len(body) >= 4; body = body[4:] {
+		out = utf8.AppendRune(out, rune(order.Uint32(body)))
+	}
+	s.useDecoded(out)
+}
+
+func (s *Scanner) decodeUTF16(body []byte, bigEndian bool) {
+	// The margin spares a copy of a large report that has a few names outside ASCII.
+	out := slices.Grow(s.decoded, len(body)/2+len(body)/32)
+	for i := 0; i+2 <= len(body); {
+		if out, i = appendASCII(out, body, i, bigEndian); i+2 > len(body) {
+			break
+		}
+		r := codeUnit(body[i:], bigEndian)
+		if r>>8 == '<' && s.series != "" {
+			// Junk of odd length puts the next document of a series one byte out of step.
+			high := i + 1
+			if bigEndian {
+				high = i
+			}
+			if spells(body[high+1:], s.series) {
+				out = append(out, '<')
+				i += 3
+				if bigEndian {
+					i -= 2
+				}
+				continue
+			}
+		}
+		i += 2
+		if utf16.IsSurrogate(r) && i+2 <= len(body) {
+			if pair := utf16.DecodeRune(r, codeUnit(body[i:], bigEndian)); pair != utf8.RuneError {
+				r, i = pair, i+2
+			}
+		}
+		out = utf8.AppendRune(out, r) // a lone surrogate becomes U+FFFD
+	}
+	s.useDecoded(out)
+}
+
+// appendASCII copies UTF-16 code units from body[i:], four at a time, for as long as they are ASCII.
+func appendASCII(out, body []byte, i int, bigEndian bool) ([]byte, int) {
+	notASCII, shift := uint64(0xFF80FF80FF80FF80), 0
+	if bigEndian {
+		notASCII, shift = bits.RotateLeft64(notASCII, 8), 8
+	}
+	for ; i+8 <= len(body); i += 8 {
+		units := binary.LittleEndian.Uint64(body[i:])
+		if units&notASCII != 0 {
+			break
+		}
+		units >>= shift
+		out = append(out, byte(units), byte(units>>16), byte(units>>32), byte(units>>48))
+	}
+	return out, i
+}
+
+func codeUnit(b []byte, bigEndian bool) rune {
+	if bigEndian {
+		return rune(binary.BigEndian.Uint16(b))
+	}
+	return rune(binary.LittleEndian.Uint16(b))
+}
+
+// spells reports whether b starts with the key's letters, in any case, each after a zero byte.
+func spells(b []byte, key string) bool {
+	if len(b) < 2*len(key) {
+		return false
+	}
+	for i := range len(key) {
+		if b[2*i] != 0 || lower(b[2*i+1]) != key[i] {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,103 @@
+package xmlscan
+
+import "strings"
+
+// The classes of a byte.
+const (
+	isSpace = 1 << iota
+	isName
+	isUpper
+	isColon
+	stopsValue // a quote, or what a value cannot hold as it stands
+)
+
+var classes = func() (table [256]uint8) {
+	for c := range table {
+		switch {
+		case c == ' ':
+			table[c] = isSpace
+		case c == '\t', c == '\n', c == '\r':
+			table[c] = isSpace | stopsValue
+		case c < ' ', c == '"', c == '\'', c == '&', c == '<':
+			table[c] = stopsValue
+		case c == ':':
+			table[c] = isName | isColon
+		case 'A' <= c && c <= 'Z':
+			table[c] = isName | isUpper
+		case 'a' <= c && c <= 'z', '0' <= c && c <= '9', c == '_', c == '-', c == '.', c >= 0x80:
+			table[c] = isName
+		}
+	}
+	return table
+}()
+
+const byteOrderMark = "\uFEFF"
+
+func skipSpace(src string, i int) int {
+	for i < len(src) && classes[src[i]]&isSpace != 0 {
+		i++
+	}
+	return i
+}
+
+// skipPadding also skips byte-order marks, which tools that join or convert files leave behind.
+func skipPadding(src string, i int) int {
+	for i = skipSpace(src, i); strings.HasPrefix(src[i:], byteOrderMark); {
+		i = skipSpace(src, i+len(byteOrderMark))
+	}
+	return i
+}
+
+// scanName returns the end of the name at i, and the classes of its bytes.
+func scanName(src string, i int) (end int, seen uint8) {
+	for ; i < len(src); i++ {
+		class := classes[src[i]]
+		if class&isName == 0 {
+			break
+		}
+		seen |= class
+	}
+	return i, seen
+}
+
+// localName finds the name at i, less its prefix.
+func localName(src string, i int) (name span, seen uint8) {
+	end, seen := scanName(src, i)
+	if seen&isColon != 0 {
+		i += strings.IndexByte(src[i:end-1], ':') + 1
+	}
+	return span{i, end}, seen
+}
+
+// foldBuffer is longer than any name that a caller looks for.
+type foldBuffer [48]byte
+
+func (b *foldBuffer) lower(name string) string {
+	if len(name) > len(b) {
+		return name
+	}
+	for i := range len(name) {
+		b[i] = lower(name[i])
+	}
+	return view(b[:len(name)])
+}
+
+func lower(c byte) byte {
+	if 'A' <= c && c <= 'Z' {
+		return c + ('a' - 'A')
+	}
+	return c
+}
+
+// equalFold ignores ASCII case only, unlike strings.EqualFold.
+func equalFold(a, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(a) {
+		if a[i] != b[i] && lower(a[i]) != lower(b[i]) {
+			return false
+		}
+	}
+	return true
+}

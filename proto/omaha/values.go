@@ -1,0 +1,58 @@
+package omaha
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+// parseInt reads a decimal number. Anything else is absent.
+func parseInt(text string) Int {
+	if text = strings.TrimSpace(text); text == "" {
+		return Int{}
+	}
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil {
+		return Int{}
+	}
+	return Int{Value: n, Set: true}
+}
+
+func parseInt32(text string) Int {
+	if n := parseInt(text); math.MinInt32 <= n.Value && n.Value <= math.MaxInt32 {
+		return n
+	}
+	return Int{}
+}
+
+// parseCode reads an error code. One HRESULT may come signed, unsigned or in hex.
+func parseCode(text string) Int {
+	text = strings.TrimSpace(text)
+	var n Int
+	if len(text) > 2 && (text[:2] == "0x" || text[:2] == "0X") {
+		if code, err := strconv.ParseUint(text[2:], 16, 32); err == nil {
+			n = Int{Value: int64(code), Set: true}
+		}
+	} else {
+		n = parseInt(text)
+	}
+	if n.Value < math.MinInt32 || n.Value > math.MaxUint32 {
+		return Int{}
+	}
+	n.Value = int64(n.low32())
+	return n
+}
+
+func (n Int) low32() int32 {
+	return int32(n.Value)
+}
+
+func parseFlag(text string) Flag {
+	switch text = strings.TrimSpace(text); {
+	case text == "1", strings.EqualFold(text, "true"):
+		return Yes
+	case text == "0", strings.EqualFold(text, "false"):
+		return No
+	}
+	return Unset
+}

@@ -1,0 +1,97 @@
+package omaha
+
+import (
+	"cmp"
+	"strconv"
+	"unicode/utf8"
+)
+
+// Append adds the response to dst, and allocates only if dst has to grow.
+//
+// An empty Protocol is written as "3.0", and an empty Server as "prod", the only one that Chrome on iOS
+// accepts. The reply to ActionUnknown always has StatusError. The text of a Data is written only for
+// install data with StatusOK. A character that XML cannot hold becomes U+FFFD.
+func (r *Response) Append(dst []byte) []byte {
+	dst = append(dst, `<?xml version="1.0" encoding="UTF-8"?><response`...)
+	dst = appendAttr(dst, ` protocol="`, cmp.Or(r.Protocol, "3.0"))
+	dst = appendAttr(dst, ` server="`, cmp.Or(r.Server, "prod"))
+	dst = append(dst, `><daystart elapsed_seconds="`...)
+	dst = strconv.AppendInt(dst, int64(r.DayStart.ElapsedSeconds), 10)
+	dst = append(dst, `" elapsed_days="`...)
+	dst = strconv.AppendInt(dst, int64(r.DayStart.ElapsedDays), 10)
+	dst = append(dst, `"/>`...)
+	for i := range r.Apps {
+		dst = r.Apps[i].appendXML(dst)
+	}
+	return append(dst, `</response>`...)
+}
+
+func (a *AppResponse) appendXML(dst []byte) []byte {
+	dst = appendAttr(dst, `<app appid="`, a.ID)
+	dst = appendAttr(dst, ` status="`, a.Status)
+	dst = append(dst, '>')
+	for i := range a.Replies {
+		dst = a.Replies[i].appendXML(dst)
+	}
+	return append(dst, `</app>`...)
+}
+
+func (r *Reply) appendXML(dst []byte) []byte {
+	switch r.Action {
+	case ActionPing:
+		dst = appendAttr(dst, `<ping status="`, r.Status)
+	case ActionUpdateCheck:
+		dst = appendAttr(dst, `<updatecheck status="`, r.Status)
+	case ActionEvent:
+		dst = appendAttr(dst, `<event status="`, r.Status)
+	case ActionData:
+		return r.appendDataXML(dst)
+	default:
+		dst = appendAttr(dst, `<unknown status="`, StatusError)
+	}
+	return append(dst, `/>`...)
+}
+
+func (r *Reply) appendDataXML(dst []byte) []byte {
+	dst = appendAttr(dst, `<data status="`, r.Status)
+	dst = appendAttr(dst, ` name="`, r.Data.Name)
+	// The Windows client drops the whole response if install data has no index.
+	install := r.Data.Name == "install"
+	if install || r.Data.Index != "" {
+		dst = appendAttr(dst, ` index="`, r.Data.Index)
+	}
+	if !install || r.Status != StatusOK || r.Data.Text == "" {
+		return append(dst, `/>`...)
+	}
+	dst = appendEscaped(append(dst, '>'), r.Data.Text)
+	return append(dst, `</data>`...)
+}
+
+// appendAttr adds the opening, which ends in a quote mark, then the value and the closing quote mark.
+func appendAttr(dst []byte, opening, value string) []byte {
+	return append(appendEscaped(append(dst, opening...), value), '"')
+}
+
+// White space is escaped too, or a reader would normalise it.
+var escapes = [...]string{
+	'&': "&amp;", '<': "&lt;", '>': "&gt;", '"': "&quot;", '\t': "&#9;", '\n': "&#10;", '\r': "&#13;",
+}
+
+func appendEscaped(dst []byte, text string) []byte {
+	plain := 0
+	for i, r := range text {
+		var escape string
+		switch {
+		case int(r) < len(escapes) && escapes[r] != "":
+			escape = escapes[r]
+		case r < ' ', r == utf8.RuneError, r == 0xFFFE, r == 0xFFFF:
+			escape = string(utf8.RuneError)
+		default:
+			continue
+		}
+		dst = append(append(dst, text[plain:i]...), escape...)
+		_, size := utf8.DecodeRuneInString(text[i:])
+		plain = i + size
+	}
+	return append(dst, text[plain:]...)
+}
