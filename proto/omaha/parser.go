@@ -47,7 +47,8 @@ type Parser struct {
 // An error says why and where, quotes little of the body and never a tttoken, and may be kept.
 //
 // Unknown elements and attributes are no error. More than 32,768 children of apps in all are one,
-// so a 1 MiB body takes at most about 20 MB to read. The next Parse lets go of unusually large buffers.
+// so 1 MiB of <event/> takes 12 MB to read, and the worst 1 MiB body under 40 MB.
+// The next Parse lets go of unusually large buffers.
 func (p *Parser) Parse(body []byte) (*Request, error) {
 	p.reset()
 	p.scan.Reset(body)

@@ -1,0 +1,55 @@
+package omaha_test
+
+import (
+	"encoding/xml"
+	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+func BenchmarkParse(b *testing.B) {
+	body := sample(b, "01-win-check.xml")
+	b.SetBytes(int64(len(body)))
+	b.ReportAllocs()
+	var p omaha.Parser
+	for b.Loop() {
+		if request, err := p.Parse(body); err != nil || request.Apps[1].Ping.ActiveDate.Value != 6999 {
+			b.Fatal(request, err)
+		}
+	}
+}
+
+// BenchmarkParseWithEncodingXML keeps only a few attributes, which flatters encoding/xml.
+func BenchmarkParseWithEncodingXML(b *testing.B) {
+	body := sample(b, "01-win-check.xml")
+	b.SetBytes(int64(len(body)))
+	b.ReportAllocs()
+	for b.Loop() {
+		var request struct {
+			RequestID string `xml:"requestid,attr"`
+			Apps      []struct {
+				ID      string `xml:"appid,attr"`
+				Version string `xml:"version,attr"`
+				Ping    struct {
+					RollCallDate int `xml:"rd,attr"`
+					ActiveDate   int `xml:"ad,attr"`
+				} `xml:"ping"`
+			} `xml:"app"`
+		}
+		if err := xml.Unmarshal(body, &request); err != nil || request.Apps[1].Ping.ActiveDate != 6999 {
+			b.Fatal(request, err)
+		}
+	}
+}
+
+func BenchmarkAppend(b *testing.B) {
+	response := mirror(parse(b, string(sample(b, "01-win-check.xml"))))
+	answer := response.Append(nil)
+	size := len(answer)
+	b.ReportAllocs()
+	for b.Loop() {
+		if answer = response.Append(answer[:0]); len(answer) != size {
+			b.Fatalf("%s", answer)
+		}
+	}
+}
