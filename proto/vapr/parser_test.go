@@ -95,7 +95,7 @@ func TestVersion46Report(t *testing.T) {
 func TestJunkAfterAndBetweenReports(t *testing.T) {
 	text := sample(t, "06-awkward-values.xml")
 	one := parse(t, text)
-	for _, encoding := range []string{"UTF-8", "UTF-16LE", "UTF-16LE with BOM", "UTF-16BE", "UTF-16BE with BOM"} {
+	for _, encoding := range []string{"UTF-8", "UTF-16LE", "UTF-16LE+BOM", "UTF-16BE", "UTF-16BE+BOM"} {
 		report := xmltest.Encodings(text)[encoding]
 		for _, junk := range []string{"", "\x00", "\x00\x00", "\x00\x01\x02", "\x00\xFD\xFD", "\x00\x00\x00\xD8", "<<x>&"} {
 			if got := parse(t, slices.Concat(report, []byte(junk))); !reflect.DeepEqual(got, one) {

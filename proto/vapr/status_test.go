@@ -12,7 +12,7 @@ func TestParseStatus(t *testing.T) {
 	for text, want := range map[string]vapr.Status{
 		"":                   {Outcome: vapr.OutcomeUnknown},
 		"00000080-00000000":  succeeded,
-		" 0x80-0x0 ":         succeeded,
+		"\t0x80-0x0\r\n":     succeeded,
 		"0-0":                succeeded,
 		"00000000":           succeeded,
 		"4C100384-00000001":  {Outcome: vapr.OutcomeSucceeded, Component: 0x04, Code: 1},

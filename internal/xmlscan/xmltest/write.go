@@ -26,7 +26,7 @@ func utf32(text string, order binary.AppendByteOrder) (body []byte) {
 // Encodings returns text in every Unicode encoding, by name.
 func Encodings(text string) map[string][]byte {
 	bodies := map[string][]byte{}
-	for suffix, text := range map[string]string{"": text, " with BOM": "\uFEFF" + text} {
+	for suffix, text := range map[string]string{"": text, "+BOM": "\uFEFF" + text} {
 		bodies["UTF-8"+suffix] = []byte(text)
 		bodies["UTF-16LE"+suffix] = UTF16(text, binary.LittleEndian)
 		bodies["UTF-16BE"+suffix] = UTF16(text, binary.BigEndian)
