@@ -49,14 +49,21 @@ func runChild(serve func(context.Context, childSpec) error) error {
 	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	syscall.Umask(0o077)
 
+	// ClickHouse puts standard input to its own use.
+	descriptor, err := syscall.Dup(syscall.Stdin)
+	if err != nil {
+		return err
+	}
+	parent := os.NewFile(uintptr(descriptor), "parent")
+
 	var spec childSpec
-	if err := json.NewDecoder(os.Stdin).Decode(&spec); err != nil {
+	if err := json.NewDecoder(parent).Decode(&spec); err != nil {
 		return fmt.Errorf("read the engine's settings: %w", err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin)
+		_, _ = io.Copy(io.Discard, parent)
 		stop()
 		time.Sleep(shutdownGrace)
 		fmt.Fprintf(os.Stderr, "still running %s after being told to stop\n", shutdownGrace)
@@ -69,7 +76,7 @@ func runChild(serve func(context.Context, childSpec) error) error {
 	}
 	lockCtx, cancel := context.WithTimeout(ctx, lockWait)
 	defer cancel()
-	unlock, err := lockDir(lockCtx, spec.Dir)
+	unlock, err := LockDir(lockCtx, spec.Dir)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("%s is in use by another process", spec.Dir)
 	}

@@ -11,8 +11,11 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"time"
 
+	"github.com/creack/pty"
 	"github.com/ebitengine/purego"
+	"golang.org/x/sys/unix"
 )
 
 var (
@@ -22,18 +25,28 @@ var (
 	clickHouseUsers string
 )
 
-// serveClickHouse runs `clickhouse local`, which serves TCP for as long as it
-// waits for its last file of queries: standard input.
-func serveClickHouse(_ context.Context, spec childSpec) error {
+// serveClickHouse runs `clickhouse local`, which serves TCP while it waits at its prompt.
+func serveClickHouse(ctx context.Context, spec childSpec) error {
 	passwordHash := sha256.Sum256([]byte(spec.Password))
 	for name, content := range map[string]string{
 		"config.xml": clickHouseConfig,
 		"users.xml":  strings.Replace(clickHouseUsers, "PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]), 1),
-		"listen.sql": "SYSTEM START LISTEN TCP",
 	} {
 		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
 			return err
 		}
+	}
+	// At its prompt, the engine would outlive a failure to listen.
+	if err := checkPortFree(ctx, spec.Port); err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, func() {
+		for range time.Tick(pollInterval) { // clients reconnect until the listener closes
+			disconnectClients(spec.Port)
+		}
+	})
+	if err := attachTerminal(ctx); err != nil {
+		return fmt.Errorf("open a pseudo-terminal: %w", err)
 	}
 	lib, err := loadChdb(spec.Library)
 	if err != nil {
@@ -41,7 +54,38 @@ func serveClickHouse(_ context.Context, spec childSpec) error {
 	}
 	return lib.runLocal("clickhouse", "--path=db", "--config-file=config.xml",
 		"--listen_host="+loopback, "--tcp_port="+strconv.Itoa(spec.Port),
-		"--queries-file", "listen.sql", "/dev/stdin")
+		"--query=SYSTEM START LISTEN TCP",
+		"--interactive", "--history_file=history", "--disable_suggestion", "--progress=off", "--progress-table=off")
+}
+
+// attachTerminal makes standard input a terminal that hangs up when ctx ends.
+// Without one `clickhouse local` is not interactive, and then any failed
+// handshake, such as a wrong password or an unknown database, aborts it.
+func attachTerminal(ctx context.Context) error {
+	keyboard, terminal, err := pty.Open()
+	if err != nil {
+		return err
+	}
+	defer terminal.Close()
+	context.AfterFunc(ctx, func() { _ = keyboard.Close() })
+	return unix.Dup2(int(terminal.Fd()), unix.Stdin)
+}
+
+// disconnectClients shuts this process's sockets on the port. The engine would
+// wait five seconds for them, and then exit without closing its tables.
+func disconnectClients(port int) {
+	descriptors, _ := os.ReadDir("/dev/fd")
+	for _, entry := range descriptors {
+		descriptor, err := strconv.Atoi(entry.Name())
+		if err != nil {
+			continue
+		}
+		address, _ := unix.Getsockname(descriptor)
+		_, noPeer := unix.Getpeername(descriptor) // the listener has none
+		if local, ok := address.(*unix.SockaddrInet4); ok && local.Port == port && noPeer == nil {
+			_ = unix.Shutdown(descriptor, unix.SHUT_RDWR)
+		}
+	}
 }
 
 // chdb is the part of libchdb's C interface that runs `clickhouse local`.

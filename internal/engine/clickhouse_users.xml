@@ -1,12 +1,16 @@
 <clickhouse>
-    <profiles><default/></profiles>
+    <profiles>
+        <default/>
+        <engine><max_sessions_for_user>1</max_sessions_for_user></engine>
+    </profiles>
     <quotas><default/></quotas>
     <users>
-        <!-- The engine logs itself in as this user with no password, and so can anyone on loopback. -->
+        <!-- The engine logs itself in as this user, with no password, and so holds its only
+             session. Grants alone are not enough: the file() function does not check them. -->
         <default>
             <no_password/>
             <networks><ip>127.0.0.1</ip><ip>::1</ip></networks>
-            <profile>default</profile>
+            <profile>engine</profile>
             <grants><query>GRANT SYSTEM LISTEN ON *.*</query></grants>
         </default>
         <rollcall>

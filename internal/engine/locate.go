@@ -85,7 +85,7 @@ func (r release) install(ctx context.Context, tarball, library string, progress 
 		return err
 	}
 	waiting := startStep(progress, "Waiting for another process to install the ClickHouse engine", unknownSize)
-	unlock, err := lockDir(ctx, dir)
+	unlock, err := LockDir(ctx, dir)
 	waiting.finish()
 	if err != nil {
 		return err

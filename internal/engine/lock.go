@@ -12,8 +12,8 @@ import (
 
 const pollInterval = 10 * time.Millisecond
 
-// lockDir waits for an exclusive lock on dir. The kernel frees it when its holder dies.
-func lockDir(ctx context.Context, dir string) (unlock func(), err error) {
+// LockDir waits for an exclusive lock on dir. The kernel frees it when its holder dies.
+func LockDir(ctx context.Context, dir string) (unlock func(), err error) {
 	file, err := os.OpenFile(filepath.Join(dir, "lock"), os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
 		return nil, err

@@ -16,12 +16,19 @@ func FreePort(ctx context.Context) (int, error) {
 	var err error
 	for range attempts {
 		port := first + rand.IntN(count)
-		var listener net.Listener
-		if listener, err = new(net.ListenConfig).Listen(ctx, "tcp", loopbackAddr(port)); err == nil {
-			return port, listener.Close()
+		if err = checkPortFree(ctx, port); err == nil {
+			return port, nil
 		}
 	}
 	return 0, fmt.Errorf("find a free port: %w", err)
+}
+
+func checkPortFree(ctx context.Context, port int) error {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", loopbackAddr(port))
+	if err != nil {
+		return err
+	}
+	return listener.Close()
 }
 
 func loopbackAddr(port int) string {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,6 +18,9 @@ import (
 
 // keptLines bounds the output that an error quotes.
 const keptLines = 20
+
+// chatter matches what ClickHouse prints that is no news: its greeting and its terminal codes.
+var chatter = regexp.MustCompile(`\x1b\[[0-9?;]*[A-Za-z]|ClickHouse local version [0-9.]+`)
 
 // process is one life of a child.
 type process struct {
@@ -41,9 +45,9 @@ func startProcess(name string, spec childSpec, log zerolog.Logger) (*process, er
 		Path: executable,
 		// The flag makes a program that forgot RunChild fail, not start itself for ever.
 		Args: []string{"rollcall-" + name, "--embedded-engine", spec.Dir},
-		Env:  append(os.Environ(), childVariable+"="+name),
-		// Its own group keeps the terminal's signals away.
-		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
+		Env:  append(os.Environ(), childVariable+"="+name, "TZ=UTC"),
+		// Detached from the user's terminal, it gets no Ctrl-C and cannot draw there.
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	stdin, err := cmd.StdinPipe()
 	if err != nil {
@@ -73,7 +77,7 @@ func (p *process) readOutput(output io.Reader) {
 	lines := bufio.NewReader(output)
 	for {
 		line, err := lines.ReadString('\n')
-		if line = strings.TrimSpace(line); line != "" {
+		if line = strings.TrimSpace(chatter.ReplaceAllString(line, "")); line != "" {
 			p.record(line)
 		}
 		if err != nil {
