@@ -1,0 +1,82 @@
+package fleet
+
+import "slices"
+
+// App is an Omaha application that the fleet runs.
+type App struct {
+	ID       string // Chromium sends it in lower case
+	Name     string
+	Clients  []Client
+	Releases []Release // oldest first
+}
+
+// Release is a version of an app.
+type Release struct {
+	Version string
+	// Day is when the stable channel gets it; the others get it four days
+	// sooner. It is negative for a release from before the run.
+	Day int
+	// Bad marks the release that often fails to install, above all on Windows 10 22H2.
+	Bad bool
+}
+
+// Indexes into the list of apps.
+const (
+	updaterApp = iota
+	desktopApp
+	syncApp
+	notesExtension
+	spellingExtension
+	chromeOSApp
+	chromeOSAddOn
+	flatcarApp
+	appCount
+)
+
+// Apps lists the fleet's apps, with their releases spread over the run.
+func (c *Config) Apps() []App {
+	old := func(version string, daysAgo int) Release { return Release{Version: version, Day: -daysAgo} }
+	at := func(version string, percent int) Release {
+		return Release{Version: version, Day: c.Days * percent / 100}
+	}
+	bad := at("4.3.0.1", 62)
+	bad.Bad = true
+	chromeOS := []Release{old("16033.58.0", 70), old("16063.45.0", 25), at("16093.68.0", 25), at("16151.47.0", 72)}
+
+	return []App{
+		updaterApp: {"{AF232CA9-49A1-4EEB-833F-A65DE0B2FF40}", "Acme Updater", []Client{Windows},
+			[]Release{old("1.3.36.352", 200), old("1.3.36.372", 60), at("1.3.37.12", 45)}},
+		desktopApp: {"{4AA2CF57-B91E-4523-849C-9736C1685BB4}", "Acme Desktop", []Client{Windows, Chromium},
+			[]Release{old("4.0.2.8", 190), old("4.1.0.5", 90), old("4.1.9.3", 30), at("4.2.0.17", 12), at("4.2.1.4", 38), bad, at("4.3.1.2", 86)}},
+		syncApp: {"{0862E704-C827-4388-A255-91E3223F405F}", "Acme Sync", []Client{Windows, Chromium},
+			[]Release{old("11.4.0.210", 120), old("11.5.0.96", 40), at("12.0.0.41", 30), at("12.0.1.7", 75)}},
+		notesExtension: {"mgdibkfmmfaanbobdnemhfiaibmofkgp", "Acme Notes", []Client{Chromium},
+			[]Release{old("2.6.0", 100), old("2.7.1", 20), at("2.8.0", 20), at("2.9.0", 66)}},
+		spellingExtension: {"omnegkgciplakmgfnbaffmgnlheomoco", "Acme Spelling", []Client{Chromium},
+			[]Release{old("1.0.14", 150), old("1.0.15", 45), at("1.1.0", 50)}},
+		chromeOSApp:   {"{3C18C9ED-0154-410D-9888-552F6A9988FF}", "Acme OS", []Client{ChromeOS}, chromeOS},
+		chromeOSAddOn: {"{3C18C9ED-0154-410D-9888-552F6A9988FF}_speech-dlc", "Acme OS Speech", []Client{ChromeOS}, slices.Clone(chromeOS)},
+		flatcarApp: {"{e96281a6-d1af-4bde-9a0a-97b76e56dc57}", "Flatcar Container Linux", []Client{Flatcar},
+			[]Release{old("4081.2.1", 110), old("4152.2.2", 50), old("4152.2.3", 15), at("4230.2.0", 33), at("4230.2.1", 80)}},
+	}
+}
+
+// latest returns the index of the newest release that is out on the day.
+func (a *App) latest(day int) int {
+	i := len(a.Releases) - 1
+	for i > 0 && a.Releases[i].Day > day {
+		i--
+	}
+	return i
+}
+
+// releaseOf returns len(a.Releases) for a version that only the server knows,
+// so that the schedule never takes a machine back from it.
+func (a *App) releaseOf(version string) int {
+	for i, release := range a.Releases {
+		if release.Version == version {
+			return i
+		}
+	}
+	return len(a.Releases)
+}

@@ -1,0 +1,83 @@
+package fleet
+
+const maxAttemptEvents = 5
+
+// flatcarPrivateServer is the flag that Flatcar sets in every error code when
+// it talks to a server other than the public one.
+const flatcarPrivateServer = 1 << 28
+
+// Error codes for each Omaha client, the most common first.
+var (
+	downloadErrors = [...][]int{
+		Windows:  {-2147012894, -2147012889, -2147012867}, // WinHTTP: timeout, name not resolved, cannot connect
+		Chromium: {-105, -118, -106},                      // name not resolved, timeout, offline
+		ChromeOS: {9, 37},                                 // transfer, HTTP status
+		Flatcar:  {flatcarPrivateServer | 9, flatcarPrivateServer | 2503},
+	}
+	// The first of each is also the bad release's error.
+	installErrors = [...][]int{
+		Windows:  {-2147219198, -2147024784, -2147024891}, // installer failed, disk full, access denied
+		Chromium: {9, 12, 2},
+		ChromeOS: {5, 10, 7}, // post-install, payload hash, cannot open the device
+		Flatcar:  {flatcarPrivateServer | 5, flatcarPrivateServer | 10},
+	}
+)
+
+// attempt appends the events of one try at installing a version. The last one
+// has the given kind and tells the outcome.
+func (w *world) attempt(events []event, m *machine, in *install, kind int, version string) []event {
+	r := &m.random
+	end := event{kind: kind, result: resultError, outcome: failed, release: version}
+	if m.client == Windows && kind == updateComplete {
+		events = append(events, event{kind: updateStarted, result: resultSuccess})
+	}
+	if r.chance(0.02) {
+		end.result, end.outcome = resultCancelled, neither
+		if !m.sendsFreshness() {
+			end.result = resultDeferred
+		}
+		return append(events, end)
+	}
+
+	if m.client != Chromium {
+		events = append(events, event{kind: downloadStarted, result: resultSuccess})
+	}
+	end.bytes = 12_052_864 * (1 + 3*in.app%7)
+	end.downloadMS = 1500 + r.favourFirst(1+r.favourFirst(240_000))
+	download := event{kind: downloadFinished, result: resultSuccess, bytes: end.bytes, downloadMS: end.downloadMS}
+	if r.chance(0.012) {
+		end.errorCode = *pickCommon(r, downloadErrors[m.client])
+		if m.sendsFreshness() {
+			download.result, download.errorCode = resultError, end.errorCode
+			events = append(events, download)
+		}
+		return append(events, end)
+	}
+	events = append(events, download)
+
+	if m.client == Windows {
+		events = append(events, event{kind: installerStarted, result: resultSuccess})
+	}
+	end.installMS = 4000 + r.favourFirst(50_000)
+	switch {
+	case r.chance(w.badReleaseRisk(m, in, version)):
+		end.errorCode = installErrors[m.client][0]
+	case r.chance(0.01):
+		end.errorCode = *pickCommon(r, installErrors[m.client])
+	default:
+		end.result, end.outcome = resultSuccess, succeeded
+	}
+	return append(events, end)
+}
+
+func (w *world) badReleaseRisk(m *machine, in *install, version string) float64 {
+	app := &w.apps[in.app]
+	switch i := app.releaseOf(version); {
+	case i == len(app.Releases) || !app.Releases[i].Bad:
+		return 0
+	case m.system.version == fragileWindows:
+		return 0.7
+	default:
+		return 0.08
+	}
+}

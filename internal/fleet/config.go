@@ -1,0 +1,154 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// Server is the system under test.
+type Server interface {
+	// Do sends one request, and must not keep it. Status 200 means that the
+	// request was stored; any other means that it was not, and the client
+	// treats it as a failure. An error ends the run, since nobody can then say
+	// whether the request arrived.
+	Do(ctx context.Context, request *Request) (Response, error)
+}
+
+// ServerFunc adapts a function to [Server].
+type ServerFunc func(ctx context.Context, request *Request) (Response, error)
+
+// Do calls f.
+func (f ServerFunc) Do(ctx context.Context, request *Request) (Response, error) {
+	return f(ctx, request)
+}
+
+// Request is one HTTP POST.
+type Request struct {
+	At      time.Time // the simulated time of receipt, in whole seconds
+	Client  Client
+	Path    string
+	Headers []Header
+	Body    []byte
+	// Worker is below Config.Concurrency, and no two requests in flight share
+	// it, so it can index connections and buffers.
+	Worker int
+}
+
+// Header is one HTTP header.
+type Header struct{ Name, Value string }
+
+// Response is the server's answer. Body must stay untouched until the next
+// request from the same worker.
+type Response struct {
+	Status int
+	Body   []byte
+}
+
+// Client is a family of real clients.
+type Client uint8
+
+// The simulated clients.
+const (
+	Windows  Client = iota // Omaha, XML 3.0
+	Chromium               // update_client, XML 3.1
+	ChromeOS               // update_engine
+	Flatcar                // update_engine, counted by machine id
+	AppV                   // App-V 5 reporting
+)
+
+// Mix gives the relative weight of each client.
+type Mix struct{ Windows, Chromium, ChromeOS, Flatcar, AppV int }
+
+// DefaultMix is mostly Windows, with enough of the others to matter.
+func DefaultMix() Mix {
+	return Mix{Windows: 52, Chromium: 25, ChromeOS: 10, Flatcar: 8, AppV: 5}
+}
+
+func (m Mix) valid() bool {
+	return min(m.Windows, m.Chromium, m.ChromeOS, m.Flatcar, m.AppV) >= 0 && m != Mix{}
+}
+
+func (m Mix) pick(r *random) Client {
+	return Client(r.weighted(m.Windows, m.Chromium, m.ChromeOS, m.Flatcar, m.AppV))
+}
+
+// Network gives the chance of each mishap, from 0 to 1. A mishap that the
+// counting rules cannot repair is withheld unless its [Quirk] is on.
+type Network struct {
+	LoseRequest  float64
+	LoseResponse float64
+	Repeat       float64 // a proxy sends a request again, at once or days later
+	DelayEvents  float64 // a Windows client goes offline before it reports an update
+}
+
+// Config describes a run. Start from [DefaultConfig].
+type Config struct {
+	Seed     uint64
+	Machines int
+	Mix      Mix
+	Network  Network
+	Quirks   []Quirk // from [Quirks]; none by default
+
+	// Start names day 0 by its date, read in Start's own location.
+	Start time.Time
+	Days  int
+	// Zone is the server's day zone.
+	Zone *time.Location
+
+	// ChecksPerDay is about how often an Omaha client checks on a day when it
+	// is switched on. The cost of a run grows with it.
+	ChecksPerDay int
+	// TicksPerDay is how many instants are spread over a day, besides its first
+	// and last second. Each tick waits for its slowest machine, so fewer ticks
+	// make a small fleet faster.
+	TicksPerDay int
+	// ServerReleasesOnly stops machines from updating by the schedule in
+	// [Config.Apps]. They take what the server offers either way.
+	ServerReleasesOnly bool
+
+	// Concurrency is the most requests in flight. It changes no result.
+	Concurrency int
+	// SetClock, if set, is called before each tick with nothing in flight. The
+	// server's clock must stand still at that time until the next call. It may
+	// block, to pace the run. Only the quirk repeat-out-of-order turns it back.
+	SetClock func(time.Time)
+}
+
+// DefaultConfig is 1,000 machines over 60 days in UTC. The days include the
+// start of daylight saving in both North America and Europe.
+func DefaultConfig() Config {
+	return Config{
+		Seed:         1,
+		Machines:     1000,
+		Mix:          DefaultMix(),
+		Network:      Network{LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05},
+		Start:        time.Date(2026, time.February, 2, 0, 0, 0, 0, time.UTC),
+		Days:         60,
+		Zone:         time.UTC,
+		ChecksPerDay: 2,
+		TicksPerDay:  12,
+		Concurrency:  256,
+	}
+}
+
+func (c *Config) validate() error {
+	n := c.Network
+	switch {
+	case min(c.Machines, c.Days, c.ChecksPerDay, c.Concurrency) < 1:
+		return errors.New("fleet: Machines, Days, ChecksPerDay and Concurrency must each be at least 1")
+	case c.TicksPerDay < 1 || c.TicksPerDay > 1440:
+		return errors.New("fleet: TicksPerDay must be from 1 to 1440")
+	case c.Zone == nil:
+		return errors.New("fleet: Zone is not set")
+	case c.Start.Year() < 2010:
+		return errors.New("fleet: Start must be in 2010 or later, so that old installs have a day number")
+	case !c.Mix.valid():
+		return errors.New("fleet: Mix needs a positive weight and no negative one")
+	case !isChance(n.LoseRequest) || !isChance(n.LoseResponse) || !isChance(n.Repeat) || !isChance(n.DelayEvents):
+		return errors.New("fleet: each chance in Network must be from 0 to 1")
+	}
+	return nil
+}
+
+func isChance(p float64) bool { return p >= 0 && p <= 1 }

@@ -1,0 +1,172 @@
+package fleet
+
+const (
+	maxInstalls = 3
+	// never is the protocol's value for "no ping before this one", and also
+	// stands for a day of the run that has not come.
+	never = -1
+	// unknown is the protocol's value for a client that cannot tell.
+	unknown = -2
+)
+
+// machine is one client. Only the worker that is running it touches it.
+type machine struct {
+	profile
+	random   random
+	installs [maxInstalls]install
+	host     *host // for App-V only
+	bootID   guid
+
+	nextTick   int // or never, once it is gone
+	checksLeft int // today, after the next one
+	awakeDay   int // the last day on which it was on
+
+	clockError int64
+	// unansweredDay is when a ping last arrived whose answer the machine is
+	// still missing, or never.
+	unansweredDay int
+	// answeredDay and answeredMidnight are the true day of the last answer.
+	answeredDay      int
+	answeredMidnight int64
+
+	saved    []*message // Windows event pings that wait for a 200
+	inProxy  *message   // what a proxy will send later
+	overdue  *message   // a retry that falls after midnight
+	snapshot *[maxInstalls]pingState
+}
+
+type installState uint8
+
+const (
+	absent  installState = iota
+	planned              // to be installed on its day, or soon after
+	present
+)
+
+// install is one app on one machine.
+type install struct {
+	state installState
+	used  bool // since the last answered report of use
+	app   int
+	row   int // in the truth's table for the app
+	day   int // of installation; negative if before the run
+
+	version string
+	release int
+	// staged is a version that waits for a reboot, and previous is the one from
+	// before the reboot, until that is reported.
+	staged, previous string
+
+	pingState
+}
+
+// pingState is what a client remembers from the last answer.
+type pingState struct {
+	rollDay, activeDay           int   // the server's numbers, or never
+	rollMidnight, activeMidnight int64 // by the machine's clock
+	freshness                    guid
+}
+
+var neverPinged = pingState{rollDay: never, activeDay: never}
+
+// initMachine makes m the machine with that number, as it is before day 0, and
+// returns the day on which it is first switched on.
+func (w *world) initMachine(m *machine, number int) (firstDay int) {
+	const clonesPerImage = 20
+	r := newRandom(w.seed, forProfile, number)
+	image := newRandom(w.seed, forImage, number/clonesPerImage)
+	cloned := image.chance(w.quirks[clonedImages])
+	if cloned {
+		r = image
+	}
+	*m = machine{
+		profile: w.newProfile(&r), random: newRandom(w.seed, forBehaviour, number),
+		unansweredDay: never, awakeDay: never,
+	}
+	m.bootID = m.random.guid()
+	if m.client != AppV && r.chance(0.03) {
+		// A clock that is wrong but steady does no harm: clients only subtract.
+		m.clockError = int64(r.between(-400*secondsPerDay, 400*secondsPerDay))
+	}
+
+	installDay := -r.between(31, 700)
+	firstDay = m.random.weighted(70, 15, 8, 4, 3)
+	if !cloned && r.chance(0.25) {
+		installDay = r.below(w.days)
+		firstDay = installDay
+	}
+	m.answeredDay = -1 - r.favourFirst(2)
+	if r.chance(0.15) {
+		m.answeredDay = -r.between(2, 30)
+	}
+	m.answeredMidnight = w.calendar.midnight(m.answeredDay)
+
+	apps, count := m.chooseApps(&r)
+	for i, app := range apps[:count] {
+		in := &m.installs[i]
+		*in = install{state: planned, app: app, day: installDay, pingState: neverPinged}
+		if optional := i > 0 && app != desktopApp; optional && r.chance(0.2) {
+			in.day = max(installDay, r.below(w.days))
+		}
+		if in.day < 0 {
+			w.giveHistory(m, in, &r)
+		}
+	}
+	return firstDay
+}
+
+// chooseApps lists the apps that a machine will ever have, in ascending order.
+func (p *profile) chooseApps(r *random) (apps [maxInstalls]int, count int) {
+	switch {
+	case p.client == Windows:
+		apps, count = [maxInstalls]int{updaterApp, desktopApp, syncApp}, 2
+	case p.client == Chromium && p.browser:
+		apps, count = [maxInstalls]int{notesExtension, spellingExtension}, 1
+	case p.client == Chromium:
+		apps, count = [maxInstalls]int{desktopApp, syncApp}, 1
+	case p.client == ChromeOS:
+		apps, count = [maxInstalls]int{chromeOSApp, chromeOSAddOn}, 1
+	case p.client == Flatcar:
+		return [maxInstalls]int{flatcarApp}, 1
+	default:
+		return apps, 0
+	}
+	if r.chance(0.4) {
+		count++
+	}
+	return apps, count
+}
+
+// giveHistory makes an install one that was pinging before the run began.
+func (w *world) giveHistory(m *machine, in *install, r *random) {
+	app := &w.apps[in.app]
+	in.state = present
+	in.release = app.latest(-1)
+	if m.pinned || r.chance(0.15) {
+		in.release = r.below(in.release + 1)
+	}
+	in.version = app.Releases[in.release].Version
+	if in.app == chromeOSAddOn {
+		in.version = m.installs[0].version
+	}
+	in.rollDay = w.calendar.omahaDay(m.answeredDay)
+	in.rollMidnight = m.answeredMidnight + m.clockError
+	in.freshness = r.guid()
+	if m.usage > 0 {
+		idle := r.favourFirst(2) * r.favourFirst(30)
+		in.activeDay = in.rollDay - idle
+		in.activeMidnight = in.rollMidnight - int64(idle)*secondsPerDay
+	}
+}
+
+// sendsFreshness is true for the clients whose lost answers can be repaired.
+func (p *profile) sendsFreshness() bool { return p.client == Windows || p.client == Chromium }
+
+func (m *machine) noteUse() {
+	for i := range m.installs {
+		in := &m.installs[i]
+		if in.state == present && in.app != updaterApp && !m.noActivity && m.random.chance(m.usage) {
+			in.used = true
+		}
+	}
+}

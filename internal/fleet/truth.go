@@ -1,0 +1,112 @@
+package fleet
+
+import (
+	"strings"
+	"sync"
+	"time"
+)
+
+// Truth is what really reached the server during a run. It comes from the
+// simulator's knowledge of each machine, not from the dates in pings. It is
+// safe for concurrent use.
+//
+// Days are numbered from 0, ranges include both ends, and the part of a range
+// that is outside the run is ignored. An app is named by its id, ignoring case
+// and braces; an unknown app has no counts.
+type Truth struct {
+	Requests Requests
+
+	world *world
+	apps  [appCount]appTruth
+	hosts []*host
+
+	mutex    sync.Mutex // guards the maps during the run
+	events   map[Event]int
+	outcomes map[releaseDay]Outcomes
+}
+
+// Requests counts what became of the requests of a run.
+type Requests struct {
+	// Distinct requests got a 200 and were not repeats by request id. A request
+	// with no id is always distinct.
+	Distinct int
+	// Repeats got a 200 for a request id that had one before.
+	Repeats int
+
+	Refused    int // got a status other than 200
+	Lost       int // never reached the server
+	Unanswered int // got a 200 that the client never saw
+}
+
+func (r *Requests) add(other Requests) {
+	r.Distinct += other.Distinct
+	r.Repeats += other.Repeats
+	r.Refused += other.Refused
+	r.Lost += other.Lost
+	r.Unanswered += other.Unanswered
+}
+
+func newTruth(w *world) *Truth {
+	t := &Truth{world: w, events: map[Event]int{}, outcomes: map[releaseDay]Outcomes{}}
+	for i := range t.apps {
+		t.apps[i] = newAppTruth(w.days)
+	}
+	return t
+}
+
+// Apps lists the fleet's Omaha apps.
+func (t *Truth) Apps() []App { return t.world.apps }
+
+// Days is the length of the run.
+func (t *Truth) Days() int { return t.world.days }
+
+// Date gives a day's date in the server's zone, such as 2026-03-10.
+func (t *Truth) Date(day int) string { return t.world.calendar.date(day).Format(time.DateOnly) }
+
+// find returns an app's index and the part of the range that is in the run.
+func (t *Truth) find(app string, from, to int) (index, first, last int, ok bool) {
+	first, last = max(from, 0), min(to, t.world.days-1)
+	bareID := strings.NewReplacer("{", "", "}", "").Replace
+	for i, known := range t.world.apps {
+		if strings.EqualFold(bareID(known.ID), bareID(app)) {
+			return i, first, last, first <= last
+		}
+	}
+	return 0, 0, 0, false
+}
+
+// enrol gives a machine its own rows, which it can then write without a lock.
+func (t *Truth) enrol(m *machine) {
+	if m.host != nil {
+		t.hosts = append(t.hosts, m.host)
+	}
+	for i := range m.installs {
+		if in := &m.installs[i]; in.state != absent {
+			in.row = t.apps[in.app].addRow(m, in)
+		}
+	}
+}
+
+// record notes that a message reached the server.
+func (t *Truth) record(m *machine, g *message, day int, from sender) {
+	for _, rec := range g.records {
+		l := &m.host.launches[rec.launch]
+		l.arrived, l.endArrived = true, l.endArrived || rec.ended
+	}
+	if g.arrived && from == fromProxy { // an echo, not the machine
+		return
+	}
+	for i := range g.entries {
+		e := &g.entries[i]
+		app := &t.apps[e.install.app]
+		if e.ping.sent || m.sendsID {
+			app.recordVisit(e, day)
+		}
+		if e.ping.sent && !m.sendsID && !g.arrived {
+			app.claims.record(e, day, t.world.calendar.omahaDay(0))
+		}
+	}
+	if !g.arrived && len(g.events) > 0 {
+		t.recordEvents(g)
+	}
+}

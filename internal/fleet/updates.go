@@ -1,0 +1,160 @@
+package fleet
+
+import (
+	"slices"
+	"strconv"
+)
+
+// freshDevice is the previous version of a machine that has none.
+const freshDevice = "0.0.0.0"
+
+// installPlanned installs the apps whose day has come. It waits while an answer
+// is missing, so that a repeated check names the same apps.
+func (w *worker) installPlanned(m *machine) {
+	for i := range m.installs {
+		in := &m.installs[i]
+		if in.state != planned || in.day > w.now.day || m.unansweredDay != never {
+			continue
+		}
+		app := &w.apps[in.app]
+		in.release = app.latest(w.now.day + m.channel.daysEarly)
+		if w.config.ServerReleasesOnly {
+			in.release = app.latest(-1)
+		}
+		version := app.Releases[in.release].Version
+		switch {
+		case in.app == chromeOSApp:
+			in.previous = freshDevice
+		case in.app == chromeOSAddOn:
+			version = m.installs[0].version
+		case m.client == Flatcar:
+		case in.app == updaterApp || m.sendsID: // bundled, or deployed offline
+			in.freshness = m.random.guid()
+		default:
+			if version = w.installOnline(m, in, version); version == "" {
+				continue
+			}
+		}
+		in.state, in.version, in.day = present, version, w.now.day
+		in.used = m.usage > 0 && in.app != updaterApp && !m.noActivity
+	}
+}
+
+// installOnline returns the version that was installed, or "" after a failure.
+func (w *worker) installOnline(m *machine, in *install, version string) string {
+	g := w.newMessage(m)
+	session, source := g.session, [...]string{"taggedmi", "oneclick", "otherinstallcmd"}[m.random.favourFirst(3)]
+	if m.client == Windows { // this check has no ping
+		g.source = source
+		g.entries = append(g.entries, entry{install: in, check: true})
+		w.writer.write(m, g)
+		reply, ok := w.send(m, g, route{tries: 2, answers: loseAnyAnswer, lateCopies: true})
+		if !ok {
+			return ""
+		}
+		if offer := reply.offers[0]; offer != "" {
+			version, in.release = offer, w.apps[in.app].releaseOf(offer)
+		}
+		in.freshness = m.random.guid()
+	}
+	var buffer [maxAttemptEvents]event
+	events := w.attempt(buffer[:0], m, in, installComplete, version)
+	w.report(m, in, version, session, source, events)
+	if events[len(events)-1].outcome != succeeded {
+		return ""
+	}
+	return version
+}
+
+func (w *worker) maybeUpdate(m *machine, in *install, version string, session guid) {
+	if m.pinned || m.pingless || in.app == chromeOSAddOn || version == in.version {
+		return
+	}
+	app := &w.apps[in.app]
+	if version == "" {
+		latest := app.latest(w.now.day + m.channel.daysEarly)
+		if w.config.ServerReleasesOnly || latest <= in.release || !m.random.chance(0.5/float64(w.config.ChecksPerDay)) {
+			return
+		}
+		version = app.Releases[latest].Version
+	}
+
+	var buffer [maxAttemptEvents]event
+	events := w.attempt(buffer[:0], m, in, updateComplete, version)
+	if m.sendsFreshness() {
+		w.report(m, in, version, session, byScheduler, events)
+	} else { // update_engine reports each step as it happens
+		for i := range events {
+			w.report(m, in, version, session, byScheduler, events[i:i+1])
+		}
+	}
+	if events[len(events)-1].outcome != succeeded {
+		return
+	}
+	in.release = app.releaseOf(version)
+	if m.sendsFreshness() {
+		in.version = version
+	} else {
+		in.staged = version
+	}
+}
+
+// reboot starts the operating system that an update left ready.
+func (m *machine) reboot() {
+	if os := &m.installs[0]; os.staged != "" {
+		os.previous, os.version, os.staged = os.version, os.staged, ""
+		m.installs[1].version = os.version // an add-on is part of the image
+		m.bootID = m.random.guid()
+	}
+}
+
+func (w *worker) maybeUninstall(m *machine, in *install) bool {
+	if !m.sendsFreshness() || in.app == updaterApp || !m.random.chance(0.003/float64(w.config.ChecksPerDay)) {
+		return false
+	}
+	w.report(m, in, "", m.random.guid(), byScheduler, []event{{kind: uninstalled, result: resultSuccess}})
+	in.state = absent
+	// With nothing left to update, the updater goes too.
+	if !slices.ContainsFunc(m.installs[:], func(other install) bool { return other.state != absent && other.app != updaterApp }) {
+		m.nextTick = never
+	}
+	return true
+}
+
+// report sends events about one app.
+func (w *worker) report(m *machine, in *install, next string, session guid, source string, events []event) {
+	g := w.newMessage(m)
+	g.session, g.source = session, source
+	g.entries = append(g.entries, entry{install: in, version: in.version, next: next})
+	g.events = append(g.events, events...)
+	w.writer.write(m, g)
+
+	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}
+	if m.client == Flatcar {
+		via = route{tries: 1, answers: loseAnyAnswer, noCopies: !w.happens(m, repeatedEventWithoutID)}
+	}
+	// A client with an id saves nothing: any request of its is a roll call, and
+	// the rules do not say to which day a late one belongs.
+	saves := m.client == Windows && !m.sendsID
+	if saves && m.random.chance(w.config.Network.DelayEvents) {
+		m.saved = append(m.saved, g.clone())
+	} else if _, ok := w.send(m, g, via); !ok && saves {
+		m.saved = append(m.saved, g.clone())
+	}
+}
+
+// resendSaved sends Windows' saved event pings again, under their old ids.
+func (w *worker) resendSaved(m *machine) {
+	const giveUpAge = 10 * secondsPerDay
+	m.saved = slices.DeleteFunc(m.saved, func(g *message) bool {
+		if g.arrived && w.now.day-g.arrivedDay > safeRepeatDays && !w.happens(m, repeatAfterWindow) {
+			return true
+		}
+		age := w.now.unix + m.clockError - g.writtenAt
+		headers := g.headers
+		g.headers = append(slices.Clip(headers), Header{"X-RequestAge", strconv.FormatInt(age, 10)})
+		_, ok := w.send(m, g, route{tries: 2, answers: loseAnyAnswer})
+		g.headers = headers
+		return ok || age >= giveUpAge
+	})
+}

@@ -1,0 +1,77 @@
+package fleet
+
+const (
+	omahaPath   = "/service/update2"
+	flatcarPath = "/v1/update/"
+	appVPath    = "/appv/report"
+
+	xmlDeclaration = `<?xml version="1.0" encoding="UTF-8"?>`
+)
+
+// writer turns messages into the bytes that each real client would send. No
+// client asks for CUP, so the server needs no keys.
+type writer struct {
+	*world
+	text
+	utf8 text // an App-V report before it is widened
+}
+
+// write makes g a new Omaha request, with a new request id if the client has them.
+func (w *writer) write(m *machine, g *message) {
+	w.text, g.headers = g.body[:0], g.headers[:0]
+	g.path, g.hasID, g.arrived = omahaPath, true, false
+	switch m.client {
+	case Windows:
+		w.writeWindows(m, g)
+	case Chromium:
+		w.writeChromium(m, g)
+	case ChromeOS:
+		w.writeChromeOS(m, g)
+	default:
+		g.path, g.hasID = flatcarPath, false
+		w.writeFlatcar(m, g)
+	}
+	g.body = w.text
+}
+
+func (g *message) interactivity() Header {
+	if g.source == byScheduler {
+		return Header{"X-Goog-Update-Interactivity", "bg"}
+	}
+	return Header{"X-Goog-Update-Interactivity", "fg"}
+}
+
+func (w *writer) appIDHeader(m *machine, g *message) Header {
+	set := 0
+	for _, e := range g.entries {
+		set |= 1 << e.install.app
+	}
+	return Header{"X-Goog-Update-AppId", w.idLists[m.client][set]}
+}
+
+// installWeek is the install's day number, floored to a week as clients do.
+func (w *writer) installWeek(in *install) int { return w.calendar.omahaDay(in.day) / 7 * 7 }
+
+func (w *writer) cohort(m *machine) {
+	w.attr("cohort", m.channel.cohort)
+	w.attr("cohortname", m.channel.cohortName)
+}
+
+func (w *writer) openEvent(e *event) {
+	w.raw("<event")
+	w.number("eventtype", e.kind)
+	w.number("eventresult", e.result)
+}
+
+func (w *writer) transfer(e *event) {
+	if e.bytes == 0 {
+		return
+	}
+	downloaded := e.bytes
+	if e.errorCode != 0 && e.installMS == 0 {
+		downloaded /= 8
+	}
+	w.number("downloaded", downloaded)
+	w.number("total", e.bytes)
+	w.number("download_time_ms", e.downloadMS)
+}

@@ -1,0 +1,113 @@
+package fleet
+
+import "cmp"
+
+func (w *writer) writeChromium(m *machine, g *message) {
+	const version = "72.0.3626.81"
+	updater, updaterHeader := "ChromiumUpdater", "ChromiumUpdater-"+version
+	if m.browser {
+		updater, updaterHeader = "chromiumcrx", "chromiumcrx-"+version
+	}
+	g.headers = append(g.headers, Header{"Content-Type", "application/xml"})
+	if g.isCheck() {
+		g.headers = append(g.headers, Header{"X-Goog-Update-Updater", updaterHeader}, g.interactivity(), w.appIDHeader(m, g))
+	}
+
+	w.raw(xmlDeclaration + `<request protocol="3.1" dedup="cr" acceptformat="crx2,crx3"`)
+	w.guid("sessionid", g.session, braced)
+	w.guid("requestid", m.random.guid(), braced)
+	w.attr("updater", updater)
+	w.raw(` updaterversion="` + version + `" prodversion="` + version + `"`)
+	w.attr("lang", *m.language)
+	switch m.system.platform {
+	case "Windows":
+		w.attr("os", "win")
+	case "Linux":
+		w.attr("os", "linux")
+	default:
+		w.attr("os", "mac")
+	}
+	if m.system.arch == "x86_64" {
+		w.raw(` arch="x64" nacl_arch="x86-64"`)
+	} else {
+		w.raw(` arch="arm64" nacl_arch="arm"`)
+	}
+	w.attr("prodchannel", m.channel.name)
+	if m.testSource != "" {
+		w.attr("testsource", m.testSource)
+	}
+	w.raw("><hw")
+	w.attr("physmemory", *m.memory)
+	w.raw("/><os")
+	w.attr("platform", m.system.platform)
+	w.attr("arch", m.system.arch)
+	w.attr("version", m.system.version)
+	w.raw("/>")
+	for i := range g.entries {
+		w.chromiumApp(m, g, &g.entries[i])
+	}
+	w.raw("</request>")
+}
+
+func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
+	version := cmp.Or(e.version, freshDevice)
+	w.raw("<app")
+	w.attr("appid", w.lowerIDs[e.install.app])
+	w.attr("version", version)
+	if g.source == onDemand {
+		w.attr("installsource", "ondemand")
+	}
+	if m.browser {
+		w.attr("installedby", "internal")
+	} else {
+		w.attr("brand", *m.vendor)
+	}
+	w.cohort(m)
+	w.raw(` enabled="1">`)
+	if e.check {
+		w.raw("<updatecheck/>")
+		w.chromiumPing(m, &e.ping)
+	}
+	for i := range g.events {
+		ev := &g.events[i]
+		w.openEvent(ev)
+		if ev.errorCode != 0 {
+			category := 1 // download
+			if ev.installMS > 0 {
+				category = 3
+			}
+			w.number("errorcat", category)
+			w.number("errorcode", ev.errorCode)
+		}
+		if ev.kind == downloadFinished {
+			w.raw(` downloader="direct" url="https://dl.example.com/acme/update.crx3"`)
+			w.transfer(ev)
+		}
+		w.attr("previousversion", version)
+		if e.next != "" {
+			w.attr("nextversion", e.next)
+		}
+		w.raw("/>")
+	}
+	w.raw("</app>")
+}
+
+// chromiumPing sends a day number or else a count of days, never both. Only
+// the standalone updater has a day number for "never".
+func (w *writer) chromiumPing(m *machine, p *ping) {
+	date := func(dayName, countName string, day int) {
+		if day == unknown || day == never && m.browser {
+			dayName = countName
+		}
+		w.number(dayName, day)
+	}
+	w.raw("<ping")
+	if p.active {
+		date("ad", "a", p.activeDay)
+	}
+	date("rd", "r", p.rollDay)
+	if p.freshness != (guid{}) {
+		w.guid("ping_freshness", p.freshness, braced)
+	}
+	w.raw("/>")
+}
