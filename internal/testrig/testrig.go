@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/engine"
@@ -59,7 +60,7 @@ func requireMain(t testing.TB) {
 // require ends the test on any error, as a skip if it only shows that a laptop lacks a tool.
 func require(t testing.TB, err error) {
 	t.Helper()
-	if errors.Is(err, engine.ErrUnavailable) && os.Getenv("CI") == "" {
+	if (errors.Is(err, engine.ErrUnavailable) || errors.Is(err, exec.ErrNotFound)) && os.Getenv("CI") == "" {
 		t.Skip(err)
 	}
 	if err != nil {
