@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"syscall"
@@ -33,6 +34,7 @@ func serveKafka(ctx context.Context, spec childSpec) error {
 	if err != nil {
 		return err
 	}
+	debug.FreeOSMemory() // recovery read the whole log
 	<-ctx.Done()
 	cluster.Close()
 	return nil
