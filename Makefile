@@ -10,7 +10,7 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/d
 
 in_each_module = status=0; for module in $(MODULES); do (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: build test lint
+.PHONY: build test lint generate
 
 build:
 	go build -o bin/rollcall ./cmd/rollcall
@@ -23,6 +23,10 @@ test:
 
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)
+
+# After a change to proto/record.proto.
+generate:
+	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
 
 $(GOLANGCI_LINT):
 	GOBIN="$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -65,6 +65,7 @@ services:
     environment:
       <<: *storage
       ROLLCALL_CONSOLE: 0.0.0.0:8081
+      ROLLCALL_CONSOLE_NO_AUTH: "true" # it is published on loopback alone
     ports: ["127.0.0.1:8081:8081"]
     depends_on: *needs-storage
     healthcheck:

@@ -79,7 +79,7 @@ func Open(cfg Config) (*Server, error) {
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
 		exchanges:    sync.Pool{New: func() any { return new(exchange) }},
 		samples:      rate.NewLimiter(1, 100),
-		throttledLog: cfg.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: 15 * time.Second}),
+		throttledLog: retry.Throttle(cfg.Log),
 	}
 	s.http = &fasthttp.Server{
 		Handler:                      s.route,

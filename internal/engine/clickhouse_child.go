@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
@@ -52,7 +53,12 @@ func serveClickHouse(ctx context.Context, spec childSpec) error {
 	if err != nil {
 		return fmt.Errorf("load the ClickHouse library: %w", err)
 	}
-	return lib.runLocal("clickhouse", "--path=db", "--config-file=config.xml",
+	// With a relative path, fsync_part_directory makes every insert fail.
+	path, err := filepath.Abs("db")
+	if err != nil {
+		return err
+	}
+	return lib.runLocal("clickhouse", "--path="+path, "--config-file=config.xml",
 		"--listen_host="+loopback, "--tcp_port="+strconv.Itoa(spec.Port),
 		"--query=SYSTEM START LISTEN TCP",
 		"--interactive", "--history_file=history", "--disable_suggestion", "--progress=off", "--progress-table=off")

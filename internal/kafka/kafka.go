@@ -25,8 +25,7 @@ type Config struct {
 	// Partitions is used only if the topic has to be created.
 	Partitions int32
 
-	// Embedded says that the topic is Rollcall's alone: records are kept until they are
-	// stored, however long that takes, and deleted as soon as they are.
+	// Embedded says that the broker keeps records until the processor deletes them.
 	Embedded bool
 }
 
@@ -94,12 +93,8 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 	if !errors.Is(err, kerr.UnknownTopicOrPartition) {
 		return topic, err
 	}
-	configs := map[string]*string{}
-	if c.Embedded {
-		configs["retention.ms"] = new("-1")
-	}
 	const brokerDefault = -1
-	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, brokerDefault, configs, c.Topic)
+	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, brokerDefault, nil, c.Topic)
 	if errors.Is(err, kerr.TopicAlreadyExists) {
 		return c.Describe(ctx, client)
 	}

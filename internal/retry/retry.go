@@ -61,3 +61,16 @@ func Sleep(ctx context.Context, d time.Duration) error {
 		return ctx.Err()
 	}
 }
+
+// Throttle returns a logger for a failure that repeats, which logs it only now and then.
+func Throttle(log zerolog.Logger) zerolog.Logger {
+	return log.Sample(&zerolog.BurstSampler{Burst: 1, Period: logEvery})
+}
+
+// UnlessStopped drops the error of a wait that ctx ended: being told to stop is no failure.
+func UnlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // See above.
+	}
+	return err
+}

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+)
+
+// flags are the same for every role, so that one environment can serve them all.
+type flags struct {
+	Data    string `help:"Folder for the spool and the embedded engines." default:"rollcall-data"`
+	DayZone zone   `help:"Time zone in which days are counted. It is fixed once there is data." default:"UTC"`
+
+	Listen        string `group:"Addresses" help:"Where clients send." default:"127.0.0.1:8080"`
+	Console       string `group:"Addresses" help:"Where up and query serve the API, metrics and health." default:"127.0.0.1:8081"`
+	ConsoleNoAuth bool   `group:"Addresses" help:"Let anyone who reaches --console read the counts, on any address and by any host name."`
+	Metrics       string `group:"Addresses" help:"Where to serve only metrics and health; a lone ingest or processor has no other place for them." placeholder:"HOST:PORT"`
+
+	Kafka           []string `group:"Engines" help:"Kafka brokers, in place of the embedded one." placeholder:"HOST:PORT"`
+	KafkaTopic      string   `group:"Engines" help:"The topic, which is created if it is missing." default:"rollcall"`
+	KafkaPartitions int32    `group:"Engines" help:"Partitions of a new topic (default: 4, or 1 when embedded)." placeholder:"N"`
+	KafkaUser       string   `group:"Engines" help:"User for SASL PLAIN." placeholder:"NAME"`
+	KafkaPassword   string   `group:"Engines" help:"Its password; better given in the environment." placeholder:"SECRET"`
+	Clickhouse      string   `group:"Engines" help:"ClickHouse, in place of the embedded one: clickhouse://user:password@host:9000/database." placeholder:"DSN"`
+	Engine          string   `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`
+
+	DedupWindow    duration `group:"Limits" help:"How far apart two copies of a request are still known as such." default:"14d"`
+	MaxSpool       byteSize `group:"Limits" help:"Disk for requests that Kafka has not taken. Past it, clients get 503." default:"10GiB"`
+	MaxBodyMemory  byteSize `group:"Limits" help:"Large bodies in memory at once. Past it, they get 503." default:"256MiB"`
+	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, new ones get 503." default:"10000"`
+	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle." default:"60s"`
+}
+
+// Validate is called by kong.
+func (f *flags) Validate() error {
+	const year = 366 * 24 * time.Hour
+	switch {
+	case f.MaxBodyMemory < ingest.MaxReportBytes:
+		return fmt.Errorf("--max-body-memory must be at least %s, the largest report", humanize.IBytes(ingest.MaxReportBytes))
+	case f.MaxConnections < 1:
+		return errors.New("--max-connections must be at least 1")
+	case f.KafkaPartitions < 0:
+		return errors.New("--kafka-partitions must be at least 1")
+	case time.Duration(f.DedupWindow) > year:
+		return errors.New("--dedup-window must be at most 366d")
+	case f.Clickhouse != "":
+		return f.database().Check()
+	}
+	return nil
+}
+
+func (f *flags) kafka() kafka.Config {
+	var brokers []string
+	for _, broker := range f.Kafka {
+		if broker = strings.TrimSpace(broker); broker != "" {
+			brokers = append(brokers, broker)
+		}
+	}
+	return kafka.Config{
+		Brokers: brokers, Topic: f.KafkaTopic, Partitions: cmp.Or(f.KafkaPartitions, 4),
+		User: f.KafkaUser, Password: f.KafkaPassword,
+	}
+}
+
+func (f *flags) database() database.Config {
+	return database.Config{DSN: f.Clickhouse, Zone: f.DayZone.Location}
+}
+
+type zone struct{ *time.Location }
+
+func (z *zone) UnmarshalText(text []byte) (err error) {
+	// "Local" would mean another zone on another machine.
+	if z.Location, err = time.LoadLocation(string(text)); err != nil || z.Location == time.Local {
+		return fmt.Errorf("%q is not a time zone like UTC or America/Los_Angeles", text)
+	}
+	return nil
+}
+
+// duration also takes days, which the standard library's does not.
+type duration time.Duration
+
+func (d *duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(string(text))
+	if days, found := strings.CutSuffix(string(text), "d"); found {
+		var n uint64
+		n, err = strconv.ParseUint(days, 10, 16)
+		parsed = time.Duration(n) * 24 * time.Hour
+	}
+	if err != nil || parsed <= 0 {
+		return fmt.Errorf("%q is not a length of time like 90s, 12h or 14d", text)
+	}
+	*d = duration(parsed)
+	return nil
+}
+
+type byteSize int64
+
+func (b *byteSize) UnmarshalText(text []byte) error {
+	n, err := humanize.ParseBytes(string(text))
+	if err != nil || int64(n) <= 0 {
+		return fmt.Errorf("%q is not a size like 512MiB or 10GB", text)
+	}
+	*b = byteSize(n)
+	return nil
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"syscall"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// listen comes before any slow work, so that a busy port is reported at once.
+func (s *stack) listen(ctx context.Context, flag, address string) (net.Listener, error) {
+	// Read timeouts find dead clients, so keep-alive probes would only cost system calls.
+	listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", address)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("%s is already in use: stop what holds it, or pass another address with %s", address, flag)
+	} else if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	s.onStop(func() error {
+		_ = listener.Close() // Its server has closed it, if it got one.
+		return nil
+	})
+	return listener, nil
+}
+
+func (s *stack) listenConsole(ctx context.Context) (net.Listener, error) {
+	listener, err := s.listen(ctx, "--console", s.flags.Console)
+	if err != nil {
+		return nil, err
+	}
+	if address, ok := listener.Addr().(*net.TCPAddr); !s.flags.ConsoleNoAuth && (!ok || !address.IP.IsLoopback()) {
+		return nil, fmt.Errorf("--console %s would show the counts and user names to the network with no login: "+
+			"pass --console-no-auth if something else guards it", s.flags.Console)
+	}
+	return listener, nil
+}
+
+// serveMetrics serves --metrics, if it is set. Every readiness check must have been added.
+func (s *stack) serveMetrics(ctx context.Context) error {
+	if s.flags.Metrics == "" {
+		return nil
+	}
+	listener, err := s.listen(ctx, "--metrics", s.flags.Metrics)
+	if err == nil {
+		s.serve(ctx, listener, http.NotFoundHandler())
+		s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
+	}
+	return err
+}
+
+// serve adds metrics and health to handler.
+func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler) {
+	mux := http.NewServeMux()
+	mux.Handle("/", handler)
+	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{}))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := s.ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = fmt.Fprintln(w, "ok")
+	})
+	server := &http.Server{
+		Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
+		ErrorLog: log.New(s.log, "", 0),
+	}
+	s.start(ctx, "the HTTP server", func(ctx context.Context) error {
+		served := make(chan error, 1)
+		go func() { served <- server.Serve(listener) }()
+		select {
+		case err := <-served:
+			return err
+		case <-ctx.Done():
+		}
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+		defer cancel()
+		if server.Shutdown(grace) != nil {
+			return server.Close()
+		}
+		return nil
+	})
+}

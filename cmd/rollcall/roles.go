@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net"
+	"path/filepath"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/processor"
+	"github.com/rollcall-telemetry/rollcall/query"
+)
+
+var (
+	errNoKafka      = errors.New("a role that runs alone needs --kafka; only `rollcall up` has embedded engines")
+	errNoClickHouse = errors.New("a role that runs alone needs --clickhouse; only `rollcall up` has embedded engines")
+)
+
+type ingestCommand struct{ flags }
+
+func (c *ingestCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	if len(c.kafka().Brokers) == 0 {
+		return errNoKafka
+	}
+	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
+		if err := s.lockData(); err != nil {
+			return err
+		}
+		listener, err := s.listen(ctx, "--listen", c.Listen)
+		if err != nil {
+			return err
+		}
+		server, err := s.openIngest(c.kafka())
+		if err != nil {
+			return err
+		}
+		s.startIngest(ctx, server, listener)
+		return s.serveMetrics(ctx)
+	})
+}
+
+type processorCommand struct{ flags }
+
+func (c *processorCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	if len(c.kafka().Brokers) == 0 {
+		return errNoKafka
+	}
+	if c.Clickhouse == "" {
+		return errNoClickHouse
+	}
+	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
+		s.startProcessor(ctx, c.kafka(), c.database())
+		return s.serveMetrics(ctx)
+	})
+}
+
+type queryCommand struct{ flags }
+
+func (c *queryCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	if c.Clickhouse == "" {
+		return errNoClickHouse
+	}
+	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
+		listener, err := s.listenConsole(ctx)
+		if err != nil {
+			return err
+		}
+		s.startQuery(ctx, listener, c.kafka(), c.database(), nil)
+		return s.serveMetrics(ctx)
+	})
+}
+
+func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
+	f := s.flags
+	server, err := ingest.Open(ingest.Config{
+		SpoolDir: filepath.Join(f.Data, "spool"), MaxSpoolBytes: int64(f.MaxSpool), Kafka: topic,
+		Now: time.Now, Zone: f.DayZone.Location,
+		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
+		Log: s.logger("ingest"), Metrics: s.metrics,
+	})
+	if err == nil {
+		s.checks = append(s.checks, server.Ready)
+	}
+	return server, err
+}
+
+func (s *stack) startIngest(ctx context.Context, server *ingest.Server, listener net.Listener) {
+	s.start(ctx, "ingest", func(ctx context.Context) error { return server.Run(ctx, listener) })
+	s.log.Info().Str("role", "ingest").Stringer("address", listener.Addr()).Msg("answering clients")
+}
+
+func (s *stack) startProcessor(ctx context.Context, topic kafka.Config, db database.Config) {
+	role := processor.New(processor.Config{
+		Kafka: topic, Database: db, Window: time.Duration(s.flags.DedupWindow),
+		Log: s.logger("processor"), Metrics: s.metrics,
+	})
+	s.checks = append(s.checks, role.Ready)
+	s.start(ctx, "the processor", role.Run)
+	s.log.Info().Str("role", "processor").Str("topic", topic.Topic).Msg("processing")
+}
+
+// startQuery comes after the other roles have added their readiness checks, as it serves them.
+func (s *stack) startQuery(ctx context.Context, listener net.Listener, topic kafka.Config, db database.Config, spooled func() uint64) *query.Server {
+	role := query.New(query.Config{
+		Database: db, Kafka: topic, Spooled: spooled, LocalOnly: !s.flags.ConsoleNoAuth,
+		Now: time.Now, Log: s.logger("query"), Metrics: s.metrics,
+	})
+	s.checks = append(s.checks, role.Ready)
+	s.start(ctx, "query", role.Run)
+	s.serve(ctx, listener, role.Handler())
+	s.log.Info().Str("role", "query").Stringer("address", listener.Addr()).Msg("serving the API")
+	return role
+}

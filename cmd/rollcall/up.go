@@ -1,0 +1,146 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/query"
+)
+
+type upCommand struct{ flags }
+
+func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
+	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
+		if err := s.lockData(); err != nil {
+			return err
+		}
+		clients, err := s.listen(ctx, "--listen", c.Listen)
+		if err != nil {
+			return err
+		}
+		console, err := s.listenConsole(ctx)
+		if err != nil {
+			return err
+		}
+		topic, db, err := s.startEngines(ctx)
+		if err != nil {
+			return err
+		}
+		front, err := s.openIngest(topic)
+		if err != nil {
+			return err
+		}
+		s.startProcessor(ctx, topic, db)
+		api := s.startQuery(ctx, console, topic, db, front.Pending)
+		s.onStop(func() error { return s.drain(ctx, api) })
+		s.startIngest(ctx, front, clients)
+		if err := s.serveMetrics(ctx); err != nil {
+			return err
+		}
+
+		// A real server may be away for long, and clients are answered meanwhile.
+		patience := time.Now().Add(5 * time.Second)
+		for s.ready() != nil && time.Now().Before(patience) {
+			if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {
+				return err
+			}
+		}
+		fmt.Printf(welcome, reachable(clients), reachable(console), c.Data)
+		return nil
+	})
+}
+
+const welcome = `
+Rollcall is up.
+
+  Omaha     http://%[1]s/service/update2
+  App-V     http://%[1]s/appv/report
+  API       http://%[2]s/api/v1/status
+  Data      %[3]s
+
+Send a ping, and count it:
+
+  curl http://%[1]s/service/update2 -d '<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>'
+  curl 'http://%[2]s/api/v1/omaha/users?app=demo&by=version'
+
+`
+
+// reachable is an address at which a user of this machine finds the listener.
+func reachable(listener net.Listener) string {
+	if address, ok := listener.Addr().(*net.TCPAddr); ok && address.IP.IsUnspecified() {
+		return fmt.Sprintf("127.0.0.1:%d", address.Port)
+	}
+	return listener.Addr().String()
+}
+
+// startEngines starts those that no flag replaces, side by side.
+func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config, error) {
+	f := s.flags
+	topic, db := f.kafka(), f.database()
+	var (
+		broker     *engine.Kafka
+		clickHouse *engine.ClickHouse
+	)
+	starting, ctx := errgroup.WithContext(ctx)
+	if len(topic.Brokers) == 0 {
+		starting.Go(func() (err error) {
+			broker, err = engine.StartKafka(ctx, engine.Config{Dir: filepath.Join(f.Data, "kafka"), Log: s.log})
+			return err
+		})
+	}
+	if db.DSN == "" {
+		starting.Go(func() error {
+			library, err := engine.Locate(ctx, f.Engine, os.Stderr)
+			if err != nil {
+				return err
+			}
+			clickHouse, err = engine.StartClickHouse(ctx, engine.Config{Dir: filepath.Join(f.Data, "clickhouse"), Library: library, Log: s.log})
+			if err != nil {
+				return err
+			}
+			// A wrong --day-zone must be found before any client is told a wrong day.
+			db.DSN = clickHouse.DSN()
+			conn, err := database.Open(ctx, db, s.log)
+			if err != nil {
+				return err
+			}
+			return conn.Close()
+		})
+	}
+	err := starting.Wait()
+	if clickHouse != nil {
+		s.onStop(clickHouse.Stop)
+	}
+	if broker != nil {
+		s.onStop(broker.Stop)
+		topic = kafka.Config{
+			Brokers: []string{broker.Addr()}, User: broker.User(), Password: broker.Password(),
+			Topic: f.KafkaTopic, Partitions: cmp.Or(f.KafkaPartitions, 1), Embedded: true,
+		}
+	}
+	return topic, db, err
+}
+
+// drain gives the processor time to store what ingest has published. The rest waits in Kafka.
+func (s *stack) drain(ctx context.Context, api *query.Server) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+	defer cancel()
+	for s.ready() == nil {
+		if pending, err := api.Pending(ctx); err == nil && pending == 0 || retry.Sleep(ctx, 50*time.Millisecond) != nil {
+			break
+		}
+	}
+	return nil
+}

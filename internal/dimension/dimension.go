@@ -1,0 +1,74 @@
+// Package dimension declares what Omaha counts can be broken down and filtered by.
+// The processor keeps aggregates by it, and the API takes its names as parameters.
+package dimension
+
+import (
+	"slices"
+	"strings"
+)
+
+// ID is a dimension of Omaha clients.
+type ID int
+
+// The dimensions. Each is a column of omaha_apps, omaha_events and omaha_machine_days.
+const (
+	App ID = iota
+	Version
+	Channel
+	Platform
+	OSVersion
+	Arch
+	Lang
+	Brand
+	Cohort
+	InstallSource
+	InstallWeek
+	TestSource
+
+	Count
+)
+
+var names = [Count]string{
+	App: "app", Version: "version", Channel: "channel", Platform: "platform", OSVersion: "os_version",
+	Arch: "arch", Lang: "lang", Brand: "brand", Cohort: "cohort", InstallSource: "installsource",
+	InstallWeek: "install_week", TestSource: "testsource",
+}
+
+// String returns the name of the dimension's parameter and column.
+func (id ID) String() string {
+	return names[id]
+}
+
+// Values describes one client.
+type Values [Count]string
+
+// Slice is a set of at most two dimensions that has an aggregate of its own.
+// App and TestSource are in the key of every aggregate, and so in no Slice.
+type Slice []ID
+
+// Slices lists the aggregates, narrowest first. A new one needs a migration that fills it.
+var Slices = []Slice{
+	{},
+	{Version}, {Channel}, {Platform}, {OSVersion}, {Arch}, {Lang}, {Brand}, {Cohort}, {InstallSource}, {InstallWeek},
+	{Version, Platform},
+}
+
+// Name is what the aggregates' slice column holds.
+func (s Slice) Name() string {
+	parts := make([]string, len(s))
+	for i, id := range s {
+		parts[i] = id.String()
+	}
+	return strings.Join(parts, ",")
+}
+
+// Covering returns the narrowest slice that has all of ids.
+func Covering(ids []ID) (Slice, bool) {
+	for _, slice := range Slices {
+		lacks := func(id ID) bool { return id != App && id != TestSource && !slices.Contains(slice, id) }
+		if !slices.ContainsFunc(ids, lacks) {
+			return slice, true
+		}
+	}
+	return nil, false
+}

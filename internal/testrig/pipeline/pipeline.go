@@ -1,0 +1,123 @@
+// Package pipeline runs the three roles in this process, on real engines and a clock that the caller sets.
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
+	"github.com/rollcall-telemetry/rollcall/processor"
+	"github.com/rollcall-telemetry/rollcall/query"
+)
+
+// Config says where a pipeline keeps its data.
+type Config struct {
+	SpoolDir string
+	Kafka    kafka.Config
+	DSN      string
+	Zone     *time.Location // UTC if nil
+	Log      zerolog.Logger
+}
+
+// Topic is the configuration for a topic on an embedded broker.
+func Topic(broker *engine.Kafka, partitions int32) kafka.Config {
+	return kafka.Config{
+		Brokers: []string{broker.Addr()}, User: broker.User(), Password: broker.Password(),
+		Topic: "rollcall", Partitions: partitions, Embedded: true,
+	}
+}
+
+// Pipeline is the running roles.
+type Pipeline struct {
+	Config
+	// Clients is ingest's base URL.
+	Clients string
+	API     api.Client
+
+	now     atomic.Int64
+	console *httptest.Server
+	stop    context.CancelFunc
+	roles   errgroup.Group
+}
+
+// Start runs the roles until Stop. Their clock stands at now until SetClock moves it.
+func Start(cfg Config, now time.Time) (*Pipeline, error) {
+	p := &Pipeline{Config: cfg}
+	p.SetClock(now)
+	clock := func() time.Time { return time.Unix(0, p.now.Load()) }
+	metrics := prometheus.NewRegistry()
+	db := database.Config{DSN: cfg.DSN, Zone: cmp.Or(cfg.Zone, time.UTC)}
+
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	front, err := ingest.Open(ingest.Config{
+		SpoolDir: cfg.SpoolDir, MaxSpoolBytes: 10 << 30, Kafka: cfg.Kafka, Now: clock, Zone: db.Zone,
+		MaxBodyBytes: 256 << 20, MaxConnections: 10_000, ReadTimeout: time.Minute, Log: cfg.Log, Metrics: metrics,
+	})
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	middle := processor.New(processor.Config{Kafka: cfg.Kafka, Database: db, Window: 14 * 24 * time.Hour, Log: cfg.Log, Metrics: metrics})
+	back := query.New(query.Config{Database: db, Kafka: cfg.Kafka, Spooled: front.Pending, Now: clock, Log: cfg.Log, Metrics: metrics})
+
+	ctx, stop := context.WithCancel(context.Background())
+	p.roles.Go(func() error { return front.Run(ctx, listener) })
+	p.roles.Go(func() error { return middle.Run(ctx) })
+	p.roles.Go(func() error { return back.Run(ctx) })
+	p.stop, p.console = stop, httptest.NewServer(back.Handler())
+	p.Clients, p.API = "http://"+listener.Addr().String(), api.Client(p.console.URL)
+	return p, nil
+}
+
+// SetClock sets the time at which ingest receives requests.
+func (p *Pipeline) SetClock(now time.Time) {
+	p.now.Store(now.UnixNano())
+}
+
+// Stop ends the roles, and leaves the engines and the data.
+func (p *Pipeline) Stop() error {
+	p.console.Close()
+	p.stop()
+	return p.roles.Wait()
+}
+
+// TestConfig gives a test a new spool, broker and database.
+func TestConfig(t testing.TB, partitions int32) Config {
+	t.Helper()
+	return Config{
+		DSN: testrig.ClickHouse(t), SpoolDir: t.TempDir(), Kafka: Topic(testrig.Kafka(t), partitions),
+		Log: zerolog.New(zerolog.NewTestWriter(t)),
+	}
+}
+
+// StartForTest is Start, with a Stop when the test ends.
+func StartForTest(t testing.TB, cfg Config, now time.Time) *Pipeline {
+	t.Helper()
+	p, err := Start(cfg, now)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := p.Stop(); err != nil {
+			t.Error(err)
+		}
+	})
+	return p
+}

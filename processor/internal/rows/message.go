@@ -1,0 +1,96 @@
+package rows
+
+import (
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
+)
+
+// Message is one Kafka record, decoded.
+type Message struct {
+	Offset   int64
+	Received time.Time
+
+	record *record.Record // nil if it cannot be decoded
+	value  []byte
+	err    error
+
+	requestID seen.ID // zero if there is none
+	apps      []appIdentity
+}
+
+// appIdentity is how one app of a request is told from others.
+type appIdentity struct {
+	app       string
+	machine   string  // empty unless it is counted by id
+	freshness seen.ID // zero if there is none to repair by
+}
+
+// Decode never fails: Build sets aside what cannot be decoded. value must stay unchanged.
+func Decode(offset int64, produced time.Time, value []byte) Message {
+	m := Message{Offset: offset, Received: storable(produced), value: value}
+	if m.record, m.err = record.Decode(value); m.err != nil {
+		return m
+	}
+	m.Received = storable(time.UnixMicro(m.record.ReceivedAt))
+	req := m.record.Omaha
+	if req == nil {
+		return m
+	}
+	if !ident.Blank(req.RequestId) {
+		m.requestID = seen.RequestID(req.RequestId, m.record.Part)
+	}
+	m.apps = make([]appIdentity, len(req.Apps))
+	for i, app := range req.Apps {
+		id := &m.apps[i]
+		id.app = ident.Fold(app.Id)
+		switch freshness := app.GetPing().GetFreshness(); {
+		case !ident.Blank(app.MachineId):
+			id.machine = ident.Fold(app.MachineId)
+		case strings.EqualFold(req.Dedup, "uid") && !ident.Blank(req.UserId):
+			id.machine = ident.Fold(req.UserId)
+		case !ident.Blank(freshness):
+			id.freshness = seen.Freshness(id.app, freshness)
+		}
+	}
+	return m
+}
+
+// storable keeps a time within every ClickHouse type, so that no record can block an insert.
+func storable(t time.Time) time.Time {
+	const lastSecond = 1<<32 - 1
+	if seconds := t.Unix(); seconds < 0 || seconds > lastSecond {
+		return time.Unix(min(max(seconds, 0), lastSecond), 0)
+	}
+	return t
+}
+
+// Weight is about how many rows the message makes.
+func (m *Message) Weight() int {
+	report := m.record.GetReport()
+	weight := 1 + len(m.apps) + len(report.GetLaunches()) + len(report.GetPackages()) + len(m.value)/512
+	for _, app := range m.record.GetOmaha().GetApps() {
+		weight += len(app.Events)
+	}
+	return weight
+}
+
+// IDs returns every id that Build will ask a History about.
+func IDs(messages []Message) []seen.ID {
+	ids := make([]seen.ID, 0, 2*len(messages))
+	for i := range messages {
+		m := &messages[i]
+		if m.requestID != (seen.ID{}) {
+			ids = append(ids, m.requestID)
+		}
+		for _, app := range m.apps {
+			if app.freshness != (seen.ID{}) {
+				ids = append(ids, app.freshness)
+			}
+		}
+	}
+	return ids
+}

@@ -1,0 +1,121 @@
+package rows
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// App is one app of one Omaha request.
+type App struct {
+	Message *Message
+	Request *record.Omaha
+	App     *record.App
+
+	Day       day.Day
+	Values    dimension.Values
+	MachineID string // empty unless it is counted by id
+	Presence
+}
+
+// Precedence is higher for the earlier of two requests.
+func (a *App) Precedence() uint64 {
+	const sequenceBits = 22 // They tell apart the requests of one millisecond.
+	return ^(uint64(a.Message.Received.UnixMilli())<<sequenceBits | a.Message.record.Sequence&(1<<sequenceBits-1))
+}
+
+type machineDay struct {
+	app, machine string
+	day          day.Day
+	active       bool
+}
+
+func (b *builder) addOmaha(m *Message) {
+	req := m.record.Omaha
+	today := day.Clamp(int64(req.Day))
+	b.FirstDay = min(b.FirstDay, today)
+	if today != day.Of(m.Received, b.rules.Zone) {
+		b.OffZone++
+	}
+	apps := make([]App, len(req.Apps))
+	for i, app := range req.Apps {
+		id, row := m.apps[i], &apps[i]
+		*row = App{Message: m, Request: req, App: app, Day: today, MachineID: id.machine}
+		b.describe(row, id.app)
+		for _, event := range app.Events {
+			b.addEvent(row, event)
+		}
+		if app.Continued {
+			continue
+		}
+		b.Apps = append(b.Apps, row)
+		switch {
+		case id.machine != "":
+			row.Active = isActive(app.Ping)
+			b.addMachineDay(row)
+		case app.Ping != nil:
+			row.Presence = b.presence(m, app.Ping, today, id.freshness)
+			b.countPing(row)
+		}
+	}
+}
+
+func (b *builder) addMachineDay(row *App) {
+	key := machineDay{row.Values[dimension.App], row.MachineID, row.Day, row.Active}
+	if i, found := b.machineDays[key]; !found {
+		b.machineDays[key] = len(b.MachineDays)
+		b.MachineDays = append(b.MachineDays, row)
+	} else if row.Precedence() > b.MachineDays[i].Precedence() {
+		b.MachineDays[i] = row
+	}
+}
+
+func (b *builder) describe(row *App, appID string) {
+	req, app, os := row.Request, row.App, row.Request.GetOs()
+	osVersion, arch := os.GetVersion(), os.GetArch()
+	// ChromeOS, Flatcar and macOS give a name as the version, and "<version>_<cpu>" as the service pack.
+	if version, cpu, found := strings.Cut(os.GetServicePack(), "_"); found && startsWithDigit(version) && !startsWithDigit(osVersion) {
+		osVersion, arch = version, cmp.Or(arch, cpu)
+	}
+	row.Values = dimension.Values{
+		dimension.App:           appID,
+		dimension.Version:       app.Version,
+		dimension.Channel:       cmp.Or(app.Ap, app.Track, app.ReleaseChannel, app.GetUpdateCheck().GetReleaseChannel()),
+		dimension.Platform:      cmp.Or(os.GetPlatform(), req.UpdaterOs),
+		dimension.OSVersion:     osVersion,
+		dimension.Arch:          cmp.Or(arch, req.UpdaterArch),
+		dimension.Lang:          cmp.Or(app.Lang, req.Lang),
+		dimension.Brand:         app.Brand,
+		dimension.Cohort:        app.Cohort,
+		dimension.InstallSource: cmp.Or(app.InstallSource, req.InstallSource),
+		dimension.TestSource:    req.TestSource,
+	}
+	if installed, known := installDay(app, row.Day); known {
+		monday := installed.Monday()
+		if b.weeks[monday] == "" {
+			b.weeks[monday] = monday.String()
+		}
+		row.Values[dimension.InstallWeek] = b.weeks[monday]
+	}
+}
+
+func startsWithDigit(s string) bool {
+	return s != "" && '0' <= s[0] && s[0] <= '9'
+}
+
+// installDay prefers the day that the server gave to an age by the client's clock.
+func installDay(app *record.App, today day.Day) (day.Day, bool) {
+	switch date, age := app.GetInstallDate(), app.GetInstallAge(); {
+	case date > 0 && date <= int64(today)+1:
+		return day.Day(date), true
+	case date == omaha.Never || age == omaha.Never:
+		return today, true
+	case app.InstallAge != nil && age >= 0 && age <= int64(today):
+		return today - day.Day(age), true
+	}
+	return 0, false
+}

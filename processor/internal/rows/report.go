@@ -1,0 +1,70 @@
+package rows
+
+import (
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/proto/vapr"
+)
+
+// Host is the sender of an App-V report.
+type Host struct {
+	Name     string // folded
+	Received time.Time
+	Client   *record.Host
+}
+
+// Package is one package that a host has.
+type Package struct {
+	Host    Host
+	Package *record.Package
+}
+
+// Launch is one copy of a launch. ClickHouse keeps the copy with the highest State.
+type Launch struct {
+	Host   Host
+	Launch *record.Launch
+
+	Day      day.Day
+	Launched time.Time
+	Shutdown *time.Time
+	Status   vapr.Status
+	State    uint64
+}
+
+func (b *builder) addReport(m *Message) {
+	report := m.record.Report
+	host := Host{Name: ident.Fold(report.GetHost().GetName()), Received: m.Received, Client: report.Host}
+	b.Hosts = append(b.Hosts, host)
+	for _, p := range report.Packages {
+		b.Inventory = append(b.Inventory, Package{host, p})
+	}
+	for _, launch := range report.Launches {
+		b.Launches = append(b.Launches, b.launch(host, launch))
+	}
+	for _, refusal := range report.SetAside {
+		b.setAside(m, refusal)
+	}
+}
+
+func (b *builder) launch(host Host, launch *record.Launch) Launch {
+	row := Launch{
+		Host: host, Launch: launch,
+		Launched: storable(time.UnixMilli(launch.Launched)), Status: vapr.ParseStatus(launch.Status),
+	}
+	row.Day = day.Of(row.Launched, b.rules.Zone)
+	if row.Status.Outcome != vapr.OutcomeFailed {
+		row.State |= schema.LaunchNotFailed
+	}
+	if launch.Shutdown != 0 {
+		row.Shutdown = new(storable(time.UnixMilli(launch.Shutdown)))
+		row.State |= schema.LaunchEnded
+		if row.Status.Outcome == vapr.OutcomeSucceeded {
+			row.State |= uint64(max(row.Shutdown.Sub(row.Launched).Milliseconds(), 0))
+		}
+	}
+	return row
+}

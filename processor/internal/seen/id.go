@@ -1,0 +1,80 @@
+// Package seen remembers request ids and ping freshness values.
+//
+// ClickHouse holds them all. A filter in memory only says which are worth looking up,
+// so a false hit costs a look-up and never a request.
+package seen
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"iter"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+)
+
+// ID is 128 bits of a SHA-256, which no client can make collide. IDs are stored: the recipe is fixed.
+type ID struct {
+	High, Low uint64
+}
+
+// RequestID identifies one part of the request with that requestid.
+func RequestID(id string, part uint32) ID {
+	var buf [128]byte
+	text := binary.BigEndian.AppendUint32(append(buf[:0], 'r'), part)
+	return hash(ident.AppendFold(text, id))
+}
+
+// Freshness identifies a ping_freshness value of a (folded) app id.
+func Freshness(app, value string) ID {
+	var buf [128]byte
+	text := binary.BigEndian.AppendUint16(append(buf[:0], 'f'), uint16(len(app)))
+	return hash(ident.AppendFold(append(text, app...), value))
+}
+
+func hash(text []byte) ID {
+	sum := sha256.Sum256(text)
+	return ID{binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:])}
+}
+
+// Sighting is one time that an id came.
+type Sighting struct {
+	ID       ID
+	Received int64 // seconds since 1970
+	Day      day.Day
+	Active   bool
+}
+
+// History is what is known of the ids of one batch: from ClickHouse, and from the batch so far.
+// The zero value is empty.
+type History struct {
+	sightings []Sighting
+	previous  []int32 // the index of the sighting before it with the same id, plus 1
+	latest    map[ID]int32
+	stored    int // how many sightings came from ClickHouse
+}
+
+// Add records a sighting.
+func (h *History) Add(s Sighting) {
+	if h.latest == nil {
+		h.latest = map[ID]int32{}
+	}
+	h.sightings, h.previous = append(h.sightings, s), append(h.previous, h.latest[s.ID])
+	h.latest[s.ID] = int32(len(h.sightings))
+}
+
+// Of yields the sightings of id.
+func (h *History) Of(id ID) iter.Seq[Sighting] {
+	return func(yield func(Sighting) bool) {
+		for i := h.latest[id]; i > 0; i = h.previous[i-1] {
+			if !yield(h.sightings[i-1]) {
+				return
+			}
+		}
+	}
+}
+
+// New returns the sightings that ClickHouse does not have yet.
+func (h *History) New() []Sighting {
+	return h.sightings[h.stored:]
+}

@@ -1,0 +1,116 @@
+package seen
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/ext"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+)
+
+// Index finds the earlier sightings of one Kafka partition's ids.
+type Index struct {
+	conn      driver.Conn
+	partition int32
+	filter    *filter
+	built     time.Time
+}
+
+// Load builds the partition's filter from all that ClickHouse holds.
+func Load(ctx context.Context, conn driver.Conn, partition int32) (*Index, error) {
+	const where = ` FROM seen WHERE kafka_partition = {partition:UInt32}`
+	arg := clickhouse.Named("partition", partition)
+	var count, hash uint64
+	if err := conn.QueryRow(ctx, `SELECT count()`+where, arg).Scan(&count); err != nil {
+		return nil, fmt.Errorf("count seen ids: %w", err)
+	}
+	index := &Index{conn: conn, partition: partition, filter: newFilter(int(count)), built: time.Now()}
+	dest := []any{&hash}
+	err := database.Select(ctx, conn, func(rows driver.Rows) error {
+		err := rows.Scan(dest...)
+		index.filter.add(hash)
+		return err
+	}, `SELECT id_high`+where, arg)
+	if err != nil {
+		return nil, fmt.Errorf("load seen ids: %w", err)
+	}
+	return index, nil
+}
+
+// Stale reports whether the filter has filled up, or is old enough to hold expired ids.
+func (x *Index) Stale() bool {
+	return x.filter.room < 0 || time.Since(x.built) > 24*time.Hour
+}
+
+// Bytes is the memory that the filter takes.
+func (x *Index) Bytes() int {
+	return x.filter.bytes()
+}
+
+// Add puts sightings in the filter. The caller stores them.
+func (x *Index) Add(sightings []Sighting) {
+	for i := range sightings {
+		x.filter.add(sightings[i].ID.High)
+	}
+}
+
+// Lookup returns the sightings of ids from before the batch that starts at offset start, with
+// one query at most. It must not see that batch's own, which an earlier try may have stored.
+func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64) (*History, error) {
+	history := &History{latest: make(map[ID]int32, len(ids))}
+	suspects, err := ext.NewTable("suspects", ext.Column("id", "UInt64"))
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range ids {
+		if x.filter.mayHave(id.High) {
+			if err := suspects.Append(id.High); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if suspects.Block().Rows() == 0 {
+		return history, nil
+	}
+	err = database.Select(clickhouse.Context(ctx, clickhouse.WithExternalTable(suspects)), x.conn, func(rows driver.Rows) error {
+		var (
+			s              Sighting
+			received, date time.Time
+		)
+		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &date, &s.Active)
+		s.Received, s.Day = received.Unix(), day.Of(date, date.Location())
+		history.Add(s)
+		return err
+	}, `SELECT id_high, id_low, received_at, day, active FROM seen
+		PREWHERE id_high IN suspects
+		WHERE kafka_partition = {partition:UInt32} AND NOT (stream = {stream:UInt64} AND batch > {start:UInt64})`,
+		clickhouse.Named("partition", x.partition), clickhouse.Named("stream", stream), clickhouse.Named("start", start))
+	if err != nil {
+		return nil, fmt.Errorf("look up seen ids: %w", err)
+	}
+	history.stored = len(history.sightings)
+	return history, nil
+}
+
+// Expire drops the partition's ids that were stored on days wholly before horizon.
+func Expire(ctx context.Context, conn driver.Conn, partition int32, horizon time.Time) error {
+	var expired []string
+	err := conn.QueryRow(ctx, `
+		SELECT groupUniqArray(_partition_id) FROM seen
+		WHERE kafka_partition = {partition:UInt32} AND stored_on < {horizon:Date}`,
+		clickhouse.Named("partition", partition), clickhouse.Named("horizon", day.Of(horizon, time.UTC))).Scan(&expired)
+	for _, id := range expired {
+		if err == nil {
+			err = conn.Exec(ctx, `ALTER TABLE seen DROP PARTITION ID {id:String}`, clickhouse.Named("id", id))
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("expire seen ids: %w", err)
+	}
+	return nil
+}

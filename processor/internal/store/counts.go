@@ -1,0 +1,69 @@
+package store
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
+)
+
+// markSlice is the Slice of the one row by which an aggregate shows that it has a batch.
+// Merges would leave no other trace of it.
+const markSlice = -1
+
+func mark(s stamp) rows.CountKey {
+	return rows.CountKey{Slice: markSlice, Values: [2]string{strconv.FormatUint(s.stream, 10)}}
+}
+
+func pingCountsBlock(counts []rows.PingCount, s stamp) *block {
+	type row = rows.PingCount
+	if len(counts) > 0 {
+		counts = append(slices.Clip(counts), row{PingKey: rows.PingKey{CountKey: mark(s)}})
+	}
+	t := newTable("omaha_ping_counts", counts)
+	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
+	add(t, "gap", func(r *row) uint16 { return r.Gap })
+	add(t, "rollcall", func(r *row) int64 { return r.RollCall })
+	add(t, "active", func(r *row) int64 { return r.Active })
+	add(t, "new", func(r *row) int64 { return r.New })
+	return t.block
+}
+
+func eventCountsBlock(counts []rows.EventCount, s stamp) *block {
+	type row = rows.EventCount
+	if len(counts) > 0 {
+		counts = append(slices.Clip(counts), row{EventKey: rows.EventKey{CountKey: mark(s)}})
+	}
+	t := newTable("omaha_event_counts", counts)
+	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
+	add(t, "type", func(r *row) int32 { return r.Type })
+	add(t, "result", func(r *row) int32 { return r.Result })
+	add(t, "errorcode", func(r *row) int32 { return r.ErrorCode })
+	add(t, "release", func(r *row) string { return r.Release })
+	add(t, "outcome", func(r *row) string { return r.Outcome })
+	add(t, "count", func(r *row) int64 { return r.Count })
+	return t.block
+}
+
+func addCountKey[R any](t table[R], s stamp, key func(*R) *rows.CountKey) {
+	names := map[int32]string{markSlice: schema.BatchSlice}
+	for i, slice := range dimension.Slices {
+		names[int32(i)] = slice.Name()
+	}
+	add(t, "slice", func(r *R) string { return names[key(r).Slice] })
+	add(t, "app", func(r *R) string { return key(r).App })
+	add(t, "day", func(r *R) time.Time { return key(r).Day.Date() })
+	add(t, "testsource", func(r *R) string { return key(r).TestSource })
+	add(t, "value", func(r *R) string { return key(r).Values[0] })
+	add(t, "value2", func(r *R) string { return key(r).Values[1] })
+	add(t, "batch", func(r *R) uint64 {
+		if key(r).Slice == markSlice {
+			return s.batch
+		}
+		return 0
+	})
+	addConstant(t, "deadline", s.deadline)
+}

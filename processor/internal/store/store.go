@@ -1,0 +1,191 @@
+// Package store writes batches to ClickHouse, each exactly once, however often it is tried.
+//
+// Some tables merge copies of a row, and are simply written again. The others add up, and each
+// shows the last batch that it has of a stream. One insert is one part, which is there or not,
+// so a retry writes just the tables that lack the batch. Tokens stop two inserts that race, and
+// a deadline stops one that comes after ClickHouse has forgotten the token.
+package store
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
+)
+
+const (
+	// Lease is how long an insert stays valid after its owner proved that it has the partition.
+	Lease = 30 * time.Second
+
+	parallelInserts = 3
+	maxTokens       = 10
+)
+
+// Store writes one stream, that is, one partition of one topic.
+type Store struct {
+	Conn      driver.Conn
+	Partition int32
+	Stream    uint64
+}
+
+// Batch is the rows of the offsets from a Progress's Next up to End.
+type Batch struct {
+	End      int64
+	StoredAt time.Time // the same on every try, as a token holds only within one table partition
+	Deadline time.Time
+	// Retried says that some of it may be stored already.
+	Retried bool
+	LogEnd  int64
+	Tables  *rows.Tables
+}
+
+// stamp is what a row carries of its batch.
+type stamp struct {
+	stream, batch      uint64
+	storedAt, deadline time.Time
+}
+
+// Write stores b, and then moves progress past it.
+func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
+	t, at := b.Tables, stamp{s.Stream, uint64(b.End), b.StoredAt, b.Deadline}
+	merging := []*block{
+		seenBlock(t.Seen, s.Partition, at), machineDaysBlock(t.MachineDays),
+		hostsBlock(t.Hosts), inventoryBlock(t.Inventory), launchesBlock(t.Launches, at),
+	}
+	adding := slices.DeleteFunc([]*block{
+		appsBlock(t.Apps, at), eventsBlock(t.Events, at), refusalsBlock(t.Refusals, at),
+		pingCountsBlock(t.PingCounts, at), eventCountsBlock(t.EventCounts, at),
+	}, func(b *block) bool { return b.rows == 0 })
+
+	var err error
+	if b.Retried {
+		if adding, err = s.lacking(ctx, adding, b.End, progress.StoredAt); err != nil {
+			return err
+		}
+	}
+	// ClickHouse logs a token just before it commits the part. Killed in between, it drops the
+	// retry as a copy. So success is checked, and a spent token gives way to the next.
+	for n := 0; len(adding)+len(merging) > 0; n++ {
+		if n == maxTokens {
+			return fmt.Errorf("%s does not show the batch that it accepted", adding[0].table)
+		}
+		if err := s.insertAll(ctx, adding, merging, fmt.Sprintf("%d-%d-%d", s.Stream, b.End, n)); err != nil {
+			return err
+		}
+		merging = nil
+		if adding, err = s.lacking(ctx, adding, b.End, progress.StoredAt); err != nil {
+			return err
+		}
+	}
+
+	totals := progress.Totals.Plus(t.Totals)
+	if err := insert(ctx, s.Conn, s.progressBlock(b, totals), ""); err != nil {
+		return err
+	}
+	progress.Next, progress.StoredAt, progress.Totals = b.End, b.StoredAt, totals
+	maps.Copy(progress.Receipts, t.Receipts)
+	return nil
+}
+
+func (s Store) insertAll(ctx context.Context, adding, merging []*block, token string) error {
+	var inserts errgroup.Group
+	inserts.SetLimit(parallelInserts)
+	for _, b := range adding {
+		inserts.Go(func() error { return insert(ctx, s.Conn, b, token) })
+	}
+	for _, b := range merging {
+		if b.rows > 0 {
+			inserts.Go(func() error { return insert(ctx, s.Conn, b, "") })
+		}
+	}
+	return inserts.Wait()
+}
+
+// lacking returns the blocks whose tables do not have the batch that ends at end.
+func (s Store) lacking(ctx context.Context, blocks []*block, end int64, since time.Time) ([]*block, error) {
+	if len(blocks) == 0 {
+		return nil, nil
+	}
+	last, err := s.LastBatches(ctx, since)
+	return slices.DeleteFunc(blocks, func(each *block) bool { return last[each.table].End >= end }), err
+}
+
+// LastBatch is the newest batch that a table has of a stream.
+type LastBatch struct {
+	End      int64
+	StoredAt time.Time // an aggregate does not keep it, and gives the present
+}
+
+// LastBatches looks in each table that adds up. It may miss a batch stored before since.
+func (s Store) LastBatches(ctx context.Context, since time.Time) (map[string]LastBatch, error) {
+	const (
+		inRows   = ` WHERE stored_at >= toDateTime({since:UInt32}) AND stream = {stream:UInt64}`
+		inCounts = ` WHERE slice = '` + schema.BatchSlice + `' AND value = toString({stream:UInt64})`
+	)
+	last := map[string]LastBatch{}
+	err := database.Select(ctx, s.Conn, func(rows driver.Rows) error {
+		var (
+			table string
+			batch LastBatch
+		)
+		err := rows.Scan(&table, &batch.End, &batch.StoredAt)
+		last[table] = batch
+		return err
+	}, `SELECT 'omaha_apps', toInt64(max(batch)), max(stored_at) FROM omaha_apps`+inRows+`
+		UNION ALL SELECT 'omaha_events', toInt64(max(batch)), max(stored_at) FROM omaha_events`+inRows+`
+		UNION ALL SELECT 'refusals', toInt64(max(batch)), max(stored_at) FROM refusals`+inRows+`
+		UNION ALL SELECT 'omaha_ping_counts', toInt64(max(batch)), now('UTC') FROM omaha_ping_counts`+inCounts+`
+		UNION ALL SELECT 'omaha_event_counts', toInt64(max(batch)), now('UTC') FROM omaha_event_counts`+inCounts,
+		clickhouse.Named("stream", s.Stream), clickhouse.Named("since", since.Unix()))
+	if err != nil {
+		return nil, fmt.Errorf("look for the batch: %w", err)
+	}
+	return last, nil
+}
+
+func addStamp[R any](t table[R], s stamp) {
+	addConstant(t, "stored_at", s.storedAt)
+	addConstant(t, "stream", s.stream)
+	addConstant(t, "batch", s.batch)
+	addConstant(t, "deadline", s.deadline)
+}
+
+func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
+	type row = seen.Sighting
+	t := newTable("seen", sightings)
+	addConstant(t, "kafka_partition", uint32(partition))
+	add(t, "id_high", func(r *row) uint64 { return r.ID.High })
+	add(t, "id_low", func(r *row) uint64 { return r.ID.Low })
+	add(t, "received_at", func(r *row) time.Time { return time.Unix(r.Received, 0) })
+	add(t, "day", func(r *row) time.Time { return r.Day.Date() })
+	add(t, "active", func(r *row) bool { return r.Active })
+	addConstant(t, "stored_on", s.storedAt.UTC().Truncate(24*time.Hour))
+	addConstant(t, "stream", s.stream)
+	addConstant(t, "batch", s.batch)
+	return t.block
+}
+
+func refusalsBlock(refusals []rows.Refusal, s stamp) *block {
+	type row = rows.Refusal
+	t := newTable("refusals", refusals)
+	add(t, "received_at", func(r *row) time.Time { return r.Received })
+	add(t, "kind", func(r *row) string { return r.Kind })
+	add(t, "protocol", func(r *row) string { return r.Protocol })
+	add(t, "reason", func(r *row) string { return r.Reason })
+	add(t, "status", func(r *row) uint16 { return uint16(r.Status) })
+	add(t, "count", func(r *row) uint64 { return r.Count })
+	add(t, "detail", func(r *row) string { return r.Detail })
+	add(t, "sample", func(r *row) string { return string(r.Sample) })
+	addStamp(t, s)
+	return t.block
+}

@@ -1,0 +1,82 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+)
+
+// block is the rows of one insert, by column.
+type block struct {
+	table   string
+	rows    int
+	columns []column
+}
+
+// column builds its slice only when it is sent, so that an insert holds one at a time.
+type column struct {
+	name   string
+	values func() any
+}
+
+// table is a block that is being described.
+type table[R any] struct {
+	*block
+	source []R
+}
+
+func newTable[R any](name string, source []R) table[R] {
+	return table[R]{&block{table: name, rows: len(source)}, source}
+}
+
+// add gives t a column. V is the Go type that clickhouse-go takes for the column's type.
+func add[R, V any](t table[R], name string, get func(*R) V) {
+	t.columns = append(t.columns, column{name, func() any {
+		values := make([]V, len(t.source))
+		for i := range t.source {
+			values[i] = get(&t.source[i])
+		}
+		return values
+	}})
+}
+
+func addConstant[R, V any](t table[R], name string, value V) {
+	add(t, name, func(*R) V { return value })
+}
+
+// insert sends b as a single block. With a token, ClickHouse drops it if it has seen that token.
+func insert(ctx context.Context, conn driver.Conn, b *block, token string) error {
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		// These differ by version, so none is left to its default.
+		"async_insert":               0,
+		"insert_deduplicate":         1,
+		"insert_deduplication_token": token,
+		// A block that was split would not be stored atomically.
+		"max_insert_block_size": 1 << 30,
+		// A client that freezes between its block and its end mark is cut off.
+		"receive_timeout": int(Lease.Seconds()),
+		// ClickHouse builds the dictionaries much faster than the client library does.
+		"low_cardinality_allow_in_native_format": 0,
+		"max_partitions_per_insert_block":        0,
+	}))
+	names := make([]string, len(b.columns))
+	for i, c := range b.columns {
+		names[i] = c.name
+	}
+	batch, err := conn.PrepareBatch(ctx, "INSERT INTO "+b.table+" ("+strings.Join(names, ", ")+")")
+	if err != nil {
+		return fmt.Errorf("insert into %s: %w", b.table, err)
+	}
+	for i, c := range b.columns {
+		if err := batch.Column(i).Append(c.values()); err != nil {
+			return fmt.Errorf("insert into %s: column %s: %w", b.table, c.name, err)
+		}
+	}
+	if err := batch.Send(); err != nil {
+		return fmt.Errorf("insert into %s: %w", b.table, err)
+	}
+	return nil
+}

@@ -1,0 +1,92 @@
+// Package processor consumes Rollcall's Kafka topic, drops duplicates, and stores the rest in ClickHouse.
+package processor
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// Config sets up a Processor. Every field is required.
+type Config struct {
+	Kafka    kafka.Config
+	Database database.Config
+	// Window is how far apart two copies of a request are still known as such.
+	Window time.Duration
+
+	Log     zerolog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Processor is the processor role: one member of the consumer group.
+type Processor struct {
+	cfg          Config
+	metrics      metrics
+	conn         driver.Conn
+	joined       atomic.Bool
+	throttledLog zerolog.Logger
+
+	mu      sync.Mutex
+	workers map[int32]*worker
+}
+
+// New does no I/O.
+func New(cfg Config) *Processor {
+	return &Processor{
+		cfg: cfg, metrics: newMetrics(cfg.Metrics), workers: map[int32]*worker{},
+		throttledLog: retry.Throttle(cfg.Log),
+	}
+}
+
+// Run waits for ClickHouse and Kafka, and processes until ctx ends. It outlasts their failures.
+func (p *Processor) Run(ctx context.Context) error {
+	conn, err := database.Open(ctx, p.cfg.Database, p.cfg.Log)
+	if err != nil {
+		return retry.UnlessStopped(ctx, err)
+	}
+	defer conn.Close()
+	p.conn = conn
+
+	if err := p.ensureTopic(ctx); err != nil {
+		return retry.UnlessStopped(ctx, err)
+	}
+	membership, endMembership := context.WithCancel(context.WithoutCancel(ctx))
+	defer endMembership()
+	group, err := p.join(ctx, membership)
+	if err != nil {
+		return err
+	}
+	for {
+		fetches := group.PollFetches(ctx) // With the topic paused, only errors come.
+		if ctx.Err() != nil {
+			break
+		}
+		p.throttledLog.Warn().Err(fetches.Err()).Msg("cannot take part in the consumer group; retrying")
+	}
+	p.stopWorkers(func(int32) bool { return true })
+	// If Kafka is away, the session times out instead.
+	defer time.AfterFunc(time.Second, endMembership).Stop()
+	group.Close()
+	return nil
+}
+
+func (p *Processor) ensureTopic(ctx context.Context) error {
+	client, err := p.cfg.Kafka.Client()
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return retry.Until(ctx, p.cfg.Log, "reach Kafka", func() error {
+		_, err := p.cfg.Kafka.Ensure(ctx, client)
+		return err
+	})
+}

@@ -1,0 +1,115 @@
+package processor
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+
+	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/store"
+)
+
+// resume finds where the partition stands, and any batch that was left half stored.
+func (w *worker) resume(ctx context.Context) error {
+	if err := w.locate(ctx); err != nil {
+		return err
+	}
+	if w.index == nil || w.indexed < w.progress.Next {
+		if err := w.loadIndex(ctx); err != nil {
+			return err
+		}
+	}
+	var err error
+	w.source, err = openSource(w.cfg.Kafka, w.partition, w.progress.Next)
+	return err
+}
+
+func (w *worker) locate(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, store.Lease)
+	defer cancel()
+	topic, err := w.cfg.Kafka.Ensure(ctx, w.group)
+	if err != nil {
+		return err
+	}
+	if stream := topic.Stream(w.partition); stream != w.store.Stream {
+		w.store, w.index = store.Store{Conn: w.conn, Partition: w.partition, Stream: stream}, nil
+	}
+	// Kafka is asked first: a batch that ends between the two questions then shows as finished.
+	committed, err := w.committed(ctx)
+	if err != nil {
+		return err
+	}
+	if w.progress, err = w.store.Progress(ctx); err != nil {
+		return err
+	}
+	if err := w.checkLogEnd(ctx); err != nil {
+		return err
+	}
+	// Our own intent comes first, as its commit may still be on its way.
+	if !w.unfinished() {
+		w.intent = committed
+	}
+	if w.unfinished() {
+		return nil
+	}
+	return w.inferIntent(ctx)
+}
+
+// inferIntent finds a half-stored batch whose intent Kafka has lost, as it does after days with no processor.
+func (w *worker) inferIntent(ctx context.Context) error {
+	last, err := w.store.LastBatches(ctx, w.progress.StoredAt)
+	for _, batch := range last {
+		if batch.End > w.progress.Next {
+			w.intent = intent{stream: w.store.Stream, start: w.progress.Next, end: batch.End, storedAt: batch.StoredAt.Unix()}
+		}
+	}
+	return err
+}
+
+// checkLogEnd refuses to go on when new records would take offsets that count as stored.
+func (w *worker) checkLogEnd(ctx context.Context) error {
+	ends, err := kadm.NewClient(w.group).ListEndOffsets(ctx, w.cfg.Kafka.Topic)
+	if err != nil {
+		return fmt.Errorf("read Kafka's offsets: %w", err)
+	}
+	if end, _ := ends.Lookup(w.cfg.Kafka.Topic, w.partition); end.Err != nil {
+		return fmt.Errorf("read Kafka's offsets: %w", end.Err)
+	} else if end.Offset < w.progress.Next {
+		return fmt.Errorf("the log ends at offset %d, yet %d are stored: Kafka has lost data; move to a new --kafka-topic",
+			end.Offset, w.progress.Next)
+	}
+	return nil
+}
+
+func (w *worker) loadIndex(ctx context.Context) error {
+	w.index = nil // Two need not be in memory at once.
+	index, err := seen.Load(ctx, w.conn, w.partition)
+	if err != nil {
+		return err
+	}
+	w.index, w.indexed = index, w.progress.Next
+	w.metrics.filterBytes.With(w.label()).Set(float64(index.Bytes()))
+	return nil
+}
+
+// refreshIndex expires ids by the time of the records at hand, so that a backlog still meets
+// its earlier copies. It leaves them alone while a batch is being repeated.
+func (w *worker) refreshIndex(ctx context.Context, received time.Time) error {
+	if w.unfinished() {
+		return nil
+	}
+	if time.Since(w.expired) > time.Hour {
+		const slack = 24 * time.Hour // for an ingest that publishes late
+		horizon := time.Unix(min(received.Unix(), time.Now().Unix()), 0).Add(-w.cfg.Window - slack)
+		if err := seen.Expire(ctx, w.conn, w.partition, horizon); err != nil {
+			return err
+		}
+		w.expired = time.Now()
+	}
+	if w.index.Stale() {
+		return w.loadIndex(ctx)
+	}
+	return nil
+}

@@ -1,0 +1,119 @@
+package counts
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+)
+
+const maxRows = 250_000
+
+// ErrTooManyRows is the caller's to mend.
+var ErrTooManyRows = fmt.Errorf(`parameter "limit": the answer has over %d rows; lower it, or shorten the range`, maxRows)
+
+// Answer is the counts that a Request asks for.
+type Answer struct {
+	Rows []Row
+	// Partial says that the range starts before the data does.
+	Partial bool
+}
+
+// Row is the counts of one range and one combination of the Request's By.
+type Row struct {
+	Day day.Day // the last of the range
+	// Other marks the row that stands for all combinations past the limit. It has no Key.
+	Other    bool
+	Key      []string
+	Measures []int64
+}
+
+// Ask answers r.
+func Ask(ctx context.Context, conn driver.Conn, r *Request) (*Answer, error) {
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		"readonly":         2,
+		"max_memory_usage": 4 << 30,
+		// The SQL counts on these, whatever the user's profile says.
+		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0,
+	}))
+	facts, fromRows := r.Subject.facts(r)
+	ranges := 1
+	if r.Window > 0 {
+		ranges += int(r.To - r.From)
+	}
+	// One row more than can be within the limit shows that it is not.
+	most := min(ranges*r.Limit, maxRows)
+	rows, err := fetch(ctx, conn, r, r.sql(facts, false, most+1))
+	if err == nil && (len(rows) > most || combinations(rows) > r.Limit) {
+		rows, err = fetch(ctx, conn, r, r.sql(facts, true, maxRows+1))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) > maxRows {
+		return nil, ErrTooManyRows
+	}
+	if len(r.By) == 0 {
+		rows = withZeros(rows, r.To-day.Day(ranges-1), r.To, len(r.Subject.Measures))
+	}
+	partial, err := startsBeforeData(ctx, conn, r, fromRows)
+	return &Answer{Rows: rows, Partial: partial}, err
+}
+
+func fetch(ctx context.Context, conn driver.Conn, r *Request, query string) ([]Row, error) {
+	var rows []Row
+	err := database.Select(ctx, conn, func(result driver.Rows) error {
+		var (
+			row     Row
+			unixDay int64
+		)
+		err := result.Scan(&unixDay, &row.Key, &row.Measures)
+		row.Day, row.Other = day.Min+day.Day(unixDay), len(row.Key) < len(r.By)
+		rows = append(rows, row)
+		return err
+	}, query, r.parameters()...)
+	return rows, err
+}
+
+func combinations(rows []Row) int {
+	keys := map[string]struct{}{}
+	for _, row := range rows {
+		keys[strings.Join(row.Key, "\x00")] = struct{}{}
+	}
+	return len(keys)
+}
+
+// withZeros gives each day from first to last a row.
+func withZeros(rows []Row, first, last day.Day, measures int) []Row {
+	all := make([]Row, last-first+1)
+	for i := range all {
+		all[i] = Row{Day: first + day.Day(i), Measures: make([]int64, measures)}
+	}
+	for _, row := range rows {
+		all[row.Day-first] = row
+	}
+	return all
+}
+
+func startsBeforeData(ctx context.Context, conn driver.Conn, r *Request, fromRows bool) (bool, error) {
+	query, wanted := r.Subject.firstDay, 1
+	if fromRows {
+		// Every request leaves a row in omaha_apps, and the tables of rows expire together.
+		query, wanted = query+` UNION ALL SELECT min(day) FROM omaha_apps HAVING count() > 0`, 2
+	}
+	err := database.Select(ctx, conn, func(rows driver.Rows) error {
+		var first time.Time
+		err := rows.Scan(&first)
+		if day.Of(first, first.Location()) <= r.Start() {
+			wanted--
+		}
+		return err
+	}, query)
+	return wanted > 0, err
+}

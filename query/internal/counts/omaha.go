@@ -1,0 +1,99 @@
+package counts
+
+import (
+	"fmt"
+
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+)
+
+const firstOmahaDay = `SELECT min(first_day) FROM progress HAVING count() > 0`
+
+// Users counts unique Omaha clients.
+var Users = &Subject{
+	Name:       "omaha-users",
+	Dimensions: clientDimensions(),
+	Measures:   []Measure{{"rollcall", "sum(rollcall)"}, {"active", "sum(actives)"}, {"new", "sum(news)"}},
+	firstDay:   firstOmahaDay,
+	facts: func(r *Request) (string, bool) {
+		pings, fromRows := pingFacts(r)
+		return pings + " UNION ALL " + machineFacts(r), fromRows
+	},
+}
+
+// pingFacts are the pings of clients with no id, which say themselves when they last came.
+func pingFacts(r *Request) (query string, fromRows bool) {
+	if columns, inSlice, found := aggregateFor(r); found {
+		return fmt.Sprintf(`
+			SELECT day, toInt32(gap) AS gap, %s toInt64(rollcall) AS rollcall, toInt64(active) AS actives, toInt64(new) AS news
+			FROM omaha_ping_counts WHERE %s AND %s`, columns, inSlice, inDays), false
+	}
+	return fmt.Sprintf(`
+		SELECT day, toInt32(if(as_active, active_gap, rollcall_gap)) AS gap, %s
+			toInt64(NOT as_active) AS rollcall, toInt64(as_active) AS actives, toInt64(new AND NOT as_active) AS news
+		FROM omaha_apps ARRAY JOIN [0, 1] AS as_active
+		WHERE %s AND (rollcall_gap > 0 OR active_gap > 0)`, usedColumns(r, nil), inDays), true
+}
+
+// machineFacts work out the gaps of clients that send an id. That comes before any filter but
+// the app's, so that they too fall under the values of their first request in a range.
+func machineFacts(r *Request) string {
+	ofApps := "1"
+	if i := r.filter("app"); i >= 0 {
+		ofApps = r.condition(i)
+	}
+	return fmt.Sprintf(`
+		SELECT day,
+			toInt32(toInt32(day) - lagInFrame(toInt32(day), 1, toInt32(toInt32(day) - %[1]d)) OVER (
+				PARTITION BY app, machine_id, as_active ORDER BY day, precedence DESC
+				ROWS BETWEEN 1 PRECEDING AND CURRENT ROW)) AS gap, %[2]s
+			toInt64(NOT as_active) AS rollcall, toInt64(as_active) AS actives,
+			toInt64(NOT as_active AND (app, machine_id, day) IN (
+				SELECT app, machine_id, min(first_day) AS day FROM omaha_machines
+				WHERE %[3]s GROUP BY app, machine_id HAVING %[4]s)) AS news
+		FROM omaha_machine_days ARRAY JOIN if(active, [0, 1], [0]) AS as_active
+		WHERE %[3]s AND %[4]s`, schema.NoPreviousPing, usedColumns(r, nil), ofApps, inDays)
+}
+
+// rowOnlyEventDimensions are in no aggregate.
+var rowOnlyEventDimensions = []Dimension{
+	{"errorcat", Number}, {"extracode", Number}, {"previous_version", Text}, {"downloader", Text},
+}
+
+// Events counts Omaha events.
+var Events = &Subject{
+	Name: "omaha-events",
+	Dimensions: append(append(clientDimensions(),
+		Dimension{"type", Number}, Dimension{"result", Number}, Dimension{"errorcode", Number},
+		Dimension{"release", Text}, Dimension{"outcome", Text}), rowOnlyEventDimensions...),
+	Measures: []Measure{
+		{"count", "sum(events)"},
+		{"succeeded", "sumIf(events, fate = '" + schema.OutcomeSucceeded + "')"},
+		{"failed", "sumIf(events, fate = '" + schema.OutcomeFailed + "')"},
+	},
+	firstDay: firstOmahaDay,
+	facts:    eventFacts,
+}
+
+func eventFacts(r *Request) (query string, fromRows bool) {
+	columns, condition, inAggregate := aggregateFor(r)
+	for _, d := range rowOnlyEventDimensions {
+		inAggregate = inAggregate && !r.uses(d.Name)
+	}
+	table, events := "omaha_event_counts", "count"
+	if !inAggregate {
+		columns, condition, table, events = usedColumns(r, nil), "1", "omaha_events", "1"
+	}
+	if r.filter("outcome") < 0 {
+		condition += " AND outcome != '" + schema.OutcomeRoutine + "'"
+	}
+	return fmt.Sprintf(`SELECT day, %d AS gap, %s %s AS events, toString(outcome) AS fate FROM %s WHERE %s AND %s`,
+		schema.NoPreviousPing, columns, events, table, condition, inDays), !inAggregate
+}
+
+// FailureRate is the share of finished installs and updates that failed, if any finished.
+func FailureRate(succeeded, failed int64) (float64, bool) {
+	if succeeded+failed == 0 {
+		return 0, false
+	}
+	return float64(failed) / float64(succeeded+failed), true
+}

@@ -1,0 +1,207 @@
+// Package counts turns a question about clients into SQL. Every counting formula is here, once.
+package counts
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+)
+
+const (
+	defaultDays  = 28
+	defaultLimit = 1000
+	maxLimit     = 100_000
+	// maxDays bounds a window, and the range of an answer that has a row for each day.
+	maxDays   = 3660
+	maxValues = 1000 // in all filters together
+)
+
+// Kind is how a dimension's values are read and shown.
+type Kind uint8
+
+// The kinds of dimension.
+const (
+	Text   Kind = iota
+	Folded      // stored without case or braces
+	Name        // stored as sent, and matched without case
+	Number
+	Week
+)
+
+// Dimension is something that counts can be broken down and filtered by.
+type Dimension struct {
+	Name string
+	Kind Kind
+}
+
+// Filter keeps the clients that have any of Values.
+type Filter struct {
+	Dimension
+	Values []string
+}
+
+// Request is one question.
+type Request struct {
+	Subject  *Subject
+	From, To day.Day
+	// Window, if not 0, asks for a row for each day, over that many days ending there.
+	Window  int
+	By      []Dimension
+	Filters []Filter
+	Limit   int
+}
+
+// Start is the first day whose data enters the answer.
+func (r *Request) Start() day.Day {
+	return day.Clamp(int64(r.From) - int64(max(r.Window-1, 0)))
+}
+
+// uses reports whether the dimension is in By or Filters.
+func (r *Request) uses(name string) bool {
+	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.filter(name) >= 0
+}
+
+func (r *Request) filter(name string) int {
+	return slices.IndexFunc(r.Filters, func(f Filter) bool { return f.Name == name })
+}
+
+// ParseRequest reads URL parameters. Its errors name the parameter, and are meant for the caller.
+func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request, error) {
+	r := &Request{Subject: subject, To: today, Limit: defaultLimit}
+	byDay, values := false, 0
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		var err error
+		switch given := params[name]; name {
+		case "from", "to", "window", "limit":
+			err = r.setOne(name, given)
+		case "by":
+			byDay, err = r.setBy(given)
+		default:
+			if values += len(given); values > maxValues {
+				err = fmt.Errorf("filters take at most %d values", maxValues)
+			} else {
+				err = r.addFilter(name, given)
+			}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("parameter %q: %w", name, err)
+		}
+	}
+	if strings.TrimSpace(params.Get("from")) == "" {
+		r.From = day.Clamp(int64(r.To) - defaultDays + 1)
+	}
+	if byDay && r.Window == 0 {
+		r.Window = 1
+	}
+	if r.From > r.To {
+		return nil, fmt.Errorf(`parameter "from": %s is after "to", which is %s`, r.From, r.To)
+	}
+	if r.Window > 0 && r.To-r.From >= maxDays {
+		return nil, fmt.Errorf(`parameter "from": a row for each day is given for at most %d days`, maxDays)
+	}
+	return r, nil
+}
+
+func (r *Request) setOne(name string, given []string) (err error) {
+	if len(given) != 1 {
+		return errors.New("it is given more than once")
+	}
+	switch value := strings.TrimSpace(given[0]); {
+	case value == "": // An empty field of a form.
+	case name == "from":
+		r.From, err = day.Parse(value)
+	case name == "to":
+		r.To, err = day.Parse(value)
+	case name == "window":
+		r.Window, err = parseCount(value, maxDays)
+	default:
+		r.Limit, err = parseCount(value, maxLimit)
+	}
+	return err
+}
+
+func parseCount(value string, most int) (int, error) {
+	n, err := strconv.Atoi(value)
+	if err != nil || n < 1 || n > most {
+		return 0, fmt.Errorf("%q is not a whole number from 1 to %d", value, most)
+	}
+	return n, nil
+}
+
+func (r *Request) setBy(given []string) (byDay bool, err error) {
+	for name := range strings.SplitSeq(strings.Join(given, ","), ",") {
+		name = strings.TrimSpace(name)
+		dimension, found := r.Subject.dimension(name)
+		switch {
+		case name == "" || slices.Contains(r.By, dimension):
+		case name == "day":
+			byDay = true
+		case !found:
+			return false, fmt.Errorf("%q is not a dimension; there are day, %s", name, r.Subject.dimensionNames())
+		default:
+			r.By = append(r.By, dimension)
+		}
+	}
+	return byDay, nil
+}
+
+func (r *Request) addFilter(name string, given []string) error {
+	dimension, found := r.Subject.dimension(name)
+	if !found {
+		return fmt.Errorf("it is unknown; there are from, to, window, by, limit, format and the filters %s", r.Subject.dimensionNames())
+	}
+	filter := Filter{Dimension: dimension}
+	for _, value := range given {
+		value, err := dimension.Kind.normalise(value)
+		if err != nil {
+			return err
+		}
+		// No row has an empty app, so "app=" can only be a form's empty field.
+		if value != "" || name != "app" {
+			filter.Values = append(filter.Values, value)
+		}
+	}
+	if len(filter.Values) > 0 {
+		r.Filters = append(r.Filters, filter)
+	}
+	return nil
+}
+
+// normalise spells a filter's value as it is stored.
+func (k Kind) normalise(value string) (string, error) {
+	switch k {
+	case Folded:
+		return ident.Fold(value), nil
+	case Number:
+		return normaliseNumber(value)
+	case Week:
+		if value == "" {
+			return "", nil
+		}
+		d, err := day.Parse(strings.TrimSpace(value))
+		return d.Monday().String(), err
+	case Text, Name:
+	}
+	return value, nil
+}
+
+// normaliseNumber takes an error code in any of its three spellings: signed, unsigned or hex.
+func normaliseNumber(value string) (string, error) {
+	digits, base := strings.ToLower(strings.TrimSpace(value)), 10
+	if hex, found := strings.CutPrefix(digits, "0x"); found {
+		digits, base = hex, 16
+	}
+	n, err := strconv.ParseInt(digits, base, 64)
+	if err != nil || n < math.MinInt32 || n > math.MaxUint32 {
+		return "", fmt.Errorf("%q is not a 32-bit number", value)
+	}
+	return strconv.Itoa(int(int32(n))), nil
+}

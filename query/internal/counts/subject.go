@@ -1,0 +1,83 @@
+package counts
+
+import (
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+)
+
+// Subject is one thing that can be counted.
+type Subject struct {
+	Name       string
+	Dimensions []Dimension
+	Measures   []Measure
+
+	// facts returns a query with the columns day, gap, the dimensions that r uses, and what the
+	// measures need. A fact counts in a range that holds its day if its gap reaches back past the
+	// range's start. fromRows says that it reads rows, which expire.
+	facts func(r *Request) (query string, fromRows bool)
+	// firstDay is the query for the day on which the subject's data begins.
+	firstDay string
+}
+
+// Measure is one number of a row. The first of a subject ranks its rows.
+type Measure struct {
+	Name string
+	sql  string
+}
+
+func (s *Subject) dimension(name string) (Dimension, bool) {
+	for _, d := range s.Dimensions {
+		if d.Name == name {
+			return d, true
+		}
+	}
+	return Dimension{}, false
+}
+
+func (s *Subject) dimensionNames() string {
+	names := make([]string, len(s.Dimensions))
+	for i, d := range s.Dimensions {
+		names[i] = d.Name
+	}
+	return strings.Join(names, ", ")
+}
+
+func clientDimensions() []Dimension {
+	kinds := map[dimension.ID]Kind{dimension.App: Folded, dimension.InstallWeek: Week}
+	var all []Dimension
+	for id := range dimension.Count {
+		all = append(all, Dimension{id.String(), kinds[id]})
+	}
+	return all
+}
+
+// usedColumns lists the dimensions that r uses, each followed by a comma. as renames some.
+func usedColumns(r *Request, as map[string]string) string {
+	var list strings.Builder
+	for _, d := range r.Subject.Dimensions {
+		if r.uses(d.Name) {
+			if expression, found := as[d.Name]; found {
+				list.WriteString(expression + " AS ")
+			}
+			list.WriteString(d.Name + ", ")
+		}
+	}
+	return list.String()
+}
+
+// aggregateFor returns the columns and the condition that read r's client dimensions from an aggregate.
+func aggregateFor(r *Request) (columns, condition string, found bool) {
+	var used []dimension.ID
+	for id := range dimension.Count {
+		if r.uses(id.String()) {
+			used = append(used, id)
+		}
+	}
+	slice, found := dimension.Covering(used)
+	as := map[string]string{}
+	for i, id := range slice {
+		as[id.String()] = []string{"value", "value2"}[i]
+	}
+	return usedColumns(r, as), "slice = '" + slice.Name() + "'", found
+}

@@ -1,0 +1,102 @@
+// Package query serves the counts in ClickHouse over HTTP.
+package query
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/rs/zerolog"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// Config sets up a Server.
+type Config struct {
+	Database database.Config
+	// Kafka, if it has brokers, is asked how many records are not yet stored.
+	Kafka kafka.Config
+	// Spooled, if set, returns how many records an ingest in this process has yet to publish.
+	Spooled func() uint64
+	// LocalOnly refuses requests for any host name but this machine's own, so that a web page
+	// cannot reach a loopback listener through a name that it controls.
+	LocalOnly bool
+
+	Now     func() time.Time
+	Log     zerolog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Server is the query role.
+type Server struct {
+	cfg          Config
+	duration     *prometheus.HistogramVec
+	throttledLog zerolog.Logger
+
+	connected chan struct{} // closed once conn and kafka are set
+	conn      driver.Conn
+	kafka     *kgo.Client
+}
+
+// New does no I/O.
+func New(cfg Config) *Server {
+	return &Server{
+		cfg: cfg, connected: make(chan struct{}), throttledLog: retry.Throttle(cfg.Log),
+		duration: promauto.With(cfg.Metrics).NewHistogramVec(prometheus.HistogramOpts{
+			Name: "rollcall_query_request_seconds", Help: "Time to answer a request to the API.",
+			Buckets: prometheus.ExponentialBuckets(0.005, 3, 9),
+		}, []string{"route", "code"}),
+	}
+}
+
+// Run waits for ClickHouse, and keeps the connections that Handler uses until ctx ends.
+func (s *Server) Run(ctx context.Context) (err error) {
+	if len(s.cfg.Kafka.Brokers) > 0 {
+		if s.kafka, err = s.cfg.Kafka.Client(); err != nil {
+			return err
+		}
+		defer s.kafka.Close()
+	}
+	if s.conn, err = database.Open(ctx, s.cfg.Database, s.cfg.Log); err != nil {
+		return retry.UnlessStopped(ctx, err)
+	}
+	close(s.connected)
+	<-ctx.Done()
+	return s.conn.Close()
+}
+
+// Ready returns why queries cannot be answered, or nil.
+func (s *Server) Ready() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	select {
+	case <-s.connected:
+	default:
+		return errWaiting
+	}
+	if err := s.conn.Ping(ctx); err != nil {
+		return fmt.Errorf("ClickHouse does not answer: %w", err)
+	}
+	return nil
+}
+
+var errWaiting = errors.New("waiting for ClickHouse")
+
+// await covers the moment between listening and being connected.
+func (s *Server) await(ctx context.Context) error {
+	select {
+	case <-s.connected:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(2 * time.Second):
+		return errWaiting
+	}
+}
