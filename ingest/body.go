@@ -55,7 +55,7 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 		err = b.fill(inflater, -1, limit, budget)
 	}
 	if err != nil {
-		return asRefusal(err, limit, badRequest("malformed", fmt.Errorf("the body is damaged gzip: %w", err)))
+		return asRefusal(err, limit, unparsable(fmt.Errorf("the body is damaged gzip: %w", err)))
 	}
 	return nil
 }
@@ -118,12 +118,9 @@ func expectEnd(r io.Reader) error {
 	}
 }
 
-// release returns what the body took of the budget, and reports whether it took any.
-func (b *body) release(budget *semaphore.Weighted) bool {
+// reset returns what the body took of the budget, for the caller to release.
+func (b *body) reset() int64 {
 	reserved := b.reserved
 	*b = body{bytes: b.bytes[:0]}
-	if reserved > 0 {
-		budget.Release(reserved)
-	}
-	return reserved > 0
+	return reserved
 }

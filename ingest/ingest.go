@@ -57,7 +57,8 @@ type Server struct {
 	metrics   metrics
 
 	bodyBudget *semaphore.Weighted
-	exchanges  sync.Pool
+	workspaces pool[workspace]
+	batches    pool[spool.Batch]
 	today      atomic.Pointer[today]
 	unspooled  tally
 
@@ -77,7 +78,6 @@ func Open(cfg Config) (*Server, error) {
 		spool:        queue,
 		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
-		exchanges:    sync.Pool{New: func() any { return new(exchange) }},
 		samples:      rate.NewLimiter(1, 100),
 		throttledLog: retry.Throttle(cfg.Log),
 	}

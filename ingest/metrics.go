@@ -3,6 +3,8 @@ package ingest
 import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 )
 
 type metrics struct {
@@ -56,8 +58,9 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 	}
 }
 
-func (m *metrics) countCut(values int) {
-	if values > 0 {
-		m.cutValues.Add(float64(values))
+func (m *metrics) countLosses(losses encode.Losses) {
+	if losses != (encode.Losses{}) {
+		m.cutValues.Add(float64(losses.CutValues))
+		m.badRecords.Add(float64(losses.BadRecords))
 	}
 }

@@ -2,13 +2,14 @@ package ingest
 
 import (
 	"bytes"
-	"errors"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -16,35 +17,23 @@ import (
 
 const maxOmahaBody = 1 << 20
 
-func (s *Server) serveOmaha(ctx *fasthttp.RequestCtx, x *exchange) *refusal {
-	if refused := x.body.read(ctx, maxOmahaBody, s.bodyBudget); refused != nil {
-		return refused
+// readOmaha puts a request's records in batch, and its answer in ctx.
+func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
+	if refused := work.body.read(ctx, maxOmahaBody, s.bodyBudget); refused != nil {
+		return encode.Losses{}, refused
 	}
-	req, err := x.parser.Parse(x.body.bytes)
-	switch {
-	case errors.Is(err, omaha.ErrEmpty):
-		return badRequest("empty", err)
-	case errors.Is(err, omaha.ErrUnsupportedProtocol):
-		return badRequest("unsupported_protocol", err)
-	case errors.Is(err, omaha.ErrTooManyApps):
-		return badRequest("too_many_apps", err)
-	case err != nil:
-		return badRequest("malformed", err)
+	req, err := work.parser.Parse(work.body.bytes)
+	if err != nil {
+		return encode.Losses{}, unparsable(err)
 	}
-
 	now := s.cfg.Now()
-	answer(&x.response, req, s.dayStart(now))
-	readAdvisoryHeaders(&x.omaha.Headers, &ctx.Request.Header)
-	cut := x.omaha.Encode(&x.batch, now, req, &x.response)
-	// Written before the wait for the disk, while the request is still in the CPU's cache.
-	x.answer = x.response.Append(x.answer[:0])
-	if err := s.spool.Append(&x.batch); err != nil {
-		return s.spoolFailed(err)
-	}
-	s.metrics.countCut(cut)
+	answer(&work.response, req, s.dayStart(now))
+	work.answer = work.response.Append(work.answer[:0])
 	ctx.SetContentType("text/xml; charset=utf-8")
-	ctx.SetBody(x.answer)
-	return nil
+	ctx.SetBody(work.answer)
+
+	readAdvisoryHeaders(&work.omaha.Headers, &ctx.Request.Header)
+	return work.omaha.Encode(batch, now, req, &work.response), nil
 }
 
 // answer mirrors each app of req, and each of its children, in resp.

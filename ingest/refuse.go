@@ -14,6 +14,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
 // refusal is why a request was not accepted.
@@ -36,7 +38,16 @@ var (
 	spoolBroken = refusal{fasthttp.StatusServiceUnavailable, "spool_error", "the spool cannot be written; the server's log has the cause"}
 )
 
-func badRequest(reason string, err error) *refusal {
+func unparsable(err error) *refusal {
+	reason := "malformed"
+	switch {
+	case errors.Is(err, omaha.ErrEmpty) || errors.Is(err, vapr.ErrEmpty):
+		reason = "empty"
+	case errors.Is(err, omaha.ErrUnsupportedProtocol):
+		reason = "unsupported_protocol"
+	case errors.Is(err, omaha.ErrTooManyApps):
+		reason = "too_many_apps"
+	}
 	return &refusal{fasthttp.StatusBadRequest, reason, err.Error()}
 }
 
@@ -51,36 +62,23 @@ func spoolRefusal(err error) *refusal {
 	return &spoolBroken
 }
 
-func (s *Server) spoolFailed(err error) *refusal {
-	s.throttledLog.Error().Err(err).Msg("refusing requests: the spool cannot take them")
-	return spoolRefusal(err)
-}
-
-const retryAfterSeconds = "60"
-
-// refuse answers, and sees that the refusal is counted.
-func (s *Server) refuse(ctx *fasthttp.RequestCtx, x *exchange, protocol string, r *refusal) {
+// refuse answers, in place of any answer that ctx has.
+func (s *Server) refuse(ctx *fasthttp.RequestCtx, r *refusal) {
+	const retryAfterSeconds = "60"
 	s.metrics.refused.WithLabelValues(r.reason).Inc()
 	answerText(ctx, r.status, r.detail)
-	if !x.body.complete {
-		answerBeforeClosing(ctx)
-	}
 	if r.status == fasthttp.StatusServiceUnavailable {
 		ctx.Response.Header.Set(fasthttp.HeaderRetryAfter, retryAfterSeconds)
 		ctx.Response.Header.Set("X-Retry-After", retryAfterSeconds)
-		s.unspooled.add(protocol, *r, 1)
-		return
 	}
+}
 
+func (s *Server) encodeRefusal(batch *spool.Batch, protocol string, r *refusal, body []byte) {
 	stored := record.Refusal{Protocol: protocol, Reason: r.reason, Status: uint32(r.status), Count: 1}
 	if s.samples.Allow() {
-		stored.Detail, stored.Sample = r.detail, sample(x.body.bytes)
+		stored.Detail, stored.Sample = r.detail, sample(body)
 	}
-	x.batch.Reset()
-	encode.Refusal(&x.batch, s.cfg.Now(), &stored)
-	if s.spool.Append(&x.batch) != nil {
-		s.unspooled.add(protocol, refusal{status: r.status, reason: r.reason}, 1)
-	}
+	encode.Refusal(batch, s.cfg.Now(), &stored)
 }
 
 // answerBeforeClosing deals with a client that is still sending. Closing at once would reset
@@ -109,7 +107,7 @@ func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	// Anything but a POST is a probe, a scanner or an idle connection, and no client's data.
 	if ctx.IsPost() {
 		s.metrics.refused.WithLabelValues(r.reason).Inc()
-		s.unspooled.add("", r, 1)
+		s.unspooled.add("", &r, 1)
 	}
 }
 

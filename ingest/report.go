@@ -1,31 +1,23 @@
 package ingest
 
 import (
-	"errors"
-
 	"github.com/valyala/fasthttp"
 
-	"github.com/rollcall-telemetry/rollcall/proto/vapr"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 )
 
 // MaxReportBytes is the size of the largest App-V report, and so the least Config.MaxBodyBytes.
 const MaxReportBytes = 64 << 20
 
-func (s *Server) serveReport(ctx *fasthttp.RequestCtx, x *exchange) *refusal {
-	if refused := x.body.read(ctx, MaxReportBytes, s.bodyBudget); refused != nil {
-		return refused
+// readReport puts an App-V report's records in batch. Its answer is an empty 200.
+func (s *Server) readReport(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
+	if refused := work.body.read(ctx, MaxReportBytes, s.bodyBudget); refused != nil {
+		return encode.Losses{}, refused
 	}
-	summary, err := x.report.Encode(&x.batch, s.cfg.Now(), x.body.bytes)
-	switch {
-	case errors.Is(err, vapr.ErrEmpty):
-		return badRequest("empty", err)
-	case err != nil:
-		return badRequest("malformed", err)
+	losses, err := work.report.Encode(batch, s.cfg.Now(), work.body.bytes)
+	if err != nil {
+		return encode.Losses{}, unparsable(err)
 	}
-	if err := s.spool.Append(&x.batch); err != nil {
-		return s.spoolFailed(err)
-	}
-	s.metrics.countCut(summary.CutValues)
-	s.metrics.badRecords.Add(float64(summary.BadRecords))
-	return nil
+	return losses, nil
 }

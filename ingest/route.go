@@ -2,13 +2,8 @@ package ingest
 
 import (
 	"bytes"
-	"time"
 
 	"github.com/valyala/fasthttp"
-
-	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
-	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 const plainText = "text/plain; charset=utf-8"
@@ -70,45 +65,6 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
 	case noEndpoint:
 		answerText(ctx, fasthttp.StatusNotFound, unknownPath.detail)
-	}
-}
-
-// exchange is all the memory that one POST needs. It is reused, so that none is allocated.
-type exchange struct {
-	body     body
-	parser   omaha.Parser
-	response omaha.Response
-	answer   []byte
-	omaha    encode.Omaha
-	report   encode.Report
-	batch    spool.Batch
-}
-
-func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
-	x := s.exchanges.Get().(*exchange) //nolint:forcetypeassert // The pool holds nothing else.
-	var (
-		protocol *protocolMetrics
-		refused  *refusal
-	)
-	switch target {
-	case omahaEndpoint:
-		protocol, refused = &s.metrics.omaha, s.serveOmaha(ctx, x)
-	case reportEndpoint, rootEndpoint:
-		protocol, refused = &s.metrics.appv, s.serveReport(ctx, x)
-	default:
-		protocol, refused = &protocolMetrics{}, &unknownPath
-	}
-	if refused == nil {
-		protocol.accepted.Inc()
-		protocol.duration.Observe(time.Since(ctx.Time()).Seconds())
-	} else {
-		s.refuse(ctx, x, protocol.name, refused)
-	}
-
-	x.batch.Reset()
-	// What served a large body has grown with it, and is left to the collector.
-	if large := x.body.release(s.bodyBudget); !large {
-		s.exchanges.Put(x)
 	}
 }
 

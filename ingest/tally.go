@@ -18,17 +18,17 @@ type tally struct {
 }
 
 type tallyKey struct {
-	protocol string
-	refusal
+	protocol, reason string
+	status           int
 }
 
-func (t *tally) add(protocol string, r refusal, n uint64) {
+func (t *tally) add(protocol string, r *refusal, n uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.counts == nil {
 		t.counts = map[tallyKey]uint64{}
 	}
-	t.counts[tallyKey{protocol, r}] += n
+	t.counts[tallyKey{protocol, r.reason, r.status}] += n
 }
 
 func (t *tally) take() map[tallyKey]uint64 {
@@ -45,7 +45,7 @@ func (s *Server) spoolTallies(ctx context.Context) {
 	for retry.Sleep(ctx, time.Second) == nil {
 		if total := s.http.GetRejectedConnectionsCount(); total != turnedAway {
 			s.metrics.refused.WithLabelValues(crowded.reason).Add(float64(total - turnedAway))
-			s.unspooled.add("", crowded, uint64(total-turnedAway))
+			s.unspooled.add("", &crowded, uint64(total-turnedAway))
 			turnedAway = total
 		}
 		s.spoolTally()
@@ -60,12 +60,12 @@ func (s *Server) spoolTally() {
 	var batch spool.Batch
 	for key, n := range counts {
 		encode.Refusal(&batch, s.cfg.Now(), &record.Refusal{
-			Protocol: key.protocol, Reason: key.reason, Status: uint32(key.status), Detail: key.detail, Count: n,
+			Protocol: key.protocol, Reason: key.reason, Status: uint32(key.status), Count: n,
 		})
 	}
 	if s.spool.Append(&batch) != nil {
 		for key, n := range counts {
-			s.unspooled.add(key.protocol, key.refusal, n)
+			s.unspooled.add(key.protocol, &refusal{status: key.status, reason: key.reason}, n)
 		}
 	}
 }

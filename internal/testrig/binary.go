@@ -14,16 +14,21 @@ import (
 const mainPackage = "github.com/rollcall-telemetry/rollcall/cmd/rollcall"
 
 var buildBinary = sync.OnceValues(func() (string, error) {
-	binary := filepath.Join(scratchDir, "rollcall")
+	return Build(context.Background(), scratchDir)
+})
+
+// Build builds rollcall from this checkout into dir, with the race detector if the caller has it.
+func Build(ctx context.Context, dir string) (string, error) {
+	binary := filepath.Join(dir, "rollcall")
 	args := []string{"build", "-buildvcs=false", "-o", binary}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}
-	if output, err := exec.CommandContext(context.Background(), "go", append(args, mainPackage)...).CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(ctx, "go", append(args, mainPackage)...).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build %s: %w\n%s", mainPackage, err, output)
 	}
 	return binary, nil
-})
+}
 
 // Binary returns the path of a rollcall built from this checkout, with the race
 // detector if the test has it. Go's test cache does not see the sources behind

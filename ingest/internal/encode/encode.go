@@ -22,6 +22,11 @@ const (
 	fieldBytes = 4
 )
 
+// Losses is what an accepted request lost on its way into records.
+type Losses struct {
+	CutValues, BadRecords int
+}
+
 // parts writes one request as one or more records.
 type parts struct {
 	batch  *spool.Batch

@@ -25,8 +25,8 @@ type Omaha struct {
 	checks   []*record.UpdateCheck
 }
 
-// Encode adds a request and its answer to batch, and returns how many values it cut.
-func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, resp *omaha.Response) int {
+// Encode adds a request and its answer to batch.
+func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, resp *omaha.Response) Losses {
 	e.start(batch, received)
 	e.key = partitionKey(req)
 	e.setRequest(req, resp)
@@ -59,7 +59,7 @@ func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Reques
 		}
 	}
 	e.flush(false)
-	return e.cut
+	return Losses{CutValues: e.cut}
 }
 
 // isSmall reports whether req fits one part even if each of its values is as long as can be.

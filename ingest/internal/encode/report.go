@@ -24,25 +24,20 @@ type Report struct {
 	badRecords int
 }
 
-// ReportSummary says what a report lost on its way into records.
-type ReportSummary struct {
-	CutValues, BadRecords int
-}
-
 // Encode adds the report in body to batch. After an error the batch must be reset.
-func (e *Report) Encode(batch *spool.Batch, received time.Time, body []byte) (ReportSummary, error) {
+func (e *Report) Encode(batch *spool.Batch, received time.Time, body []byte) (Losses, error) {
 	e.start(batch, received)
 	e.record.Report, e.report.Host = &e.report, &e.host
 	e.hasHost, e.badRecords = false, 0
 	e.emptyLists()
 	if err := e.parser.Parse(body, (*reportHandler)(e)); err != nil {
-		return ReportSummary{}, err
+		return Losses{}, err
 	}
 	if unsampled := e.badRecords - sampledBadRecords; unsampled > 0 {
 		e.setAside(uint64(unsampled), "further bad records of this report", "")
 	}
 	e.flush(false)
-	return ReportSummary{CutValues: e.cut, BadRecords: e.badRecords}, nil
+	return Losses{CutValues: e.cut, BadRecords: e.badRecords}, nil
 }
 
 func (e *Report) emptyLists() {

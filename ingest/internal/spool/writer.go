@@ -6,9 +6,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 )
 
 const (
+	// A sync costs as much CPU as ten requests, so after one the next group gets time to form: more
+	// if requests are coming together. With no pause, a server on one core syncs each request alone.
+	lonePause  = time.Millisecond
+	groupPause = 4 * time.Millisecond
+
 	maxSegmentBytes = 16 << 20
 	// A drained segment of this size is closed early, so that an idle spool is small.
 	idleSegmentBytes = 256 << 10
@@ -27,7 +33,9 @@ func (w *writer) run() {
 	s := w.spool
 	defer close(s.stopped)
 	w.buffer = bufio.NewWriterSize(nil, 256<<10)
+	var nextSync time.Time
 	for range s.wake {
+		time.Sleep(time.Until(nextSync))
 		s.mu.Lock()
 		group, last, closed, drained := s.waiting, s.last, s.closed, s.released == s.last
 		s.waiting = w.finished[:0]
@@ -35,7 +43,10 @@ func (w *writer) run() {
 
 		if len(group) > 0 {
 			w.commit(group, last)
-			drained = false
+			drained, nextSync = false, time.Now().Add(lonePause)
+		}
+		if len(group) > 1 {
+			nextSync = time.Now().Add(groupPause)
 		}
 		w.finished = group
 		// Disk is freed by the segment, so a small spool needs small ones.

@@ -1,0 +1,83 @@
+package ingest
+
+import (
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// workspace is the memory that turns a body into records and an answer. A request gives it back
+// before it waits for the disk, so the next one finds it still in the CPU's cache.
+type workspace struct {
+	body     body
+	parser   omaha.Parser
+	response omaha.Response
+	answer   []byte
+	omaha    encode.Omaha
+	report   encode.Report
+}
+
+// pool is a typed sync.Pool.
+type pool[T any] struct{ sync.Pool }
+
+func (p *pool[T]) get() *T {
+	if reused, ok := p.Get().(*T); ok {
+		return reused
+	}
+	return new(T)
+}
+
+// post takes every POST, accepted or refused, to the spool, and only then lets its answer go.
+func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
+	work, batch := s.workspaces.get(), s.batches.get()
+	var (
+		protocol protocolMetrics
+		losses   encode.Losses
+		refused  = &unknownPath
+	)
+	switch target {
+	case omahaEndpoint:
+		protocol = s.metrics.omaha
+		losses, refused = s.readOmaha(ctx, work, batch)
+	case reportEndpoint, rootEndpoint:
+		protocol = s.metrics.appv
+		losses, refused = s.readReport(ctx, work, batch)
+	default:
+	}
+	if !work.body.complete {
+		answerBeforeClosing(ctx)
+	}
+	if refused != nil {
+		batch.Reset()
+		s.encodeRefusal(batch, protocol.name, refused, work.body.bytes)
+	}
+	// A workspace that has grown with a large body is left to the collector.
+	if reserved := work.body.reset(); reserved > 0 {
+		defer s.bodyBudget.Release(reserved)
+	} else {
+		s.workspaces.Put(work)
+	}
+
+	err := s.spool.Append(batch)
+	batch.Reset()
+	s.batches.Put(batch)
+
+	if err != nil {
+		s.throttledLog.Error().Err(err).Msg("refusing requests: the spool cannot take them")
+		if refused == nil {
+			refused = spoolRefusal(err)
+		}
+		s.unspooled.add(protocol.name, refused, 1)
+	}
+	if refused != nil {
+		s.refuse(ctx, refused)
+		return
+	}
+	s.metrics.countLosses(losses)
+	protocol.accepted.Inc()
+	protocol.duration.Observe(time.Since(ctx.Time()).Seconds())
+}
