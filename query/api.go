@@ -40,6 +40,7 @@ func (s *Server) Handler() http.Handler {
 	route("/api/v1/omaha/users", s.serveCounts(counts.Users))
 	route("/api/v1/omaha/events", s.serveCounts(counts.Events))
 	route("/api/v1/appv/usage", s.serveCounts(counts.Usage))
+	route("/api/v1/refusals", s.serveRefusals)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprint(w, index) })
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodGet && r.Method != http.MethodHead {

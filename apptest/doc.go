@@ -1,0 +1,2 @@
+// Package apptest tests Rollcall from outside: over HTTP, on the real engines, and mostly as the built binary.
+package apptest
