@@ -1,0 +1,251 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
+)
+
+// comparison sets the API's numbers beside the truth's.
+type comparison struct {
+	truth  *fleet.Truth
+	api    api.Client
+	status api.Status
+
+	tallies  []*tally
+	examples []string
+	// partial is the roll call of windows that start before the data, which cannot be exact.
+	partial tally
+}
+
+// tally is the numbers of one kind that were compared.
+type tally struct {
+	name                string
+	numbers, differing  int
+	want, over, missing int64
+}
+
+func (t *tally) add(got, want int64) {
+	t.numbers++
+	t.want += want
+	if got != want {
+		t.differing++
+	}
+	t.over += max(got-want, 0)
+	t.missing += max(want-got, 0)
+}
+
+func (c *comparison) tally(name string) *tally {
+	i := slices.IndexFunc(c.tallies, func(t *tally) bool { return t.name == name })
+	if i < 0 {
+		i, c.tallies = len(c.tallies), append(c.tallies, &tally{name: name})
+	}
+	return c.tallies[i]
+}
+
+func (c *comparison) check(name, where string, got int64, want int) {
+	t := c.tally(name)
+	t.add(got, int64(want))
+	if got != int64(want) && t.differing <= 3 {
+		c.examples = append(c.examples, fmt.Sprintf("%s, %s: counted %d, truth %d", name, where, got, want))
+	}
+}
+
+func (c *comparison) err() error {
+	if len(c.examples) == 0 {
+		return nil
+	}
+	return fmt.Errorf("the counts differ from the truth:\n  %s", strings.Join(c.examples, "\n  "))
+}
+
+// span is a range of the run's days.
+type span struct{ from, to int }
+
+func (c *comparison) ask(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
+	answer, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s", route, c.truth.Date(days.from), c.truth.Date(days.to), params))
+	return answer.Rows, err
+}
+
+func (c *comparison) compare(ctx context.Context, seed uint64, randomRanges int) (err error) {
+	if c.status, err = c.api.Settled(ctx); err != nil {
+		return err
+	}
+	c.check("requests", "stored", c.status.Stored, c.truth.Requests.Distinct)
+	c.check("requests", "duplicates", c.status.Duplicates, c.truth.Requests.Repeats)
+	c.check("requests", "refused", c.status.Rejected+c.status.SetAside+int64(c.truth.Requests.Refused), 0)
+
+	whole := span{0, c.truth.Days() - 1}
+	for _, window := range []int{1, 7, 28} {
+		if err := c.compareWindows(ctx, whole, window); err != nil {
+			return err
+		}
+	}
+	if err := c.compareEvents(ctx, whole); err != nil {
+		return err
+	}
+	if err := c.compareUsage(ctx, "App-V", whole); err != nil {
+		return err
+	}
+	random := rand.New(rand.NewPCG(seed, 0))
+	for i := range randomRanges {
+		a, b := random.IntN(c.truth.Days()), random.IntN(c.truth.Days())
+		days := span{min(a, b), max(a, b)}
+		if err := c.compareRange(ctx, days); err != nil {
+			return err
+		}
+		if i%10 != 0 {
+			continue
+		}
+		if err := c.compareBreakdowns(ctx, days); err != nil {
+			return err
+		}
+		if err := c.compareUsage(ctx, "App-V in random ranges", days); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// stored spells an app's id as the API does.
+func stored(app fleet.App) string {
+	return strings.ToLower(strings.NewReplacer("{", "", "}", "").Replace(app.ID))
+}
+
+func find(rows []api.Row, matches func(api.Row) bool) api.Row {
+	if i := slices.IndexFunc(rows, matches); i >= 0 {
+		return rows[i]
+	}
+	return api.Row{}
+}
+
+func (c *comparison) checkUsers(name, where string, got api.Row, want fleet.Users) {
+	c.check("roll call "+name, where, got.RollCall, want.RollCall)
+	c.check("actives "+name, where, got.Active, want.Active)
+	c.check("new installs "+name, where, got.New, want.New)
+}
+
+func (c *comparison) compareWindows(ctx context.Context, whole span, window int) error {
+	rows, err := c.ask(ctx, "omaha/users", whole, fmt.Sprint("by=app&window=", window))
+	for day := range c.truth.Days() {
+		date := c.truth.Date(day)
+		for _, app := range c.truth.Apps() {
+			id := stored(app)
+			got := find(rows, func(r api.Row) bool { return r.Day == date && r.App == id })
+			want := c.truth.Users(app.ID, day-window+1, day)
+			if day >= window-1 {
+				c.checkUsers(windowName(window), app.Name+" on "+date, got, want)
+			} else {
+				c.partial.add(got.RollCall, int64(want.RollCall))
+			}
+		}
+	}
+	return err
+}
+
+func windowName(days int) string {
+	if days == 1 {
+		return "by day"
+	}
+	return fmt.Sprintf("over %d days", days)
+}
+
+func (c *comparison) compareRange(ctx context.Context, days span) error {
+	rows, err := c.ask(ctx, "omaha/users", days, "by=app")
+	for _, app := range c.truth.Apps() {
+		got := find(rows, func(r api.Row) bool { return r.App == stored(app) })
+		c.checkUsers("in random ranges", fmt.Sprint(app.Name, days), got, c.truth.Users(app.ID, days.from, days.to))
+	}
+	return err
+}
+
+// compareBreakdowns also asks by three dimensions, which no aggregate has, and so reads the rows.
+func (c *comparison) compareBreakdowns(ctx context.Context, days span) error {
+	for name, by := range map[string]string{"by version": "app,version", "by version, from rows": "app,version,arch,lang"} {
+		rows, err := c.ask(ctx, "omaha/users", days, "by="+by)
+		if err != nil {
+			return err
+		}
+		for _, app := range c.truth.Apps() {
+			got, want := map[string]api.Row{}, c.truth.UsersBy(fleet.ByVersion, app.ID, days.from, days.to)
+			for _, row := range rows {
+				if sum := got[row.Version]; row.App == stored(app) {
+					got[row.Version] = api.Row{RollCall: sum.RollCall + row.RollCall, Active: sum.Active + row.Active, New: sum.New + row.New}
+				}
+			}
+			for version := range keysOfBoth(got, want) {
+				c.checkUsers(name, fmt.Sprint(app.Name, " ", version, days), got[version], want[version])
+			}
+		}
+	}
+	return nil
+}
+
+func keysOfBoth[K comparable, A, B any](a map[K]A, b map[K]B) map[K]struct{} {
+	keys := map[K]struct{}{}
+	for _, key := range slices.AppendSeq(slices.Collect(maps.Keys(a)), maps.Keys(b)) {
+		keys[key] = struct{}{}
+	}
+	return keys
+}
+
+func (c *comparison) compareEvents(ctx context.Context, whole span) error {
+	rows, err := c.ask(ctx, "omaha/events", whole, "by=day,app,type,result,errorcode")
+	for _, app := range c.truth.Apps() {
+		type key struct {
+			date               string
+			kind, result, code int
+		}
+		got, want := map[key]int64{}, map[key]int{}
+		var succeeded, failed int64
+		for _, row := range rows {
+			if row.App == stored(app) {
+				got[key{row.Day, int(row.Type), int(row.Result), int(row.ErrorCode)}] += row.Count
+				succeeded, failed = succeeded+row.Succeeded, failed+row.Failed
+			}
+		}
+		for event, n := range c.truth.Events(app.ID, whole.from, whole.to) {
+			if slices.Contains(app.Clients, fleet.Flatcar) {
+				event.ErrorCode &= 0x0fffffff // The top four bits are flags.
+			}
+			want[key{c.truth.Date(event.Day), event.Type, event.Result, event.ErrorCode}] += n
+		}
+		for k := range keysOfBoth(got, want) {
+			c.check("events by day and kind", fmt.Sprint(app.Name, k), got[k], want[k])
+		}
+		outcomes := c.truth.Outcomes(app.ID, whole.from, whole.to)
+		c.check("updates", app.Name+" succeeded", succeeded, outcomes.Succeeded)
+		c.check("updates", app.Name+" failed", failed, outcomes.Failed)
+	}
+	return err
+}
+
+func (c *comparison) compareUsage(ctx context.Context, name string, days span) error {
+	total, err := c.ask(ctx, "appv/usage", days, "")
+	if err != nil {
+		return err
+	}
+	c.checkUsage(name, fmt.Sprint(days), total[0], c.truth.Usage(days.from, days.to))
+	rows, err := c.ask(ctx, "appv/usage", days, "by=package")
+	got, want := map[string]api.Row{}, c.truth.UsageByPackage(days.from, days.to)
+	for _, row := range rows {
+		got[row.Package] = row
+	}
+	for pack := range keysOfBoth(got, want) {
+		c.checkUsage(name+", by package", fmt.Sprint(pack, days), got[pack], want[pack])
+	}
+	return err
+}
+
+func (c *comparison) checkUsage(name, where string, got api.Row, want fleet.Usage) {
+	c.check(name+": launches", where, got.Launches, want.Launches)
+	c.check(name+": the rest", where+" failures", got.Failures, want.Failures)
+	c.check(name+": the rest", where+" users", got.Users, want.Users)
+	c.check(name+": the rest", where+" hosts", got.Hosts, want.Hosts)
+	c.check(name+": the rest", where+" seconds", got.Seconds, want.Seconds)
+}

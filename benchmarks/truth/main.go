@@ -1,0 +1,118 @@
+// Truth runs a simulated fleet through the whole pipeline, and compares every count with what really happened.
+//
+//	go run ./benchmarks/truth
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
+)
+
+const partitions = 4
+
+func main() {
+	config := fleet.DefaultConfig()
+	flag.IntVar(&config.Machines, "machines", 100_000, "machines in the fleet")
+	flag.IntVar(&config.Days, "days", config.Days, "days to simulate")
+	flag.Uint64Var(&config.Seed, "seed", config.Seed, "seed of the fleet and of the random ranges")
+	zone := flag.String("zone", "America/Los_Angeles", "the server's day zone")
+	quirks := flag.String("quirks", "", `measure the error of these cases, each alone: names with commas, or "all"`)
+	rig.Main(func(ctx context.Context, r *rig.Rig) (err error) {
+		if config.Zone, err = time.LoadLocation(*zone); err != nil {
+			return err
+		}
+		chosen, err := chooseQuirks(*quirks)
+		if err != nil {
+			return err
+		}
+		broker, err := r.Kafka(ctx)
+		if err != nil {
+			return err
+		}
+		clickHouse, err := r.ClickHouse(ctx)
+		if err != nil {
+			return err
+		}
+		place := func(name string) pipeline.Config {
+			name = strings.ReplaceAll(name, "-", "_")
+			topic := pipeline.Topic(broker, partitions)
+			topic.Topic = name
+			return pipeline.Config{SpoolDir: filepath.Join(r.Dir, name), Kafka: topic, DSN: clickHouse.DSN() + "/" + name, Log: r.Log}
+		}
+		if len(chosen) > 0 {
+			return measureQuirks(ctx, config, chosen, place)
+		}
+		result, err := run(ctx, config, place("fleet"), 200)
+		if err != nil {
+			return err
+		}
+		result.print(config)
+		return result.err()
+	})
+}
+
+func chooseQuirks(names string) ([]fleet.Quirk, error) {
+	all := fleet.Quirks()
+	if names == "all" {
+		return all, nil
+	}
+	var chosen []fleet.Quirk
+	for _, name := range strings.FieldsFunc(names, func(r rune) bool { return r == ',' }) {
+		i := slices.IndexFunc(all, func(q fleet.Quirk) bool { return q.Name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("-quirks: there is no %q; docs/guarantees.md lists them", name)
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen, nil
+}
+
+// run simulates the fleet, and compares all that the truth knows with the API.
+func run(ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int) (c *comparison, err error) {
+	place.Zone = config.Zone
+	p, err := pipeline.Start(place, config.Start)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, p.Stop()) }()
+
+	conns := make([]wire.Conn, config.Concurrency)
+	for i := range conns {
+		conns[i].Addr = strings.TrimPrefix(p.Clients, "http://")
+		defer conns[i].Close()
+	}
+	shown := time.Now()
+	config.SetClock = func(now time.Time) {
+		p.SetClock(now)
+		if time.Since(shown) > 15*time.Second {
+			shown = time.Now()
+			fmt.Fprintf(os.Stderr, "day %d of %d\n", 1+int(now.Sub(config.Start).Hours()/24), config.Days)
+			// A connection that was idle for a minute would be closed under the next request.
+			for i := range conns {
+				conns[i].Close()
+			}
+		}
+	}
+	truth, err := fleet.Run(ctx, config, fleet.ServerFunc(func(_ context.Context, r *fleet.Request) (fleet.Response, error) {
+		return conns[r.Worker].Do(r)
+	}))
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
+	defer cancel()
+	c = &comparison{truth: truth, api: p.API}
+	return c, c.compare(ctx, config.Seed, randomRanges)
+}

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"testing"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
+)
+
+func TestMain(m *testing.M) { testrig.Main(m) }
+
+func smallFleet(t *testing.T) fleet.Config {
+	t.Helper()
+	config := fleet.DefaultConfig()
+	config.Machines, config.Days, config.TicksPerDay = 400, 40, 4
+	config.Network.LoseResponse, config.Network.Repeat = 0.15, 0.05
+	var err error
+	if config.Zone, err = time.LoadLocation("America/Los_Angeles"); err != nil {
+		t.Fatal(err)
+	}
+	return config
+}
+
+func TestCountsEqualTheTruth(t *testing.T) {
+	c, err := run(t.Context(), smallFleet(t), pipeline.TestConfig(t, partitions), 20)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := c.err(); err != nil {
+		t.Error(err)
+	}
+	if c.status.Duplicates == 0 || c.status.Repaired == 0 {
+		t.Errorf("the fleet gave nothing to drop or to repair: %+v", c.status)
+	}
+}
+
+func TestTheComparisonSeesAnError(t *testing.T) {
+	config := smallFleet(t)
+	config.Days = 10
+	var err error
+	if config.Quirks, err = chooseQuirks("retry-without-freshness"); err != nil {
+		t.Fatal(err)
+	}
+	c, err := run(t.Context(), config, pipeline.TestConfig(t, partitions), 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if daily := c.tally("roll call by day"); c.err() == nil || daily.over == 0 {
+		t.Errorf("pings that cannot be repaired should count twice, but got %+v", daily)
+	}
+}
