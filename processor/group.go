@@ -16,6 +16,16 @@ import (
 // sessionTimeout is how long a dead processor's partitions wait for a new owner.
 const sessionTimeout = 8 * time.Second
 
+// term is one generation of the group, as one member saw it. Only within a term is it certain
+// that nobody else has had a partition: a member that was thrown out while it was rejoining
+// can get its partitions back without ever being told that it lost them.
+type term struct {
+	member     string
+	generation int32
+}
+
+var errNewTerm = errors.New("the group has rebalanced since the partition was resumed")
+
 // join returns a client that only holds partitions and commits. Each worker fetches for itself,
 // from where ClickHouse says, so one that is slow or starting again holds up no other.
 func (p *Processor) join(work, membership context.Context) (*kgo.Client, error) {
@@ -50,6 +60,8 @@ func (p *Processor) join(work, membership context.Context) (*kgo.Client, error) 
 func (p *Processor) startWorkers(ctx context.Context, group *kgo.Client, partitions []int32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	member, generation := group.GroupMetadata()
+	p.granted.Store(&term{member, generation})
 	for _, partition := range partitions {
 		if p.workers[partition] == nil && ctx.Err() == nil {
 			p.workers[partition] = p.startWorker(ctx, group, partition)
@@ -94,8 +106,8 @@ func (p *Processor) Ready() error {
 }
 
 // intent is a batch that is about to be stored. It is committed first, as the metadata of its
-// start offset, so that whoever finishes it cuts the same batch. Kafka takes the commit only from
-// the group's current generation, which proves that the partition is still ours.
+// start offset, so that whoever finishes it cuts the same batch. Kafka takes the commit only in
+// the term in which the worker resumed, which proves that the partition has been ours since.
 type intent struct {
 	stream     uint64
 	start, end int64
@@ -109,6 +121,12 @@ func (w *worker) commit(ctx context.Context, in intent) error {
 	ctx = kgo.PreCommitFnContext(ctx, func(req *kmsg.OffsetCommitRequest) error {
 		if req.MemberID == "" || req.Generation < 0 {
 			return errors.New("not in the group") // Kafka would take this one from anybody.
+		}
+		if (term{req.MemberID, req.Generation}) != w.term {
+			return errNewTerm
+		}
+		if len(req.Topics) == 0 {
+			return kerr.UnknownTopicID // franz-go has taken out a topic that was made anew.
 		}
 		if in.end > in.start {
 			req.Topics[0].Partitions[0].Metadata = new(fmt.Sprintf(intentFormat, in.stream, in.end, in.storedAt))
@@ -124,6 +142,10 @@ func (w *worker) commit(ctx context.Context, in intent) error {
 			failure = kerr.ErrorForCode(resp.Topics[0].Partitions[0].ErrorCode)
 		}
 	})
+	if errors.Is(failure, kerr.UnknownTopicID) {
+		w.log.Warn().Msg("the topic was deleted; joining the group again")
+		w.leave()
+	}
 	if failure != nil {
 		return fmt.Errorf("commit to Kafka: %w", failure)
 	}
@@ -140,9 +162,9 @@ func (w *worker) committed(ctx context.Context) (intent, error) {
 		return intent{}, fmt.Errorf("read Kafka's commit: %w", err)
 	}
 	offset, _ := offsets.Lookup(w.cfg.Kafka.Topic, w.partition)
-	in := intent{start: offset.At}
+	in := intent{start: max(offset.At, 0)}
 	if n, _ := fmt.Sscanf(offset.Metadata, intentFormat, &in.stream, &in.end, &in.storedAt); n < 3 {
-		return intent{start: offset.At}, nil
+		return intent{start: in.start}, nil
 	}
 	return in, nil
 }

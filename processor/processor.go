@@ -33,7 +33,10 @@ type Processor struct {
 	metrics      metrics
 	conn         driver.Conn
 	joined       atomic.Bool
+	granted      atomic.Pointer[term] // the latest in which partitions were handed out
 	throttledLog zerolog.Logger
+	// leave starts over with a new group client, as franz-go never commits to a topic that was made anew.
+	leave context.CancelFunc
 
 	mu      sync.Mutex
 	workers map[int32]*worker
@@ -56,9 +59,20 @@ func (p *Processor) Run(ctx context.Context) error {
 	defer conn.Close()
 	p.conn = conn
 
+	for err == nil && ctx.Err() == nil {
+		err = p.takePart(ctx)
+	}
+	return err
+}
+
+// takePart is a member of the group until ctx ends or a worker calls leave.
+func (p *Processor) takePart(ctx context.Context) error {
 	if err := p.ensureTopic(ctx); err != nil {
 		return retry.UnlessStopped(ctx, err)
 	}
+	ctx, p.leave = context.WithCancel(ctx)
+	defer p.leave()
+	defer p.joined.Store(false)
 	membership, endMembership := context.WithCancel(context.WithoutCancel(ctx))
 	defer endMembership()
 	group, err := p.join(ctx, membership)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
+	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/store"
 )
@@ -22,17 +23,19 @@ func (w *worker) resume(ctx context.Context) error {
 		}
 	}
 	var err error
-	w.source, err = openSource(w.cfg.Kafka, w.partition, w.progress.Next)
+	w.source, err = openSource(w.cfg.Kafka, w.topic, w.partition, w.progress.Next)
 	return err
 }
 
 func (w *worker) locate(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, store.Lease)
 	defer cancel()
+	w.term = *w.granted.Load()
 	topic, err := w.cfg.Kafka.Ensure(ctx, w.group)
 	if err != nil {
 		return err
 	}
+	w.topic = topic.ID
 	if stream := topic.Stream(w.partition); stream != w.store.Stream {
 		w.store, w.index = store.Store{Conn: w.conn, Partition: w.partition, Stream: stream}, nil
 	}
@@ -44,26 +47,35 @@ func (w *worker) locate(ctx context.Context) error {
 	if w.progress, err = w.store.Progress(ctx); err != nil {
 		return err
 	}
+	// Failing one in Kafka, our own intent stands, as its commit may still be on its way.
+	if w.comesNext(committed) {
+		w.intent = committed
+	}
+	if err := w.inferIntent(ctx); err != nil {
+		return err
+	}
 	if err := w.checkLogEnd(ctx); err != nil {
 		return err
 	}
-	// Our own intent comes first, as its commit may still be on its way.
-	if !w.unfinished() {
-		w.intent = committed
+	if !w.unfinished() && committed.start != w.progress.Next {
+		return w.acknowledge(ctx) // Or an idle partition would show a false lag for ever.
 	}
-	if w.unfinished() {
-		return nil
-	}
-	return w.inferIntent(ctx)
+	return nil
 }
 
-// inferIntent finds a half-stored batch whose intent Kafka has lost, as it does after days with no processor.
+// inferIntent finds a half-stored batch whose intent Kafka has lost, as it does after days with
+// no processor. What a table already has outranks any intent.
 func (w *worker) inferIntent(ctx context.Context) error {
 	last, err := w.store.LastBatches(ctx, w.progress.StoredAt)
 	for _, batch := range last {
-		if batch.End > w.progress.Next {
-			w.intent = intent{stream: w.store.Stream, start: w.progress.Next, end: batch.End, storedAt: batch.StoredAt.Unix()}
+		if batch.End <= w.progress.Next {
+			continue
 		}
+		storedAt := max(batch.StoredAt.Unix(), w.progress.StoredAt.Unix())
+		if w.unfinished() && w.intent.end == batch.End {
+			storedAt = min(storedAt, w.intent.storedAt)
+		}
+		w.intent = intent{stream: w.store.Stream, start: w.progress.Next, end: batch.End, storedAt: storedAt}
 	}
 	return err
 }
@@ -74,11 +86,15 @@ func (w *worker) checkLogEnd(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("read Kafka's offsets: %w", err)
 	}
+	stored := w.progress.Next
+	if w.unfinished() {
+		stored = w.intent.end
+	}
 	if end, _ := ends.Lookup(w.cfg.Kafka.Topic, w.partition); end.Err != nil {
 		return fmt.Errorf("read Kafka's offsets: %w", end.Err)
-	} else if end.Offset < w.progress.Next {
+	} else if end.Offset < stored {
 		return fmt.Errorf("the log ends at offset %d, yet %d are stored: Kafka has lost data; move to a new --kafka-topic",
-			end.Offset, w.progress.Next)
+			end.Offset, stored)
 	}
 	return nil
 }
@@ -94,15 +110,19 @@ func (w *worker) loadIndex(ctx context.Context) error {
 	return nil
 }
 
-// refreshIndex expires ids by the time of the records at hand, so that a backlog still meets
+// refreshIndex expires ids by the oldest of the records at hand, so that a backlog still meets
 // its earlier copies. It leaves them alone while a batch is being repeated.
-func (w *worker) refreshIndex(ctx context.Context, received time.Time) error {
+func (w *worker) refreshIndex(ctx context.Context, messages []rows.Message) error {
 	if w.unfinished() {
 		return nil
 	}
 	if time.Since(w.expired) > time.Hour {
 		const slack = 24 * time.Hour // for an ingest that publishes late
-		horizon := time.Unix(min(received.Unix(), time.Now().Unix()), 0).Add(-w.cfg.Window - slack)
+		oldest := time.Now().Unix()
+		for i := range messages {
+			oldest = min(oldest, messages[i].Received.Unix())
+		}
+		horizon := time.Unix(oldest, 0).Add(-w.cfg.Window - slack)
 		if err := seen.Expire(ctx, w.conn, w.partition, horizon); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
@@ -23,13 +24,14 @@ const (
 // source cuts one partition into batches.
 type source struct {
 	client   *kgo.Client
+	topic    kadm.TopicID
 	position int64 // the next offset to hand out
 	fetched  []*kgo.Record
 	logEnd   int64
 	due      time.Time
 }
 
-func openSource(cfg kafka.Config, partition int32, offset int64) (*source, error) {
+func openSource(cfg kafka.Config, topic kadm.TopicID, partition int32, offset int64) (*source, error) {
 	client, err := cfg.Client(
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{cfg.Topic: {partition: kgo.NewOffset().At(offset)}}),
 		kgo.ConsumeResetOffset(kgo.NewOffset().AtStart()),
@@ -38,7 +40,7 @@ func openSource(cfg kafka.Config, partition int32, offset int64) (*source, error
 	if err != nil {
 		return nil, err
 	}
-	return &source{client: client, position: offset}, nil
+	return &source{client: client, topic: topic, position: offset}, nil
 }
 
 func (s *source) close() {
@@ -90,6 +92,13 @@ func (s *source) fetch(ctx context.Context, patient bool) (bool, error) {
 	fetches := s.client.PollFetches(waiting)
 	if err := fetches.Err(); ctx.Err() != nil || err != nil && !errors.Is(err, waiting.Err()) {
 		return false, errors.Join(ctx.Err(), err)
+	}
+	for _, fetch := range fetches {
+		for _, topic := range fetch.Topics {
+			if topic.TopicID != [16]byte{} && topic.TopicID != s.topic { // Old brokers name no id.
+				return false, errors.New("the topic was made anew")
+			}
+		}
 	}
 	s.fetched = fetches.Records()
 	fetches.EachPartition(func(p kgo.FetchTopicPartition) { s.logEnd = max(s.logEnd, p.HighWatermark) })

@@ -23,6 +23,8 @@ const (
 	// stopGrace is how long a stopping worker may take over its batch. The next owner can finish it too.
 	stopGrace = 5 * time.Second
 	trimEvery = 3 * time.Second
+	// termWait lets a rebalance finish before a worker resumes.
+	termWait = 50 * time.Millisecond
 )
 
 // worker stores one partition, a batch at a time. It has one way to recover from any failure,
@@ -36,6 +38,8 @@ type worker struct {
 	stopped   chan struct{}
 	working   atomic.Bool
 
+	term             term // in which it resumed
+	topic            kadm.TopicID
 	store            store.Store
 	progress         store.Progress
 	source           *source // nil until resumed
@@ -62,6 +66,10 @@ func (w *worker) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		_ = retry.Until(ctx, w.log, "store records", func() error { // It fails only when ctx ends.
 			err := w.step(ctx)
+			if errors.Is(err, errNewTerm) { // Routine, so neither counted nor logged.
+				w.closeSource()
+				return retry.Sleep(ctx, termWait)
+			}
 			if err != nil && ctx.Err() == nil {
 				w.metrics.failures.Inc()
 				w.suspend()
@@ -77,6 +85,10 @@ func (w *worker) label() prometheus.Labels {
 
 func (w *worker) suspend() {
 	w.working.Store(false)
+	w.closeSource()
+}
+
+func (w *worker) closeSource() {
 	if w.source != nil {
 		w.source.close()
 		w.source = nil
@@ -100,7 +112,7 @@ func (w *worker) step(ctx context.Context) error {
 	}
 	if len(messages) > 0 {
 		end = max(end, messages[len(messages)-1].Offset+1)
-		if err := w.refreshIndex(ctx, messages[0].Received); err != nil {
+		if err := w.refreshIndex(ctx, messages); err != nil {
 			return err
 		}
 	}
@@ -113,7 +125,11 @@ func (w *worker) step(ctx context.Context) error {
 }
 
 func (w *worker) unfinished() bool {
-	return w.intent.stream == w.store.Stream && w.intent.start == w.progress.Next && w.intent.end > w.intent.start
+	return w.comesNext(w.intent)
+}
+
+func (w *worker) comesNext(in intent) bool {
+	return in.stream == w.store.Stream && in.start == w.progress.Next && in.end > in.start
 }
 
 func (w *worker) reportGap(messages []rows.Message, end int64) {

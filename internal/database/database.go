@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
 	"strings"
 	"time"
 
@@ -36,15 +37,27 @@ func (c Config) Check() error {
 
 func (c Config) options() (*clickhouse.Options, error) {
 	options, err := clickhouse.ParseDSN(c.DSN)
-	if err != nil || options.Protocol != clickhouse.Native {
+	if err != nil || options.Protocol != clickhouse.Native || spillsPassword(c.DSN) {
 		// The parser's own message may quote the password.
-		return nil, errors.New("--clickhouse is not a DSN for the native protocol, like clickhouse://user:password@host:9000/rollcall")
+		return nil, errors.New("--clickhouse is not a DSN for the native protocol, like clickhouse://user:password@host:9000/rollcall " +
+			"(percent-encode any of / ? # % in the password)")
 	}
 	options.Auth.Database = cmp.Or(options.Auth.Database, defaultDatabase)
 	options.DialTimeout = cmp.Or(options.DialTimeout, 10*time.Second)
 	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, 32)
 	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, 16)
 	return options, nil
+}
+
+// spillsPassword reports a password that an unescaped /, ? or # cuts short. Its pieces would be
+// taken for a host and a database, and so be logged.
+func spillsPassword(dsn string) bool {
+	u, err := url.Parse(dsn)
+	if err != nil {
+		return true
+	}
+	firstOption, _, _ := strings.Cut(u.RawQuery, "=")
+	return strings.Contains(u.EscapedPath()+firstOption+u.Fragment, "@")
 }
 
 // Open waits for ClickHouse, creates the database if need be, and brings its schema up to date.

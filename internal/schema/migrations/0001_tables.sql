@@ -18,6 +18,8 @@ CREATE TABLE IF NOT EXISTS progress (
     log_end SimpleAggregateFunction(max, UInt64),
     stored_at SimpleAggregateFunction(max, DateTime('UTC')),
     first_day SimpleAggregateFunction(min, Date),
+    first_apps_at SimpleAggregateFunction(min, DateTime('UTC')) COMMENT 'If omaha_apps has no row this old, some have expired',
+    first_events_at SimpleAggregateFunction(min, DateTime('UTC')) COMMENT 'Likewise for omaha_events',
     stored SimpleAggregateFunction(max, UInt64),
     duplicates SimpleAggregateFunction(max, UInt64),
     rejected SimpleAggregateFunction(max, UInt64),

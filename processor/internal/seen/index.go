@@ -79,14 +79,15 @@ func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64
 	}
 	err = database.Select(clickhouse.Context(ctx, clickhouse.WithExternalTable(suspects)), x.conn, func(rows driver.Rows) error {
 		var (
-			s              Sighting
-			received, date time.Time
+			s        Sighting
+			received uint32
+			unixDay  int32 // A Date would pass through the server's zone, which may skip a midnight.
 		)
-		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &date, &s.Active)
-		s.Received, s.Day = received.Unix(), day.Of(date, date.Location())
+		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &unixDay, &s.Active)
+		s.Received, s.Day = int64(received), day.Min+day.Day(unixDay)
 		history.Add(s)
 		return err
-	}, `SELECT id_high, id_low, received_at, day, active FROM seen
+	}, `SELECT id_high, id_low, toUInt32(received_at), toInt32(day), active FROM seen
 		PREWHERE id_high IN suspects
 		WHERE kafka_partition = {partition:UInt32} AND NOT (stream = {stream:UInt64} AND batch > {start:UInt64})`,
 		clickhouse.Named("partition", x.partition), clickhouse.Named("stream", stream), clickhouse.Named("start", start))

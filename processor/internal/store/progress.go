@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -52,6 +53,8 @@ func (s Store) progressBlock(b *Batch, totals rows.Totals) *block {
 	addConstant(t, "log_end", uint64(b.LogEnd))
 	addConstant(t, "stored_at", b.StoredAt)
 	addConstant(t, "first_day", b.Tables.FirstDay.Date())
+	addConstant(t, "first_apps_at", firstAt(b.StoredAt, len(b.Tables.Apps)))
+	addConstant(t, "first_events_at", firstAt(b.StoredAt, len(b.Tables.Events)))
 	addConstant(t, "stored", totals.Stored)
 	addConstant(t, "duplicates", totals.Duplicates)
 	addConstant(t, "rejected", totals.Rejected)
@@ -61,4 +64,12 @@ func (s Store) progressBlock(b *Batch, totals rows.Totals) *block {
 	addConstant(t, "cut_values", totals.CutValues)
 	addConstant(t, "receipts", b.Tables.Receipts)
 	return t.block
+}
+
+// firstAt keeps a batch that has no rows for a table from lowering that table's minimum.
+func firstAt(storedAt time.Time, rows int) time.Time {
+	if rows == 0 {
+		return time.Unix(math.MaxUint32, 0)
+	}
+	return storedAt
 }

@@ -3,8 +3,6 @@ package counts
 import (
 	"context"
 	"fmt"
-	"strings"
-	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -21,7 +19,7 @@ var ErrTooManyRows = fmt.Errorf(`parameter "limit": the answer has over %d rows;
 // Answer is the counts that a Request asks for.
 type Answer struct {
 	Rows []Row
-	// Partial says that the range starts before the data does.
+	// Partial says that the range starts before the data does, or needs rows that may have expired.
 	Partial bool
 }
 
@@ -84,7 +82,7 @@ func fetch(ctx context.Context, conn driver.Conn, r *Request, query string) ([]R
 func combinations(rows []Row) int {
 	keys := map[string]struct{}{}
 	for _, row := range rows {
-		keys[strings.Join(row.Key, "\x00")] = struct{}{}
+		keys[fmt.Sprintf("%q", row.Key)] = struct{}{}
 	}
 	return len(keys)
 }
@@ -102,18 +100,16 @@ func withZeros(rows []Row, first, last day.Day, measures int) []Row {
 }
 
 func startsBeforeData(ctx context.Context, conn driver.Conn, r *Request, fromRows bool) (bool, error) {
-	query, wanted := r.Subject.firstDay, 1
+	query := r.Subject.firstDay
 	if fromRows {
-		// Every request leaves a row in omaha_apps, and the tables of rows expire together.
-		query, wanted = query+` UNION ALL SELECT min(day) FROM omaha_apps HAVING count() > 0`, 2
+		query += " UNION ALL " + r.Subject.firstWholeDay
 	}
+	var found, before bool
 	err := database.Select(ctx, conn, func(rows driver.Rows) error {
-		var first time.Time
-		err := rows.Scan(&first)
-		if day.Of(first, first.Location()) <= r.Start() {
-			wanted--
-		}
+		var unixDay int32
+		err := rows.Scan(&unixDay)
+		found, before = true, before || r.Start() < day.Min+day.Day(unixDay)
 		return err
 	}, query)
-	return wanted > 0, err
+	return before || !found, err
 }

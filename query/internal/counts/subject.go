@@ -18,6 +18,8 @@ type Subject struct {
 	facts func(r *Request) (query string, fromRows bool)
 	// firstDay is the query for the day on which the subject's data begins.
 	firstDay string
+	// firstWholeDay is the query for the day from which no row has expired. It is empty-handed until some have.
+	firstWholeDay string
 }
 
 // Measure is one number of a row. The first of a subject ranks its rows.
