@@ -1,0 +1,138 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+)
+
+// client sends one request at a time, as each kind of machine in turn.
+type client struct {
+	*load
+	random   *rand.Rand
+	serial   uint64 // unique across clients
+	requests []*request
+	earlier  []*request // acknowledged, with an id
+	machines []omaha
+}
+
+func (c *client) next() uint64 {
+	c.serial++
+	return c.serial
+}
+
+func (c *client) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		switch n := c.random.IntN(100); {
+		case n < 30:
+			c.sendWithID(ctx, c.newOmaha())
+		case n < 40 && len(c.earlier) > 0: // A proxy repeats a request.
+			c.attempt(ctx, c.recall(), c.newMarker())
+		case n < 50 && len(c.earlier) > 0: // A client missed its answer, and asks under a new id.
+			if again := *c.recall().omaha; again.freshness != "" {
+				c.sendWithID(ctx, &again)
+			}
+		case n < 78:
+			c.attempt(ctx, c.note(&request{omaha: c.newOmaha()}), c.newMarker())
+		case n < 92:
+			c.attempt(ctx, c.note(&request{omaha: c.machine()}), c.newMarker())
+		default:
+			c.useApplication(ctx)
+		}
+	}
+}
+
+func (c *client) note(r *request) *request {
+	c.requests = append(c.requests, r)
+	return r
+}
+
+func (c *client) newMarker() string {
+	return fmt.Sprintf("%s%012x", markerPrefix, c.next())
+}
+
+// recall picks one that may still be in a batch, or one from many faults ago.
+func (c *client) recall() *request {
+	if c.random.IntN(2) == 0 {
+		return c.earlier[len(c.earlier)-1]
+	}
+	return pick(c.random, c.earlier...)
+}
+
+func (c *client) newOmaha() *omaha {
+	r := c.random
+	o := &omaha{
+		app: pick(r, "desktop", "agent"), version: pick(r, "1.0", "1.1", "2.0"),
+		platform: pick(r, "win", "mac"), lang: pick(r, "en", "de"),
+		ping: pick(r, noPing, newInstall, returning, returning, returning, alreadyToday), active: r.IntN(2) == 0,
+	}
+	for range pick(r, 0, 0, 1, 3) {
+		o.events = append(o.events, pick(r, event{2, 1, 0}, event{3, 1, 0}, event{3, 0, 7}, event{3, 0, 1603}, event{14, 1, 0}))
+	}
+	return o
+}
+
+func (c *client) sendWithID(ctx context.Context, o *omaha) {
+	const idClass, freshnessClass = 0xabc1, 0xabc2
+	if o.ping != noPing && o.freshness == "" && c.random.IntN(4) > 0 {
+		o.freshness = guid(freshnessClass, c.next())
+	}
+	r := c.note(&request{id: guid(idClass, c.next()), omaha: o})
+	for ctx.Err() == nil {
+		if c.attempt(ctx, r, c.newMarker()) {
+			c.earlier = append(c.earlier, r)
+			return
+		}
+	}
+}
+
+func (c *client) machine() *omaha {
+	o := c.newOmaha()
+	if len(c.machines) > 0 && c.random.IntN(3) == 0 {
+		known := pick(c.random, c.machines...)
+		known.ping, known.active, known.events = o.ping, o.active, o.events
+		return &known
+	}
+	o.machine = fmt.Sprintf("%032x", c.next())
+	c.machines = append(c.machines, *o)
+	return o
+}
+
+// useApplication reports a launch until it is acknowledged, and perhaps again when it has ended.
+func (c *client) useApplication(ctx context.Context) {
+	r := c.random
+	l := launch{
+		application: fmt.Sprintf("app%x.exe", c.next()), host: fmt.Sprintf("host%d", r.IntN(40)), user: fmt.Sprintf("user%d", r.IntN(90)),
+		pkg: r.IntN(4), started: c.today.Add(-time.Duration(r.IntN(3600)) * time.Second), failed: r.IntN(8) == 0,
+	}
+	c.report(ctx, l)
+	if !l.failed && r.IntN(3) > 0 {
+		l.seconds = 1 + r.Int64N(600)
+		c.report(ctx, l)
+	}
+}
+
+func (c *client) report(ctx context.Context, l launch) {
+	for ctx.Err() == nil {
+		marker := l
+		marker.application = c.newMarker()
+		if c.attempt(ctx, c.note(&request{report: &usage{[]launch{marker, l}}}), marker.application) {
+			return
+		}
+	}
+}
+
+// attempt waits for the next beat, sends r to any ingest, and reports whether it got a 200.
+func (c *client) attempt(ctx context.Context, r *request, marker string) bool {
+	a := attempt{marker: marker, outcome: unsent}
+	if sleep(ctx, time.Until(time.Now().Truncate(beat).Add(beat))) == nil {
+		path, body := r.encode(marker, c.today)
+		a.at = time.Now()
+		a.outcome = c.post(pick(c.random, c.endpoints...), path, body)
+	}
+	r.attempts = append(r.attempts, a)
+	return a.outcome == acknowledged
+}

@@ -1,0 +1,138 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+var (
+	// addingTables would show a second insert as a wrong count.
+	addingTables = []string{"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts"}
+	batchTables  = slices.Concat(addingTables, addingTables, []string{"seen", "omaha_machine_days", "appv_launches", "progress"})
+)
+
+// catch returns a processor that is held in the middle of a batch, at one of the moments.
+func (c *cluster) catch(ctx context.Context, table string, moments ...moment) (_ *processor, release func(goOn bool), _ error) {
+	at := pick(c.random, moments...)
+	for {
+		via, release, err := c.wiretap.catch(ctx, table, at)
+		if err != nil {
+			return nil, nil, err
+		}
+		if i := slices.IndexFunc(c.processors, func(p *processor) bool { return p.proxy == via }); i >= 0 {
+			c.log.Info().Str("table", table).Str("moment", string(at)).Msg("caught " + c.processors[i].name)
+			c.fault.note(string(at), 1)
+			return c.processors[i], release, nil
+		}
+		release(true) // The last words of one that is gone.
+	}
+}
+
+func (c *cluster) catchAnywhere(ctx context.Context) (*processor, func(goOn bool), error) {
+	return c.catch(ctx, pick(c.random, batchTables...), beforeQuery, afterRows, beforeReply)
+}
+
+func (c *cluster) forget(gone *processor) {
+	c.processors = slices.DeleteFunc(c.processors, func(p *processor) bool { return p == gone })
+}
+
+func (c *cluster) killProcessor(ctx context.Context) error {
+	p, release, err := c.catchAnywhere(ctx)
+	if err != nil {
+		return err
+	}
+	c.kill(p.process)
+	release(true)
+	c.forget(p)
+	return c.addProcessor()
+}
+
+func (c *cluster) killKafka(ctx context.Context) error {
+	_, release, err := c.catchAnywhere(ctx)
+	if err != nil {
+		return err
+	}
+	err = c.kafka.kill()
+	release(true)
+	return errors.Join(err, c.pause(ctx, 500*time.Millisecond), revive(ctx, c.kafka.restart))
+}
+
+func (c *cluster) killClickHouse(ctx context.Context) error {
+	_, release, err := c.catch(ctx, pick(c.random, batchTables...), afterRows)
+	if err != nil {
+		return err
+	}
+	release(true)
+	const insertTakes = 15 * time.Millisecond
+	return errors.Join(c.pause(ctx, insertTakes), killEngine(c.clickHouse), revive(ctx, c.clickHouse.Restart))
+}
+
+func (c *cluster) loseReply(ctx context.Context) error {
+	_, release, err := c.catch(ctx, pick(c.random, batchTables...), beforeReply)
+	if err == nil {
+		release(false)
+	}
+	return err
+}
+
+func (c *cluster) join(ctx context.Context) error {
+	if len(c.processors) == partitions {
+		if err := c.leave(ctx); err != nil {
+			return err
+		}
+	}
+	if err := c.addProcessor(); err != nil {
+		return err
+	}
+	c.fault.note("processors that joined", 1)
+	return awaitRise(ctx, "the new processor to store a batch", c.processors[len(c.processors)-1].proxy.batches.Load, 1)
+}
+
+// ensureHeir sees that a processor is left when one goes.
+func (c *cluster) ensureHeir(ctx context.Context) error {
+	if len(c.processors) > 1 {
+		return nil
+	}
+	return c.join(ctx)
+}
+
+func (c *cluster) leave(ctx context.Context) error {
+	if err := c.ensureHeir(ctx); err != nil {
+		return err
+	}
+	p, release, err := c.catchAnywhere(ctx)
+	if err != nil {
+		return err
+	}
+	err = p.Signal(syscall.SIGTERM)
+	// With the connection broken, it leaves a half-stored batch to its heir.
+	release(c.random.IntN(2) == 0)
+	c.forget(p)
+	return errors.Join(err, p.Wait())
+}
+
+func (c *cluster) produceGarbage(ctx context.Context) error {
+	client, err := c.kafka.client(kgo.RecordPartitioner(kgo.ManualPartitioner()))
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	defer context.AfterFunc(ctx, client.Close)() // A record in flight ignores its context.
+	value := pick(c.random, nil, []byte(`{"not":"protobuf"}`), []byte{0x08, 0x63}, []byte{0x22, 0x7f, 0x01}, make([]byte, 100<<10))
+	record := &kgo.Record{Topic: clusterTopic, Partition: c.random.Int32N(partitions), Value: value}
+	if err := client.ProduceSync(ctx, record).FirstErr(); err != nil {
+		return err
+	}
+	c.load.undecodable++
+	c.fault.note("records put in the topic", 1)
+	return nil
+}

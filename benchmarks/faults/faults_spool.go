@@ -1,0 +1,170 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
+)
+
+// enoughRefusals is how many 503s show that an ingest is really full.
+const enoughRefusals = 20
+
+// awaitRequests returns just after some have been sent.
+func (h *harness) awaitRequests(ctx context.Context, e *endpoint) error {
+	if _, err := receive(ctx, "a request", e.sending); err != nil {
+		return err
+	}
+	err := h.pause(ctx, 4*time.Millisecond)
+	h.fault.note("requests in flight", e.inFlight.Load())
+	return err
+}
+
+func (c *cluster) killAtWork(ctx context.Context, in *ingest) error {
+	err := c.awaitRequests(ctx, in.endpoint)
+	if err == nil {
+		c.kill(in.process)
+	}
+	return err
+}
+
+func (c *cluster) killIngest(ctx context.Context) error {
+	in := pick(c.random, c.ingests...)
+	if err := c.killAtWork(ctx, in); err != nil {
+		return err
+	}
+	return c.startIngest(in)
+}
+
+// tearTail leaves what a write that was cut short would.
+func (c *cluster) tearTail(ctx context.Context) error {
+	share := c.random.Float64()
+	return c.spoil(ctx, func(_ string, frame []byte) ([]byte, error) {
+		return frame[:1+int(share*float64(len(frame)-1))], nil
+	})
+}
+
+// damageTail leaves what lost pages would: a frame that fails its checksum, then zeros or noise.
+// The cursor is never synced, so it goes too, and the whole segment is published again.
+func (c *cluster) damageTail(ctx context.Context) error {
+	noise := make([]byte, c.random.IntN(8<<10))
+	if c.random.IntN(2) == 0 {
+		for i := range noise {
+			noise[i] = byte(c.random.Uint32())
+		}
+	}
+	return c.spoil(ctx, func(dir string, frame []byte) ([]byte, error) {
+		c.fault.note("cursors lost", 1)
+		return append(frame, noise...), os.Truncate(filepath.Join(dir, "released"), 0)
+	})
+}
+
+// spoil kills an ingest, and appends to its newest segment. No acknowledged byte changes.
+func (c *cluster) spoil(ctx context.Context, tail func(dir string, frame []byte) ([]byte, error)) error {
+	in := pick(c.random, c.ingests...)
+	dir := filepath.Join(in.data, "spool")
+	for range 5 { // It may be between two segments.
+		if err := c.killAtWork(ctx, in); err != nil {
+			return err
+		}
+		path, segment, err := newestSegment(dir)
+		frame := nextFrame(segment)
+		if frame != nil {
+			if frame, err = tail(dir, frame); err == nil {
+				c.fault.note("bytes appended", int64(len(frame)))
+				err = os.WriteFile(path, append(segment, frame...), 0o600)
+			}
+		}
+		if err := errors.Join(err, c.startIngest(in)); err != nil || frame != nil {
+			return err
+		}
+		if err := awaitRise(ctx, "a 200", in.acknowledged.Load, 1); err != nil {
+			return err
+		}
+	}
+	return errors.New("the spool never has a frame on disk")
+}
+
+func newestSegment(dir string) (path string, content []byte, err error) {
+	paths, err := filepath.Glob(filepath.Join(dir, "*.spool1"))
+	if len(paths) == 0 {
+		return "", nil, err
+	}
+	path = slices.Max(paths)
+	content, err = os.ReadFile(path)
+	return path, content, err
+}
+
+// nextFrame copies the last frame under the next sequence, so that only its checksum
+// gives it away. If it were taken for real, a request would come twice.
+func nextFrame(segment []byte) (frame []byte) {
+	const lengthAt, sequenceAt, headerSize = 4, 8, 24
+	for len(segment) >= headerSize {
+		size := headerSize + int(binary.LittleEndian.Uint32(segment[lengthAt:]))
+		if size > len(segment) {
+			break
+		}
+		frame, segment = segment[:size], segment[size:]
+	}
+	if frame = slices.Clone(frame); frame != nil {
+		binary.LittleEndian.PutUint64(frame[sequenceAt:], binary.LittleEndian.Uint64(frame[sequenceAt:])+1)
+	}
+	return frame
+}
+
+// fillSpool lends an ingest a small --max-spool, and takes Kafka away.
+func (c *cluster) fillSpool(ctx context.Context) error {
+	in := pick(c.random, c.ingests...)
+	c.stop(in.process)
+	if err := c.startIngest(in, "--max-spool", "16KiB"); err != nil {
+		return err
+	}
+	if err := awaitRise(ctx, "a 200", in.acknowledged.Load, 1); err != nil {
+		return err
+	}
+	before := in.refused.Load()
+	err := errors.Join(c.kafka.kill(), awaitRise(ctx, "503s", in.refused.Load, enoughRefusals), revive(ctx, c.kafka.restart))
+	if err != nil {
+		return err
+	}
+	if err := c.awaitRelief(ctx, in, before); err != nil {
+		return err
+	}
+	c.stop(in.process)
+	return c.startIngest(in)
+}
+
+// fillDisk keeps the disk full, as a failed write lets ingest free its published segment.
+func (c *cluster) fillDisk(ctx context.Context) error {
+	in := c.ingests[len(c.ingests)-1]
+	fill, free := func() error { return limitFiles(in.PID(), 64) }, func() error { return limitFiles(in.PID(), noLimit) }
+	if c.disk != nil {
+		fill, free = c.disk.fill, c.disk.free
+	}
+	before := in.refused.Load()
+	err := await(ctx, "503s", func(context.Context) (bool, error) {
+		return in.refused.Load() >= before+enoughRefusals, fill()
+	})
+	if err := errors.Join(err, free()); err != nil {
+		return err
+	}
+	return c.awaitRelief(ctx, in, before)
+}
+
+// awaitRelief waits until the same process takes requests again. It also waits until its 503s
+// are counted: with no room to write they are only in memory, and the next fault may be a kill.
+func (c *cluster) awaitRelief(ctx context.Context, in *ingest, refusedBefore int64) error {
+	if err := awaitRise(ctx, "a 200 after the 503s", in.acknowledged.Load, 1); err != nil {
+		return err
+	}
+	err := awaitStatus(ctx, c.api, "the 503s to be counted", func(s api.Status) bool { return s.Rejected >= c.load.refused() })
+	c.fault.note("503s", in.refused.Load()-refusedBefore)
+	return err
+}

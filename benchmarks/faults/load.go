@@ -1,0 +1,130 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// The clients send together, 200 requests a second in all. Bursts cost little, and give a kill much to hit.
+const (
+	clients = 16
+	beat    = 80 * time.Millisecond
+)
+
+// load is the clients of one phase.
+type load struct {
+	seed        uint64
+	today       time.Time
+	endpoints   []*endpoint
+	http        *http.Client
+	undecodable int64 // records that faults have put in the topic
+
+	mu         sync.Mutex
+	badAnswers []string
+}
+
+// endpoint is the address of an ingest, through all its lives.
+type endpoint struct {
+	address                         string
+	sending                         chan struct{}
+	inFlight, acknowledged, refused atomic.Int64
+}
+
+// record is all that was sent, and what came back.
+type record struct {
+	requests    []*request
+	undecodable int64
+	badAnswers  []string
+}
+
+func newLoad(seed uint64, today time.Time) *load {
+	return &load{seed: seed, today: today, http: &http.Client{
+		Transport: &http.Transport{MaxIdleConnsPerHost: clients}, Timeout: patience,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+}
+
+func (l *load) addEndpoint(ctx context.Context) (*endpoint, error) {
+	address, err := freeAddress(ctx)
+	e := &endpoint{address: address, sending: make(chan struct{})}
+	l.endpoints = append(l.endpoints, e)
+	return e, err
+}
+
+// start sends until ctx ends or stop is called, which waits for the answers under way.
+func (l *load) start(ctx context.Context) (stop func() *record) {
+	ctx, cancel := context.WithCancel(ctx)
+	var (
+		running sync.WaitGroup
+		all     []*client
+	)
+	for n := range uint64(clients) {
+		c := &client{load: l, random: rand.New(rand.NewPCG(l.seed, n+1)), serial: n << 32}
+		all = append(all, c)
+		running.Go(func() { c.run(ctx) })
+	}
+	return func() *record {
+		cancel()
+		running.Wait()
+		l.http.CloseIdleConnections()
+		sent := &record{undecodable: l.undecodable, badAnswers: l.badAnswers}
+		for _, c := range all {
+			sent.requests = append(sent.requests, c.requests...)
+		}
+		return sent
+	}
+}
+
+func (l *load) refused() (n int64) {
+	for _, e := range l.endpoints {
+		n += e.refused.Load()
+	}
+	return n
+}
+
+// post sends once: net/http repeats a POST only if none of it was written.
+func (l *load) post(to *endpoint, path, body string) outcome {
+	to.inFlight.Add(1)
+	defer to.inFlight.Add(-1)
+	select {
+	case to.sending <- struct{}{}:
+	default:
+	}
+	resp, err := l.http.Post("http://"+to.address+path, "text/xml", strings.NewReader(body))
+	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "dial" {
+		return unsent
+	} else if err != nil {
+		return unanswered
+	}
+	defer resp.Body.Close()
+	text, _ := io.ReadAll(resp.Body) // The status alone is the promise.
+
+	switch {
+	case resp.StatusCode == http.StatusOK:
+		to.acknowledged.Add(1)
+		return acknowledged
+	case resp.StatusCode != http.StatusServiceUnavailable:
+		l.complain(fmt.Sprintf("%s: %s", resp.Status, text))
+	case resp.Header.Get("Retry-After") == "" || resp.Header.Get("X-Retry-After") == "":
+		l.complain("503 without Retry-After and X-Retry-After")
+	}
+	to.refused.Add(1)
+	return refused
+}
+
+func (l *load) complain(answer string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.badAnswers = append(l.badAnswers, answer)
+}

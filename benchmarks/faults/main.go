@@ -1,0 +1,49 @@
+//go:build linux
+
+// Faults checks that each acknowledged request counts exactly once, whatever is killed.
+//
+// It puts the real binary under a steady load, notes every answer, injects faults, lets the backlog
+// drain, and compares rows, aggregates and the status with its own record. It does so for the roles
+// as separate processes, and then for `rollcall up`.
+//
+//	go run ./benchmarks/faults
+//	go run ./benchmarks/faults -kafka apache -seed 7
+//
+// The seed fixes the faults and their order. Which requests they hit depends on timing too.
+package main
+
+import (
+	"context"
+	"flag"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
+)
+
+type options struct {
+	seed   uint64
+	faults int
+	kafka  string
+	only   []string // names of kinds; all if empty
+	limit  time.Duration
+	tmpfs  bool
+}
+
+func main() {
+	var opts options
+	flag.Uint64Var(&opts.seed, "seed", 1, "seed of the faults and the load")
+	flag.IntVar(&opts.faults, "faults", 200, "faults to inject, at least one of each kind")
+	flag.StringVar(&opts.kafka, "kafka", "embedded", "the broker: embedded or apache")
+	flag.DurationVar(&opts.limit, "limit", 30*time.Minute, "time after which the run stops injecting, compares what it has, and fails")
+	flag.BoolVar(&opts.tmpfs, "tmpfs", true, "fill a real tmpfs if one may be mounted; otherwise RLIMIT_FSIZE stands in for a full disk")
+	flag.Func("only", "inject only these kinds, separated by commas: "+strings.Join(kindNames(), ", "), func(list string) error {
+		opts.only = strings.Split(list, ",")
+		return nil
+	})
+	rig.Main(func(ctx context.Context, r *rig.Rig) error {
+		_, err := run(ctx, r, opts, os.Stdout)
+		return err
+	})
+}

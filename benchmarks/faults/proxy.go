@@ -1,0 +1,196 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"net"
+	"regexp"
+	"sync"
+	"sync/atomic"
+)
+
+// moment is a point in an insert. In the native protocol the client sends the query, the server
+// describes the columns, the client sends the rows, and the server ends its reply once they are stored.
+type moment string
+
+const (
+	beforeQuery moment = "before an insert"
+	afterRows   moment = "during an insert"
+	beforeReply moment = "after an insert"
+
+	endOfStream = 5 // the packet that ends a successful reply
+)
+
+var insertQuery = regexp.MustCompile(`INSERT INTO (\w+)`)
+
+// wiretap watches the inserts of all processors, and can catch one at a chosen moment.
+type wiretap struct {
+	late atomic.Int64 // inserts that ClickHouse refused for their deadline
+
+	mu       sync.Mutex
+	trap     *trap
+	inserted map[string]int64 // by table
+}
+
+type trap struct {
+	table  string
+	moment moment
+	caught chan *proxy
+	// The connection stands still until it is told to go on (true) or to break (false).
+	verdict chan bool
+}
+
+func newWiretap() *wiretap {
+	return &wiretap{inserted: map[string]int64{}}
+}
+
+// catch holds the next insert into table. The caller must release it.
+func (w *wiretap) catch(ctx context.Context, table string, at moment) (_ *proxy, release func(goOn bool), _ error) {
+	t := &trap{table, at, make(chan *proxy, 1), make(chan bool, 1)}
+	w.mu.Lock()
+	w.trap = t
+	w.mu.Unlock()
+	p, err := receive(ctx, "an insert into "+table, t.caught)
+	if err != nil {
+		t.verdict <- true
+	}
+	return p, func(goOn bool) { t.verdict <- goOn }, err
+}
+
+// pass reports whether the connection may go on.
+func (w *wiretap) pass(p *proxy, table string, at moment) bool {
+	w.mu.Lock()
+	if at == beforeReply {
+		w.inserted[table]++
+	}
+	t := w.trap
+	if t == nil || t.table != table || t.moment != at {
+		w.mu.Unlock()
+		return true
+	}
+	w.trap = nil
+	w.mu.Unlock()
+	t.caught <- p
+	return <-t.verdict
+}
+
+func (w *wiretap) inserts(table string) int64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.inserted[table]
+}
+
+// proxy stands between one processor and ClickHouse.
+type proxy struct {
+	wiretap  *wiretap
+	listener net.Listener
+	batches  atomic.Int64
+}
+
+func startProxy(w *wiretap, server string) (*proxy, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	p := &proxy{wiretap: w, listener: listener}
+	go func() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go p.serve(client, server)
+		}
+	}()
+	return p, nil
+}
+
+// close leaves the open connections to end with their processor.
+func (p *proxy) close() error {
+	return p.listener.Close()
+}
+
+func (p *proxy) serve(client net.Conn, address string) {
+	server, err := net.Dial("tcp", address)
+	if err != nil {
+		_ = client.Close() // Nothing was written.
+		return
+	}
+	l := &link{proxy: p, client: client, server: server}
+	go l.relay(server, l.toClient)
+	l.relay(client, l.toServer)
+}
+
+// link follows one connection by whose turn it is, and decodes nothing.
+type link struct {
+	*proxy
+	client, server net.Conn
+
+	mu    sync.Mutex
+	table string
+	turn  int
+}
+
+const (
+	idle = iota
+	queried
+	described
+	sentRows
+)
+
+func (l *link) relay(from net.Conn, forward func([]byte) bool) {
+	defer l.client.Close()
+	defer l.server.Close()
+	buffer := make([]byte, 64<<10)
+	for {
+		if n, err := from.Read(buffer); err != nil || !forward(buffer[:n]) {
+			return
+		}
+	}
+}
+
+func (l *link) toServer(chunk []byte) bool {
+	match := insertQuery.FindSubmatch(chunk)
+	l.mu.Lock()
+	rows := match == nil && l.turn == described
+	if match != nil {
+		l.table, l.turn = string(match[1]), queried
+	} else if rows {
+		l.turn = sentRows
+	}
+	table := l.table
+	l.mu.Unlock()
+
+	if match != nil && !l.wiretap.pass(l.proxy, table, beforeQuery) {
+		return false
+	}
+	_, err := l.server.Write(chunk)
+	return err == nil && (!rows || l.wiretap.pass(l.proxy, table, afterRows))
+}
+
+func (l *link) toClient(chunk []byte) bool {
+	failed := bytes.Contains(chunk, []byte("DB::Exception"))
+	l.mu.Lock()
+	stored := !failed && l.turn == sentRows && chunk[len(chunk)-1] == endOfStream
+	if stored || failed {
+		l.turn = idle
+	} else if l.turn == queried {
+		l.turn = described
+	}
+	table := l.table
+	l.mu.Unlock()
+
+	if failed && bytes.Contains(chunk, []byte("Constraint `lease`")) {
+		l.wiretap.late.Add(1)
+	}
+	if stored && table == "progress" {
+		l.batches.Add(1)
+	}
+	if stored && !l.wiretap.pass(l.proxy, table, beforeReply) {
+		return false
+	}
+	_, err := l.client.Write(chunk)
+	return err == nil
+}

@@ -1,0 +1,82 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
+)
+
+// report is the evidence that the faults bit.
+type report struct {
+	opts     options
+	disk     string // how it was filled
+	injected int
+	faults   map[string]*faultTally
+	phases   []phaseResult
+}
+
+type faultTally struct {
+	count    int
+	took     time.Duration // until records were stored again
+	evidence map[string]int64
+}
+
+type phaseResult struct {
+	name string
+	traffic
+	status api.Status
+}
+
+func newReport(opts options) *report {
+	r := &report{opts: opts, faults: map[string]*faultTally{}}
+	for _, k := range kinds {
+		r.faults[k.name] = &faultTally{evidence: map[string]int64{}}
+	}
+	return r
+}
+
+func (t *faultTally) note(what string, n int64) {
+	if n != 0 {
+		t.evidence[what] += n
+	}
+}
+
+func (r *report) print(out io.Writer, took time.Duration) {
+	fmt.Fprintf(out, "\n%d of %d faults in %s, with seed %d, on %s Kafka.\n", r.injected, r.opts.faults, took.Round(time.Second), r.opts.seed, r.opts.kafka)
+	if r.faults["full-disk"].count > 0 {
+		fmt.Fprintf(out, "The full disk was %s.\n", r.disk)
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\nfault\ttimes\teach\tevidence")
+	for _, k := range kinds {
+		t := r.faults[k.name]
+		if t.count == 0 {
+			continue
+		}
+		var evidence []string
+		for _, what := range slices.Sorted(maps.Keys(t.evidence)) {
+			evidence = append(evidence, fmt.Sprintf("%s: %d", what, t.evidence[what]))
+		}
+		fmt.Fprintf(table, "%s\t%d\t%.1fs\t%s\n", k.name, t.count, t.took.Seconds()/float64(t.count), strings.Join(evidence, ", "))
+	}
+	fmt.Fprintln(table, "\nphase\t200\t503\tunanswered\tof which stored\tnot sent\tstored\tduplicates\trepaired\treplayed\tset aside")
+	for _, p := range r.phases {
+		n, s := p.outcomes, p.status
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\n", p.name, n[acknowledged], n[refused], n[unanswered],
+			p.unansweredStored, n[unsent], s.Stored, s.Duplicates, s.Repaired, s.Replayed, s.SetAside)
+	}
+	_ = table.Flush() // There is nowhere else to say so.
+	for _, p := range r.phases {
+		if p.doubtful > 0 {
+			fmt.Fprintf(out, "In %s, %d unanswered copies of stored requests left no trace, so duplicates may or may not include them.\n", p.name, p.doubtful)
+		}
+	}
+}

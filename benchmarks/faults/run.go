@@ -1,0 +1,153 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"path/filepath"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+)
+
+const maxLimit = 10 * time.Hour // A run starts at noon in its zone, and must stay within the day.
+
+// harness is what both phases share.
+type harness struct {
+	*launcher
+	opts   options
+	out    io.Writer
+	random *rand.Rand
+	today  time.Time
+	apache *testrig.Broker // nil with embedded Kafka
+
+	began  time.Time
+	report *report
+	fault  *faultTally // of the one under way
+}
+
+// target is a deployment under test.
+type target interface {
+	// start returns the load, which it has not started.
+	start(context.Context) (*load, error)
+	inject(context.Context, kind) error
+	// progress returns once new records are being stored.
+	progress(context.Context) error
+	// drain returns once nothing is pending. The load has stopped.
+	drain(context.Context) error
+	// finish reads what was stored, and stops the deployment.
+	finish(context.Context) (*observation, error)
+}
+
+// run prints to out as it goes. Its error is nil only if every fault was injected and all counts are exact.
+func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report, error) {
+	if opts.kafka != "embedded" && opts.kafka != "apache" {
+		return nil, errors.New("-kafka must be embedded or apache")
+	}
+	if opts.limit <= 0 || opts.limit > maxLimit {
+		return nil, fmt.Errorf("-limit must be above 0 and at most %s", maxLimit)
+	}
+	h := &harness{opts: opts, out: out, random: rand.New(rand.NewPCG(opts.seed, 0)), report: newReport(opts)}
+	roles, up, err := plan(opts, h.random)
+	if err != nil {
+		return nil, err
+	}
+	zone, err := time.LoadLocation(fmt.Sprintf("Etc/GMT%+d", time.Now().UTC().Hour()-12))
+	if err != nil {
+		return nil, err
+	}
+	h.today = time.Now().In(zone)
+	if h.launcher, err = newLauncher(ctx, r, zone); err != nil {
+		return nil, err
+	}
+	if opts.kafka == "apache" {
+		starting, cancel := context.WithTimeout(ctx, 5*patience)
+		defer cancel()
+		if h.apache, err = testrig.StartApacheKafka(starting, filepath.Join(r.Dir, "apache")); err != nil {
+			return nil, err
+		}
+		r.OnClose(func() error { h.apache.Kill(); return nil })
+	}
+
+	h.began = time.Now()
+	err = h.phase(ctx, "roles", &cluster{harness: h}, roles)
+	if err == nil {
+		err = h.phase(ctx, "up", &single{harness: h}, up)
+	}
+	err = errors.Join(err, h.crashes())
+	h.report.print(out, time.Since(h.began))
+	if err != nil {
+		if ctx.Err() == nil {
+			h.keepLogs(out)
+		}
+		return h.report, fmt.Errorf("FAILED with seed %d:\n%w", opts.seed, err)
+	}
+	fmt.Fprintln(out, "\nPASSED: no acknowledged request was lost or doubled, in rows or in aggregates.")
+	return h.report, nil
+}
+
+// phase compares the counts even after a stall, as they say what went missing.
+func (h *harness) phase(ctx context.Context, name string, t target, faults []kind) error {
+	if len(faults) == 0 {
+		return nil
+	}
+	injecting, cancel := context.WithDeadlineCause(ctx, h.began.Add(h.opts.limit), errors.New("-limit has passed"))
+	defer cancel()
+	load, err := t.start(injecting)
+	if err != nil {
+		return fmt.Errorf("%s: start: %w", name, err)
+	}
+	stop := load.start(injecting)
+	stalled := h.injectAll(injecting, t, faults)
+	sent := stop()
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+
+	finishing, cancel := context.WithTimeout(ctx, 3*patience)
+	defer cancel()
+	stalled = errors.Join(stalled, t.drain(finishing))
+	seen, err := t.finish(finishing)
+	if seen == nil {
+		return errors.Join(stalled, fmt.Errorf("%s: read the counts: %w", name, err))
+	}
+	result := audit(sent, seen)
+	h.report.phases = append(h.report.phases, phaseResult{name, result.traffic, seen.status})
+	return errors.Join(stalled, err, result.err())
+}
+
+func (h *harness) injectAll(ctx context.Context, t target, faults []kind) error {
+	if err := t.progress(ctx); err != nil {
+		return fmt.Errorf("before the first fault: %w", err)
+	}
+	for _, k := range faults {
+		began := time.Now()
+		h.fault = h.report.faults[k.name]
+		h.log.Info().Str("fault", k.name).Msg("injecting")
+		err := h.pause(ctx, 300*time.Millisecond)
+		if err == nil {
+			err = t.inject(ctx, k)
+		}
+		if err == nil {
+			err = t.progress(ctx)
+		}
+		if err != nil {
+			return fmt.Errorf("fault %d, %s: %w", h.report.injected+1, k.name, err)
+		}
+		h.report.injected++
+		h.fault.count++
+		h.fault.took += time.Since(began)
+		fmt.Fprintf(h.out, "%4.0fs  %3d/%d  %s\n", time.Since(h.began).Seconds(), h.report.injected, h.opts.faults, k.name)
+	}
+	return nil
+}
+
+// pause sleeps for a random time up to most.
+func (h *harness) pause(ctx context.Context, most time.Duration) error {
+	return sleep(ctx, time.Duration(h.random.Int64N(int64(most))))
+}
