@@ -62,10 +62,7 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 		seenBlock(t.Seen, s.Partition, at), machineDaysBlock(t.MachineDays),
 		hostsBlock(t.Hosts), inventoryBlock(t.Inventory), launchesBlock(t.Launches, at),
 	}
-	adding := slices.DeleteFunc([]*block{
-		appsBlock(t.Apps, at), eventsBlock(t.Events, at), refusalsBlock(t.Refusals, at),
-		pingCountsBlock(t.PingCounts, at), eventCountsBlock(t.EventCounts, at),
-	}, func(b *block) bool { return b.rows == 0 })
+	adding := summingBlocks(t, at)
 
 	var err error
 	if b.Retried {
@@ -79,7 +76,7 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 		if n == maxTokens {
 			return fmt.Errorf("%s does not show the batch that it accepted", adding[0].table)
 		}
-		if err := s.insertAll(ctx, adding, merging, fmt.Sprintf("%d-%d-%d", s.Stream, b.End, n)); err != nil {
+		if err := s.insertAll(ctx, adding, merging, s.token(b, n)); err != nil {
 			return err
 		}
 		merging = nil
@@ -95,6 +92,17 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 	progress.Next, progress.StoredAt, progress.Totals = b.End, b.StoredAt, totals
 	maps.Copy(progress.Receipts, t.Receipts)
 	return nil
+}
+
+func summingBlocks(t *rows.Tables, at stamp) []*block {
+	return slices.DeleteFunc([]*block{
+		appsBlock(t.Apps, at), eventsBlock(t.Events, at), refusalsBlock(t.Refusals, at),
+		pingCountsBlock(t.PingCounts, at), eventCountsBlock(t.EventCounts, at),
+	}, func(b *block) bool { return b.rows == 0 })
+}
+
+func (s Store) token(b *Batch, n int) string {
+	return fmt.Sprintf("%d-%d-%d", s.Stream, b.End, n)
 }
 
 func (s Store) insertAll(ctx context.Context, adding, merging []*block, token string) error {

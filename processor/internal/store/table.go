@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -49,19 +50,7 @@ func addConstant[R, V any](t table[R], name string, value V) {
 
 // insert sends b as a single block. With a token, ClickHouse drops it if it has seen that token.
 func insert(ctx context.Context, conn driver.Conn, b *block, token string) error {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		// These differ by version, so none is left to its default.
-		"async_insert":               0,
-		"insert_deduplicate":         1,
-		"insert_deduplication_token": token,
-		// A block that was split would not be stored atomically.
-		"max_insert_block_size": 1 << 30,
-		// A client that freezes between its block and its end mark is cut off.
-		"receive_timeout": int(Lease.Seconds()),
-		// ClickHouse builds the dictionaries much faster than the client library does.
-		"low_cardinality_allow_in_native_format": 0,
-		"max_partitions_per_insert_block":        0,
-	}))
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(token, Lease)))
 	names := make([]string, len(b.columns))
 	for i, c := range b.columns {
 		names[i] = c.name
@@ -79,4 +68,20 @@ func insert(ctx context.Context, conn driver.Conn, b *block, token string) error
 		return fmt.Errorf("insert into %s: %w", b.table, err)
 	}
 	return nil
+}
+
+func insertSettings(token string, patience time.Duration) clickhouse.Settings {
+	return clickhouse.Settings{
+		// These differ by version, so none is left to its default.
+		"async_insert":               0,
+		"insert_deduplicate":         1,
+		"insert_deduplication_token": token,
+		// A block that was split would not be stored atomically.
+		"max_insert_block_size": 1 << 30,
+		// A client that freezes between its block and its end mark is cut off.
+		"receive_timeout": int(patience.Seconds()),
+		// ClickHouse builds the dictionaries much faster than the client library does.
+		"low_cardinality_allow_in_native_format": 0,
+		"max_partitions_per_insert_block":        0,
+	}
 }

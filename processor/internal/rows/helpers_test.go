@@ -1,0 +1,39 @@
+package rows
+
+import (
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
+)
+
+const (
+	today  = recordtest.Today
+	t0     = int64(today)
+	never  = 65535
+	window = 14 * 24 * time.Hour
+)
+
+var (
+	rules   = Rules{Zone: time.UTC, Window: window}
+	request = recordtest.Omaha
+)
+
+func n(value int64) *int64 { return &value }
+
+func pinging(ping *record.Ping) *record.App {
+	return &record.App{Id: "app", Ping: ping}
+}
+
+func decode(values [][]byte) []Message {
+	messages := make([]Message, len(values))
+	for i, value := range values {
+		messages[i] = Decode(int64(i), recordtest.Noon(today), value)
+	}
+	return messages
+}
+
+func build(records ...*record.Record) *Tables {
+	return Build(decode(recordtest.Encode(records...)), new(seen.History), nil, rules)
+}

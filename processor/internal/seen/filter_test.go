@@ -1,0 +1,34 @@
+package seen
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+func TestFilter(t *testing.T) {
+	const loaded, probes = 200_000, 500_000
+	f, rng := newFilter(loaded), rand.New(rand.NewPCG(1, 1))
+	if perID := float64(f.bytes()) / loaded; perID > 4 {
+		t.Errorf("%.2f bytes an id", perID)
+	}
+	var added []uint64
+	for f.room > 0 {
+		added = append(added, rng.Uint64())
+		f.add(added[len(added)-1])
+	}
+	for _, hash := range added {
+		if !f.mayHave(hash) {
+			t.Fatalf("lost %#x", hash)
+		}
+	}
+	hits := 0
+	for range probes {
+		if f.mayHave(rng.Uint64()) {
+			hits++
+		}
+	}
+	t.Logf("%.2f bytes an id when loaded; %d false hits in %d when full", float64(f.bytes())/loaded, hits, probes)
+	if hits > probes/1000 {
+		t.Errorf("%d false hits in %d", hits, probes)
+	}
+}

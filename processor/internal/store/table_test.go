@@ -1,0 +1,47 @@
+package store
+
+import (
+	"testing"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+)
+
+func TestAHugeBlockIsOnePart(t *testing.T) {
+	t.Parallel()
+	s := newStore(t)
+	must(t, s.Conn.Exec(t.Context(), `CREATE TABLE huge (n UInt32, padding FixedString(250)) ENGINE = MergeTree ORDER BY ()`))
+	must(t, s.Conn.Exec(t.Context(), `SYSTEM STOP MERGES huge`))
+	// ClickHouse's defaults for a block are about a million rows, and 256 MiB.
+	huge := newTable("huge", make([]uint32, 1_200_000))
+	addConstant(huge, "n", uint32(1))
+	must(t, insert(t.Context(), s.Conn, huge.block, "token"))
+	var parts, rows uint64
+	must(t, s.Conn.QueryRow(t.Context(), `SELECT uniqExact(_part), count() FROM huge`).Scan(&parts, &rows))
+	if parts != 1 || rows != uint64(huge.rows) {
+		t.Errorf("%d rows in %d parts", rows, parts)
+	}
+}
+
+// The deadline is checked when a block arrives, but the part is committed at the end mark.
+func TestAClientThatFreezesAfterItsBlockIsCutOff(t *testing.T) {
+	t.Parallel()
+	s := newStore(t)
+	settings := insertSettings("token", time.Second)
+	ctx := clickhouse.Context(t.Context(), clickhouse.WithSettings(settings), clickhouse.WithQueryID("frozen"))
+	batch, err := s.Conn.PrepareBatch(ctx, "INSERT INTO refusals (stored_at, deadline)")
+	must(t, err)
+	must(t, batch.Append(time.Now(), time.Now().Add(time.Hour)))
+	must(t, batch.Flush())
+
+	for running, giveUp := uint64(1), time.Now().Add(time.Minute); running > 0; time.Sleep(100 * time.Millisecond) {
+		must(t, s.Conn.QueryRow(t.Context(), `SELECT count() FROM system.processes WHERE query_id = 'frozen'`).Scan(&running))
+		if time.Now().After(giveUp) {
+			t.Fatal("ClickHouse still waits for the client")
+		}
+	}
+	if err := batch.Send(); err == nil {
+		t.Error("the end mark was taken")
+	}
+	expect(t, s, 0)
+}
