@@ -1,0 +1,79 @@
+package counts_test
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+)
+
+func client(version, machine string) *record.App {
+	return &record.App{Id: "app", Version: version, MachineId: machine, Ping: &record.Ping{R: new(int64(-1))}, Events: []*record.Event{{}}}
+}
+
+func TestFilterValuesStayText(t *testing.T) {
+	t.Parallel()
+	texts := []string{
+		"", "'", `"`, "`", `\`, `\\`, `\N`, "NULL", `x\'`, "') OR 1 --", "{to:Date}", "$1 ? @a", "%", "a\nb", `a\nb`, "a\r\tb",
+		"a", "a\x00b", "\x00", " a ", "версия", "版本", "\xff",
+	}
+	var records []*record.Record
+	for i, text := range texts {
+		id := fmt.Sprint("id", i)
+		records = append(records, request(firstDay, 0, client(text, "")), request(firstDay, 0, client(text, id)),
+			&record.Record{Report: &record.Report{
+				Packages: []*record.Package{{VersionId: id, Name: "p" + text}},
+				Launches: []*record.Launch{{PackageVersionId: id, Launched: firstDay.Date().UnixMilli()}},
+			}})
+	}
+	conn := stored(t, records)
+	for _, text := range texts {
+		got := ask(t, conn, counts.Users, url.Values{"version": {text}, "by": {"version"}}).Rows
+		if len(got) != 1 || got[0].Key[0] != text || got[0].Measures[0] != 2 {
+			t.Errorf("version %q: %+v", text, got)
+		}
+		got = ask(t, conn, counts.Usage, url.Values{"package": {"P" + text}, "by": {"package"}}).Rows
+		if len(got) != 1 || got[0].Key[0] != "p"+text || got[0].Measures[0] != 1 {
+			t.Errorf("package %q: %+v", text, got)
+		}
+	}
+
+	// The longest query that ParseRequest lets through.
+	apps := append(slices.Repeat([]string{"another"}, 999), "app")
+	got := ask(t, conn, counts.Users, url.Values{"app": apps, "by": {"version,lang"}, "limit": {"1"}, "window": {"1"}}).Rows
+	if len(got) != 2 || got[0].Measures[0] != 2 || !got[1].Other || got[1].Measures[0] != int64(2*len(texts)-2) {
+		t.Errorf("with 1,000 values: %+v", got)
+	}
+}
+
+func TestAnswersFromExpiredRowsArePartial(t *testing.T) {
+	t.Parallel()
+	conn := stored(t, []*record.Record{request(firstDay, 0, client("1", ""))})
+	expect := func(subject *counts.Subject, from, by string, want bool) {
+		t.Helper()
+		if got := ask(t, conn, subject, url.Values{"from": {from}, "to": {"2149-06-06"}, "by": {by}}).Partial; got != want {
+			t.Errorf("%s from %s by %s: partial is %v", subject.Name, from, by, got)
+		}
+	}
+	expect(counts.Usage, "2026-03-10", "", true) // There is no launch at all.
+	for subject, column := range map[*counts.Subject]string{counts.Users: "first_apps_at", counts.Events: "first_events_at"} {
+		expect(subject, "2026-03-10", "version,lang", false)
+		// What is left of a batch once its rows have expired.
+		must(t, conn.Exec(t.Context(), `INSERT INTO progress SELECT * REPLACE (`+column+` - INTERVAL 500 DAY AS `+column+`) FROM progress`))
+		expect(subject, "2026-03-10", "version,lang", true)
+		expect(subject, "2026-03-10", "version", false)
+		expect(subject, "2149-06-06", "version,lang", false)
+	}
+}
+
+func TestFailureRate(t *testing.T) {
+	if rate, known := counts.FailureRate(3, 1); rate != 0.25 || !known {
+		t.Errorf("1 of 4 is %v", rate)
+	}
+	if _, known := counts.FailureRate(0, 0); known {
+		t.Error("nothing has finished, yet there is a rate")
+	}
+}

@@ -1,0 +1,188 @@
+package counts_test
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"net/url"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+)
+
+// model counts a subject by brute force.
+type model struct {
+	subject    *counts.Subject
+	deeds      []deed
+	dimensions []string
+	// choose turns the deeds of a range into those that count.
+	choose  func(inRange []deed, q question) []deed
+	measure func(group []deed) []int64
+}
+
+func all(deeds []deed, _ question) []deed { return deeds }
+
+func count(deeds []deed, matches func(deed) bool) int64 {
+	return int64(len(slices.DeleteFunc(slices.Clone(deeds), func(d deed) bool { return !matches(d) })))
+}
+
+func distinct(deeds []deed, dimension string) int64 {
+	values := map[string]bool{}
+	for _, d := range deeds {
+		values[d.values[dimension]] = true
+	}
+	return int64(len(values))
+}
+
+// firstVisits keeps each client's first visit, for the roll call, and its first active one.
+func firstVisits(visits []deed, _ question) (firsts []deed) {
+	present, active := map[int]bool{}, map[int]bool{}
+	for _, v := range visits {
+		if !present[v.client] {
+			present[v.client], firsts = true, append(firsts, deed{values: v.values, new: v.new})
+		}
+		if v.active && !active[v.client] {
+			active[v.client], firsts = true, append(firsts, deed{values: v.values, active: true})
+		}
+	}
+	return firsts
+}
+
+func (w *world) models() []model {
+	outcome := func(name string) func(deed) bool { return func(d deed) bool { return d.values["outcome"] == name } }
+	return []model{{
+		counts.Users, w.visits, []string{"app", "version", "platform", "lang", "testsource"}, firstVisits,
+		func(g []deed) []int64 {
+			active := count(g, func(d deed) bool { return d.active })
+			return []int64{int64(len(g)) - active, active, count(g, func(d deed) bool { return d.new })}
+		},
+	}, {
+		counts.Events, w.events, []string{"app", "version", "lang", "type", "errorcode", "outcome", "downloader"},
+		func(events []deed, q question) []deed {
+			if q.filters.Has("outcome") {
+				return events
+			}
+			return slices.DeleteFunc(events, outcome("routine"))
+		},
+		func(g []deed) []int64 {
+			return []int64{int64(len(g)), count(g, outcome("succeeded")), count(g, outcome("failed"))}
+		},
+	}, {
+		counts.Usage, w.launches, []string{"package", "package_version_id", "user", "host"}, all,
+		func(g []deed) []int64 {
+			var millis int64
+			for _, d := range g {
+				millis += d.millis
+			}
+			return []int64{int64(len(g)), count(g, func(d deed) bool { return d.failed }), distinct(g, "user"), distinct(g, "host"), millis / 1000}
+		},
+	}}
+}
+
+type question struct {
+	from, to      day.Day
+	window, limit int
+	by            []string
+	filters       url.Values
+}
+
+func (m model) randomQuestion(rng *rand.Rand) question {
+	q := question{from: firstDay - 2 + day.Day(rng.IntN(worldDays+2)), window: pick(rng, 0, 0, 0, 1, 7, 28), limit: pick(rng, 1, 3, 1000), filters: url.Values{}}
+	q.to = q.from + day.Day(rng.IntN(worldDays))
+	for _, i := range rng.Perm(len(m.dimensions))[:rng.IntN(3)] {
+		q.by = append(q.by, m.dimensions[i])
+	}
+	for range rng.IntN(3) {
+		name := pick(rng, m.dimensions...)
+		q.filters.Add(name, pick(rng, m.deeds...).values[name])
+	}
+	return q
+}
+
+func (q question) params() url.Values {
+	params := url.Values{"from": {q.from.String()}, "to": {q.to.String()}, "by": q.by, "limit": {fmt.Sprint(q.limit)}}
+	if q.window > 0 {
+		params.Set("window", fmt.Sprint(q.window))
+	}
+	maps.Copy(params, q.filters)
+	return params
+}
+
+// groups returns what counts in the days from start to end, by key.
+func (m model) groups(q question, start, end day.Day) map[string][]deed {
+	groups := map[string][]deed{}
+	inRange := slices.DeleteFunc(slices.Clone(m.deeds), func(d deed) bool { return d.day < start || d.day > end })
+	for _, d := range m.choose(inRange, q) {
+		wanted, key := true, []string{}
+		for name, values := range q.filters {
+			wanted = wanted && slices.Contains(values, d.values[name])
+		}
+		for _, name := range q.by {
+			key = append(key, d.values[name])
+		}
+		if text := strings.Join(key, "\t"); wanted {
+			groups[text] = append(groups[text], d)
+		}
+	}
+	return groups
+}
+
+func (m model) answer(q question) map[string][]int64 {
+	ranges := map[day.Day]map[string][]deed{q.to: m.groups(q, q.from, q.to)}
+	for end := q.from; q.window > 0 && end <= q.to; end++ {
+		ranges[end] = m.groups(q, end-day.Day(q.window)+1, end)
+	}
+	weight := map[string]int64{}
+	for _, groups := range ranges {
+		for key, group := range groups {
+			weight[key] += m.measure(group)[0]
+		}
+	}
+	ranking := slices.SortedFunc(maps.Keys(weight), func(a, b string) int { return cmp.Or(cmp.Compare(weight[b], weight[a]), cmp.Compare(a, b)) })
+	rows := map[string][]int64{}
+	for end, groups := range ranges {
+		for _, key := range ranking[min(q.limit, len(ranking)):] {
+			groups["other"] = append(groups["other"], groups[key]...)
+			delete(groups, key)
+		}
+		if len(q.by) == 0 {
+			rows[fmt.Sprint(end, " ")] = m.measure(nil)
+		}
+		for key, group := range groups {
+			if len(group) > 0 {
+				rows[fmt.Sprint(end, " ", key)] = m.measure(group)
+			}
+		}
+	}
+	return rows
+}
+
+// Two dimensions other than version with platform, or the downloader, take the path through the rows.
+func TestAnswersEqualTheModel(t *testing.T) {
+	t.Parallel()
+	w := newWorld(1)
+	conn := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)
+	for _, m := range w.models() {
+		for range 50 {
+			q := m.randomQuestion(w.rng)
+			answer, got := ask(t, conn, m.subject, q.params()), map[string][]int64{}
+			for _, row := range answer.Rows {
+				key := strings.Join(row.Key, "\t")
+				if row.Other {
+					key = "other"
+				}
+				got[fmt.Sprint(row.Day, " ", key)] = row.Measures
+			}
+			if want := m.answer(q); len(answer.Rows) != len(want) || !maps.EqualFunc(got, want, slices.Equal) {
+				t.Fatalf("%s?%s:\n got %v\nwant %v", m.subject.Name, q.params().Encode(), got, want)
+			}
+			if want := q.from-day.Day(max(q.window-1, 0)) < firstDay; answer.Partial != want {
+				t.Errorf("%s?%s: partial is %v", m.subject.Name, q.params().Encode(), answer.Partial)
+			}
+		}
+	}
+}
