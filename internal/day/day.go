@@ -13,17 +13,23 @@ type Day int32
 const (
 	secondsPerDay = 24 * 60 * 60
 	unixDayOfZero = 13514
+)
 
-	// Min and Max are the days that ClickHouse's Date can hold.
+// Min and Max are the days that ClickHouse's Date can hold.
+const (
 	Min Day = -unixDayOfZero
 	Max Day = 65535 - unixDayOfZero
 )
 
 // Of returns the day on which t falls in zone.
 func Of(t time.Time, zone *time.Location) Day {
-	_, offset := t.In(zone).Zone()
-	seconds := t.Unix() + int64(offset)
-	return Clamp(seconds/secondsPerDay - unixDayOfZero)
+	return Clamp(wallSeconds(t.In(zone))/secondsPerDay - unixDayOfZero)
+}
+
+// wallSeconds is what t's zone shows on its clocks, counted like Unix time.
+func wallSeconds(t time.Time) int64 {
+	_, offset := t.Zone()
+	return t.Unix() + int64(offset)
 }
 
 // Clamp returns the day numbered n, or the nearest that can be stored.
@@ -49,20 +55,16 @@ func (d Day) Date() time.Time {
 	return time.Unix((int64(d)+unixDayOfZero)*secondsPerDay, 0).UTC()
 }
 
-// Start returns the day's first instant in zone.
+// Start returns the day's first instant in zone. It searches, as time.Date may land on either side
+// of a change of clocks at midnight. Since 1980, days have begun on a quarter of an hour everywhere.
 func (d Day) Start(zone *time.Location) time.Time {
-	year, month, date := d.Date().Date()
-	start := time.Date(year, month, date, 0, 0, 0, 0, zone)
-	// Where clocks change at midnight, time.Date may land on either side of the change.
-	periodStart, periodEnd := start.ZoneBounds()
-	if Of(start, zone) < d {
-		return periodEnd
+	const furthestEast = 14 * time.Hour
+	midnight := d.Date()
+	t := midnight.Add(-furthestEast).In(zone)
+	for wallSeconds(t) < midnight.Unix() {
+		t = t.Add(15 * time.Minute)
 	}
-	if before := periodStart.Add(-time.Second); Of(start.Add(-time.Second), zone) == d {
-		_, offset := before.Zone()
-		return d.Date().Add(-time.Duration(offset) * time.Second)
-	}
-	return start
+	return t
 }
 
 // Monday returns the first day of d's week.

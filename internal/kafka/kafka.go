@@ -85,7 +85,8 @@ func (c Config) Describe(ctx context.Context, client *kgo.Client) (Topic, error)
 	return Topic{ID: topic.ID, Partitions: int32(len(topic.Partitions))}, nil
 }
 
-// Ensure looks the topic up, and creates it if it is missing.
+// Ensure looks the topic up, and creates it if it is missing. Callers must retry:
+// a topic that another role has just created takes a moment to show.
 func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
