@@ -24,6 +24,8 @@ type Spool struct {
 	// source is drawn anew on each Open, so that a copied or restored folder never repeats a receipt.
 	source uint64
 	cursor *os.File
+	// recovered is the number of entries that earlier runs left unreleased.
+	recovered uint64
 
 	wake     chan struct{} // the writer has work
 	appended chan struct{} // the reader has work
@@ -37,6 +39,7 @@ type Spool struct {
 	last     uint64 // the newest synced sequence
 	released uint64
 	failure  error // of the latest write
+	unfreed  error // of the writer's latest attempt to free disk, until Release reports it
 	closed   bool
 }
 
@@ -69,11 +72,17 @@ func Open(dir string, maxBytes int64) (*Spool, error) {
 		s.bytes += seg.size
 		s.last = max(s.last, seg.last)
 	}
+	s.recovered = s.last - s.released
 	if err := s.removeReleased(); err != nil {
 		return nil, errors.Join(err, cursor.Close())
 	}
 	go (&writer{spool: s}).run()
 	return s, nil
+}
+
+// Recovered is the number of entries that earlier runs left, some of which they may have published.
+func (s *Spool) Recovered() uint64 {
+	return s.recovered
 }
 
 // Append returns nil once the batch is synced to disk. Concurrent calls share one sync.
@@ -104,12 +113,13 @@ func (s *Spool) Append(b *Batch) error {
 func (s *Spool) Release(sequence uint64) error {
 	s.mu.Lock()
 	s.released = sequence
-	drained := sequence == s.last
+	drained, unfreed := sequence == s.last, s.unfreed
+	s.unfreed = nil
 	s.mu.Unlock()
 	if drained {
 		signal(s.wake)
 	}
-	return errors.Join(writeCursor(s.cursor, sequence), s.removeReleased())
+	return errors.Join(unfreed, writeCursor(s.cursor, sequence), s.removeReleased())
 }
 
 func (s *Spool) removeReleased() error {

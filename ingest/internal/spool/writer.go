@@ -18,6 +18,9 @@ const (
 	maxSegmentBytes = 16 << 20
 	// A drained segment of this size is closed early, so that an idle spool is small.
 	idleSegmentBytes = 256 << 10
+
+	// Writes to a removed file succeed, so this often the writer looks whether its file is still there.
+	lookEvery = time.Second
 )
 
 // writer is the one goroutine that writes segments.
@@ -27,6 +30,7 @@ type writer struct {
 	buffer   *bufio.Writer
 	current  segment // of file
 	finished []*Batch
+	nextLook time.Time
 }
 
 func (w *writer) run() {
@@ -35,7 +39,12 @@ func (w *writer) run() {
 	w.buffer = bufio.NewWriterSize(nil, 256<<10)
 	var nextSync time.Time
 	for range s.wake {
-		time.Sleep(time.Until(nextSync))
+		now := time.Now()
+		time.Sleep(nextSync.Sub(now))
+		if now.After(w.nextLook) {
+			w.nextLook = now.Add(lookEvery)
+			w.leaveRemovedSegment()
+		}
 		s.mu.Lock()
 		group, last, closed, drained := s.waiting, s.last, s.closed, s.released == s.last
 		s.waiting = w.finished[:0]
@@ -123,6 +132,15 @@ func (w *writer) openSegment(first uint64) error {
 	return SyncDir(s.dir)
 }
 
+func (w *writer) leaveRemovedSegment() {
+	if w.file == nil {
+		return
+	}
+	if _, err := os.Stat(w.current.path); err != nil {
+		w.closeSegment()
+	}
+}
+
 // abandonSegment takes back a failed write. After a failed sync nothing is known of a file's
 // unsynced pages, so it is never written again. If this fails too, the worst outcome is that
 // a request which got a 503 is published after a restart.
@@ -149,7 +167,7 @@ func (w *writer) closeSegment() {
 	s.mu.Unlock()
 	if err := errors.Join(closeErr, s.removeReleased()); err != nil {
 		s.mu.Lock()
-		s.failure = err
+		s.unfreed = err
 		s.mu.Unlock()
 	}
 }
