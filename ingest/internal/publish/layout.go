@@ -38,7 +38,7 @@ func (p *Publisher) adopt(topic kafka.Topic) error {
 	if current.Partitions < 1 {
 		return errors.New("the topic has no partitions yet")
 	}
-	if p.layout.Topic == current.Topic && p.layout.Partitions > 0 {
+	if p.layout.Topic == current.Topic && 0 < p.layout.Partitions && p.layout.Partitions <= current.Partitions {
 		if p.layout != current {
 			p.log.Warn().Int32("using", p.layout.Partitions).Int32("topic", current.Partitions).
 				Msg("the topic has gained partitions; they are used once ingest starts with an empty spool")
@@ -46,8 +46,9 @@ func (p *Publisher) adopt(topic kafka.Topic) error {
 		return nil
 	}
 	if loadLayout(p.dir) != current {
+		// Waiting for a full disk to take it would keep the spool from ever freeing that disk.
 		if err := current.save(p.dir); err != nil {
-			return err
+			p.log.Warn().Err(err).Msg("cannot save the topic's layout; add no partitions until ingest has restarted")
 		}
 	}
 	p.layout = current

@@ -3,6 +3,9 @@
 // The processor takes a sequence that does not rise for a replay, so no entry may overtake another
 // in its partition. Entries therefore go in rounds of at most one Kafka batch per partition,
 // which lands whole or not at all, and a round starts only when the one before it has landed.
+//
+// franz-go does not promise one batch: a sender still awake from the last round may take the start
+// of the next. Its idempotent writes keep such batches in order.
 package publish
 
 import (
@@ -43,10 +46,13 @@ type Publisher struct {
 	client *kgo.Client
 	layout layout
 
-	round []kgo.Record
-	keys  []uint64 // of round
-	arena []byte   // round's values
-	held  *spool.Entry
+	round  []kgo.Record
+	keys   []uint64 // of round
+	arena  []byte   // round's values
+	cutFor layout   // under which round is one batch per partition
+	landed int      // how much of round Kafka has
+	held   *spool.Entry
+	behind bool // the spool has more than round
 }
 
 // New returns a publisher for the spool in dir.
@@ -68,7 +74,7 @@ func (p *Publisher) Run(ctx context.Context, queue *spool.Spool) {
 	defer reader.Close()
 	defer p.disconnect()
 
-	if queue.Stats().Pending > 0 {
+	if queue.Recovered() > 0 {
 		p.layout = loadLayout(p.dir)
 	}
 	if retry.Until(ctx, p.log, "reach Kafka", func() error { return p.connect(ctx) }) != nil {
@@ -89,7 +95,7 @@ func (p *Publisher) Run(ctx context.Context, queue *spool.Spool) {
 			}
 			released = sent
 		}
-		if p.held != nil {
+		if p.behind {
 			continue
 		}
 		select {
@@ -105,6 +111,7 @@ func (p *Publisher) Run(ctx context.Context, queue *spool.Spool) {
 // fill reads the next round. The entry that does not fit is held for the round after it.
 func (p *Publisher) fill(reader *spool.Reader) error {
 	p.round, p.keys, p.arena = p.round[:0], p.keys[:0], p.arena[:0]
+	p.cutFor, p.landed, p.behind = p.layout, 0, true
 	if p.arena == nil {
 		p.arena = make([]byte, 0, maxRoundBytes)
 	}
@@ -127,12 +134,15 @@ func (p *Publisher) fill(reader *spool.Reader) error {
 	defer p.reportLost(reader, reader.Lost)
 	for {
 		entry, err := reader.Next()
-		if errors.Is(err, io.EOF) || err != nil && len(p.round) > 0 {
+		switch {
+		case errors.Is(err, io.EOF):
+			p.behind = false
+			return nil
+		case err != nil && len(p.round) > 0:
 			return nil // A lasting error comes again, after these are sent.
-		} else if err != nil {
+		case err != nil:
 			return err
-		}
-		if !add(entry) {
+		case !add(entry):
 			p.held = new(entry)
 			return nil
 		}
@@ -147,13 +157,35 @@ func (p *Publisher) reportLost(reader *spool.Reader, before uint64) {
 }
 
 func (p *Publisher) send(ctx context.Context) error {
-	if len(p.round) == 0 {
-		return nil
+	for p.landed < len(p.round) {
+		err := p.connect(ctx)
+		if err == nil {
+			err = p.produce(ctx, p.nextEnd())
+		}
+		if err != nil {
+			p.disconnect()
+			p.failures.Inc()
+			return err
+		}
 	}
-	if err := p.connect(ctx); err != nil {
-		p.failures.Inc()
-		return err
+	return nil
+}
+
+// nextEnd is the end of the round, unless the topic was made anew after the round was cut.
+// Then it goes in pieces that would each fit one partition.
+func (p *Publisher) nextEnd() int {
+	if p.layout != p.cutFor {
+		size := 0
+		for i := p.landed; i < len(p.round); i++ {
+			if size += len(p.round[i].Value) + recordOverhead; size > maxBatchBytes && i > p.landed {
+				return i
+			}
+		}
 	}
+	return len(p.round)
+}
+
+func (p *Publisher) produce(ctx context.Context, end int) error {
 	var (
 		promises sync.WaitGroup
 		failure  error
@@ -164,9 +196,9 @@ func (p *Publisher) send(ctx context.Context) error {
 		}
 		promises.Done()
 	}
-	promises.Add(len(p.round))
+	promises.Add(end - p.landed)
 	now, forever := time.Now(), context.WithoutCancel(ctx)
-	for i := range p.round {
+	for i := p.landed; i < end; i++ {
 		p.round[i] = kgo.Record{Value: p.round[i].Value, Partition: p.layout.partition(p.keys[i]), Timestamp: now}
 		p.client.Produce(forever, &p.round[i], promise)
 	}
@@ -178,11 +210,10 @@ func (p *Publisher) send(ctx context.Context) error {
 	}
 	promises.Wait()
 	if err := errors.Join(timedOut, failure); err != nil {
-		p.disconnect()
-		p.failures.Inc()
 		return err
 	}
-	p.published.Add(float64(len(p.round)))
+	p.published.Add(float64(end - p.landed))
+	p.landed = end
 	return nil
 }
 
@@ -205,12 +236,30 @@ func (p *Publisher) connect(ctx context.Context) error {
 	if err == nil {
 		err = p.adopt(topic)
 	}
+	if err == nil {
+		err = loadPartitions(ctx, client)
+	}
 	if err != nil {
 		client.Close()
 		return err
 	}
 	p.client = client
 	return nil
+}
+
+// loadPartitions makes a new client learn the topic's partitions. Until it has, it sets records aside,
+// and later sends them as it batches them, which splits a round. Only a record starts that look-up,
+// so it is given one for no partition, which it fails, unsent, once it knows.
+func loadPartitions(ctx context.Context, client *kgo.Client) error {
+	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
+	defer cancel()
+	failed := make(chan struct{})
+	client.Produce(ctx, &kgo.Record{Partition: -1}, func(*kgo.Record, error) { close(failed) })
+	select {
+	case <-failed:
+	case <-ctx.Done():
+	}
+	return ctx.Err()
 }
 
 func (p *Publisher) disconnect() {
