@@ -2,8 +2,6 @@ package encode
 
 import (
 	"math/rand/v2"
-	"net/url"
-	"strings"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
@@ -31,7 +29,7 @@ func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Reques
 	e.key = partitionKey(req)
 	e.setRequest(req, resp)
 	measure := !isSmall(req)
-	machineID := e.value(firstMachineID(req))
+	machineID := prefix(firstMachineID(req), MaxValue)
 
 	for i := range req.Apps {
 		in := &req.Apps[i]
@@ -49,8 +47,7 @@ func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Reques
 		for j := range in.Events {
 			if e.full() {
 				e.nextPart()
-				out = e.addApp(in, machineID)
-				out.Continued = true
+				out = e.continueApp(in, machineID)
 			}
 			event := e.addEvent(out, &in.Events[j])
 			if measure {
@@ -142,7 +139,7 @@ func (e *Omaha) setRequest(req *omaha.Request, resp *omaha.Response) {
 
 func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
 	if !ident.Blank(in.MachineID) {
-		machineID = prefix(in.MachineID, MaxValue)
+		machineID = e.value(in.MachineID)
 	}
 	out := extend(&e.request.Apps)
 	*out = record.App{
@@ -174,6 +171,14 @@ func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
 		AlephVersion:   e.value(in.AlephVersion),
 		Events:         out.Events[:0],
 	}
+	return out
+}
+
+// continueApp repeats an app at the start of a part. Its cut values have been counted.
+func (e *Omaha) continueApp(in *omaha.App, machineID string) *record.App {
+	cut := e.cut
+	out := e.addApp(in, machineID)
+	out.Continued, e.cut, e.record.CutValues = true, cut, 0
 	return out
 }
 
@@ -222,23 +227,6 @@ func (e *Omaha) addEvent(app *record.App, in *omaha.Event) *record.Event {
 		TimeSinceDownloadStartMs:   optional(&in.TimeSinceDownloadStartMS),
 	}
 	return out
-}
-
-// withoutSecrets drops the parts of a download URL in which servers put tokens and client addresses.
-func withoutSecrets(address string) string {
-	if !strings.Contains(address, "://") {
-		return address // a file path
-	}
-	address, _, _ = strings.Cut(address, "?")
-	if !strings.Contains(address, "@") {
-		return address
-	}
-	parsed, err := url.Parse(address)
-	if err != nil {
-		return ""
-	}
-	parsed.User = nil
-	return parsed.String()
 }
 
 func optional(n *omaha.Int) *int64 {

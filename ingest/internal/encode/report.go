@@ -55,7 +55,7 @@ func (e *Report) makeRoom() {
 func (e *Report) setAside(count uint64, detail, text string) {
 	*extend(&e.report.SetAside) = record.Refusal{
 		Protocol: "appv", Reason: "bad_record", Count: count,
-		Detail: e.host.Name + ": " + prefix(detail, maxPath), Sample: []byte(prefix(text, maxPath)),
+		Detail: e.host.Name + ": " + prefix(detail, maxPath), Sample: Sample([]byte(prefix(text, maxPath))),
 	}
 }
 
