@@ -2,11 +2,11 @@ package ingest
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/valyala/fasthttp"
 	"golang.org/x/sync/semaphore"
@@ -35,7 +35,7 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 	}
 	if stream := ctx.RequestBodyStream(); stream != nil {
 		switch err := b.fill(stream, length, limit, budget); {
-		case errors.Is(err, os.ErrDeadlineExceeded):
+		case isTimeout(err):
 			return &timedOut
 		case err != nil:
 			return asRefusal(err, limit, &truncated)
@@ -80,19 +80,21 @@ func (b *body) fill(r io.Reader, length, limit int, budget *semaphore.Weighted) 
 	if length >= 0 {
 		limit = length
 	}
-	var held int64
 	for len(b.bytes) != length {
 		if len(b.bytes) == cap(b.bytes) {
 			size := min(max(4*cap(b.bytes), firstRead), max(limit, firstRead))
 			if size == cap(b.bytes) {
 				return expectEnd(r)
 			}
-			if size > smallBody {
-				if !budget.TryAcquire(int64(size) - held) {
+			if cap(b.bytes) < smallBody {
+				size = min(size, smallBody)
+			}
+			// Gzip pays for the larger of its two forms, so that any one body fits the least budget.
+			if more := int64(size) - b.reserved; size > smallBody && more > 0 {
+				if !budget.TryAcquire(more) {
 					return errNoBudget
 				}
-				b.reserved += int64(size) - held
-				held = int64(size)
+				b.reserved += more
 			}
 			b.bytes = append(make([]byte, 0, size), b.bytes...)
 		}
@@ -108,14 +110,11 @@ func (b *body) fill(r io.Reader, length, limit int, budget *semaphore.Weighted) 
 }
 
 func expectEnd(r io.Reader) error {
-	switch _, err := io.ReadFull(r, make([]byte, 1)); {
-	case err == nil:
-		return errTooLarge
-	case errors.Is(err, io.EOF):
+	_, err := io.ReadFull(r, make([]byte, 1))
+	if errors.Is(err, io.EOF) {
 		return nil
-	default:
-		return err
 	}
+	return cmp.Or(err, errTooLarge)
 }
 
 // reset returns what the body took of the budget, for the caller to release.

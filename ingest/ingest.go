@@ -61,6 +61,12 @@ type Server struct {
 	batches    pool[spool.Batch]
 	today      atomic.Pointer[today]
 	unspooled  tally
+	tallying   sync.Mutex // held while unspooled is on its way to the spool
+	turnedAway uint32     // connections, as far as they are in the tally
+
+	// Connections that were refused while still sending are read to their end, for as long as Run runs.
+	lingering *semaphore.Weighted
+	running   context.Context
 
 	// Frequent events are counted; only a few are kept or logged.
 	samples      *rate.Limiter
@@ -78,18 +84,21 @@ func Open(cfg Config) (*Server, error) {
 		spool:        queue,
 		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
+		lingering:    semaphore.NewWeighted(int64(cfg.MaxConnections)),
 		samples:      rate.NewLimiter(1, 100),
 		throttledLog: retry.Throttle(cfg.Log),
 	}
 	s.http = &fasthttp.Server{
 		Handler:                      s.route,
 		ErrorHandler:                 s.refuseUnreadable,
+		ExpectHandler:                s.expect,
 		Logger:                       quietLogger{cfg.Log},
 		Concurrency:                  cfg.MaxConnections,
 		ReadTimeout:                  cfg.ReadTimeout,
 		WriteTimeout:                 cfg.ReadTimeout,
 		ReadBufferSize:               8 << 10, // also the limit on headers
 		StreamRequestBody:            true,
+		MaxRequestBodySize:           1, // With a stream, how much fasthttp reads ahead, out of the handler's sight.
 		DisablePreParseMultipartForm: true,
 		NoDefaultServerHeader:        true,
 		NoDefaultContentType:         true,
@@ -104,12 +113,13 @@ func Open(cfg Config) (*Server, error) {
 func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 	background, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopBackground()
+	s.running = background
 	var workers sync.WaitGroup
 	workers.Go(func() { s.publisher.Run(background, s.spool) })
 	workers.Go(func() { s.spoolTallies(background) })
 
 	served := make(chan error, 1)
-	go func() { served <- s.http.Serve(listener) }()
+	go func() { served <- s.http.Serve(patientListener{listener, s.throttledLog}) }()
 	var err error
 	select {
 	case err = <-served:
@@ -120,10 +130,9 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 		}
 		cancel()
 		_ = listener.Close() // Shutdown does not know it if Serve has yet to start.
-		<-served
+		err = <-served
 	}
 
-	s.spoolTally()
 	s.drain(background)
 	stopBackground()
 	workers.Wait()
@@ -133,7 +142,8 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 func (s *Server) drain(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, drainGrace)
 	defer cancel()
-	for s.Pending() > 0 {
+	// A full spool takes the tally only once it has room.
+	for s.spoolTally(); s.Pending() > 0; s.spoolTally() {
 		if retry.Sleep(ctx, 10*time.Millisecond) != nil {
 			s.cfg.Log.Warn().Uint64("records", s.Pending()).Msg("the spool keeps what Kafka has not taken, for the next start")
 			return

@@ -30,7 +30,11 @@ func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spo
 	answer(&work.response, req, s.dayStart(now))
 	work.answer = work.response.Append(work.answer[:0])
 	ctx.SetContentType("text/xml; charset=utf-8")
-	ctx.SetBody(work.answer)
+	if work.body.reserved > 0 {
+		ctx.Response.SetBodyRaw(work.answer) // The workspace is not reused, and the connection would keep a copy.
+	} else {
+		ctx.SetBody(work.answer)
+	}
 
 	readAdvisoryHeaders(&work.omaha.Headers, &ctx.Request.Header)
 	return work.omaha.Encode(batch, now, req, &work.response), nil

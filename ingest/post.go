@@ -49,7 +49,7 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	default:
 	}
 	if !work.body.complete {
-		answerBeforeClosing(ctx)
+		s.answerBeforeClosing(ctx)
 	}
 	if refused != nil {
 		batch.Reset()

@@ -1,13 +1,12 @@
 package ingest
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"time"
+	"os"
 
 	"github.com/valyala/fasthttp"
 
@@ -76,57 +75,33 @@ func (s *Server) refuse(ctx *fasthttp.RequestCtx, r *refusal) {
 func (s *Server) encodeRefusal(batch *spool.Batch, protocol string, r *refusal, body []byte) {
 	stored := record.Refusal{Protocol: protocol, Reason: r.reason, Status: uint32(r.status), Count: 1}
 	if s.samples.Allow() {
-		stored.Detail, stored.Sample = r.detail, sample(body)
+		stored.Detail = r.detail
+		if !bytes.HasPrefix(body, gzipMagic) {
+			stored.Sample = encode.Sample(body)
+		}
 	}
 	encode.Refusal(batch, s.cfg.Now(), &stored)
 }
 
-// answerBeforeClosing deals with a client that is still sending. Closing at once would reset
-// the connection, and the client would see that and not the reason.
-func answerBeforeClosing(ctx *fasthttp.RequestCtx) {
-	const grace = 2 * time.Second
-	ctx.HijackSetNoResponse(true)
-	ctx.Hijack(func(conn net.Conn) {
-		ctx.Response.SetConnectionClose()
-		w := bufio.NewWriter(conn)
-		if conn.SetDeadline(time.Now().Add(grace)) == nil && ctx.Response.Write(w) == nil && w.Flush() == nil {
-			_, _ = io.Copy(io.Discard, conn)
-		}
-	})
-}
-
 // refuseUnreadable handles what fails before it can be routed.
 func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
-	r := badHTTP
-	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
-		r = timedOut
-	} else if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
-		r = longHeaders
+	r := &badHTTP
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		r = &longHeaders
+	} else if isTimeout(err) {
+		r = &timedOut
+	} else if errors.Is(err, io.ErrUnexpectedEOF) {
+		r = &truncated
 	}
-	answerText(ctx, r.status, r.detail)
-	// Anything but a POST is a probe, a scanner or an idle connection, and no client's data.
-	if ctx.IsPost() {
-		s.metrics.refused.WithLabelValues(r.reason).Inc()
-		s.unspooled.add("", &r, 1)
+	// The socket's own error means that no byte of a body came: a probe, or an idle connection.
+	if _, silent := err.(*net.OpError); silent { //nolint:errorlint // Wrapped, it broke off a request.
+		answerText(ctx, r.status, r.detail)
+		return
 	}
+	s.refuse(ctx, r)
+	s.unspooled.add("", r, 1)
 }
 
-// sample returns the start of a body as text. A refused body cannot be trusted to show where
-// a tttoken ends, so the sample ends where one begins.
-func sample(body []byte) []byte {
-	const maxSample = 2 << 10
-	if bytes.HasPrefix(body, gzipMagic) {
-		return nil
-	}
-	text := make([]byte, 0, min(len(body), maxSample))
-	for _, c := range body[:cap(text)] {
-		if c == 0 { // Without these, UTF-16 is readable.
-			continue
-		}
-		text = append(text, c)
-		if tail := text[max(0, len(text)-len("tttoken")):]; bytes.EqualFold(tail, []byte("tttoken")) {
-			break
-		}
-	}
-	return bytes.ToValidUTF8(text, []byte("?"))
+func isTimeout(err error) bool {
+	return errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout)
 }

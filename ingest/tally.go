@@ -41,18 +41,19 @@ func (t *tally) take() map[tallyKey]uint64 {
 
 // spoolTallies also finds out when a failing disk works again, though no request may come to try it.
 func (s *Server) spoolTallies(ctx context.Context) {
-	var turnedAway uint32
 	for retry.Sleep(ctx, time.Second) == nil {
-		if total := s.http.GetRejectedConnectionsCount(); total != turnedAway {
-			s.metrics.refused.WithLabelValues(crowded.reason).Add(float64(total - turnedAway))
-			s.unspooled.add("", &crowded, uint64(total-turnedAway))
-			turnedAway = total
-		}
 		s.spoolTally()
 	}
 }
 
 func (s *Server) spoolTally() {
+	s.tallying.Lock()
+	defer s.tallying.Unlock()
+	if total := s.http.GetRejectedConnectionsCount(); total != s.turnedAway {
+		s.metrics.refused.WithLabelValues(crowded.reason).Add(float64(total - s.turnedAway))
+		s.unspooled.add("", &crowded, uint64(total-s.turnedAway))
+		s.turnedAway = total
+	}
 	counts := s.unspooled.take()
 	if len(counts) == 0 {
 		return
