@@ -15,23 +15,39 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 )
 
+type dataFlag struct {
+	Data string `help:"Folder for the spool and the embedded engines." default:"rollcall-data"`
+}
+
+type zoneFlag struct {
+	DayZone zone `help:"Time zone in which days are counted. It is fixed once there is data." default:"UTC"`
+}
+
+type clickHouseFlag struct {
+	Clickhouse string `group:"Engines" help:"ClickHouse, in place of the embedded one: clickhouse://user:password@host:9000/database." placeholder:"DSN"`
+}
+
+type kafkaFlags struct {
+	Kafka           []string `group:"Engines" help:"Kafka brokers, in place of the embedded one." placeholder:"HOST:PORT"`
+	KafkaTopic      string   `group:"Engines" help:"The topic, which is created if it is missing." default:"rollcall"`
+	KafkaPartitions uint16   `group:"Engines" help:"Partitions of a new topic (default: 4, or 1 when embedded)." placeholder:"N"`
+	KafkaUser       string   `group:"Engines" help:"User for SASL PLAIN." placeholder:"NAME"`
+	KafkaPassword   string   `group:"Engines" help:"Its password; better given in the environment." placeholder:"SECRET"`
+}
+
 // flags are the same for every role, so that one environment can serve them all.
 type flags struct {
-	Data    string `help:"Folder for the spool and the embedded engines." default:"rollcall-data"`
-	DayZone zone   `help:"Time zone in which days are counted. It is fixed once there is data." default:"UTC"`
+	dataFlag
+	zoneFlag
 
 	Listen        string `group:"Addresses" help:"Where clients send." default:"127.0.0.1:8080"`
 	Console       string `group:"Addresses" help:"Where up and query serve the API, metrics and health." default:"127.0.0.1:8081"`
 	ConsoleNoAuth bool   `group:"Addresses" help:"Let anyone who reaches --console read the counts, on any address and by any host name."`
 	Metrics       string `group:"Addresses" help:"Where to serve only metrics and health; a lone ingest or processor has no other place for them." placeholder:"HOST:PORT"`
 
-	Kafka           []string `group:"Engines" help:"Kafka brokers, in place of the embedded one." placeholder:"HOST:PORT"`
-	KafkaTopic      string   `group:"Engines" help:"The topic, which is created if it is missing." default:"rollcall"`
-	KafkaPartitions int32    `group:"Engines" help:"Partitions of a new topic (default: 4, or 1 when embedded)." placeholder:"N"`
-	KafkaUser       string   `group:"Engines" help:"User for SASL PLAIN." placeholder:"NAME"`
-	KafkaPassword   string   `group:"Engines" help:"Its password; better given in the environment." placeholder:"SECRET"`
-	Clickhouse      string   `group:"Engines" help:"ClickHouse, in place of the embedded one: clickhouse://user:password@host:9000/database." placeholder:"DSN"`
-	Engine          string   `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`
+	kafkaFlags
+	clickHouseFlag
+	Engine string `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`
 
 	DedupWindow    duration `group:"Limits" help:"How far apart two copies of a request are still known as such." default:"14d"`
 	MaxSpool       byteSize `group:"Limits" help:"Disk for requests that Kafka has not taken. Past it, clients get 503." default:"10GiB"`
@@ -48,8 +64,6 @@ func (f *flags) Validate() error {
 		return fmt.Errorf("--max-body-memory must be at least %s, the largest report", humanize.IBytes(ingest.MaxReportBytes))
 	case f.MaxConnections < 1:
 		return errors.New("--max-connections must be at least 1")
-	case f.KafkaPartitions < 0:
-		return errors.New("--kafka-partitions must be at least 1")
 	case time.Duration(f.DedupWindow) > year:
 		return errors.New("--dedup-window must be at most 366d")
 	case f.Clickhouse != "":
@@ -58,7 +72,7 @@ func (f *flags) Validate() error {
 	return nil
 }
 
-func (f *flags) kafka() kafka.Config {
+func (f *kafkaFlags) kafka() kafka.Config {
 	var brokers []string
 	for _, broker := range f.Kafka {
 		if broker = strings.TrimSpace(broker); broker != "" {
@@ -66,7 +80,7 @@ func (f *flags) kafka() kafka.Config {
 		}
 	}
 	return kafka.Config{
-		Brokers: brokers, Topic: f.KafkaTopic, Partitions: cmp.Or(f.KafkaPartitions, 4),
+		Brokers: brokers, Topic: f.KafkaTopic, Partitions: int32(cmp.Or(f.KafkaPartitions, 4)),
 		User: f.KafkaUser, Password: f.KafkaPassword,
 	}
 }

@@ -38,6 +38,9 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		if err != nil {
 			return err
 		}
+		if err := s.announce(topic, db); err != nil {
+			return err
+		}
 		front, err := s.openIngest(topic)
 		if err != nil {
 			return err
@@ -127,7 +130,7 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 		s.onStop(broker.Stop)
 		topic = kafka.Config{
 			Brokers: []string{broker.Addr()}, User: broker.User(), Password: broker.Password(),
-			Topic: f.KafkaTopic, Partitions: cmp.Or(f.KafkaPartitions, 1), Embedded: true,
+			Topic: f.KafkaTopic, Partitions: int32(cmp.Or(f.KafkaPartitions, 1)), Embedded: true,
 		}
 	}
 	return topic, db, err

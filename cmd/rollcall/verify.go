@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/verify"
+)
+
+type verifyCommand struct {
+	From   *date `help:"The first day (default: the first whose rows are all there)." placeholder:"DATE"`
+	To     *date `help:"The last day (default: the last with data)." placeholder:"DATE"`
+	Repair bool  `help:"Rebuild what differs from the rows. The service can keep running."`
+
+	dataFlag
+	clickHouseFlag
+}
+
+type date day.Day
+
+func (d *date) UnmarshalText(text []byte) error {
+	parsed, err := day.Parse(string(text))
+	*d = date(parsed)
+	return err
+}
+
+func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
+	db := database.Config{DSN: c.Clickhouse}
+	if db.DSN == "" {
+		if _, db, err = findUp(c.Data, "--clickhouse"); err != nil {
+			return err
+		}
+	}
+	conn, err := database.OpenSession(ctx, db)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	verifier := verify.Verifier{Conn: conn, Repair: c.Repair}
+
+	from, to, err := c.wholeDays(ctx, verifier)
+	if err != nil {
+		return err
+	}
+	days, err := verifier.Days(ctx, from, to)
+	if err != nil {
+		return err
+	}
+	var damaged, repaired int
+	bar := newProgress("verifying", int64(len(days)), log)
+	for _, d := range days {
+		found, err := verifier.Day(ctx, d)
+		for _, damage := range found {
+			line := fmt.Sprintf("%s: %s differs from the rows in %d entries", damage.Day, damage.Table, damage.Keys)
+			if damaged++; damage.Repaired {
+				line, repaired = line+"; repaired", repaired+1
+			}
+			bar.println(os.Stdout, line)
+		}
+		if err != nil {
+			return err
+		}
+		bar.add(1)
+	}
+	bar.finish()
+
+	switch {
+	case len(days) == 0:
+		fmt.Println("There is no data on those days.")
+	case damaged == 0:
+		fmt.Printf("The aggregates agree with the rows on all %d days with data, %s to %s.\n", len(days), days[0], days[len(days)-1])
+	case damaged == repaired:
+		fmt.Printf("Repaired %d aggregate days. All %d days now agree with the rows.\n", repaired, len(days))
+	case c.Repair:
+		return fmt.Errorf("%d aggregate days still differ: is another repair running?", damaged-repaired)
+	default:
+		return fmt.Errorf("%d aggregate days differ from the rows: --repair rebuilds them", damaged)
+	}
+	return nil
+}
+
+// wholeDays returns the range asked for, unless some of its rows may have expired.
+func (c *verifyCommand) wholeDays(ctx context.Context, verifier verify.Verifier) (from, to day.Day, err error) {
+	first, err := verifier.FirstWholeDay(ctx)
+	from, to = first, day.Max
+	if c.From != nil {
+		from = day.Day(*c.From)
+	}
+	if c.To != nil {
+		to = day.Day(*c.To)
+	}
+	switch {
+	case err != nil:
+	case min(from, to) < first:
+		err = fmt.Errorf("rows from before %s have expired, so earlier days cannot be verified or rebuilt: pass --from %[1]s", first)
+	case from > to:
+		err = errors.New("--from is after --to")
+	}
+	return from, to, err
+}
