@@ -22,11 +22,11 @@ func (p *Processor) partitions() int {
 }
 
 // resent is the requests of traffic, as a proxy would send them again through another ingest.
-func resent(s *site, source uint64, traffic [][]byte) (values [][]byte) {
+func resent(s *site, traffic [][]byte) (values [][]byte) {
 	for _, value := range traffic {
 		r, err := record.Decode(value)
 		if s.must(err); r.Omaha != nil {
-			r.Source = source
+			r.Source = 2
 			values = append(values, recordtest.Encode(r)...)
 		}
 	}
@@ -57,7 +57,7 @@ func TestProcessorsShareAndHandOverPartitions(t *testing.T) {
 
 	// What the first processor stored comes again: from its spool, and from a proxy.
 	for partition := range int32(partitions) {
-		s.produce(partition, slices.Concat(chunks[partition], resent(s, 2, chunks[partition]))...)
+		s.produce(partition, slices.Concat(chunks[partition], resent(s, chunks[partition]))...)
 	}
 	s.awaitRecords(partitions * (2*rounds + 3) * each)
 	s.expect(partitions * rounds * each)
@@ -77,7 +77,7 @@ func TestATopicThatIsMadeAnewStartsFromZero(t *testing.T) {
 	if _, err := s.admin.CreateTopic(t.Context(), 1, 1, nil, s.cfg.Kafka.Topic); !errors.Is(err, kerr.TopicAlreadyExists) {
 		s.must(err)
 	}
-	s.produce(0, slices.Concat(traffic[4:], resent(s, 2, traffic[:4]))...)
+	s.produce(0, slices.Concat(traffic[4:], resent(s, traffic[:4]))...)
 	s.awaitRecords(12)
 	s.expect(5)
 }
@@ -99,7 +99,7 @@ func TestPoisonBlocksNothing(t *testing.T) {
 	extremes := recordtest.Encode(recordtest.Extremes()...)
 	w := s.byHand()
 	// The second round finds the first's ids in ClickHouse.
-	for _, values := range [][][]byte{append(extremes, nil, []byte("junk")), resent(s, 2, extremes)} {
+	for _, values := range [][][]byte{append(extremes, nil, []byte("junk")), resent(s, extremes)} {
 		s.produce(0, values...)
 		for end := w.progress.Next + int64(len(values)); w.progress.Next < end; {
 			s.must(w.step(t.Context()))
@@ -138,7 +138,7 @@ func TestABatchCostsAFewStatements(t *testing.T) {
 	w.conn = conn
 	s.produce(0, traffic[:1000]...)
 	s.must(w.step(t.Context()))
-	s.produce(0, slices.Concat(traffic[1000:], resent(s, 2, traffic))...)
+	s.produce(0, slices.Concat(traffic[1000:], resent(s, traffic))...)
 	conn.statements.Store(0)
 	s.must(w.step(t.Context()))
 	s.expect(1000)

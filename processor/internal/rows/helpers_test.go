@@ -3,6 +3,8 @@ package rows
 import (
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
@@ -20,7 +22,7 @@ var (
 	request = recordtest.Omaha
 )
 
-func n(value int64) *int64 { return &value }
+var n = proto.Int64
 
 func pinging(ping *record.Ping) *record.App {
 	return &record.App{Id: "app", Ping: ping}
