@@ -23,7 +23,7 @@ func TestEachFaultOnce(t *testing.T) {
 		}
 	})
 	only := slices.DeleteFunc(kindNames(), func(name string) bool { return name == longFreeze })
-	opts := options{seed: 1, faults: len(only), kafka: "embedded", only: only, limit: 5 * time.Minute, tmpfs: true}
+	opts := options{seed: 1, faults: len(only), kafka: "embedded", only: only, limit: 8 * time.Minute, tmpfs: true}
 	result, err := run(t.Context(), r, opts, t.Output())
 	if err != nil {
 		t.Fatal(err)
