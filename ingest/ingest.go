@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -59,7 +58,7 @@ type Server struct {
 	bodyBudget *semaphore.Weighted
 	workspaces pool[workspace]
 	batches    pool[spool.Batch]
-	today      atomic.Pointer[today]
+	calendar   calendar
 	unspooled  tally
 	tallying   sync.Mutex // held while unspooled is on its way to the spool
 	turnedAway uint32     // connections, as far as they are in the tally
@@ -82,6 +81,7 @@ func Open(cfg Config) (*Server, error) {
 	s := &Server{
 		cfg:          cfg,
 		spool:        queue,
+		calendar:     calendar{zone: cfg.Zone},
 		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
 		lingering:    semaphore.NewWeighted(int64(cfg.MaxConnections)),

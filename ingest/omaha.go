@@ -4,13 +4,11 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
@@ -27,7 +25,7 @@ func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spo
 		return encode.Losses{}, unparsable(err)
 	}
 	now := s.cfg.Now()
-	answer(&work.response, req, s.dayStart(now))
+	answer(&work.response, req, s.calendar.dayStart(now))
 	work.answer = work.response.Append(work.answer[:0])
 	ctx.SetContentType("text/xml; charset=utf-8")
 	if work.body.reserved > 0 {
@@ -73,22 +71,6 @@ func answer(resp *omaha.Response, req *omaha.Request, dayStart omaha.DayStart) {
 			out.Replies = append(out.Replies, reply)
 		}
 	}
-}
-
-// today saves working out the zone's rules for each request.
-type today struct {
-	day        day.Day
-	start, end time.Time
-}
-
-func (s *Server) dayStart(now time.Time) omaha.DayStart {
-	t := s.today.Load()
-	if t == nil || now.Before(t.start) || !now.Before(t.end) {
-		d := day.Of(now, s.cfg.Zone)
-		t = &today{day: d, start: d.Start(s.cfg.Zone), end: (d + 1).Start(s.cfg.Zone)}
-		s.today.Store(t)
-	}
-	return omaha.DayStart{ElapsedDays: int(t.day), ElapsedSeconds: int(now.Sub(t.start) / time.Second)}
 }
 
 // readAdvisoryHeaders spells the names as fasthttp normalises them.

@@ -25,7 +25,7 @@ func newMetrics(registry prometheus.Registerer) metrics {
 	return metrics{
 		stored:     counter("rollcall_processor_stored_requests_total", "Requests stored in ClickHouse."),
 		duplicates: counter("rollcall_processor_duplicate_requests_total", "Requests dropped for a repeated request id."),
-		replayed:   counter("rollcall_processor_replayed_records_total", "Records dropped because an ingest published them twice."),
+		replayed:   counter("rollcall_processor_replayed_records_total", "Records dropped because ingest or an import sent them again."),
 		repaired:   counter("rollcall_processor_repaired_pings_total", "Pings whose freshness value had come before."),
 		setAside:   counter("rollcall_processor_set_aside_records_total", "Report records and Kafka records that could not be used."),
 		failures:   counter("rollcall_processor_failures_total", "Attempts to store a batch that failed and were repeated."),

@@ -143,6 +143,9 @@ func (w *worker) reportGap(messages []rows.Message, end int64) {
 func (w *worker) storeBatch(ctx context.Context, messages []rows.Message, end int64) error {
 	began, start := time.Now(), w.progress.Next
 	history, err := w.index.Lookup(ctx, rows.IDs(messages), w.store.Stream, start)
+	if err == nil {
+		err = w.index.LookupImports(ctx, history, rows.Imports(messages), w.store.Stream, start)
+	}
 	if err != nil {
 		return err
 	}

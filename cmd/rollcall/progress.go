@@ -53,3 +53,9 @@ func (p *progress) finish() {
 		_ = p.bar.Finish()
 	}
 }
+
+// Write counts bytes as progress.
+func (p *progress) Write(bytes []byte) (int, error) {
+	p.add(int64(len(bytes)))
+	return len(bytes), nil
+}

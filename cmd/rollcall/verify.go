@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"os"
@@ -37,13 +38,12 @@ func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error)
 			return err
 		}
 	}
-	conn, err := database.OpenSession(ctx, db)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	verifier := verify.Verifier{Conn: conn, Repair: c.Repair}
+	return database.WithSession(ctx, db, func(conn *sql.Conn) error {
+		return c.verify(ctx, verify.Verifier{Conn: conn, Repair: c.Repair}, log)
+	})
+}
 
+func (c *verifyCommand) verify(ctx context.Context, verifier verify.Verifier, log zerolog.Logger) error {
 	from, to, err := c.wholeDays(ctx, verifier)
 	if err != nil {
 		return err

@@ -100,12 +100,10 @@ func create(ctx context.Context, options clickhouse.Options) error {
 }
 
 func migrate(ctx context.Context, cfg Config) error {
-	options, err := cfg.options()
+	db, err := cfg.openSQL()
 	if err != nil {
 		return err
 	}
-	options.MaxOpenConns, options.MaxIdleConns = 0, 0 // database/sql has its own pool.
-	db := clickhouse.OpenDB(options)
 	return errors.Join(schema.Migrate(ctx, db), db.Close())
 }
 

@@ -92,9 +92,11 @@ type Record struct {
 	// How many values were cut to their length limit.
 	CutValues uint32 `protobuf:"varint,7,opt,name=cut_values,json=cutValues,proto3" json:"cut_values,omitempty"`
 	// Exactly one of these is set.
-	Omaha         *Omaha   `protobuf:"bytes,8,opt,name=omaha,proto3" json:"omaha,omitempty"`
-	Report        *Report  `protobuf:"bytes,9,opt,name=report,proto3" json:"report,omitempty"`
-	Refusal       *Refusal `protobuf:"bytes,10,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Omaha   *Omaha   `protobuf:"bytes,8,opt,name=omaha,proto3" json:"omaha,omitempty"`
+	Report  *Report  `protobuf:"bytes,9,opt,name=report,proto3" json:"report,omitempty"`
+	Refusal *Refusal `protobuf:"bytes,10,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// Set when the request comes from a file.
+	Import        *Import `protobuf:"bytes,11,opt,name=import,proto3" json:"import,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -199,6 +201,76 @@ func (x *Record) GetRefusal() *Refusal {
 	return nil
 }
 
+func (x *Record) GetImport() *Import {
+	if x != nil {
+		return x.Import
+	}
+	return nil
+}
+
+// What an imported request is known by, so that it counts once however often its file is imported.
+type Import struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The capture's own time, in seconds since 1970; 0 for a report file.
+	CapturedAt uint32 `protobuf:"varint,1,opt,name=captured_at,json=capturedAt,proto3" json:"captured_at,omitempty"`
+	// 128 bits of a hash of its content.
+	IdHigh        uint64 `protobuf:"fixed64,2,opt,name=id_high,json=idHigh,proto3" json:"id_high,omitempty"`
+	IdLow         uint64 `protobuf:"fixed64,3,opt,name=id_low,json=idLow,proto3" json:"id_low,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Import) Reset() {
+	*x = Import{}
+	mi := &file_record_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Import) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Import) ProtoMessage() {}
+
+func (x *Import) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Import.ProtoReflect.Descriptor instead.
+func (*Import) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Import) GetCapturedAt() uint32 {
+	if x != nil {
+		return x.CapturedAt
+	}
+	return 0
+}
+
+func (x *Import) GetIdHigh() uint64 {
+	if x != nil {
+		return x.IdHigh
+	}
+	return 0
+}
+
+func (x *Import) GetIdLow() uint64 {
+	if x != nil {
+		return x.IdLow
+	}
+	return 0
+}
+
 // An Omaha request. Fields are named after the protocol's attributes.
 type Omaha struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -231,7 +303,7 @@ type Omaha struct {
 
 func (x *Omaha) Reset() {
 	*x = Omaha{}
-	mi := &file_record_proto_msgTypes[1]
+	mi := &file_record_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -243,7 +315,7 @@ func (x *Omaha) String() string {
 func (*Omaha) ProtoMessage() {}
 
 func (x *Omaha) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[1]
+	mi := &file_record_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -256,7 +328,7 @@ func (x *Omaha) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Omaha.ProtoReflect.Descriptor instead.
 func (*Omaha) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{1}
+	return file_record_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Omaha) GetDay() int32 {
@@ -425,7 +497,7 @@ type OS struct {
 
 func (x *OS) Reset() {
 	*x = OS{}
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -437,7 +509,7 @@ func (x *OS) String() string {
 func (*OS) ProtoMessage() {}
 
 func (x *OS) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -450,7 +522,7 @@ func (x *OS) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OS.ProtoReflect.Descriptor instead.
 func (*OS) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{2}
+	return file_record_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *OS) GetPlatform() string {
@@ -497,7 +569,7 @@ type Hardware struct {
 
 func (x *Hardware) Reset() {
 	*x = Hardware{}
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +581,7 @@ func (x *Hardware) String() string {
 func (*Hardware) ProtoMessage() {}
 
 func (x *Hardware) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +594,7 @@ func (x *Hardware) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hardware.ProtoReflect.Descriptor instead.
 func (*Hardware) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{3}
+	return file_record_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Hardware) GetPhysMemory() int64 {
@@ -600,7 +672,7 @@ type Headers struct {
 
 func (x *Headers) Reset() {
 	*x = Headers{}
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -612,7 +684,7 @@ func (x *Headers) String() string {
 func (*Headers) ProtoMessage() {}
 
 func (x *Headers) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -625,7 +697,7 @@ func (x *Headers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Headers.ProtoReflect.Descriptor instead.
 func (*Headers) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{4}
+	return file_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Headers) GetRequestAge() int64 {
@@ -723,7 +795,7 @@ type App struct {
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -735,7 +807,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -748,7 +820,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{5}
+	return file_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *App) GetId() string {
@@ -975,7 +1047,7 @@ type Ping struct {
 
 func (x *Ping) Reset() {
 	*x = Ping{}
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -987,7 +1059,7 @@ func (x *Ping) String() string {
 func (*Ping) ProtoMessage() {}
 
 func (x *Ping) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1000,7 +1072,7 @@ func (x *Ping) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ping.ProtoReflect.Descriptor instead.
 func (*Ping) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{6}
+	return file_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Ping) GetActive() Flag {
@@ -1059,7 +1131,7 @@ type UpdateCheck struct {
 
 func (x *UpdateCheck) Reset() {
 	*x = UpdateCheck{}
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1071,7 +1143,7 @@ func (x *UpdateCheck) String() string {
 func (*UpdateCheck) ProtoMessage() {}
 
 func (x *UpdateCheck) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1084,7 +1156,7 @@ func (x *UpdateCheck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateCheck.ProtoReflect.Descriptor instead.
 func (*UpdateCheck) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{7}
+	return file_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *UpdateCheck) GetStatus() string {
@@ -1149,7 +1221,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1161,7 +1233,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1174,7 +1246,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Event) GetType() int32 {
@@ -1317,7 +1389,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1329,7 +1401,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1342,7 +1414,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{9}
+	return file_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Report) GetHost() *Host {
@@ -1387,7 +1459,7 @@ type Host struct {
 
 func (x *Host) Reset() {
 	*x = Host{}
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1399,7 +1471,7 @@ func (x *Host) String() string {
 func (*Host) ProtoMessage() {}
 
 func (x *Host) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1412,7 +1484,7 @@ func (x *Host) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Host.ProtoReflect.Descriptor instead.
 func (*Host) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{10}
+	return file_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Host) GetName() string {
@@ -1472,7 +1544,7 @@ type Package struct {
 
 func (x *Package) Reset() {
 	*x = Package{}
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1484,7 +1556,7 @@ func (x *Package) String() string {
 func (*Package) ProtoMessage() {}
 
 func (x *Package) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1497,7 +1569,7 @@ func (x *Package) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Package.ProtoReflect.Descriptor instead.
 func (*Package) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{11}
+	return file_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Package) GetId() string {
@@ -1560,7 +1632,7 @@ type Launch struct {
 
 func (x *Launch) Reset() {
 	*x = Launch{}
-	mi := &file_record_proto_msgTypes[12]
+	mi := &file_record_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1572,7 +1644,7 @@ func (x *Launch) String() string {
 func (*Launch) ProtoMessage() {}
 
 func (x *Launch) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[12]
+	mi := &file_record_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1585,7 +1657,7 @@ func (x *Launch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Launch.ProtoReflect.Descriptor instead.
 func (*Launch) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{12}
+	return file_record_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Launch) GetName() string {
@@ -1670,7 +1742,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_record_proto_msgTypes[13]
+	mi := &file_record_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1682,7 +1754,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[13]
+	mi := &file_record_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1695,7 +1767,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{13}
+	return file_record_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Refusal) GetProtocol() string {
@@ -1744,7 +1816,7 @@ var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\vrollcall.v1\"\xd0\x02\n" +
+	"\frecord.proto\x12\vrollcall.v1\"\xfd\x02\n" +
 	"\x06Record\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\x06R\x06source\x12\x1a\n" +
@@ -1759,7 +1831,13 @@ const file_record_proto_rawDesc = "" +
 	"\x05omaha\x18\b \x01(\v2\x12.rollcall.v1.OmahaR\x05omaha\x12+\n" +
 	"\x06report\x18\t \x01(\v2\x13.rollcall.v1.ReportR\x06report\x12.\n" +
 	"\arefusal\x18\n" +
-	" \x01(\v2\x14.rollcall.v1.RefusalR\arefusal\"\x86\x06\n" +
+	" \x01(\v2\x14.rollcall.v1.RefusalR\arefusal\x12+\n" +
+	"\x06import\x18\v \x01(\v2\x13.rollcall.v1.ImportR\x06import\"Y\n" +
+	"\x06Import\x12\x1f\n" +
+	"\vcaptured_at\x18\x01 \x01(\rR\n" +
+	"capturedAt\x12\x17\n" +
+	"\aid_high\x18\x02 \x01(\x06R\x06idHigh\x12\x15\n" +
+	"\x06id_low\x18\x03 \x01(\x06R\x05idLow\"\x86\x06\n" +
 	"\x05Omaha\x12\x10\n" +
 	"\x03day\x18\x01 \x01(\x05R\x03day\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1d\n" +
@@ -1965,57 +2043,59 @@ func file_record_proto_rawDescGZIP() []byte {
 }
 
 var file_record_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_record_proto_goTypes = []any{
 	(Flag)(0),           // 0: rollcall.v1.Flag
 	(*Record)(nil),      // 1: rollcall.v1.Record
-	(*Omaha)(nil),       // 2: rollcall.v1.Omaha
-	(*OS)(nil),          // 3: rollcall.v1.OS
-	(*Hardware)(nil),    // 4: rollcall.v1.Hardware
-	(*Headers)(nil),     // 5: rollcall.v1.Headers
-	(*App)(nil),         // 6: rollcall.v1.App
-	(*Ping)(nil),        // 7: rollcall.v1.Ping
-	(*UpdateCheck)(nil), // 8: rollcall.v1.UpdateCheck
-	(*Event)(nil),       // 9: rollcall.v1.Event
-	(*Report)(nil),      // 10: rollcall.v1.Report
-	(*Host)(nil),        // 11: rollcall.v1.Host
-	(*Package)(nil),     // 12: rollcall.v1.Package
-	(*Launch)(nil),      // 13: rollcall.v1.Launch
-	(*Refusal)(nil),     // 14: rollcall.v1.Refusal
+	(*Import)(nil),      // 2: rollcall.v1.Import
+	(*Omaha)(nil),       // 3: rollcall.v1.Omaha
+	(*OS)(nil),          // 4: rollcall.v1.OS
+	(*Hardware)(nil),    // 5: rollcall.v1.Hardware
+	(*Headers)(nil),     // 6: rollcall.v1.Headers
+	(*App)(nil),         // 7: rollcall.v1.App
+	(*Ping)(nil),        // 8: rollcall.v1.Ping
+	(*UpdateCheck)(nil), // 9: rollcall.v1.UpdateCheck
+	(*Event)(nil),       // 10: rollcall.v1.Event
+	(*Report)(nil),      // 11: rollcall.v1.Report
+	(*Host)(nil),        // 12: rollcall.v1.Host
+	(*Package)(nil),     // 13: rollcall.v1.Package
+	(*Launch)(nil),      // 14: rollcall.v1.Launch
+	(*Refusal)(nil),     // 15: rollcall.v1.Refusal
 }
 var file_record_proto_depIdxs = []int32{
-	2,  // 0: rollcall.v1.Record.omaha:type_name -> rollcall.v1.Omaha
-	10, // 1: rollcall.v1.Record.report:type_name -> rollcall.v1.Report
-	14, // 2: rollcall.v1.Record.refusal:type_name -> rollcall.v1.Refusal
-	0,  // 3: rollcall.v1.Omaha.is_machine:type_name -> rollcall.v1.Flag
-	0,  // 4: rollcall.v1.Omaha.domain_joined:type_name -> rollcall.v1.Flag
-	3,  // 5: rollcall.v1.Omaha.os:type_name -> rollcall.v1.OS
-	4,  // 6: rollcall.v1.Omaha.hardware:type_name -> rollcall.v1.Hardware
-	5,  // 7: rollcall.v1.Omaha.headers:type_name -> rollcall.v1.Headers
-	6,  // 8: rollcall.v1.Omaha.apps:type_name -> rollcall.v1.App
-	0,  // 9: rollcall.v1.Hardware.sse:type_name -> rollcall.v1.Flag
-	0,  // 10: rollcall.v1.Hardware.sse2:type_name -> rollcall.v1.Flag
-	0,  // 11: rollcall.v1.Hardware.sse3:type_name -> rollcall.v1.Flag
-	0,  // 12: rollcall.v1.Hardware.ssse3:type_name -> rollcall.v1.Flag
-	0,  // 13: rollcall.v1.Hardware.sse41:type_name -> rollcall.v1.Flag
-	0,  // 14: rollcall.v1.Hardware.sse42:type_name -> rollcall.v1.Flag
-	0,  // 15: rollcall.v1.Hardware.avx:type_name -> rollcall.v1.Flag
-	7,  // 16: rollcall.v1.App.ping:type_name -> rollcall.v1.Ping
-	8,  // 17: rollcall.v1.App.update_check:type_name -> rollcall.v1.UpdateCheck
-	9,  // 18: rollcall.v1.App.events:type_name -> rollcall.v1.Event
-	0,  // 19: rollcall.v1.App.enabled:type_name -> rollcall.v1.Flag
-	0,  // 20: rollcall.v1.Ping.active:type_name -> rollcall.v1.Flag
-	0,  // 21: rollcall.v1.UpdateCheck.update_disabled:type_name -> rollcall.v1.Flag
-	0,  // 22: rollcall.v1.UpdateCheck.rollback_allowed:type_name -> rollcall.v1.Flag
-	11, // 23: rollcall.v1.Report.host:type_name -> rollcall.v1.Host
-	12, // 24: rollcall.v1.Report.packages:type_name -> rollcall.v1.Package
-	13, // 25: rollcall.v1.Report.launches:type_name -> rollcall.v1.Launch
-	14, // 26: rollcall.v1.Report.set_aside:type_name -> rollcall.v1.Refusal
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	3,  // 0: rollcall.v1.Record.omaha:type_name -> rollcall.v1.Omaha
+	11, // 1: rollcall.v1.Record.report:type_name -> rollcall.v1.Report
+	15, // 2: rollcall.v1.Record.refusal:type_name -> rollcall.v1.Refusal
+	2,  // 3: rollcall.v1.Record.import:type_name -> rollcall.v1.Import
+	0,  // 4: rollcall.v1.Omaha.is_machine:type_name -> rollcall.v1.Flag
+	0,  // 5: rollcall.v1.Omaha.domain_joined:type_name -> rollcall.v1.Flag
+	4,  // 6: rollcall.v1.Omaha.os:type_name -> rollcall.v1.OS
+	5,  // 7: rollcall.v1.Omaha.hardware:type_name -> rollcall.v1.Hardware
+	6,  // 8: rollcall.v1.Omaha.headers:type_name -> rollcall.v1.Headers
+	7,  // 9: rollcall.v1.Omaha.apps:type_name -> rollcall.v1.App
+	0,  // 10: rollcall.v1.Hardware.sse:type_name -> rollcall.v1.Flag
+	0,  // 11: rollcall.v1.Hardware.sse2:type_name -> rollcall.v1.Flag
+	0,  // 12: rollcall.v1.Hardware.sse3:type_name -> rollcall.v1.Flag
+	0,  // 13: rollcall.v1.Hardware.ssse3:type_name -> rollcall.v1.Flag
+	0,  // 14: rollcall.v1.Hardware.sse41:type_name -> rollcall.v1.Flag
+	0,  // 15: rollcall.v1.Hardware.sse42:type_name -> rollcall.v1.Flag
+	0,  // 16: rollcall.v1.Hardware.avx:type_name -> rollcall.v1.Flag
+	8,  // 17: rollcall.v1.App.ping:type_name -> rollcall.v1.Ping
+	9,  // 18: rollcall.v1.App.update_check:type_name -> rollcall.v1.UpdateCheck
+	10, // 19: rollcall.v1.App.events:type_name -> rollcall.v1.Event
+	0,  // 20: rollcall.v1.App.enabled:type_name -> rollcall.v1.Flag
+	0,  // 21: rollcall.v1.Ping.active:type_name -> rollcall.v1.Flag
+	0,  // 22: rollcall.v1.UpdateCheck.update_disabled:type_name -> rollcall.v1.Flag
+	0,  // 23: rollcall.v1.UpdateCheck.rollback_allowed:type_name -> rollcall.v1.Flag
+	12, // 24: rollcall.v1.Report.host:type_name -> rollcall.v1.Host
+	13, // 25: rollcall.v1.Report.packages:type_name -> rollcall.v1.Package
+	14, // 26: rollcall.v1.Report.launches:type_name -> rollcall.v1.Launch
+	15, // 27: rollcall.v1.Report.set_aside:type_name -> rollcall.v1.Refusal
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -2023,17 +2103,17 @@ func file_record_proto_init() {
 	if File_record_proto != nil {
 		return
 	}
-	file_record_proto_msgTypes[3].OneofWrappers = []any{}
-	file_record_proto_msgTypes[5].OneofWrappers = []any{}
+	file_record_proto_msgTypes[4].OneofWrappers = []any{}
 	file_record_proto_msgTypes[6].OneofWrappers = []any{}
-	file_record_proto_msgTypes[8].OneofWrappers = []any{}
+	file_record_proto_msgTypes[7].OneofWrappers = []any{}
+	file_record_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

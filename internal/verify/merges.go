@@ -136,7 +136,7 @@ func (a merges) repair(ctx context.Context, s session) error {
 	}
 	for some := range slices.Chunk(keys, 200_000) {
 		list := strings.Trim(strings.ReplaceAll(fmt.Sprint(some), " ", ","), "[]")
-		if err := s.conn.Exec(ctx, fmt.Sprintf(`ALTER TABLE %s DELETE WHERE cityHash64(%s) IN (%s)`, a.table, a.key, list)); err != nil {
+		if _, err := s.conn.ExecContext(ctx, fmt.Sprintf(`ALTER TABLE %s DELETE WHERE cityHash64(%s) IN (%s)`, a.table, a.key, list)); err != nil {
 			return err
 		}
 	}

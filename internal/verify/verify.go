@@ -5,14 +5,14 @@ package verify
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
-	"time"
+	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
 // aggregate is a table that can be worked out from another.
@@ -35,25 +35,26 @@ type Damage struct {
 	Repaired bool
 }
 
-// Verifier needs a connection pool of exactly one, as it works in temporary tables.
+// Verifier works in temporary tables of its connection.
 type Verifier struct {
-	Conn driver.Conn
+	Conn *sql.Conn
 	// Repair rebuilds what differs.
 	Repair bool
 }
 
 // session is the work on one day.
 type session struct {
-	conn driver.Conn
+	conn *sql.Conn
 	day  day.Day
 }
 
 func (s session) exec(ctx context.Context, statement string, args ...any) error {
-	return s.conn.Exec(ctx, statement, append(args, clickhouse.Named("day", s.day))...)
+	_, err := s.conn.ExecContext(ctx, statement, append(args, clickhouse.Named("day", s.day.String()))...)
+	return err
 }
 
-func (s session) scan(ctx context.Context, query string, dest any, args ...any) error {
-	return s.conn.QueryRow(ctx, query, append(args, clickhouse.Named("day", s.day))...).Scan(dest)
+func (s session) scan(ctx context.Context, query string, dest any) error {
+	return s.conn.QueryRowContext(ctx, query, clickhouse.Named("day", s.day.String())).Scan(dest)
 }
 
 // Day verifies one day, which must be one of those that Days returned.
@@ -85,46 +86,26 @@ func repair(ctx context.Context, s session, a aggregate) (bool, error) {
 
 // Days lists the days from..to on which any table has something.
 func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
-	query := "SELECT DISTINCT day FROM ("
-	for _, table := range []string{"omaha_apps", "omaha_events", "appv_launches", "omaha_machine_days", "appv_usage"} {
-		query += "SELECT DISTINCT day FROM " + table + " UNION ALL "
+	tables := []string{
+		"omaha_apps", "omaha_events", "appv_launches", "omaha_machine_days", "appv_usage",
+		"omaha_ping_counts WHERE " + notMark, "omaha_event_counts WHERE " + notMark,
 	}
-	query += "SELECT DISTINCT day FROM omaha_ping_counts WHERE " + notMark +
-		" UNION ALL SELECT DISTINCT day FROM omaha_event_counts WHERE " + notMark +
-		") WHERE day BETWEEN {from:Date} AND {to:Date} ORDER BY day"
-	var days []day.Day
-	err := database.Select(ctx, v.Conn, func(rows driver.Rows) error {
-		var date time.Time
-		err := rows.Scan(&date)
-		days = append(days, day.Of(date, date.Location()))
-		return err
-	}, query, clickhouse.Named("from", from), clickhouse.Named("to", to))
+	var unixDays []int32
+	err := v.Conn.QueryRowContext(ctx, `SELECT arraySort(groupUniqArray(toInt32(day)))
+		FROM (SELECT day FROM `+strings.Join(tables, " UNION ALL SELECT day FROM ")+`) WHERE day BETWEEN {from:Date} AND {to:Date}`,
+		clickhouse.Named("from", from.String()), clickhouse.Named("to", to.String())).Scan(&unixDays)
+	days := make([]day.Day, len(unixDays))
+	for i, unixDay := range unixDays {
+		days[i] = day.Min + day.Day(unixDay)
+	}
 	return days, err
 }
 
 // FirstWholeDay returns the first day of which no row can have expired, or day.Min if none has.
 // An earlier day must not be verified: a repair would cut its aggregates down to the rows that are left.
 func (v Verifier) FirstWholeDay(ctx context.Context) (day.Day, error) {
-	first := day.Min
-	for table, firstStored := range map[string]string{
-		"omaha_apps": "first_apps_at", "omaha_events": "first_events_at", "appv_launches": "first_launches_at",
-	} {
-		var (
-			expired bool
-			oldest  time.Time
-		)
-		// A launch's first row may also give way to a later copy, hence the day of grace.
-		err := v.Conn.QueryRow(ctx, `
-			WITH (SELECT toInt64(min(`+firstStored+`)) FROM progress) AS ever
-			SELECT toBool(assumeNotNull(ever > 0 AND ever + 86400 < toInt64(now()) AND ever < toInt64(oldest))), if(count() = 0, now(), min(stored_at)) AS oldest
-			FROM `+table).Scan(&expired, &oldest)
-		if err != nil {
-			return 0, fmt.Errorf("find the oldest row of %s: %w", table, err)
-		}
-		if expired {
-			// What was stored before the oldest row is of that date at the latest, in any zone.
-			first = max(first, day.Of(oldest, time.UTC)+2)
-		}
-	}
-	return first, nil
+	var unixDay int32
+	err := v.Conn.QueryRowContext(ctx, fmt.Sprintf(`SELECT max(first) FROM (SELECT toInt32(0) AS first UNION ALL %s UNION ALL %s UNION ALL %s)`,
+		schema.FirstWholeDay("omaha_apps"), schema.FirstWholeDay("omaha_events"), schema.FirstWholeDay("appv_launches"))).Scan(&unixDay)
+	return day.Min + day.Day(unixDay), err
 }

@@ -29,6 +29,9 @@ type Losses struct {
 
 // parts writes one request as one or more records.
 type parts struct {
+	// Import is set by the caller before each Encode, if the request comes from a file.
+	Import *record.Import
+
 	batch  *spool.Batch
 	key    uint64
 	record record.Record
@@ -38,7 +41,7 @@ type parts struct {
 
 func (p *parts) start(batch *spool.Batch, received time.Time) {
 	p.batch, p.size, p.cut = batch, 0, 0
-	p.record = record.Record{Version: record.Version, ReceivedAt: received.UnixMicro()}
+	p.record = record.Record{Version: record.Version, ReceivedAt: received.UnixMicro(), Import: p.Import}
 }
 
 func (p *parts) full() bool {

@@ -26,7 +26,7 @@ type Omaha struct {
 // Encode adds a request and its answer to batch.
 func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, resp *omaha.Response) Losses {
 	e.start(batch, received)
-	e.key = partitionKey(req)
+	e.key = e.partitionKey(req)
 	e.setRequest(req, resp)
 	measure := !isSmall(req)
 	machineID := prefix(firstMachineID(req), MaxValue)
@@ -75,7 +75,7 @@ func (e *Omaha) nextPart() {
 }
 
 // partitionKey brings together all that could be a copy of req.
-func partitionKey(req *omaha.Request) uint64 {
+func (e *Omaha) partitionKey(req *omaha.Request) uint64 {
 	for i := range req.Apps {
 		if freshness := req.Apps[i].Ping.Freshness; !ident.Blank(freshness) {
 			return ident.Hash(freshness)
@@ -83,6 +83,9 @@ func partitionKey(req *omaha.Request) uint64 {
 	}
 	if !ident.Blank(req.RequestID) {
 		return ident.Hash(req.RequestID)
+	}
+	if e.Import != nil {
+		return e.Import.IdLow
 	}
 	return rand.Uint64()
 }

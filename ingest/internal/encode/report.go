@@ -15,6 +15,9 @@ const sampledBadRecords = 20
 
 // Report parses and encodes App-V reports. The zero value is ready.
 type Report struct {
+	// OnBadRecord, if set, hears of every bad record, and not only of those that are kept.
+	OnBadRecord func(line int, reason string)
+
 	parts
 	parser vapr.Parser
 	report record.Report
@@ -103,6 +106,9 @@ func (h *reportHandler) Launch(l *vapr.Launch) {
 
 func (h *reportHandler) BadRecord(b *vapr.BadRecord) {
 	e := (*Report)(h)
+	if e.OnBadRecord != nil {
+		e.OnBadRecord(b.Line, b.Reason)
+	}
 	if e.badRecords++; e.badRecords <= sampledBadRecords {
 		e.setAside(1, fmt.Sprintf("line %d: %s", b.Line, b.Reason), b.Text)
 	}

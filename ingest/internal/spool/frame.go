@@ -72,6 +72,23 @@ func (b *Batch) Add(key uint64, size int) []byte {
 	return frame[headerSize:]
 }
 
+// Size is the bytes that the batch will take on disk.
+func (b *Batch) Size() int {
+	return b.size
+}
+
+// Truncate takes back what was added since Size returned size.
+func (b *Batch) Truncate(size int) {
+	for b.size > size {
+		last := len(b.chunks) - 1
+		cut := min(len(b.chunks[last]), b.size-size)
+		b.size -= cut
+		if b.chunks[last] = b.chunks[last][:len(b.chunks[last])-cut]; len(b.chunks[last]) == 0 {
+			b.chunks = b.chunks[:last]
+		}
+	}
+}
+
 // seal numbers the frames of chunk from last+1, and returns the number of its last frame.
 func seal(chunk []byte, source, last uint64) uint64 {
 	for len(chunk) > 0 {

@@ -20,6 +20,7 @@ CREATE TABLE IF NOT EXISTS progress (
     first_day SimpleAggregateFunction(min, Date),
     first_apps_at SimpleAggregateFunction(min, DateTime('UTC')) COMMENT 'If omaha_apps has no row this old, some have expired',
     first_events_at SimpleAggregateFunction(min, DateTime('UTC')) COMMENT 'Likewise for omaha_events',
+    first_launches_at SimpleAggregateFunction(min, DateTime('UTC')) COMMENT 'Likewise for appv_launches',
     stored SimpleAggregateFunction(max, UInt64),
     duplicates SimpleAggregateFunction(max, UInt64),
     rejected SimpleAggregateFunction(max, UInt64),
@@ -47,6 +48,19 @@ CREATE TABLE IF NOT EXISTS seen (
 PARTITION BY (kafka_partition, stored_on)
 ORDER BY id_high
 SETTINGS index_granularity = 1024, min_compress_block_size = 8192,
+    fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, old_parts_lifetime = 30;
+
+-- The ledger of what came from files. It never expires.
+CREATE TABLE IF NOT EXISTS imports (
+    captured_at UInt32 CODEC(Delta, ZSTD),
+    id_high UInt64 CODEC(NONE),
+    id_low UInt64 CODEC(NONE),
+    part UInt32,
+    stream UInt64 CODEC(ZSTD),
+    batch UInt64 CODEC(ZSTD)
+) ENGINE = MergeTree
+ORDER BY (captured_at, id_high)
+SETTINGS index_granularity = 1024,
     fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, old_parts_lifetime = 30;
 
 CREATE TABLE IF NOT EXISTS refusals (

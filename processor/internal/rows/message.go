@@ -94,3 +94,22 @@ func IDs(messages []Message) []seen.ID {
 	}
 	return ids
 }
+
+// Imports returns every ledger entry that Build will ask a History about.
+func Imports(messages []Message) []seen.Import {
+	var entries []seen.Import
+	for i := range messages {
+		if entry, imported := messages[i].importEntry(); imported {
+			entries = append(entries, entry)
+		}
+	}
+	return entries
+}
+
+func (m *Message) importEntry() (seen.Import, bool) {
+	name := m.record.GetImport()
+	if name == nil {
+		return seen.Import{}, false
+	}
+	return seen.Import{CapturedAt: name.CapturedAt, ID: seen.ID{High: name.IdHigh, Low: name.IdLow}, Part: m.record.Part}, true
+}

@@ -34,6 +34,7 @@ type Tables struct {
 
 	Refusals []Refusal
 	Seen     []seen.Sighting
+	Imports  []seen.Import
 
 	Totals Totals
 	// Receipts holds the last sequence of each source in the batch.
@@ -47,7 +48,7 @@ type Tables struct {
 // Totals counts what became of requests.
 type Totals struct {
 	Stored, Duplicates, Rejected uint64
-	Replayed                     uint64 // records that Rollcall itself sent twice
+	Replayed                     uint64 // records that ingest or an import sent again
 	Repaired                     uint64 // pings
 	SetAside                     uint64 // records of reports, and Kafka records
 	CutValues                    uint64
@@ -100,11 +101,27 @@ func Build(messages []Message, history *seen.History, receipts map[uint64]uint64
 			b.Totals.Replayed++
 		default:
 			b.Receipts[r.Source] = r.Sequence
-			b.add(m)
+			if b.importedBefore(m) {
+				b.Totals.Replayed++
+			} else {
+				b.add(m)
+			}
 		}
 	}
 	b.Seen = history.New()
 	return &b.Tables
+}
+
+func (b *builder) importedBefore(m *Message) bool {
+	entry, imported := m.importEntry()
+	if !imported {
+		return false
+	}
+	if !b.history.Import(entry) {
+		return true
+	}
+	b.Imports = append(b.Imports, entry)
+	return false
 }
 
 func (b *builder) add(m *Message) {

@@ -1,4 +1,4 @@
-// Package seen remembers request ids and ping freshness values.
+// Package seen remembers request ids, ping freshness values, and what was imported.
 //
 // ClickHouse holds them all. A filter in memory only says which are worth looking up,
 // so a false hit costs a look-up and never a request.
@@ -52,6 +52,7 @@ type History struct {
 	previous  []int32 // the index of the sighting before it with the same id, plus 1
 	latest    map[ID]int32
 	stored    int // how many sightings came from ClickHouse
+	imported  map[Import]bool
 }
 
 // Add records a sighting.

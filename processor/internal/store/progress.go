@@ -55,6 +55,7 @@ func (s Store) progressBlock(b *Batch, totals rows.Totals) *block {
 	addConstant(t, "first_day", b.Tables.FirstDay.Date())
 	addConstant(t, "first_apps_at", firstAt(b.StoredAt, len(b.Tables.Apps)))
 	addConstant(t, "first_events_at", firstAt(b.StoredAt, len(b.Tables.Events)))
+	addConstant(t, "first_launches_at", firstAt(b.StoredAt, len(b.Tables.Launches)))
 	addConstant(t, "stored", totals.Stored)
 	addConstant(t, "duplicates", totals.Duplicates)
 	addConstant(t, "rejected", totals.Rejected)

@@ -59,7 +59,7 @@ type stamp struct {
 func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 	t, at := b.Tables, stamp{s.Stream, uint64(b.End), b.StoredAt, b.Deadline}
 	merging := []*block{
-		seenBlock(t.Seen, s.Partition, at), machineDaysBlock(t.MachineDays),
+		seenBlock(t.Seen, s.Partition, at), importsBlock(t.Imports, at), machineDaysBlock(t.MachineDays),
 		hostsBlock(t.Hosts), inventoryBlock(t.Inventory), launchesBlock(t.Launches, at),
 	}
 	adding := summingBlocks(t, at)
@@ -178,6 +178,18 @@ func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
 	add(t, "day", func(r *row) time.Time { return r.Day.Date() })
 	add(t, "active", func(r *row) bool { return r.Active })
 	addConstant(t, "stored_on", s.storedAt.UTC().Truncate(24*time.Hour))
+	addConstant(t, "stream", s.stream)
+	addConstant(t, "batch", s.batch)
+	return t.block
+}
+
+func importsBlock(entries []seen.Import, s stamp) *block {
+	type row = seen.Import
+	t := newTable("imports", entries)
+	add(t, "captured_at", func(r *row) uint32 { return r.CapturedAt })
+	add(t, "id_high", func(r *row) uint64 { return r.ID.High })
+	add(t, "id_low", func(r *row) uint64 { return r.ID.Low })
+	add(t, "part", func(r *row) uint32 { return r.Part })
 	addConstant(t, "stream", s.stream)
 	addConstant(t, "batch", s.batch)
 	return t.block

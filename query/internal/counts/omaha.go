@@ -8,21 +8,13 @@ import (
 
 const firstOmahaDay = `SELECT toInt32(min(first_day)) FROM progress HAVING count() > 0`
 
-// firstWholeDay goes by when rows were stored, as they expire: the oldest day left may be cut
-// in half, and an import brings back old days. It adds two, as a zone may be a day ahead of UTC.
-func firstWholeDay(table, firstStored string) string {
-	return fmt.Sprintf(`SELECT toInt32(toInt32(toDate(oldest, 'UTC')) + 2)
-		FROM (SELECT if(count() = 0, now('UTC'), min(stored_at)) AS oldest FROM %s)
-		WHERE oldest > (SELECT min(%s) FROM progress)`, table, firstStored)
-}
-
 // Users counts unique Omaha clients.
 var Users = &Subject{
 	Name:          "omaha-users",
 	Dimensions:    clientDimensions(),
 	Measures:      []Measure{{"rollcall", "sum(rollcall)"}, {"active", "sum(actives)"}, {"new", "sum(news)"}},
 	firstDay:      firstOmahaDay,
-	firstWholeDay: firstWholeDay("omaha_apps", "first_apps_at"),
+	firstWholeDay: schema.FirstWholeDay("omaha_apps"),
 	facts: func(r *Request) (string, bool) {
 		pings, fromRows := pingFacts(r)
 		return pings + " UNION ALL " + machineFacts(r), fromRows
@@ -80,7 +72,7 @@ var Events = &Subject{
 		{"failed", "sumIf(events, fate = '" + schema.OutcomeFailed + "')"},
 	},
 	firstDay:      firstOmahaDay,
-	firstWholeDay: firstWholeDay("omaha_events", "first_events_at"),
+	firstWholeDay: schema.FirstWholeDay("omaha_events"),
 	facts:         eventFacts,
 }
 

@@ -1,0 +1,136 @@
+// Package capture reads the files that can be imported: App-V reports, and JSON Lines of captured requests.
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// Item is one request from a file, or the reason why a part of the file is none.
+// Its Body is valid until the next item.
+type Item struct {
+	// Line is 0 when the item is a whole file.
+	Line int
+	// ReceivedAt is zero for a report file, which has no time of its own.
+	ReceivedAt time.Time
+	// NoZone says that the time named no zone, and was taken as UTC.
+	NoZone  bool
+	Headers []Header
+	Body    []byte
+	Err     error
+}
+
+// Header is one HTTP header of a captured request.
+type Header struct{ Name, Value string }
+
+const (
+	sniffBytes = 4 << 10
+	// A body may double in length as a JSON string.
+	lineSlack = 2
+)
+
+// Read yields what a file holds, gzipped or not. Its format comes from its bytes.
+// It keeps one request in memory at a time, of at most about maxBody bytes.
+func Read(file io.Reader, maxBody int) iter.Seq[Item] {
+	return func(yield func(Item) bool) {
+		r := bufio.NewReaderSize(file, 64<<10)
+		if magic, _ := r.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
+			inflater, err := gzip.NewReader(r)
+			if err != nil {
+				yield(Item{Err: fmt.Errorf("the file is damaged gzip: %w", err)})
+				return
+			}
+			r = bufio.NewReaderSize(inflater, 64<<10)
+		}
+		start, _ := r.Peek(sniffBytes) // An error comes again on reading.
+		switch first := firstCharacter(start); {
+		case first == '<':
+			yield(wholeFile(r, maxBody))
+		case first == '[':
+			yield(Item{Err: errors.New("the file is a JSON array; write one object to a line, as `jq -c '.[]'` does")})
+		case first == 0 || bytes.ContainsRune(start, '{'): // A first line may be broken, or a title.
+			readLines(asUTF8(r, start), lineSlack*maxBody, yield)
+		default:
+			yield(Item{Err: errors.New("the file is neither an App-V report nor JSON Lines")})
+		}
+	}
+}
+
+// firstCharacter looks past white space, a byte-order mark, and the zeros of UTF-16. It is 0 if there is none.
+func firstCharacter(start []byte) byte {
+	for _, c := range start {
+		if bytes.IndexByte([]byte("\x00 \t\r\n\xef\xbb\xbf\xfe\xff"), c) < 0 {
+			return c
+		}
+	}
+	return 0
+}
+
+func asUTF8(r io.Reader, start []byte) io.Reader {
+	var unmarked transform.Transformer = transform.Nop
+	if len(start) >= 2 && start[0] == 0 && start[1] != 0 {
+		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
+	} else if len(start) >= 2 && start[0] != 0 && start[1] == 0 {
+		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
+	}
+	return transform.NewReader(r, unicode.BOMOverride(unmarked))
+}
+
+func wholeFile(r io.Reader, maxBody int) Item {
+	body, err := io.ReadAll(io.LimitReader(r, int64(maxBody)+1))
+	if err != nil {
+		return Item{Err: fmt.Errorf("the file cannot be read: %w", err)}
+	}
+	if len(body) > maxBody {
+		return Item{Err: fmt.Errorf("the report is over the limit of %d MiB", maxBody>>20)}
+	}
+	return Item{Body: body}
+}
+
+func readLines(text io.Reader, maxLine int, yield func(Item) bool) {
+	r := bufio.NewReaderSize(text, 64<<10)
+	var line []byte
+	for number, end := 1, false; !end; number++ {
+		var err error
+		line, err = appendLine(line[:0], r, maxLine)
+		end = err != nil
+
+		var item Item
+		// Joined files keep their byte-order marks, and old editors leave a Ctrl-Z.
+		switch trimmed := bytes.Trim(line, " \t\r\n\x00\x1a\ufeff"); {
+		case end && !errors.Is(err, io.EOF):
+			item.Err = fmt.Errorf("the rest of the file cannot be read: %w", err)
+		case len(line) > maxLine:
+			item.Err = fmt.Errorf("the line is over the limit of %d MiB", maxLine>>20)
+		case len(trimmed) == 0:
+			continue
+		default:
+			item = parseLine(trimmed)
+		}
+		if item.Line = number; !yield(item) {
+			return
+		}
+	}
+}
+
+// appendLine reads through the next line break, but stops keeping bytes once it has over limit.
+func appendLine(line []byte, r *bufio.Reader, limit int) ([]byte, error) {
+	for {
+		part, err := r.ReadSlice('\n')
+		if len(line) <= limit {
+			line = append(line, part...)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return line, err
+		}
+	}
+}

@@ -1,0 +1,122 @@
+package capture
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+type line struct {
+	ReceivedAt scalar            `json:"received_at"`
+	Body       *string           `json:"body"`
+	Headers    map[string]scalar `json:"headers"`
+}
+
+// scalar is a string, a number, or the first of a list, which is how Go and others write headers.
+type scalar string
+
+func (s *scalar) UnmarshalJSON(text []byte) error {
+	switch text[0] {
+	case '"':
+		return json.Unmarshal(text, (*string)(s))
+	case '[':
+		var list []scalar
+		err := json.Unmarshal(text, &list)
+		*s = cmp.Or(list...)
+		return err
+	case 'n':
+		*s = ""
+	default:
+		*s = scalar(text)
+	}
+	return nil
+}
+
+func parseLine(text []byte) Item {
+	if !utf8.Valid(text) {
+		return Item{Err: errors.New("the line is not UTF-8; save the file as UTF-8 or UTF-16")}
+	}
+	var l line
+	if err := json.Unmarshal(text, &l); err != nil {
+		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+			return Item{Err: fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)}
+		}
+		return Item{Err: fmt.Errorf("the line is not a whole JSON object: %w", err)}
+	}
+	if l.Body == nil {
+		return Item{Err: errors.New(`the line has no "body"`)}
+	}
+	item := Item{Body: []byte(*l.Body)}
+	if item.ReceivedAt, item.NoZone, item.Err = parseTime(string(l.ReceivedAt)); item.Err != nil {
+		return Item{Err: item.Err}
+	}
+	for name, value := range l.Headers {
+		item.Headers = append(item.Headers, Header{name, strings.TrimSpace(string(value))})
+	}
+	slices.SortFunc(item.Headers, func(a, b Header) int { return strings.Compare(a.Name, b.Name) })
+	return item
+}
+
+// Go reads a fraction after the seconds without being told.
+var (
+	dateLayouts  = []string{"2006-01-02T", "2006-01-02 ", "2006/01/02 "}
+	clockLayouts = []string{"15:04:05", "15:04"}
+	zoneLayouts  = []string{"Z07:00", "Z0700", "Z07", " Z07:00", " Z0700", " UTC", " GMT", " Z0700 MST", ""}
+	otherLayouts = []string{"Mon, 02 Jan 2006 15:04:05 GMT", time.RFC1123Z, "02/Jan/2006:15:04:05 -0700", "20060102T150405Z0700"}
+)
+
+// Omaha's days begin in 2007, and ClickHouse's seconds end in 2106.
+const firstYear, lastYear = 2007, 2105
+
+func parseTime(text string) (t time.Time, noZone bool, err error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return t, false, errors.New(`the line has no "received_at"`)
+	}
+	t, noZone, found := parseSpelling(text)
+	if !found {
+		return t, false, fmt.Errorf(`"received_at" is %.40q, which is not a time or could mean several; write it like 2026-03-10T08:00:00Z`, text)
+	}
+	if t = t.UTC(); t.Year() < firstYear || t.Year() > lastYear {
+		return t, false, fmt.Errorf(`"received_at" is %.40q, which is outside the years %d to %d`, text, firstYear, lastYear)
+	}
+	return t, noZone, nil
+}
+
+func parseSpelling(text string) (t time.Time, noZone, found bool) {
+	upper := strings.ToUpper(text)
+	for _, date := range dateLayouts {
+		for _, clock := range clockLayouts {
+			for _, zone := range zoneLayouts {
+				if t, err := time.Parse(date+clock+zone, upper); err == nil {
+					return t, zone == "", true
+				}
+			}
+		}
+	}
+	for _, layout := range otherLayouts {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t, false, true
+		}
+	}
+	t, found = parseUnixTime(text)
+	return t, false, found
+}
+
+// parseUnixTime tells the unit by the number of digits, which is safe for the years allowed.
+func parseUnixTime(text string) (time.Time, bool) {
+	const secondDigits, nanoDigits = 10, 9
+	whole, fraction, _ := strings.Cut(text, ".")
+	if extra := len(whole) - secondDigits; extra < 0 || extra > nanoDigits || extra%3 != 0 {
+		return time.Time{}, false
+	}
+	seconds, secondsErr := strconv.ParseUint(whole[:secondDigits], 10, 63)
+	digits := whole[secondDigits:] + fraction + strings.Repeat("0", nanoDigits)
+	nanos, nanosErr := strconv.ParseUint(digits[:nanoDigits], 10, 63)
+	return time.Unix(int64(seconds), int64(nanos)), secondsErr == nil && nanosErr == nil && strings.Trim(digits, "0123456789") == ""
+}
