@@ -6,7 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net"
-	"net/http"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -18,12 +18,17 @@ import (
 )
 
 type round struct {
-	requests     int64
-	elapsed, cpu time.Duration
+	requests             int64
+	elapsed, cpu, stolen time.Duration
 }
 
 func (r round) rate() float64 { return float64(r.requests) / r.elapsed.Seconds() }
 func (r round) cost() float64 { return float64(r.cpu.Microseconds()) / float64(r.requests) }
+
+// steal is the percentage of the cores' time that went to other machines on the same host.
+func (r round) steal() float64 {
+	return 100 * r.stolen.Seconds() / r.elapsed.Seconds() / float64(runtime.NumCPU())
+}
 
 // measure gives every contestant the same requests in rounds of the same number.
 func measure(ctx context.Context, c *contestant, number int, opts options) (round, error) {
@@ -31,7 +36,7 @@ func measure(ctx context.Context, c *contestant, number int, opts options) (roun
 	if err != nil {
 		return round{}, err
 	}
-	began := time.Now()
+	began, stolenBefore := time.Now(), stolenTime()
 	ctx, cancel := context.WithTimeout(ctx, opts.duration)
 	defer cancel()
 	var (
@@ -41,37 +46,19 @@ func measure(ctx context.Context, c *contestant, number int, opts options) (roun
 	for i := range opts.connections {
 		config := fleet.DefaultTrafficConfig(began)
 		config.Seed = uint64(1 + number*opts.connections + i)
-		clients.Go(func() error { return send(ctx, c.address, config, &answered) })
+		clients.Go(func() error {
+			n, err := wire.Flood(ctx, c.address, config)
+			answered.Add(n)
+			return err
+		})
 	}
 	if err := clients.Wait(); err != nil {
 		return round{}, err
 	}
-	elapsed := time.Since(began)
+	elapsed, stolen := time.Since(began), stolenTime()-stolenBefore
 	time.Sleep(300 * time.Millisecond) // Publishing the last requests is part of their cost.
 	after, err := cpuTime(c.process.PID())
-	return round{answered.Load(), elapsed, after - before}, err
-}
-
-func send(ctx context.Context, address string, config fleet.TrafficConfig, answered *atomic.Int64) error {
-	traffic, err := fleet.NewTraffic(config)
-	if err != nil {
-		return err
-	}
-	conn := wire.Conn{Addr: address}
-	defer conn.Close()
-	var request fleet.Request
-	for ctx.Err() == nil {
-		request = traffic.Next(request.Body[:0])
-		response, err := conn.Do(&request)
-		if err != nil {
-			return err
-		}
-		if response.Status != http.StatusOK {
-			return fmt.Errorf("status %d: %s", response.Status, response.Body)
-		}
-		answered.Add(1)
-	}
-	return nil
+	return round{answered.Load(), elapsed, after - before, stolen}, err
 }
 
 // serveFloor reads each request and answers with constant bytes, as long as a one-app answer.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +20,17 @@ func cpuTime(pid int) (time.Duration, error) {
 	var spec unix.Timespec
 	err := unix.ClockGettime(int32(^pid<<3|processClock), &spec)
 	return time.Duration(spec.Nano()), err
+}
+
+// stolenTime is how long, over all cores, a hypervisor has kept this machine waiting.
+func stolenTime() time.Duration {
+	const stealField, tick = 8, 10 * time.Millisecond
+	stat, _ := os.ReadFile("/proc/stat")
+	if fields := strings.Fields(string(stat)); len(fields) > stealField {
+		ticks, _ := strconv.Atoi(fields[stealField])
+		return time.Duration(ticks) * tick
+	}
+	return 0
 }
 
 func twoCores() (first, second int, err error) {

@@ -99,7 +99,8 @@ func run(ctx context.Context, r *rig.Rig, opts options) error {
 				return fmt.Errorf("%s: %w", c.name, err)
 			}
 			c.rounds = append(c.rounds, result)
-			fmt.Fprintf(os.Stderr, "round %d/%d  %-16s %7.0f requests/s  %5.1f µs\n", number, opts.rounds, c.name, result.rate(), result.cost())
+			fmt.Fprintf(os.Stderr, "round %d/%d  %-16s %7.0f requests/s  %5.1f µs  %2.0f%% steal\n",
+				number, opts.rounds, c.name, result.rate(), result.cost(), result.steal())
 		}
 	}
 	report(floor, ingest)
@@ -112,13 +113,13 @@ func run(ctx context.Context, r *rig.Rig, opts options) error {
 
 func report(floor, ingest *contestant) {
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(table, "\nMedian (least to most) on %s\n\trequests/s\tCPU a request, µs\n", cpuModel())
+	fmt.Fprintf(table, "\nMedian (least to most) on %s\n\trequests/s\tCPU a request, µs\tsteal, %%\n", cpuModel())
 	for _, c := range []*contestant{floor, ingest} {
-		var rates, costs []float64
+		var rates, costs, steals []float64
 		for _, each := range c.rounds[1:] {
-			rates, costs = append(rates, each.rate()), append(costs, each.cost())
+			rates, costs, steals = append(rates, each.rate()), append(costs, each.cost()), append(steals, each.steal())
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\n", c.name, spread("%.0f", rates), spread("%.1f", costs))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", c.name, spread("%.0f", rates), spread("%.1f", costs), spread("%.0f", steals))
 	}
 	var ratios []float64
 	for i := 1; i < len(floor.rounds); i++ {
