@@ -24,6 +24,7 @@ func TestBadParametersAreNamed(t *testing.T) {
 		"omaha/users?by=flavour":                    "flavour",
 		"omaha/users?type=3":                        "type",
 		"omaha/events?type=update":                  "type",
+		"omaha/events?outcome=failure":              "outcome",
 		"appv/usage?format=xls":                     "format",
 		"status?verbose=1":                          "verbose",
 		"refusals?limit=many":                       "limit",
@@ -57,6 +58,7 @@ func TestClientsTextStaysText(t *testing.T) {
 			t.Errorf("the CSV lacks %s:\n%s", cell, file)
 		}
 	}
+	equal(t, "a list of apps", s.row(t, "omaha/users?by=day&from=2026-03-10&app=b,A").RollCall, int64(len(inCSV)))
 	limited := s.rows(t, route+"&limit=2")
 	equal(t, "the rest", limited[len(limited)-1], api.Row{Version: "other", Other: true, RollCall: 4})
 }

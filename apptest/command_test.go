@@ -45,6 +45,7 @@ func TestBadCommandLinesAreRefusedInOneLine(t *testing.T) {
 	refusesInOneLine(t, "already in use", "up", "--listen", busy.Addr().String())
 	refusesInOneLine(t, "--console", "up", "--console", busy.Addr().String())
 	refusesInOneLine(t, "--console-no-auth", "up", "--console", "0.0.0.0:0")
+	refusesInOneLine(t, "cannot be empty", "up", "--listen=")
 	refusesInOneLine(t, "Mars/Olympus", "up", "--day-zone", "Mars/Olympus")
 	refusesInOneLine(t, "--max-spool", "up", "--max-spool", "plenty")
 	refusesInOneLine(t, "missing.so", "up", "--engine", "missing.so")
@@ -52,6 +53,15 @@ func TestBadCommandLinesAreRefusedInOneLine(t *testing.T) {
 	refusesInOneLine(t, "--clickhouse", "processor", "--kafka", busy.Addr().String())
 	refusesInOneLine(t, "DSN", "query", "--clickhouse", "localhost")
 	refusesInOneLine(t, "--nonsense", "up", "--nonsense")
+}
+
+func TestAnEmptyVariableIsUnset(t *testing.T) {
+	t.Parallel()
+	cmd := exec.Command(testrig.Binary(t), "processor", "--kafka", "127.0.0.1:1")
+	cmd.Env = []string{"ROLLCALL_LISTEN=", "ROLLCALL_DATA=", "ROLLCALL_DEDUP_WINDOW="}
+	if output, _ := cmd.CombinedOutput(); !strings.Contains(string(output), "needs --clickhouse") {
+		t.Errorf("the empty variables were not passed over: %s", output)
+	}
 }
 
 func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {

@@ -65,7 +65,7 @@ func TestImport(t *testing.T) {
 	capture := writeFile(t, filepath.Join(dir, "capture.jsonl"), []byte(strings.Join(lines, "")))
 	broken := writeFile(t, filepath.Join(dir, "broken.xml"), []byte("<CLIENT_DATA Host='x'>\n<APP_RECORDS>\n<APP_RECORD Name='a' User='u' Launched='2025-03-10T12:00:00Z'/>"))
 	expectImport(t, false, []string{
-		"capture.jsonl:4: ", "capture.jsonl:7: ", "capture.jsonl:8: ", "broken.xml: line 3", "missing.xml: no such file",
+		"capture.jsonl:4: ", "capture.jsonl:7: in the body", "capture.jsonl:8: ", "broken.xml: line 3", "missing.xml: no such file",
 		"Omaha requests: 4", "App-V reports: 1", "Refused: 4", "Records set aside: 1",
 	}, "--data", data, capture, broken, filepath.Join(dir, "missing.xml"))
 
@@ -89,14 +89,17 @@ func TestImport(t *testing.T) {
 	noError(t, up.Stop())
 	noError(t, os.RemoveAll(filepath.Join(data, "kafka")))
 	_, s = startUp(t, data, "--day-zone", "America/Los_Angeles")
-	expectImport(t, false, []string{"App-V reports: 7"}, "--data", data, share, capture, share+"/Thumbs.db")
+	refusesInOneLine(t, "counts days in America/Los_Angeles", "import", "--data", data, "--day-zone", "Asia/Tokyo", share)
+	noError(t, os.Symlink(dir, filepath.Join(share, "link")))
+	writeFile(t, filepath.Join(share, "empty.xml"), nil)
+	expectImport(t, false, []string{"App-V reports: 7", "link: this is a link", "Empty files: 1"}, "--data", data, share, capture, share+"/Thumbs.db")
 	check(11, 1)
 
 	// With one line mended, and saved another way, only that line is new.
 	lines[3] = captureLine(t, "2026-03-10 12:00:00", ping, "")
 	var mended bytes.Buffer
 	zip := gzip.NewWriter(&mended)
-	must(zip.Write(inUTF16("\ufeff" + strings.ReplaceAll(strings.Join(slices.Delete(lines, 6, 7), ""), "\n", "\r\n"))))(t)
+	must(zip.Write(inUTF16("\ufeff" + strings.ReplaceAll(strings.Join(lines[:6], ""), "\n", "\r\n"))))(t)
 	noError(t, zip.Close())
 	expectImport(t, true, []string{"Omaha requests: 5", "taken as UTC: 1"}, "--data", data, writeFile(t, capture+".gz", mended.Bytes()))
 	check(12, 2)

@@ -42,6 +42,8 @@ type ImportTotals struct {
 	Refused        int // lines and files
 	BadRecords     int // within reports that were taken
 	TakenAsUTC     int // times that named no zone
+	Future         int // times over a day ahead
+	EmptyFiles     int
 }
 
 // Importer sends requests from files down the path of live ones. Its spool is only scratch:
@@ -90,18 +92,27 @@ func OpenImporter(ctx context.Context, cfg ImportConfig) (*Importer, error) {
 // Import reads one file. modified stands in for the time of receipt of a report that has none.
 func (im *Importer) Import(ctx context.Context, file io.Reader, modified time.Time) error {
 	var ids capture.Identities
+	empty, tomorrow := true, time.Now().Add(24*time.Hour)
 	for item := range capture.Read(file, MaxReportBytes) {
 		err := item.Err
+		empty = false
 		if before := im.batch.Size(); err == nil {
 			if err = im.encode(&item, &ids, modified); err != nil {
 				im.batch.Truncate(before)
+			}
+			if err != nil && item.Line > 0 {
+				err = fmt.Errorf("in the body: %w", err)
 			}
 		}
 		if err != nil {
 			im.Totals.Refused++
 			im.cfg.Refused(item.Line, err)
-		} else if item.NoZone {
+		}
+		if err == nil && item.NoZone {
 			im.Totals.TakenAsUTC++
+		}
+		if err == nil && item.ReceivedAt.After(tomorrow) {
+			im.Totals.Future++
 		}
 		if im.batch.Size() >= importBatchBytes {
 			if err := im.spoolBatch(ctx); err != nil {
@@ -111,6 +122,9 @@ func (im *Importer) Import(ctx context.Context, file io.Reader, modified time.Ti
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
+	}
+	if empty {
+		im.Totals.EmptyFiles++
 	}
 	return nil
 }
@@ -158,7 +172,7 @@ func (im *Importer) encodeReport(item *capture.Item, received time.Time) error {
 		if item.Line == 0 {
 			im.cfg.Refused(line, errors.New(reason))
 		} else {
-			im.cfg.Refused(item.Line, fmt.Errorf("line %d of the body: %s", line, reason))
+			im.cfg.Refused(item.Line, fmt.Errorf("in the body: line %d: %s", line, reason))
 		}
 	}
 	losses, err := im.work.report.Encode(&im.batch, received, item.Body)

@@ -102,12 +102,13 @@ func readAdvisoryHeaders(out *record.Headers, header *fasthttp.RequestHeader) {
 	}
 }
 
-// headerNumber reads decimal, or hexadecimal after 0x. Anything else is 0: these headers only advise.
+// headerNumber reads decimal, less any fraction, or hexadecimal after 0x. Anything else is 0: these headers only advise.
 func headerNumber(value []byte) int64 {
 	base := 10
 	if len(value) > 2 && value[0] == '0' && value[1]|0x20 == 'x' {
 		value, base = value[2:], 16
 	}
+	value, _, _ = bytes.Cut(value, []byte("."))
 	n, err := strconv.ParseInt(string(value), base, 64)
 	if err != nil {
 		return 0

@@ -86,6 +86,7 @@ func TestAdvisoryHeadersAreKeptInAnyCase(t *testing.T) {
 		{strings.ToLower(lines), all},
 		{strings.ToUpper(lines), all},
 		{"X-GoogleUpdate-Interactivity: bg", &record.Headers{Interactivity: "bg"}},
+		{"X-RequestAge: 86400.5", &record.Headers{RequestAge: 86400}},
 		{"X-RequestAge: 99999999999999999999\r\nX-Last-HR: 0x\r\nX-Retry-Count:\r\nX-Goog-Update-Interactivity: no", &record.Headers{}},
 	}
 	for _, c := range cases {
@@ -100,7 +101,7 @@ func TestAdvisoryHeadersAreKeptInAnyCase(t *testing.T) {
 
 // The workspace is held here, as sync.Pool drops things at random under the race detector.
 func TestAWarmRequestAllocatesNothing(t *testing.T) {
-	s := &Server{cfg: Config{Now: time.Now, Zone: time.UTC}}
+	s := &Server{calendar: calendar{zone: time.UTC}, cfg: Config{Now: time.Now}}
 	for _, name := range []string{"01-win-check", "04-win-events-resent", "05-chromium-xml31-check", "10-chromeos-check", "11-flatcar-check"} {
 		body, err := os.ReadFile("../testdata/omaha/" + name + ".xml")
 		if err != nil {

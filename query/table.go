@@ -11,6 +11,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
+const failureRate = "failure_rate"
+
 // cell is one value of an answer's row.
 type cell struct {
 	column string
@@ -38,7 +40,7 @@ func cells(r *counts.Request, row counts.Row) []cell {
 		all = append(all, cell{column: m.Name, value: strconv.FormatInt(row.Measures[i], 10)})
 	}
 	if r.Subject == counts.Events {
-		c := cell{column: "failure_rate"}
+		c := cell{column: failureRate}
 		if rate, known := counts.FailureRate(row.Measures[1], row.Measures[2]); known {
 			c.value = strconv.FormatFloat(rate, 'f', -1, 64)
 		}
@@ -97,6 +99,9 @@ func writeCountsCSV(w http.ResponseWriter, r *counts.Request, answer *counts.Ans
 	for _, row := range answer.Rows {
 		var record []string
 		for _, c := range cells(r, row) {
+			if row.Other && c.value == "" && c.column != failureRate {
+				c.value = "other" // A blank, for a number, would leave the row unnamed.
+			}
 			record = append(record, c.forSpreadsheet())
 		}
 		records = append(records, record)

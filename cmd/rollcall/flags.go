@@ -60,6 +60,8 @@ type flags struct {
 func (f *flags) Validate() error {
 	const year = 366 * 24 * time.Hour
 	switch {
+	case f.Listen == "" || f.Console == "" || f.Data == "":
+		return errors.New("--listen, --console and --data cannot be empty")
 	case f.MaxBodyMemory < ingest.MaxReportBytes:
 		return fmt.Errorf("--max-body-memory must be at least %s, the largest report", humanize.IBytes(ingest.MaxReportBytes))
 	case f.MaxConnections < 1:

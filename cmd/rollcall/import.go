@@ -40,6 +40,9 @@ func (c *importCommand) Run(ctx context.Context, log zerolog.Logger) (err error)
 		if err != nil {
 			return err
 		}
+		if asked := cfg.Zone.String(); asked != "UTC" && asked != db.Zone.String() {
+			return fmt.Errorf("--day-zone is %s, but the running `rollcall up` counts days in %s", asked, db.Zone)
+		}
 		cfg.Kafka, cfg.Zone = topic, db.Zone
 	}
 	inputs, size := listInputs(c.Files)
@@ -66,6 +69,7 @@ func (c *importCommand) Run(ctx context.Context, log zerolog.Logger) (err error)
 		err = errors.Join(err, importer.Close())
 	}()
 
+	files := 0
 	for _, current = range inputs {
 		file, modified, err := current.open()
 		if err != nil {
@@ -73,6 +77,7 @@ func (c *importCommand) Run(ctx context.Context, log zerolog.Logger) (err error)
 			cfg.Refused(0, err)
 			continue
 		}
+		files++
 		if err := errors.Join(importer.Import(ctx, io.TeeReader(file, bar), modified), file.Close()); err != nil {
 			return err
 		}
@@ -81,7 +86,7 @@ func (c *importCommand) Run(ctx context.Context, log zerolog.Logger) (err error)
 		return err
 	}
 	bar.finish()
-	return printTotals(importer.Totals, len(inputs))
+	return printTotals(importer.Totals, files)
 }
 
 func printTotals(totals ingest.ImportTotals, files int) error {
@@ -90,9 +95,15 @@ func printTotals(totals ingest.ImportTotals, files int) error {
 	if totals.TakenAsUTC > 0 {
 		fmt.Printf("Times with no zone, taken as UTC: %d\n", totals.TakenAsUTC)
 	}
+	if totals.Future > 0 {
+		fmt.Printf("Times in the future, taken as they stand: %d\n", totals.Future)
+	}
+	if totals.EmptyFiles > 0 {
+		fmt.Printf("Empty files: %d\n", totals.EmptyFiles)
+	}
 	fmt.Println("Whatever was imported before is not counted again.")
-	if totals.Refused > 0 {
-		return errors.New("some input was refused, as listed above; the rest is imported")
+	if totals.Refused+totals.BadRecords > 0 {
+		return errors.New("some input was refused or set aside, as listed above; the rest is imported")
 	}
 	return nil
 }
@@ -131,9 +142,12 @@ func appendFolder(inputs []input, dir string) []input {
 		if err == nil {
 			info, err = os.Stat(path)
 		}
-		if err != nil {
+		switch {
+		case err != nil:
 			inputs = append(inputs, input{path: path, err: err})
-		} else if info.Mode().IsRegular() {
+		case info.IsDir() && !entry.IsDir(): // Following it could loop.
+			inputs = append(inputs, input{path: path, err: errors.New("this is a link to a folder; name it on the command line")})
+		case info.Mode().IsRegular():
 			inputs = append(inputs, input{path: path, size: info.Size()})
 		}
 		return nil

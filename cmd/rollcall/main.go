@@ -54,6 +54,13 @@ func newParser(line *commandLine) (*kong.Kong, error) {
 }
 
 func run() error {
+	// Compose and systemd pass an unset ${VARIABLE} as an empty one. Taken at its word,
+	// an empty ROLLCALL_LISTEN would mean every interface.
+	for _, variable := range os.Environ() {
+		if name, value, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ROLLCALL_") && value == "" {
+			_ = os.Unsetenv(name) // It fails only for a bad name.
+		}
+	}
 	var line commandLine
 	parser, err := newParser(&line)
 	if err != nil {

@@ -37,6 +37,9 @@ const (
 	OutcomeNone    = ""
 )
 
+// Outcomes lists them all.
+var Outcomes = []string{OutcomeSucceeded, OutcomeFailed, OutcomeRebooted, OutcomeRoutine, OutcomeNone}
+
 //go:embed migrations/*.sql
 var files embed.FS
 

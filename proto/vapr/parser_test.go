@@ -155,7 +155,7 @@ func TestUsableRecordsAreKept(t *testing.T) {
 	if got.bad != nil || got.packages[0].Name != "R&D\uFFFD" || got.packages[0].Source != "&x;" || got.launches[0].Version != "1\uFFFD" {
 		t.Errorf("got %+v", got)
 	}
-	for _, none := range []string{"", " ", "0001-01-01T00:00:00", "0001-01-01T00:00:00+02:00", "1601-01-01T00:00:00Z"} {
+	for _, none := range []string{"", " ", "0001-01-01T00:00:00", "0001-01-01T00:00:00+02:00", "1601-01-01T00:00:00Z", "9999-12-31T23:59:59.9999999Z"} {
 		got := parse(t, inReport(strings.Replace(goodLaunch, "/>", ` Shutdown="`+none+`"/>`, 1)))
 		if len(got.launches) != 1 || !got.launches[0].Shutdown.IsZero() {
 			t.Errorf("Shutdown %q: got %+v", none, got)

@@ -164,10 +164,11 @@ func inRange(t time.Time) bool {
 	return firstYear <= year && year <= lastYear
 }
 
-// isPlaceholder knows the zero times of .NET and of Windows, which an offset can move into the year before.
+// isPlaceholder knows the zero times of .NET and of Windows, and the last time of .NET.
+// An offset can move them into the next year or the one before.
 func isPlaceholder(t time.Time) bool {
 	year := t.Year()
-	return year <= 1 || year == 1600 || year == 1601
+	return year <= 1 || year == 1600 || year == 1601 || year >= 9999
 }
 
 func timeProblem(name, text string, err error) string {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
@@ -29,13 +30,19 @@ type Item struct {
 	Err     error
 }
 
-// Header is one HTTP header of a captured request.
+// Header is one HTTP header of a captured request. Its name is in lower case.
 type Header struct{ Name, Value string }
 
 const (
 	sniffBytes = 4 << 10
 	// A body may double in length as a JSON string.
 	lineSlack = 2
+)
+
+var (
+	indentedJSON = regexp.MustCompile(`^\{\s*\n`)
+	// It need not be the first line, which may be broken, or a title.
+	objectLine = regexp.MustCompile(`(?m)^\s*\{\s*"`)
 )
 
 // Read yields what a file holds, gzipped or not. Its format comes from its bytes.
@@ -51,28 +58,23 @@ func Read(file io.Reader, maxBody int) iter.Seq[Item] {
 			}
 			r = bufio.NewReaderSize(inflater, 64<<10)
 		}
-		start, _ := r.Peek(sniffBytes) // An error comes again on reading.
-		switch first := firstCharacter(start); {
-		case first == '<':
+		start, _ := r.Peek(sniffBytes)                  // An error comes again on reading.
+		text := bytes.ReplaceAll(start, []byte{0}, nil) // UTF-16 then reads as ASCII.
+		switch content := bytes.TrimLeft(text, " \t\r\n\xef\xbb\xbf\xfe\xff"); {
+		case len(start) > 0 && len(text) == 0:
+			yield(Item{Err: errors.New("the file starts with nothing but zero bytes, as a crash can leave it")})
+		case bytes.HasPrefix(content, []byte("<")):
 			yield(wholeFile(r, maxBody))
-		case first == '[':
+		case bytes.HasPrefix(content, []byte("[")):
 			yield(Item{Err: errors.New("the file is a JSON array; write one object to a line, as `jq -c '.[]'` does")})
-		case first == 0 || bytes.ContainsRune(start, '{'): // A first line may be broken, or a title.
+		case indentedJSON.Match(content):
+			yield(Item{Err: errors.New("the file's JSON is indented; write one object to a line, as `jq -c .` does")})
+		case len(content) == 0 || objectLine.Match(content):
 			readLines(asUTF8(r, start), lineSlack*maxBody, yield)
 		default:
 			yield(Item{Err: errors.New("the file is neither an App-V report nor JSON Lines")})
 		}
 	}
-}
-
-// firstCharacter looks past white space, a byte-order mark, and the zeros of UTF-16. It is 0 if there is none.
-func firstCharacter(start []byte) byte {
-	for _, c := range start {
-		if bytes.IndexByte([]byte("\x00 \t\r\n\xef\xbb\xbf\xfe\xff"), c) < 0 {
-			return c
-		}
-	}
-	return 0
 }
 
 func asUTF8(r io.Reader, start []byte) io.Reader {

@@ -95,9 +95,10 @@ func TestTimes(t *testing.T) {
 func TestABadLineCostsOnlyItself(t *testing.T) {
 	const good = `{"received_at":"2026-03-10T08:00:00Z","body":"x"}`
 	for bad, want := range map[string]string{
-		`{"received_at":"2026-03-10T08:00:00Z","bo`:        "not a whole JSON object",
-		`{"received_at":"2026-03-10T08:00:00Z"}`:           `no "body"`,
-		`{"received_at":"2026-03-10T08:00:00Z","body":{}}`: `"body" cannot be`,
+		`{"received_at":"2026-03-10T08:00:00Z","bo`:         "not a whole JSON object",
+		`{"received_at":"2026-03-10T08:00:00Z"}`:            `no "body"`,
+		`{"received_at":"2026-03-10T08:00:00Z","body":{}}`:  `"body" cannot be`,
+		`{"received_at":1773129600,"body":"x","headers":7}`: `"headers" is not an object`,
 		`{"body":"x"}`: `no "received_at"`,
 		"{\"received_at\":\"1773129600\",\"body\":\"caf\xe9\"}": "not UTF-8",
 		`{"body":"` + strings.Repeat("x", 3*testLimit) + `"}`:   "over the limit",
@@ -110,6 +111,18 @@ func TestABadLineCostsOnlyItself(t *testing.T) {
 	}
 }
 
+func TestFormsOfHeaders(t *testing.T) {
+	age := []Header{{"x-requestage", "60"}}
+	for form, want := range map[string][]Header{
+		`null`: nil, `[]`: nil, `""`: nil, `{"X-RequestAge":" 60"}`: age, `{"HTTP_X_REQUESTAGE":60}`: age, `[{"name":"X-RequestAge","value":"60"}]`: age,
+	} {
+		item := parseLine([]byte(`{"received_at":1773129600,"body":"","headers":` + form + `}`))
+		if item.Err != nil || !reflect.DeepEqual(item.Headers, want) {
+			t.Errorf("%s: got %+v", form, item)
+		}
+	}
+}
+
 func TestWholeFiles(t *testing.T) {
 	report := xmltest.UTF16("\ufeff\r\n<CLIENT_DATA/>", binary.LittleEndian)
 	if got := readAll(gzipped(report)); !reflect.DeepEqual(got, []Item{{Body: report}}) {
@@ -117,7 +130,8 @@ func TestWholeFiles(t *testing.T) {
 	}
 	many := gzipped([]byte(strings.Repeat(`{"received_at":1773129600,"body":"x"}`+"\n", 10_000)))
 	for want, file := range map[string][]byte{
-		"JSON array": []byte(`[{"body":""}]`), "neither": []byte("host,user\n"), "damaged gzip": {0x1f, 0x8b, 0},
+		"JSON array": []byte(`[{"body":""}]`), "neither": []byte("Read me: {see} the wiki\n"), "indented": []byte("{\r\n  \"body\": 1\r\n}"),
+		"zero bytes": make([]byte, 5000), "damaged gzip": {0x1f, 0x8b, 0},
 		"over the limit": bytes.Repeat([]byte("<"), testLimit+1), "rest of the file": many[:len(many)/2],
 	} {
 		items := readAll(file)
@@ -159,6 +173,10 @@ func TestIdentities(t *testing.T) {
 		for i := range remembered - 1 {
 			ids.Next(&Item{ReceivedAt: at, Body: fmt.Append(nil, twin, i)})
 		}
+	}
+	line.Headers = []Header{{"x-requestage", "60"}}
+	if ids.Next(&line).IdHigh == high {
+		t.Error("a request of another age has the same name")
 	}
 	if held := len(ids.recent) + len(ids.older); held > 2*remembered {
 		t.Errorf("%d lines are remembered", held)

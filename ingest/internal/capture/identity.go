@@ -31,6 +31,11 @@ func (ids *Identities) Next(item *Item) *record.Import {
 	hash := sha256.New()
 	hash.Write(at[:])
 	hash.Write(item.Body)
+	for _, header := range item.Headers {
+		if header.Name == "x-requestage" { // The only one that changes a count.
+			hash.Write([]byte("\x00" + header.Value))
+		}
+	}
 	content := [16]byte(hash.Sum(nil))
 
 	twins := max(ids.recent[content], ids.older[content])

@@ -13,9 +13,9 @@ import (
 )
 
 type line struct {
-	ReceivedAt scalar            `json:"received_at"`
-	Body       *string           `json:"body"`
-	Headers    map[string]scalar `json:"headers"`
+	ReceivedAt scalar  `json:"received_at"`
+	Body       *string `json:"body"`
+	Headers    headers `json:"headers"`
 }
 
 // scalar is a string, a number, or the first of a list, which is how Go and others write headers.
@@ -38,12 +38,33 @@ func (s *scalar) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
+// headers is an object or, as in HAR, a list of names and values. Some languages write an empty one as [] or "".
+type headers map[string]scalar
+
+var errHeaders = errors.New(`"headers" is not an object like {"X-RequestAge":"3600"}`)
+
+func (h *headers) UnmarshalJSON(text []byte) error {
+	var list []struct{ Name, Value scalar }
+	if string(text) == `""` || json.Unmarshal(text, (*map[string]scalar)(h)) == nil {
+		return nil
+	} else if json.Unmarshal(text, &list) != nil {
+		return errHeaders
+	}
+	*h = headers{}
+	for _, header := range list {
+		(*h)[string(header.Name)] = header.Value
+	}
+	return nil
+}
+
 func parseLine(text []byte) Item {
 	if !utf8.Valid(text) {
 		return Item{Err: errors.New("the line is not UTF-8; save the file as UTF-8 or UTF-16")}
 	}
 	var l line
-	if err := json.Unmarshal(text, &l); err != nil {
+	if err := json.Unmarshal(text, &l); errors.Is(err, errHeaders) {
+		return Item{Err: err}
+	} else if err != nil {
 		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
 			return Item{Err: fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)}
 		}
@@ -57,9 +78,13 @@ func parseLine(text []byte) Item {
 		return Item{Err: item.Err}
 	}
 	for name, value := range l.Headers {
+		// CGI and nginx write X-RequestAge as HTTP_X_REQUESTAGE.
+		name = strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(name), "_", "-"), "http-")
 		item.Headers = append(item.Headers, Header{name, strings.TrimSpace(string(value))})
 	}
-	slices.SortFunc(item.Headers, func(a, b Header) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(item.Headers, func(a, b Header) int {
+		return cmp.Or(strings.Compare(a.Name, b.Name), strings.Compare(a.Value, b.Value))
+	})
 	return item
 }
 

@@ -65,7 +65,7 @@ var Events = &Subject{
 	Name: "omaha-events",
 	Dimensions: append(append(clientDimensions(),
 		Dimension{"type", Number}, Dimension{"result", Number}, Dimension{"errorcode", Number},
-		Dimension{"release", Text}, Dimension{"outcome", Text}), rowOnlyEventDimensions...),
+		Dimension{"release", Text}, Dimension{"outcome", Outcome}), rowOnlyEventDimensions...),
 	Measures: []Measure{
 		{"count", "sum(events)"},
 		{"succeeded", "sumIf(events, fate = '" + schema.OutcomeSucceeded + "')"},

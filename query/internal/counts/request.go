@@ -13,6 +13,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
 const (
@@ -34,6 +35,7 @@ const (
 	Name        // stored as sent, and matched without case
 	Number
 	Week
+	Outcome
 )
 
 // Dimension is something that counts can be broken down and filtered by.
@@ -85,7 +87,7 @@ func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request,
 		case "by":
 			byDay, err = r.setBy(given)
 		default:
-			if values += len(given); values > maxValues {
+			if values += len(given) + strings.Count(strings.Join(given, ""), ","); values > maxValues {
 				err = fmt.Errorf("filters take at most %d values", maxValues)
 			} else {
 				err = r.addFilter(name, given)
@@ -158,6 +160,9 @@ func (r *Request) addFilter(name string, given []string) error {
 	if !found {
 		return fmt.Errorf("it is unknown; there are from, to, window, by, limit, format and the filters %s", r.Subject.dimensionNames())
 	}
+	if name == "app" || dimension.Kind == Number || dimension.Kind == Outcome { // These hold no commas.
+		given = strings.Split(strings.Join(given, ","), ",")
+	}
 	filter := Filter{Dimension: dimension}
 	for _, value := range given {
 		value, err := dimension.Kind.normalise(value)
@@ -188,6 +193,10 @@ func (k Kind) normalise(value string) (string, error) {
 		}
 		d, err := day.Parse(strings.TrimSpace(value))
 		return d.Monday().String(), err
+	case Outcome:
+		if value = ident.Fold(value); !slices.Contains(schema.Outcomes, value) {
+			return "", fmt.Errorf("%q is not one of %q", value, schema.Outcomes)
+		}
 	case Text, Name:
 	}
 	return value, nil

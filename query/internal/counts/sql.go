@@ -37,7 +37,7 @@ func (r *Request) condition(i int) string {
 		value = "{%s:Int32}"
 	case Name:
 		column, value = "lowerUTF8("+column+")", "lowerUTF8({%s:String})"
-	case Text, Folded, Week:
+	case Text, Folded, Week, Outcome:
 	}
 	values := make([]string, len(filter.Values))
 	for j := range values {
