@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/xml"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"path/filepath"
 	"reflect"
@@ -80,9 +81,7 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 			s.send(t, test.path, sample(t, "omaha/"+test.file), test.headers...)
 		}
 		s.settled(t)
-		for app, counts := range test.adds {
-			want[app] = counts
-		}
+		maps.Copy(want, test.adds)
 		if got := usersByApp(t, s); !reflect.DeepEqual(got, want) {
 			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want)
 		}

@@ -21,8 +21,8 @@ import (
 
 const queryTimeout = 30 * time.Second
 
-// badRequest is an error that the caller can mend.
-type badRequest struct{ error }
+// parameterError is the caller's to mend.
+type parameterError struct{ error }
 
 // endpoint writes its answer, or returns an error before it has written anything.
 type endpoint func(ctx context.Context, w http.ResponseWriter, params url.Values) error
@@ -77,13 +77,13 @@ func (s *Server) adapt(serve endpoint) http.HandlerFunc {
 		defer cancel()
 		params, err := url.ParseQuery(r.URL.RawQuery)
 		if err != nil {
-			err = badRequest{fmt.Errorf("the query string cannot be read: %w", err)}
+			err = parameterError{fmt.Errorf("the query string cannot be read: %w", err)}
 		} else {
 			err = serve(ctx, w, params)
 		}
 		switch {
 		case err == nil || r.Context().Err() != nil:
-		case errors.As(err, new(badRequest)) || errors.Is(err, counts.ErrTooManyRows):
+		case errors.As(err, new(parameterError)) || errors.Is(err, counts.ErrTooManyRows):
 			writeError(w, http.StatusBadRequest, err.Error())
 		case ctx.Err() != nil:
 			writeError(w, http.StatusGatewayTimeout, fmt.Sprintf("the query took over %s", queryTimeout))
@@ -102,12 +102,12 @@ func (s *Server) serveCounts(subject *counts.Subject) endpoint {
 		case "csv":
 			write = writeCountsCSV
 		default:
-			return badRequest{fmt.Errorf(`parameter "format": %q is neither json nor csv`, format)}
+			return parameterError{fmt.Errorf(`parameter "format": %q is neither json nor csv`, format)}
 		}
 		params.Del("format")
 		request, err := counts.ParseRequest(subject, params, day.Of(s.cfg.Now(), s.cfg.Database.Zone))
 		if err != nil {
-			return badRequest{err}
+			return parameterError{err}
 		}
 		if err := s.await(ctx); err != nil {
 			return err

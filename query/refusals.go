@@ -54,7 +54,7 @@ func (s *Server) serveRefusals(ctx context.Context, w http.ResponseWriter, param
 			err = errors.New("it is unknown; there are kind, protocol, reason and limit")
 		}
 		if err != nil {
-			return badRequest{fmt.Errorf("parameter %q: %w", name, err)}
+			return parameterError{fmt.Errorf("parameter %q: %w", name, err)}
 		}
 	}
 	if err := s.await(ctx); err != nil {

@@ -30,7 +30,7 @@ type status struct {
 
 func (s *Server) serveStatus(ctx context.Context, w http.ResponseWriter, params url.Values) error {
 	for name := range params {
-		return badRequest{fmt.Errorf("parameter %q: this route takes none", name)}
+		return parameterError{fmt.Errorf("parameter %q: this route takes none", name)}
 	}
 	current, err := s.status(ctx)
 	if err == nil {

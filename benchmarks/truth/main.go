@@ -98,7 +98,7 @@ func run(ctx context.Context, config fleet.Config, place pipeline.Config, random
 		p.SetClock(now)
 		if time.Since(shown) > 15*time.Second {
 			shown = time.Now()
-			fmt.Fprintf(os.Stderr, "day %d of %d\n", 1+int(now.Sub(config.Start).Hours()/24), config.Days)
+			fmt.Fprintf(os.Stderr, "day %d of %d\n", min(1+int(now.Sub(config.Start).Hours()/24), config.Days), config.Days)
 			// A connection that was idle for a minute would be closed under the next request.
 			for i := range conns {
 				conns[i].Close()
