@@ -92,6 +92,9 @@ func (c *comparison) compare(ctx context.Context, seed uint64, randomRanges int)
 	if err := c.compareUsage(ctx, "App-V", whole); err != nil {
 		return err
 	}
+	if err := c.compareDailyLaunches(ctx, whole); err != nil {
+		return err
+	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	for i := range randomRanges {
 		a, b := random.IntN(c.truth.Days()), random.IntN(c.truth.Days())
@@ -238,6 +241,14 @@ func (c *comparison) compareUsage(ctx context.Context, name string, days span) e
 	}
 	for pack := range keysOfBoth(got, want) {
 		c.checkUsage(name+", by package", fmt.Sprint(pack, days), got[pack], want[pack])
+	}
+	return err
+}
+
+func (c *comparison) compareDailyLaunches(ctx context.Context, whole span) error {
+	rows, err := c.ask(ctx, "appv/usage", whole, "by=day")
+	for day, row := range rows {
+		c.check("App-V launches by day", row.Day, row.Launches, c.truth.Usage(day, day).Launches)
 	}
 	return err
 }

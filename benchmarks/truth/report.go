@@ -80,7 +80,7 @@ func measureQuirks(ctx context.Context, config fleet.Config, quirks []fleet.Quir
 		}
 		fmt.Printf("| `%s` | %g%% of %s |", quirk.Name, 100*quirk.Rate, quirk.Per)
 		for _, name := range []string{
-			"roll call by day", "roll call over 28 days", "actives by day", "new installs by day", "events by day and kind", "App-V: launches",
+			"roll call by day", "roll call over 28 days", "actives by day", "new installs by day", "events by day and kind", "App-V launches by day",
 		} {
 			fmt.Printf(" %s |", c.tally(name).size())
 		}

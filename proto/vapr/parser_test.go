@@ -125,7 +125,7 @@ func TestABadRecordCostsNoOther(t *testing.T) {
 		launch(`Launched="1969-12-31T23:59:59Z"`):                "outside the years 1970 to 2148",
 		launch(`Launched="2149-01-01T00:00:00Z"`):                "outside the years",
 		launch(`Shutdown="later"`):                               `Shutdown "later"`,
-		launch(`Shutdown="9999-12-31T23:59:59Z"`):                "outside the years",
+		launch(`Shutdown="2200-12-31T23:59:59Z"`):                "outside the years",
 		launch(`Name="a&nbsp;b"`):                                `Name: undefined entity "&nbsp;"`,
 		launch("User='\x07'"):                                    "User: forbidden control character U+0007",
 		launch(`Name="a "b" c"`):                                 "has no value",
