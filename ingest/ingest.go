@@ -28,7 +28,7 @@ const (
 	drainGrace  = 3 * time.Second
 )
 
-// Config sets up a Server. Every field is required.
+// Config sets up a Server. A field is required unless it says otherwise.
 type Config struct {
 	SpoolDir      string
 	MaxSpoolBytes int64
@@ -42,6 +42,9 @@ type Config struct {
 	MaxBodyBytes   int64
 	MaxConnections int
 	ReadTimeout    time.Duration
+
+	// AppV is optional.
+	AppV AppVLogin
 
 	Log     zerolog.Logger
 	Metrics prometheus.Registerer

@@ -58,8 +58,7 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 			answerText(ctx, fasthttp.StatusOK, "ok")
 		}
 	case publishingEndpoint, rootEndpoint:
-		// Not an empty list: that would unpublish every package on the client.
-		answerText(ctx, fasthttp.StatusServiceUnavailable, "this server has no App-V packages to publish")
+		s.publish(ctx)
 	case omahaEndpoint, reportEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
 		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")

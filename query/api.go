@@ -5,9 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
@@ -27,12 +25,8 @@ type parameterError struct{ error }
 // endpoint writes its answer, or returns an error before it has written anything.
 type endpoint func(ctx context.Context, w http.ResponseWriter, params url.Values) error
 
-// Handler serves the API.
-func (s *Server) Handler() http.Handler {
-	mux := http.NewServeMux()
-	index := "Rollcall's API:\n"
+func (s *Server) routeAPI(mux *http.ServeMux) {
 	route := func(path string, serve endpoint) {
-		index += "  " + path + "\n"
 		duration := s.duration.MustCurryWith(prometheus.Labels{"route": path})
 		mux.Handle("GET "+path, promhttp.InstrumentHandlerDuration(duration, s.adapt(serve)))
 	}
@@ -41,33 +35,6 @@ func (s *Server) Handler() http.Handler {
 	route("/api/v1/omaha/events", s.serveCounts(counts.Events))
 	route("/api/v1/appv/usage", s.serveCounts(counts.Usage))
 	route("/api/v1/refusals", s.serveRefusals)
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprint(w, index) })
-	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		if r.Method != http.MethodGet && r.Method != http.MethodHead {
-			w.Header().Set("Allow", "GET, HEAD")
-			writeError(w, http.StatusMethodNotAllowed, "this port takes only GET; clients send to the --listen address")
-			return
-		}
-		writeError(w, http.StatusNotFound, "no such route; / lists them")
-	})
-
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Cache-Control", "no-store")
-		if s.cfg.LocalOnly && !isLocal(r.Host) {
-			writeError(w, http.StatusForbidden, "this console answers only as localhost; see --console-no-auth")
-			return
-		}
-		mux.ServeHTTP(w, r)
-	})
-}
-
-func isLocal(host string) bool {
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
-	}
-	address, err := netip.ParseAddr(strings.Trim(host, "[]"))
-	return err == nil && address.IsLoopback() || strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
 }
 
 // adapt is the one place where an error becomes a status.

@@ -28,6 +28,8 @@ type Config struct {
 	// LocalOnly refuses requests for any host name but this machine's own, so that a web page
 	// cannot reach a loopback listener through a name that it controls.
 	LocalOnly bool
+	// AppName, if set, returns an app's name for people, or "".
+	AppName func(id string) string
 
 	Now     func() time.Time
 	Log     zerolog.Logger

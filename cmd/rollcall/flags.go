@@ -40,11 +40,13 @@ type flags struct {
 	dataFlag
 	zoneFlag
 
-	Listen        string `group:"Addresses" help:"Where clients send." default:"127.0.0.1:8080"`
-	Console       string `group:"Addresses" help:"Where up and query serve the API, metrics and health." default:"127.0.0.1:8081"`
-	ConsoleNoAuth bool   `group:"Addresses" help:"Let anyone who reaches --console read the counts, on any address and by any host name."`
-	Metrics       string `group:"Addresses" help:"Where to serve only metrics and health; a lone ingest or processor has no other place for them." placeholder:"HOST:PORT"`
+	Listen  string `group:"Addresses" help:"Where clients send." default:"127.0.0.1:8080"`
+	Console string `group:"Addresses" help:"Where up and query serve the API, metrics and health." default:"127.0.0.1:8081"`
+	Metrics string `group:"Addresses" help:"Where to serve only metrics and health; a lone ingest or processor has no other place for them." placeholder:"HOST:PORT"`
 
+	consoleFlags
+	clientFlags
+	appvFlags
 	kafkaFlags
 	clickHouseFlag
 	Engine string `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`

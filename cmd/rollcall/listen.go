@@ -29,18 +29,6 @@ func (s *stack) listen(ctx context.Context, flag, address string) (net.Listener,
 	return listener, nil
 }
 
-func (s *stack) listenConsole(ctx context.Context) (net.Listener, error) {
-	listener, err := s.listen(ctx, "--console", s.flags.Console)
-	if err != nil {
-		return nil, err
-	}
-	if address, ok := listener.Addr().(*net.TCPAddr); !s.flags.ConsoleNoAuth && (!ok || !address.IP.IsLoopback()) {
-		return nil, fmt.Errorf("--console %s would show the counts and user names to the network with no login: "+
-			"pass --console-no-auth if something else guards it", s.flags.Console)
-	}
-	return listener, nil
-}
-
 // serveMetrics serves --metrics, if it is set. Every readiness check must have been added.
 func (s *stack) serveMetrics(ctx context.Context) error {
 	if s.flags.Metrics == "" {

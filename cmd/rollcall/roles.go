@@ -3,17 +3,13 @@ package main
 import (
 	"context"
 	"errors"
-	"net"
-	"path/filepath"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/ingest"
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/processor"
-	"github.com/rollcall-telemetry/rollcall/query"
 )
 
 var (
@@ -75,25 +71,6 @@ func (c *queryCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	})
 }
 
-func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
-	f := s.flags
-	server, err := ingest.Open(ingest.Config{
-		SpoolDir: filepath.Join(f.Data, "spool"), MaxSpoolBytes: int64(f.MaxSpool), Kafka: topic,
-		Now: time.Now, Zone: f.DayZone.Location,
-		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
-		Log: s.logger("ingest"), Metrics: s.metrics,
-	})
-	if err == nil {
-		s.checks = append(s.checks, server.Ready)
-	}
-	return server, err
-}
-
-func (s *stack) startIngest(ctx context.Context, server *ingest.Server, listener net.Listener) {
-	s.start(ctx, "ingest", func(ctx context.Context) error { return server.Run(ctx, listener) })
-	s.log.Info().Str("role", "ingest").Stringer("address", listener.Addr()).Msg("answering clients")
-}
-
 func (s *stack) startProcessor(ctx context.Context, topic kafka.Config, db database.Config) {
 	role := processor.New(processor.Config{
 		Kafka: topic, Database: db, Window: time.Duration(s.flags.DedupWindow),
@@ -102,17 +79,4 @@ func (s *stack) startProcessor(ctx context.Context, topic kafka.Config, db datab
 	s.checks = append(s.checks, role.Ready)
 	s.start(ctx, "the processor", role.Run)
 	s.log.Info().Str("role", "processor").Str("topic", topic.Topic).Msg("processing")
-}
-
-// startQuery comes after the other roles have added their readiness checks, as it serves them.
-func (s *stack) startQuery(ctx context.Context, listener net.Listener, topic kafka.Config, db database.Config, spooled func() uint64) *query.Server {
-	role := query.New(query.Config{
-		Database: db, Kafka: topic, Spooled: spooled, LocalOnly: !s.flags.ConsoleNoAuth,
-		Now: time.Now, Log: s.logger("query"), Metrics: s.metrics,
-	})
-	s.checks = append(s.checks, role.Ready)
-	s.start(ctx, "query", role.Run)
-	s.serve(ctx, listener, role.Handler())
-	s.log.Info().Str("role", "query").Stringer("address", listener.Addr()).Msg("serving the API")
-	return role
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -17,6 +18,7 @@ type stack struct {
 	flags   *flags
 	log     zerolog.Logger
 	metrics *prometheus.Registry
+	now     func() time.Time
 
 	stops  []func() error
 	checks []func() error
@@ -25,7 +27,7 @@ type stack struct {
 
 // runStack calls build, waits until ctx ends or a part fails, and stops what build started.
 func runStack(ctx context.Context, f *flags, log zerolog.Logger, build func(context.Context, *stack) error) error {
-	s := &stack{flags: f, log: log, metrics: prometheus.NewRegistry()}
+	s := &stack{flags: f, log: log, metrics: prometheus.NewRegistry(), now: time.Now}
 	s.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)

@@ -38,6 +38,7 @@ type Format uint8
 // The wire formats.
 const (
 	XML Format = iota
+	JSON
 )
 
 // Request is one request as the client sent it. Nothing in it is normalised.

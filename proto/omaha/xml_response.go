@@ -11,6 +11,7 @@ import (
 // An empty Protocol is written as "3.0", and an empty Server as "prod", the only one that Chrome on iOS
 // accepts. The reply to ActionUnknown always has StatusError. The text of a Data is written only for
 // install data with StatusOK. A character that XML cannot hold becomes U+FFFD.
+// The name of an extra attribute is written as it is.
 func (r *Response) Append(dst []byte) []byte {
 	dst = append(dst, `<?xml version="1.0" encoding="UTF-8"?><response`...)
 	dst = appendAttr(dst, ` protocol="`, cmp.Or(r.Protocol, "3.0"))
@@ -29,6 +30,10 @@ func (r *Response) Append(dst []byte) []byte {
 func (a *AppResponse) appendXML(dst []byte) []byte {
 	dst = appendAttr(dst, `<app appid="`, a.ID)
 	dst = appendAttr(dst, ` status="`, a.Status)
+	dst = appendSetAttr(dst, ` cohort="`, a.Cohort)
+	dst = appendSetAttr(dst, ` cohorthint="`, a.CohortHint)
+	dst = appendSetAttr(dst, ` cohortname="`, a.CohortName)
+	dst = appendAttrIfAny(dst, ` experiments="`, a.Experiments)
 	dst = append(dst, '>')
 	for i := range a.Replies {
 		dst = a.Replies[i].appendXML(dst)
@@ -41,7 +46,7 @@ func (r *Reply) appendXML(dst []byte) []byte {
 	case ActionPing:
 		dst = appendAttr(dst, `<ping status="`, r.Status)
 	case ActionUpdateCheck:
-		dst = appendAttr(dst, `<updatecheck status="`, r.Status)
+		return r.appendUpdateCheckXML(dst)
 	case ActionEvent:
 		dst = appendAttr(dst, `<event status="`, r.Status)
 	case ActionData:
@@ -50,6 +55,39 @@ func (r *Reply) appendXML(dst []byte) []byte {
 		dst = appendAttr(dst, `<unknown status="`, StatusError)
 	}
 	return append(dst, `/>`...)
+}
+
+func (r *Reply) appendUpdateCheckXML(dst []byte) []byte {
+	dst = appendAttr(dst, `<updatecheck status="`, r.Status)
+	dst = appendAttrIfAny(dst, ` tttoken="`, r.Token)
+	dst = appendAttrIfAny(dst, ` errorurl="`, r.ErrorURL)
+	dst = appendExtra(dst, r.Extra)
+	if r.Update == nil {
+		return append(dst, `/>`...)
+	}
+	dst = append(dst, `><urls>`...)
+	for _, url := range r.Update.URLs {
+		dst = append(appendAttr(dst, `<url codebase="`, url), `/>`...)
+	}
+	dst = append(appendAttr(dst, `</urls><manifest version="`, r.Update.Version), `><packages>`...)
+	for i := range r.Update.Packages {
+		p := &r.Update.Packages[i]
+		dst = appendAttr(dst, `<package name="`, p.Name)
+		dst = appendAttr(dst, ` required="`, strconv.FormatBool(p.Required))
+		dst = append(strconv.AppendInt(append(dst, ` size="`...), p.Size, 10), '"')
+		dst = appendAttrIfAny(dst, ` hash="`, p.SHA1)
+		dst = appendAttrIfAny(dst, ` hash_sha256="`, p.SHA256)
+		dst = append(appendAttrIfAny(dst, ` fp="`, p.Fingerprint), `/>`...)
+	}
+	dst = append(dst, `</packages><actions>`...)
+	for i := range r.Update.Steps {
+		step := &r.Update.Steps[i]
+		dst = appendAttr(dst, `<action event="`, step.Event)
+		dst = appendAttrIfAny(dst, ` run="`, step.Run)
+		dst = appendAttrIfAny(dst, ` arguments="`, step.Arguments)
+		dst = append(appendExtra(dst, step.Extra), `/>`...)
+	}
+	return append(dst, `</actions></manifest></updatecheck>`...)
 }
 
 func (r *Reply) appendDataXML(dst []byte) []byte {
@@ -70,6 +108,24 @@ func (r *Reply) appendDataXML(dst []byte) []byte {
 // appendAttr adds the opening, which ends in a quote mark, then the value and the closing quote mark.
 func appendAttr(dst []byte, opening, value string) []byte {
 	return append(appendEscaped(append(dst, opening...), value), '"')
+}
+
+func appendAttrIfAny(dst []byte, opening, value string) []byte {
+	return appendSetAttr(dst, opening, Text{value, value != ""})
+}
+
+func appendSetAttr(dst []byte, opening string, text Text) []byte {
+	if !text.Set {
+		return dst
+	}
+	return appendAttr(dst, opening, text.Value)
+}
+
+func appendExtra(dst []byte, extra []Attribute) []byte {
+	for _, a := range extra {
+		dst = appendAttr(append(append(dst, ' '), a.Name...), `="`, a.Value)
+	}
+	return dst
 }
 
 // White space is escaped too, or a reader would normalise it.

@@ -1,0 +1,11 @@
+package ingest
+
+import "github.com/valyala/fasthttp"
+
+// AppVLogin says how App-V clients prove who they are. With the zero value, none has to.
+type AppVLogin struct{}
+
+func (s *Server) publish(ctx *fasthttp.RequestCtx) {
+	// Not an empty list: that would unpublish every package on the client.
+	answerText(ctx, fasthttp.StatusServiceUnavailable, "this server has no App-V packages to publish")
+}
