@@ -30,6 +30,14 @@ type Config struct {
 	LocalOnly bool
 	// AppName, if set, returns an app's name for people, or "".
 	AppName func(id string) string
+	// Simulated labels every page of the console as showing simulated data.
+	Simulated bool
+	// ClientURL, if set, is the base URL to which clients send. An empty install shows it in its instructions.
+	ClientURL string
+	// PseudonymKey, if set, replaces each App-V user name with a pseudonym derived from this key.
+	PseudonymKey []byte
+	// SignOutPath, if set, gives the console a sign-out button that posts there.
+	SignOutPath string
 
 	Now     func() time.Time
 	Log     zerolog.Logger
