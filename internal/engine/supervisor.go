@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
 const (
@@ -138,7 +140,7 @@ func (s *supervisor) keepRunning(ctx context.Context, child *process) error {
 		cause := errors.New(child.cmd.ProcessState.String())
 		for cause != nil {
 			s.log.Error().Err(cause).Stringer("retry_in", backoff).Msg("embedded engine is down; restarting it")
-			if sleep(ctx, backoff) == nil {
+			if retry.Sleep(ctx, backoff) == nil {
 				child, cause = s.launch(ctx)
 			}
 			if cause != nil && ctx.Err() != nil {
