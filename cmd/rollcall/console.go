@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
@@ -30,7 +31,7 @@ func (s *stack) listenConsole(ctx context.Context) (net.Listener, error) {
 func (s *stack) startQuery(ctx context.Context, listener net.Listener, topic kafka.Config, db database.Config, spooled func() uint64) *query.Server {
 	role := query.New(query.Config{
 		Database: db, Kafka: topic, Spooled: spooled, AppName: s.appName, LocalOnly: !s.flags.ConsoleNoAuth,
-		Now: s.now, Log: s.logger("query"), Metrics: s.metrics,
+		Simulated: s.demo != nil, Now: time.Now, Log: s.logger("query"), Metrics: s.metrics,
 	})
 	s.checks = append(s.checks, role.Ready)
 	s.start(ctx, "query", role.Run)

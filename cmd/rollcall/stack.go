@@ -18,7 +18,8 @@ type stack struct {
 	flags   *flags
 	log     zerolog.Logger
 	metrics *prometheus.Registry
-	now     func() time.Time
+	now     func() time.Time // ingest's clock
+	demo    *simulation      // nil without --demo
 
 	stops  []func() error
 	checks []func() error

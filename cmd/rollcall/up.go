@@ -19,11 +19,20 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query"
 )
 
-type upCommand struct{ flags }
+type upCommand struct {
+	flags
+	demoFlags
+}
 
 func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
-		if err := s.lockData(); err != nil {
+		var err error
+		if c.Demo {
+			err = s.openDemo(ctx, c.DemoMachines)
+		} else {
+			err = s.lockData()
+		}
+		if err != nil {
 			return err
 		}
 		clients, err := s.listen(ctx, "--listen", c.Listen)
@@ -57,6 +66,11 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		patience := time.Now().Add(5 * time.Second)
 		for s.ready() != nil && time.Now().Before(patience) {
 			if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {
+				return err
+			}
+		}
+		if c.Demo {
+			if err := s.startDemo(ctx, clients, api); err != nil {
 				return err
 			}
 		}
@@ -140,10 +154,18 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 func (s *stack) drain(ctx context.Context, api *query.Server) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
-	for s.ready() == nil {
-		if pending, err := api.Pending(ctx); err == nil && pending == 0 || retry.Sleep(ctx, 50*time.Millisecond) != nil {
-			break
-		}
+	// Simulated data is not kept, so nobody should wait for it.
+	if s.demo == nil && s.ready() == nil {
+		awaitStored(ctx, api)
 	}
 	return nil
+}
+
+// awaitStored waits until all that was acknowledged can be queried, or ctx ends.
+func awaitStored(ctx context.Context, api *query.Server) {
+	for {
+		if pending, err := api.Pending(ctx); err == nil && pending == 0 || retry.Sleep(ctx, 50*time.Millisecond) != nil {
+			return
+		}
+	}
 }

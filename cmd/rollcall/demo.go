@@ -1,0 +1,72 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/demo"
+	"github.com/rollcall-telemetry/rollcall/query"
+)
+
+type demoFlags struct {
+	Demo         bool   `group:"Demo" help:"Show 90 days of a simulated fleet. It lives in the folder demo under --data, which each start empties."`
+	DemoMachines uint32 `group:"Demo" help:"The size of that fleet. The time to start grows with it." default:"2000" placeholder:"N"`
+}
+
+// simulation is the state of `up --demo`.
+type simulation struct {
+	demo.Config
+	clock demo.Clock
+}
+
+// openDemo takes the place of lockData: it moves the stack to an empty folder and a clock of the demo's own.
+func (s *stack) openDemo(ctx context.Context, machines uint32) error {
+	const maxMachines = 1_000_000
+	f := s.flags
+	switch {
+	case len(f.kafka().Brokers) > 0 || f.Clickhouse != "":
+		return errors.New("--demo keeps simulated data out of real storage, so it cannot be used with --kafka or --clickhouse, nor with their variables")
+	case machines < 1 || machines > maxMachines:
+		return fmt.Errorf("--demo-machines must be from 1 to %d", maxMachines)
+	}
+	s.demo = &simulation{Config: demo.Config{Now: time.Now(), Zone: f.DayZone.Location, Machines: int(machines)}}
+	s.now, f.Data = s.demo.clock.Now, demo.Folder(f.Data)
+	if err := demo.Claim(f.Data); err != nil {
+		return fmt.Errorf("--demo: %w", err)
+	}
+	if err := s.lockData(); err != nil {
+		return err
+	}
+	if err := demo.Empty(ctx, f.Data); err != nil {
+		return fmt.Errorf("--demo: %w", err)
+	}
+	return os.WriteFile(filepath.Join(f.Data, "catalog.yaml"), s.demo.Catalog(), 0o600)
+}
+
+// startDemo returns once the history can be queried, and leaves the live traffic running.
+func (s *stack) startDemo(ctx context.Context, clients net.Listener, api *query.Server) error {
+	config, stored := s.demo.Config, make(chan struct{})
+	// The last step is the wait for the processor.
+	bar := newProgress(fmt.Sprintf("simulating %d days of %d machines", demo.Days, config.Machines), demo.Days+1, s.log)
+	config.DayDone = func() { bar.add(1) }
+	target := demo.Target{URL: "http://" + reachable(clients), SetClock: s.demo.clock.Set}
+	s.start(ctx, "the demo", func(ctx context.Context) error {
+		return demo.Run(ctx, config, target, func() {
+			s.demo.clock.Release()
+			awaitStored(ctx, api)
+			bar.finish()
+			close(stored)
+		})
+	})
+	select {
+	case <-stored:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
