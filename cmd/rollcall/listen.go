@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/rollcall-telemetry/rollcall/internal/login"
 )
 
 // listen comes before any slow work, so that a busy port is reported at once.
@@ -36,24 +38,32 @@ func (s *stack) serveMetrics(ctx context.Context) error {
 	}
 	listener, err := s.listen(ctx, "--metrics", s.flags.Metrics)
 	if err == nil {
-		s.serve(ctx, listener, http.NotFoundHandler())
+		s.serve(ctx, listener, http.NotFoundHandler(), nil)
 		s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
 	}
 	return err
 }
 
-// serve adds metrics and health to handler.
-func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler) {
-	mux := http.NewServeMux()
-	mux.Handle("/", handler)
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{}))
+// serve adds metrics and health to handler. A guard, if there is one, leaves only health open.
+func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *login.Guard) {
+	data, mux := http.NewServeMux(), http.NewServeMux()
+	data.Handle("/", handler)
+	data.Handle("GET /metrics", promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{}))
+	if guard != nil {
+		mux.Handle("/", guard.Protect(data))
+	} else {
+		mux.Handle("/", data)
+	}
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := s.ready(); err != nil {
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
+		switch err := s.ready(); {
+		case err == nil:
+			_, _ = fmt.Fprintln(w, "ok")
+		case guard != nil && !guard.Admits(r):
+			http.Error(w, "not ready", http.StatusServiceUnavailable)
+		default:
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
 		}
-		_, _ = fmt.Fprintln(w, "ok")
 	})
 	server := &http.Server{
 		Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,

@@ -73,7 +73,7 @@ func run() error {
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
-		return fmt.Errorf("%w (see --help)", err)
+		return fmt.Errorf("%s (see --help)", withoutSecrets(err.Error(), args))
 	}
 	log, err := newLogger(line.LogLevel)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/processor"
+	"github.com/rollcall-telemetry/rollcall/query"
 )
 
 var (
@@ -62,11 +63,11 @@ func (c *queryCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		return errNoClickHouse
 	}
 	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
-		listener, err := s.listenConsole(ctx)
+		console, err := s.listenConsole(ctx)
 		if err != nil {
 			return err
 		}
-		s.startQuery(ctx, listener, c.kafka(), c.database(), nil)
+		s.startQuery(ctx, console, c.kafka(), c.database(), query.Config{})
 		return s.serveMetrics(ctx)
 	})
 }

@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"time"
@@ -47,7 +45,7 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		if err != nil {
 			return err
 		}
-		if err := s.announce(topic, db); err != nil {
+		if err := s.announce(topic, db, console); err != nil {
 			return err
 		}
 		front, err := s.openIngest(topic)
@@ -55,7 +53,7 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 			return err
 		}
 		s.startProcessor(ctx, topic, db)
-		api := s.startQuery(ctx, console, topic, db, front.Pending)
+		api := s.startQuery(ctx, console, topic, db, query.Config{Spooled: front.Pending, ClientURL: s.urlOf(clients)})
 		s.onStop(func() error { return s.drain(ctx, api) })
 		s.startIngest(ctx, front, clients)
 		if err := s.serveMetrics(ctx); err != nil {
@@ -74,32 +72,9 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 				return err
 			}
 		}
-		fmt.Printf(welcome, reachable(clients), reachable(console), c.Data)
+		s.printWelcome(s.urlOf(clients), console)
 		return nil
 	})
-}
-
-const welcome = `
-Rollcall is up.
-
-  Omaha     http://%[1]s/service/update2
-  App-V     http://%[1]s/appv/report
-  API       http://%[2]s/api/v1/status
-  Data      %[3]s
-
-Send a ping, and count it:
-
-  curl http://%[1]s/service/update2 -d '<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>'
-  curl 'http://%[2]s/api/v1/omaha/users?app=demo&by=version'
-
-`
-
-// reachable is an address at which a user of this machine finds the listener.
-func reachable(listener net.Listener) string {
-	if address, ok := listener.Addr().(*net.TCPAddr); ok && address.IP.IsUnspecified() {
-		return fmt.Sprintf("127.0.0.1:%d", address.Port)
-	}
-	return listener.Addr().String()
 }
 
 // startEngines starts those that no flag replaces, side by side.

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/rollcall-telemetry/rollcall/internal/login"
+)
+
+// readSecret returns the value of a flag, or else the text of the file that the flag's -file twin names, or "".
+func readSecret(flag, value, path string) (string, error) {
+	const maxBytes = 4096
+	switch {
+	case value == "" && path == "":
+		return "", nil
+	case value != "" && path != "":
+		return "", fmt.Errorf("%s and %[1]s-file are both set: pass one", flag)
+	case path != "":
+		flag += "-file"
+		file, err := os.Open(path)
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", flag, err)
+		}
+		defer file.Close()
+		// PowerShell writes UTF-16, and Notepad a BOM.
+		text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxBytes+1))
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", flag, err)
+		}
+		value = string(text)
+	}
+	if len(value) > maxBytes {
+		return "", fmt.Errorf("%s: the secret is over %d bytes", flag, maxBytes)
+	}
+	if value = strings.TrimSpace(value); len(value) < login.MinSecret {
+		return "", fmt.Errorf("%s: the secret must have at least %d characters; `openssl rand -hex 32` makes a good one", flag, login.MinSecret)
+	}
+	return value, nil
+}
+
+// withoutSecrets mends an error of the parser, which quotes a flag's value when that begins with a hyphen.
+func withoutSecrets(message string, args []string) string {
+	secretFlag := regexp.MustCompile(`^--.*-(token|secret|key|password)$`)
+	for i := 1; i < len(args); i++ {
+		if secretFlag.MatchString(args[i-1]) && strings.HasPrefix(args[i], "-") && strings.HasPrefix(message, args[i-1]+":") {
+			return fmt.Sprintf("%s needs a value; write one that begins with a hyphen as %[1]s=VALUE", args[i-1])
+		}
+	}
+	return message
+}
