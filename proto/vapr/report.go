@@ -1,5 +1,5 @@
-// Package vapr reads the usage reports that App-V clients send (MS-VAPR SetReport).
-// It does no I/O.
+// Package vapr reads the usage reports that App-V clients send (MS-VAPR SetReport), and writes
+// the lists of packages that they ask for (GetPackage). It does no I/O.
 package vapr
 
 import "time"
