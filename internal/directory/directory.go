@@ -156,7 +156,6 @@ func (d *Directory) askServer(ctx context.Context, server *url.URL, question fun
 		transport = encrypted
 	}
 	conn := ldap.NewConn(transport, secure)
-	conn.SetTimeout(d.cfg.Timeout)
 	conn.Start()
 	defer conn.Close()
 	if !secure && !d.cfg.NoTLS {
