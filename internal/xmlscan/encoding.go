@@ -13,9 +13,9 @@ import (
 func (s *Scanner) decode(body []byte) {
 	raw := view(body)
 	switch {
-	case strings.HasPrefix(raw, "\xFF\xFE\x00\x00"), strings.HasPrefix(raw, "<\x00\x00\x00"):
+	case strings.HasPrefix(raw, "\xFF\xFE\x00\x00"), len(raw) >= 4 && raw[0] != 0 && raw[1:4] == "\x00\x00\x00":
 		s.decodeUTF32(body, binary.LittleEndian)
-	case strings.HasPrefix(raw, "\x00\x00\xFE\xFF"), strings.HasPrefix(raw, "\x00\x00\x00<"):
+	case strings.HasPrefix(raw, "\x00\x00\xFE\xFF"), len(raw) >= 4 && raw[:3] == "\x00\x00\x00" && raw[3] != 0:
 		s.decodeUTF32(body, binary.BigEndian)
 	// With no mark, the zero half of the first character tells the byte order.
 	case strings.HasPrefix(raw, "\xFF\xFE"), len(raw) >= 2 && raw[0] != 0 && raw[1] == 0:

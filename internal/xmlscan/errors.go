@@ -34,10 +34,17 @@ func (s *Scanner) Err() error {
 	if !s.failure.set {
 		return nil
 	}
-	before := s.text[:s.failure.at]
-	lineStart := strings.LastIndexAny(before, "\r\n") + 1
-	column := utf8.RuneCountInString(strings.TrimPrefix(before[lineStart:], byteOrderMark)) + 1
-	return fmt.Errorf("line %d, column %d: %s", s.lines.lineOf(s.text, s.failure.at), column, s.failure.reason)
+	return fmt.Errorf("line %d, column %d: %s", s.lines.lineOf(s.text, s.failure.at), columnOf(s.text, s.failure.at), s.failure.reason)
+}
+
+// Position returns the line and column of an offset in text, both from 1.
+func Position(text string, offset int) (line, column int) {
+	return new(lineCounter).lineOf(text, offset), columnOf(text, offset)
+}
+
+func columnOf(text string, offset int) int {
+	lineStart := strings.LastIndexAny(text[:offset], "\r\n") + 1
+	return utf8.RuneCountInString(strings.TrimPrefix(text[lineStart:offset], byteOrderMark)) + 1
 }
 
 // Failed reports whether an error has stopped the scan.

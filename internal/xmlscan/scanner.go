@@ -92,6 +92,9 @@ func recycle(buf []byte) []byte {
 // Unread returns the decoded text that is not yet scanned.
 func (s *Scanner) Unread() string { return s.src[s.pos:] }
 
+// Decoded returns the body in UTF-8, for a reader of another format. It is cut at any invalid byte.
+func (s *Scanner) Decoded() (text string, whole bool) { return s.src, len(s.src) == len(s.text) }
+
 // Blank reports whether the body holds nothing but white space and byte-order marks.
 func (s *Scanner) Blank() bool { return !s.failure.set && skipPadding(s.text, 0) == len(s.text) }
 

@@ -33,7 +33,7 @@ func TestSamplesMatchTheReferenceInAnySpelling(t *testing.T) {
 
 // randomElement has most of the attributes that its kind can have.
 func randomElement(random *rand.Rand, key string, childKeys ...string) *xmltest.Element {
-	odd := []string{"", " 1 ", "0", "-1", "True", "0x80070005", "4294967295", "9999999999", "é & <x>"}
+	odd := []string{"", " 1 ", "0", "-1", "True", "true", "false", "7.0", "1e+3", "0x80070005", "4294967295", "9999999999", "é & <x>"}
 	e := &xmltest.Element{Key: key}
 	for entry := range strings.FieldsSeq(fields[key] + " _own=") {
 		name, field, _ := strings.Cut(entry, "=")
@@ -71,7 +71,6 @@ func FuzzParse(f *testing.F) {
 		f.Add(sample(f, name))
 	}
 	f.Add([]byte(inApp(`<disabled reason="1"/><data name="untrusted">&lt;</data><event errorcode="0x8"/><x/>`)))
-	f.Add([]byte(`{"request":{"protocol":"4.0"}}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var p omaha.Parser
 		if root := xmltest.Read(body); root != nil && len(body) < 100_000 {
@@ -84,7 +83,7 @@ func FuzzParse(f *testing.F) {
 			}
 			return
 		}
-		if answer := mirror(request).Append(nil); unmarshalResponse(t, answer).Protocol != request.Protocol {
+		if answer := mirror(request).Append(nil); request.Format == omaha.XML && unmarshalResponse(t, answer).Protocol != request.Protocol {
 			t.Fatalf("%q was answered with %q", body, answer)
 		}
 	})

@@ -1,10 +1,11 @@
 package omaha
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"strings"
 
+	"github.com/rollcall-telemetry/rollcall/internal/jsonscan"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
 )
 
@@ -23,13 +24,17 @@ var (
 	ErrTooManyApps         = errors.New("too many apps")
 )
 
-const supported = "XML 3.0 and 3.1 are supported"
+const supported = "XML 3.0 and 3.1, and JSON 3.0, 3.1 and 4.0, are supported"
 
 // Parser reads requests, reusing its memory so that it soon allocates nothing.
 // The zero value is ready. It must not be copied, or used by two goroutines at once.
 type Parser struct {
-	scan    xmlscan.Scanner
+	scan    xmlscan.Scanner // decodes the body for either format
+	json    jsonscan.Scanner
 	request Request
+
+	olderVersion string // the request's version, which updaterversion replaced
+	appFreshness string
 
 	apps         list[App]
 	actions      list[Action]
@@ -46,7 +51,7 @@ type Parser struct {
 // body stays unchanged, so clone any string that is to be kept. All its strings are valid UTF-8.
 // An error says why and where, quotes little of the body and never a tttoken, and may be kept.
 //
-// Unknown elements and attributes are no error. More than 32,768 children of apps in all are one,
+// Unknown elements, attributes and members are no error. More than 32,768 children of apps in all are one,
 // so 1 MiB of <event/> takes 12 MB to read, and the worst 1 MiB body under 40 MB.
 // The next Parse lets go of unusually large buffers.
 func (p *Parser) Parse(body []byte) (*Request, error) {
@@ -55,17 +60,23 @@ func (p *Parser) Parse(body []byte) (*Request, error) {
 	if p.scan.Blank() {
 		return nil, ErrEmpty
 	}
-	if text := p.scan.Unread(); strings.HasPrefix(text, "{") {
-		return nil, fmt.Errorf("%w: %s; %s", ErrUnsupportedProtocol, describeJSON(text), supported)
+	var err error
+	if startsJSON(p.scan.Unread()) {
+		err = p.readJSON()
+	} else {
+		err = p.readXML()
 	}
-	if err := p.readXML(); err != nil {
+	if err != nil {
 		return nil, err
 	}
+	p.request.UpdaterVersion = cmp.Or(p.request.UpdaterVersion, p.olderVersion)
+	p.request.Apps = p.apps.take()
 	return &p.request, nil
 }
 
 func (p *Parser) reset() {
-	p.request = Request{}
+	p.json.Reset("", 0)
+	p.request, p.olderVersion, p.appFreshness = Request{}, "", ""
 	p.apps.reset()
 	p.actions.reset()
 	p.events.reset()
@@ -75,13 +86,17 @@ func (p *Parser) reset() {
 	p.fingerprints.reset()
 }
 
-// describeJSON names the protocol of a JSON request without parsing it.
-func describeJSON(text string) string {
-	_, rest, _ := strings.Cut(text, `"protocol"`)
-	rest = strings.TrimLeft(rest, ": \t\r\n\"")
-	version := rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789."))]
-	if version == "" || len(version) > len("10.10") {
-		return "JSON"
+func (p *Parser) checkProtocol() error {
+	format, protocol := p.request.Format, p.request.Protocol
+	switch {
+	case protocol == "3.0", protocol == "3.1", protocol == pipelineProtocol && format == JSON:
+		return nil
+	case protocol == "":
+		return fmt.Errorf("%w: the request has no protocol attribute; %s", ErrUnsupportedProtocol, supported)
 	}
-	return "JSON " + version
+	return fmt.Errorf("%w: %s %s; %s", ErrUnsupportedProtocol, format, xmlscan.Quote(protocol), supported)
+}
+
+func tooManyApps(line int) error {
+	return fmt.Errorf("%w: line %d: a request may hold %d", ErrTooManyApps, line, MaxApps)
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -103,9 +104,24 @@ func TestRefusals(t *testing.T) {
 		{"\uFEFF \r\n", omaha.ErrEmpty, "empty"},
 		{"\xFF\xFE", omaha.ErrEmpty, "empty"},
 		{string(sample(t, "14-keystone-v2-check.xml")), unsupported, "2.0 (the root element is gupdate)"},
-		{string(sample(t, "06-chromium-json31-check.json")), unsupported, "JSON 3.1;"},
-		{string(sample(t, "07-chromium-json40-check.json")), unsupported, "JSON 4.0;"},
-		{"\uFEFF {}", unsupported, "JSON;"},
+		{`{"request":{"app":[],"protocol":"2.0"}}`, unsupported, `JSON "2.0"`},
+		{`{"request":{"protocol":"5.0","apps":7}}`, unsupported, `JSON "5.0"`},
+		{`{"request":{}}`, unsupported, "no protocol"},
+		{"\uFEFF {}", nil, `no "request"`},
+		{`[{"request":{}}]`, nil, "not an object"},
+		{`{"request":"a"}`, nil, `"request" is not an object`},
+		{`{"request":{"protocol":"3.0"},"request":{}}`, nil, `a second "request"`},
+		{inJSONApp("") + inJSONApp(""), nil, "after the JSON document"},
+		{inJSONRequest(`"a"`), nil, `"app" is neither an object nor a list`},
+		{inJSONApp(`"ping":true`), nil, `"ping" is neither`},
+		{inJSONApp("\n\"ping\":{\"rd\":\"today\"}"), nil, `line 2, column 9: the ping's attribute rd is "today"`},
+		{inJSONApp(`"ping":{"a":1.5}`), nil, `attribute a is "1.5"`},
+		{inJSONApp(`"ping":{"r":[1]}`), nil, `attribute r is "[...]"`},
+		{inJSONApp(`"events":[{"eventtype":{}}]`), nil, `the event's attribute eventtype is "{...}"`},
+		{inJSONApp("\"lang\":\"\xE9\""), nil, "line 1, column 29: invalid UTF-8"},
+		{inJSONApp(`"a":` + strings.Repeat("[", 29)), nil, "more than 32 deep"},
+		{inJSONRequest(strings.Repeat("{},", 1000) + "{}"), omaha.ErrTooManyApps, "1000"},
+		{inJSONApp(`"event":[` + strings.Repeat("{},", 32768) + "{}]"), nil, "32768 children"},
 		{`<request protocol="4.0"/>`, unsupported, `XML "4.0"`},
 		{`<request/>`, unsupported, "no protocol"},
 		{inRequest(strings.Repeat("<app/>", 1001)), omaha.ErrTooManyApps, "1000"},
@@ -132,7 +148,12 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestErrorsNeverQuoteTheToken(t *testing.T) {
-	body := inApp(`<ping r='1' rd="2"/><updatecheck TTToken="QQQQ;QQQQ" ltstag='x'/><event eventtype="3"/>`)
+	damageAroundToken(t, inApp(`<ping r='1' rd="2"/><updatecheck TTToken="QQQQ;QQQQ" ltstag='x'/><event eventtype="3"/>`))
+	damageAroundToken(t, inJSONApp(`"ping":{"rd":"2"},"updatecheck":{"TTToken":"QQQQ;QQQQ"},"event":[{"eventtype":"3"}]`))
+}
+
+func damageAroundToken(t *testing.T, body string) {
+	t.Helper()
 	var p omaha.Parser
 	check := func(damaged string) {
 		if _, err := p.Parse([]byte(damaged)); err != nil && strings.Contains(err.Error(), "Q") {
@@ -145,7 +166,7 @@ func TestErrorsNeverQuoteTheToken(t *testing.T) {
 			continue // it would no longer be a token
 		}
 		check(body[:i])
-		for _, damage := range []string{"", `"`, "'", "&", "<", ">", " ", "\x01", "\xFF", `"/></`} {
+		for _, damage := range []string{"", `"`, "'", "&", "<", ">", " ", "\x01", "\xFF", `"/></`, `\`, ",", "}"} {
 			check(body[:i] + damage + body[i:])
 			check(body[:i] + damage + body[i+1:])
 		}
@@ -170,7 +191,10 @@ func TestMemoryIsBounded(t *testing.T) {
 	// The worst mix takes each list just past a point at which it grows.
 	worst := strings.Repeat("<app/>", 513) + "<app " + strings.Repeat(`a=""`, 1<<17+1) + ">" +
 		strings.Repeat("<event/>", 513) + strings.Repeat("<data/>", 1<<15) + "</app>"
-	for text, limit := range map[string]uint64{inApp(strings.Repeat("<event/>", 1<<17)): 13e6, inRequest(worst): 40e6} {
+	worstJSON := strings.Repeat("{},", 513) + "{" + strings.Repeat(`"":0,`, 180_000) + `"event":[` + strings.Repeat("{},", 1<<15) + "{}]}"
+	for text, limit := range map[string]uint64{
+		inApp(strings.Repeat("<event/>", 1<<17)): 13e6, inRequest(worst): 40e6, inJSONRequest(worstJSON): 40e6,
+	} {
 		var p omaha.Parser
 		var before, after, later runtime.MemStats
 		body := []byte(text)
@@ -193,9 +217,12 @@ func TestMemoryIsBounded(t *testing.T) {
 }
 
 func TestSteadyStateAllocatesNothing(t *testing.T) {
-	for _, name := range xmlSamples {
+	bodies := map[string][]byte{"escapes": []byte(inJSONApp(`"Lang":"\u00e9","installage":true,"event":{"total":1.0},"data":{"#text":"a"}`))}
+	for _, name := range slices.Concat(xmlSamples, jsonSamples) {
+		bodies[name] = sample(t, name)
+	}
+	for name, body := range bodies {
 		var p omaha.Parser
-		body := sample(t, name)
 		response := mirror(parse(t, string(body)))
 		var answer []byte
 		if n := testing.AllocsPerRun(20, func() {

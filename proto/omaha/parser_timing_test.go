@@ -1,6 +1,7 @@
 package omaha_test
 
 import (
+	"encoding/json"
 	"encoding/xml"
 	"testing"
 
@@ -50,6 +51,39 @@ func BenchmarkAppend(b *testing.B) {
 	for b.Loop() {
 		if answer = response.Append(answer[:0]); len(answer) != size {
 			b.Fatalf("%s", answer)
+		}
+	}
+}
+
+func BenchmarkParseJSON(b *testing.B) {
+	body := sample(b, "07-chromium-json40-check.json")
+	b.SetBytes(int64(len(body)))
+	b.ReportAllocs()
+	var p omaha.Parser
+	for b.Loop() {
+		if request, err := p.Parse(body); err != nil || request.Apps[0].Ping.ActiveDate.Value != 6980 {
+			b.Fatal(request, err)
+		}
+	}
+}
+
+// BenchmarkParseWithEncodingJSON keeps only a few members, which flatters encoding/json.
+func BenchmarkParseWithEncodingJSON(b *testing.B) {
+	body := sample(b, "07-chromium-json40-check.json")
+	b.SetBytes(int64(len(body)))
+	b.ReportAllocs()
+	for b.Loop() {
+		var document struct {
+			Request struct {
+				RequestID string
+				Apps      []struct {
+					AppID, Version string
+					Ping           struct{ RD, AD int }
+				}
+			}
+		}
+		if err := json.Unmarshal(body, &document); err != nil || document.Request.Apps[0].Ping.AD != 6980 {
+			b.Fatal(document, err)
 		}
 	}
 }

@@ -58,8 +58,9 @@ func fieldOf(element, attribute string) (field, marks string) {
 }
 
 var (
-	hexCode = regexp.MustCompile(`^0[xX][0-9a-fA-F]+$`)
-	flags   = map[string]omaha.Flag{"1": omaha.Yes, "TRUE": omaha.Yes, "0": omaha.No, "FALSE": omaha.No}
+	hexCode    = regexp.MustCompile(`^0[xX][0-9a-fA-F]+$`)
+	doubleText = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$`)
+	flags      = map[string]omaha.Flag{"1": omaha.Yes, "TRUE": omaha.Yes, "0": omaha.No, "FALSE": omaha.No}
 )
 
 type reference struct{ refused bool }
@@ -77,6 +78,10 @@ func (r *reference) number(text, marks string) omaha.Int {
 		least, most = math.MinInt32, math.MaxInt32
 	}
 	n, err := strconv.ParseInt(text, base, 64)
+	if double, _ := strconv.ParseFloat(text, 64); doubleText.MatchString(text) && strings.ContainsAny(text, ".eE") &&
+		math.Abs(double) <= 1<<53 && double == float64(int64(double)) {
+		n, err = int64(double), nil
+	}
 	if err != nil || n < least || n > most {
 		r.refused = r.refused || text != "" && strings.Contains(marks, "!")
 		return omaha.Int{}

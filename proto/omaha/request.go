@@ -41,6 +41,22 @@ const (
 	JSON
 )
 
+// String returns "XML" or "JSON".
+func (f Format) String() string {
+	if f == JSON {
+		return "JSON"
+	}
+	return "XML"
+}
+
+// ContentType returns the media type of a response in this format.
+func (f Format) ContentType() string {
+	if f == JSON {
+		return "application/json; charset=utf-8"
+	}
+	return "text/xml; charset=utf-8"
+}
+
 // Request is one request as the client sent it. Nothing in it is normalised.
 type Request struct {
 	Format   Format
@@ -119,7 +135,7 @@ type App struct {
 	// Chromium.
 	Enabled         Flag
 	DisabledReasons []int64
-	Fingerprints    []string // of the packages that are installed
+	Fingerprints    []string // of the packages that are installed; in 4.0, the hashes of cached_items
 
 	// ChromeOS and Flatcar.
 	FromTrack     string
@@ -140,6 +156,7 @@ type App struct {
 	Extra []Attribute
 
 	// Actions lists the children that a response mirrors, in the order in which they came.
+	// JSON has no ActionUnknown.
 	Actions []Action
 
 	HasPing        bool

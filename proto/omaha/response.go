@@ -1,5 +1,7 @@
 package omaha
 
+import "cmp"
+
 // Statuses of an app and of its children.
 const (
 	StatusOK                   = "ok"
@@ -26,6 +28,26 @@ type Response struct {
 	DayStart DayStart
 	Apps     []AppResponse
 }
+
+// Append adds the response to dst in its Format, and allocates only if dst has to grow.
+//
+// An empty Protocol is written as "3.0", and an empty Server as "prod", the only one that Chrome on iOS
+// accepts. The text of a Data is written only for install data with StatusOK. A character that the format
+// cannot hold becomes U+FFFD. The name of an extra attribute must be a valid XML name that no field has.
+//
+// In XML, the reply to ActionUnknown always has StatusError. JSON leaves it out, and has room for only an
+// app's first ping and first update check. Chromium takes what to run from the first install or update
+// Step that has a Run. Protocol 4.0 has no other steps, and an Update with other than one package
+// becomes StatusUnsupportedProtocol there.
+func (r *Response) Append(dst []byte) []byte {
+	if r.Format == JSON {
+		return r.appendJSON(dst)
+	}
+	return r.appendXML(dst)
+}
+
+func (r *Response) protocol() string { return cmp.Or(r.Protocol, "3.0") }
+func (r *Response) server() string   { return cmp.Or(r.Server, "prod") }
 
 // DayStart is the server's clock, from which clients work out their next ping.
 type DayStart struct {
@@ -62,6 +84,18 @@ type Reply struct {
 	Token    string // tttoken
 	// Extra holds the attributes that only some clients read, such as PollInterval.
 	Extra []Attribute
+}
+
+// dataIndex is always set for install data, or the Windows client drops the whole response.
+func (r *Reply) dataIndex() Text {
+	return Text{r.Data.Index, r.Data.Name == "install" || r.Data.Index != ""}
+}
+
+func (r *Reply) dataText() string {
+	if r.Data.Name != "install" || r.Status != StatusOK {
+		return ""
+	}
+	return r.Data.Text
 }
 
 // Update is a version that is offered, and how to fetch and install it.

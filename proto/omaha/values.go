@@ -6,9 +6,15 @@ import (
 	"strings"
 )
 
-// parseInt reads a decimal number. Anything else is absent.
+// parseInt reads a whole decimal number. Anything else is absent.
 func parseInt(text string) Int {
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	for i := range len(text) {
+		if c := text[i]; (c < '0' || c > '9') && c != '-' && c != '+' {
+			return parseDouble(text)
+		}
+	}
+	if text == "" {
 		return Int{}
 	}
 	n, err := strconv.ParseInt(text, 10, 64)
@@ -16,6 +22,18 @@ func parseInt(text string) Int {
 		return Int{}
 	}
 	return Int{Value: n, Set: true}
+}
+
+// parseDouble reads a whole number such as 3221225472.0 or 1e+12: Chromium keeps byte counts as doubles.
+func parseDouble(text string) Int {
+	if strings.Trim(text, "0123456789+-.eE") != "" {
+		return Int{}
+	}
+	n, err := strconv.ParseFloat(text, 64)
+	if err != nil || n != math.Trunc(n) || math.Abs(n) > 1<<53 {
+		return Int{}
+	}
+	return Int{Value: int64(n), Set: true}
 }
 
 func parseInt32(text string) Int {

@@ -1,21 +1,14 @@
 package omaha
 
 import (
-	"cmp"
 	"strconv"
 	"unicode/utf8"
 )
 
-// Append adds the response to dst, and allocates only if dst has to grow.
-//
-// An empty Protocol is written as "3.0", and an empty Server as "prod", the only one that Chrome on iOS
-// accepts. The reply to ActionUnknown always has StatusError. The text of a Data is written only for
-// install data with StatusOK. A character that XML cannot hold becomes U+FFFD.
-// The name of an extra attribute is written as it is.
-func (r *Response) Append(dst []byte) []byte {
+func (r *Response) appendXML(dst []byte) []byte {
 	dst = append(dst, `<?xml version="1.0" encoding="UTF-8"?><response`...)
-	dst = appendAttr(dst, ` protocol="`, cmp.Or(r.Protocol, "3.0"))
-	dst = appendAttr(dst, ` server="`, cmp.Or(r.Server, "prod"))
+	dst = appendAttr(dst, ` protocol="`, r.protocol())
+	dst = appendAttr(dst, ` server="`, r.server())
 	dst = append(dst, `><daystart elapsed_seconds="`...)
 	dst = strconv.AppendInt(dst, int64(r.DayStart.ElapsedSeconds), 10)
 	dst = append(dst, `" elapsed_days="`...)
@@ -93,12 +86,8 @@ func (r *Reply) appendUpdateCheckXML(dst []byte) []byte {
 func (r *Reply) appendDataXML(dst []byte) []byte {
 	dst = appendAttr(dst, `<data status="`, r.Status)
 	dst = appendAttr(dst, ` name="`, r.Data.Name)
-	// The Windows client drops the whole response if install data has no index.
-	install := r.Data.Name == "install"
-	if install || r.Data.Index != "" {
-		dst = appendAttr(dst, ` index="`, r.Data.Index)
-	}
-	if !install || r.Status != StatusOK || r.Data.Text == "" {
+	dst = appendSetAttr(dst, ` index="`, r.dataIndex())
+	if r.dataText() == "" {
 		return append(dst, `/>`...)
 	}
 	dst = appendEscaped(append(dst, '>'), r.Data.Text)

@@ -12,7 +12,7 @@ import (
 // mirror answers as a server with no catalog does.
 func mirror(request *omaha.Request) *omaha.Response {
 	response := &omaha.Response{
-		Protocol: request.Protocol,
+		Format: request.Format, Protocol: request.Protocol,
 		DayStart: omaha.DayStart{ElapsedDays: 7008, ElapsedSeconds: 56508},
 	}
 	for _, app := range request.Apps {

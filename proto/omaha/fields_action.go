@@ -1,0 +1,131 @@
+package omaha
+
+import (
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
+)
+
+// readable reports whether the value of a counted number gave one, or was blank.
+// Garbage is an error there: reading it as absent would count the client wrongly.
+func readable(n Int, value string) bool { return n.Set || strings.TrimSpace(value) == "" }
+
+func notANumber(owner, key, value string) string {
+	return "the " + owner + "'s attribute " + key + " is " + xmlscan.Quote(value) + ", not a whole number of 32 bits"
+}
+
+// set returns false for a counted number that cannot be read.
+func (ping *Ping) set(key, value string) bool {
+	switch key {
+	case "active":
+		ping.Active = parseFlag(value)
+	case "rd":
+		ping.RollCallDate = parseInt32(value)
+		return readable(ping.RollCallDate, value)
+	case "r":
+		ping.RollCallDays = parseInt32(value)
+		return readable(ping.RollCallDays, value)
+	case "ad":
+		ping.ActiveDate = parseInt32(value)
+		return readable(ping.ActiveDate, value)
+	case "a":
+		ping.ActiveDays = parseInt32(value)
+		return readable(ping.ActiveDays, value)
+	case "ping_freshness":
+		ping.Freshness = strings.TrimSpace(value)
+	}
+	return true
+}
+
+func (check *UpdateCheck) set(key, value string) {
+	switch key {
+	case "tttoken":
+		check.Token = value
+	case "targetversionprefix":
+		check.TargetVersionPrefix = value
+	case "release_channel":
+		check.ReleaseChannel = value
+	case "ltstag":
+		check.LTSTag = value
+	case "updatedisabled":
+		check.UpdateDisabled = parseFlag(value)
+	case "rollback_allowed":
+		check.RollbackAllowed = parseFlag(value)
+	case "sameversionupdate":
+		check.SameVersionUpdate = parseFlag(value)
+	}
+}
+
+// set returns false for a counted number that cannot be read.
+func (e *Event) set(key, value string) bool {
+	switch key {
+	case "eventtype":
+		n := parseInt32(value)
+		e.Type = n.low32()
+		return readable(n, value)
+	case "eventresult":
+		n := parseInt32(value)
+		e.Result = n.low32()
+		return readable(n, value)
+	case "errorcode":
+		n := parseCode(value)
+		e.ErrorCode = n.low32()
+		return readable(n, value)
+	case "errorcat":
+		e.ErrorCategory = parseInt32(value).low32()
+	case "extracode1":
+		e.ExtraCode = parseCode(value).low32()
+	case "previousversion":
+		e.PreviousVersion = value
+	case "nextversion":
+		e.NextVersion = value
+	case "downloader":
+		e.Downloader = value
+	case "url":
+		e.URL = value
+	case "pipeline_id":
+		e.PipelineID = strings.TrimSpace(value)
+	case "source_url_index":
+		e.SourceURLIndex = parseInt(value)
+	case "downloaded":
+		e.Downloaded = parseInt(value)
+	case "total":
+		e.Total = parseInt(value)
+	case "is_bundled":
+		e.IsBundled = parseFlag(value)
+	case "update_check_time_ms":
+		e.UpdateCheckTimeMS = parseInt(value)
+	case "download_time_ms":
+		e.DownloadTimeMS = parseInt(value)
+	case "install_time_ms":
+		e.InstallTimeMS = parseInt(value)
+	case "state_cancelled":
+		e.StateCancelled = parseInt(value)
+	case "time_since_update_available_ms":
+		e.TimeSinceUpdateAvailableMS = parseInt(value)
+	case "time_since_download_start_ms":
+		e.TimeSinceDownloadStartMS = parseInt(value)
+	case "diffresult":
+		e.DiffResult = parseInt(value)
+	case "differrorcat":
+		e.DiffErrorCategory = parseInt(value)
+	case "differrorcode":
+		e.DiffErrorCode = parseCode(value)
+	case "diffextracode1":
+		e.DiffExtraCode = parseCode(value)
+	case "previousfp":
+		e.PreviousFingerprint = value
+	case "nextfp":
+		e.NextFingerprint = value
+	}
+	return true
+}
+
+func (data *Data) set(key, value string) {
+	switch key {
+	case "name":
+		data.Name = value
+	case "index":
+		data.Index = value
+	}
+}
