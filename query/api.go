@@ -3,89 +3,90 @@ package query
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
-const queryTimeout = 30 * time.Second
+const apiPrefix = "/api/v1/"
 
-// parameterError is the caller's to mend.
-type parameterError struct{ error }
-
-// endpoint writes its answer, or returns an error before it has written anything.
-type endpoint func(ctx context.Context, w http.ResponseWriter, params url.Values) error
-
-func (s *Server) routeAPI(mux *http.ServeMux) {
-	route := func(path string, serve endpoint) {
-		duration := s.duration.MustCurryWith(prometheus.Labels{"route": path})
-		mux.Handle("GET "+path, promhttp.InstrumentHandlerDuration(duration, s.adapt(serve)))
-	}
-	route("/api/v1/status", s.serveStatus)
-	route("/api/v1/omaha/users", s.serveCounts(counts.Users))
-	route("/api/v1/omaha/events", s.serveCounts(counts.Events))
-	route("/api/v1/appv/usage", s.serveCounts(counts.Usage))
-	route("/api/v1/refusals", s.serveRefusals)
+// answer can be written as JSON or as CSV.
+type answer struct {
+	json func() any
+	// covered is nil for an answer that is about no range of days.
+	covered *insight.Range
+	header  []cell
+	length  int
+	row     func(i int) []cell
 }
 
-// adapt is the one place where an error becomes a status.
-func (s *Server) adapt(serve endpoint) http.HandlerFunc {
+// source returns what answers the questions of one HTTP request, for a page as for the API.
+// It fails if ClickHouse has not been reached yet; insight.Explain takes that error too.
+func (s *Server) source(ctx context.Context) (*insight.Source, error) {
+	if err := s.await(ctx); err != nil {
+		return nil, err
+	}
+	return &insight.Source{
+		Reader: counts.NewReader(s.conn), Zone: s.cfg.Database.Zone, Now: s.cfg.Now(),
+		AppName: s.cfg.AppName, PseudonymKey: s.cfg.PseudonymKey, Status: s.status,
+	}, nil
+}
+
+func (s *Server) routeAPI(mux *http.ServeMux) {
+	for name, ask := range endpoints {
+		duration := s.duration.MustCurryWith(prometheus.Labels{"route": apiPrefix + name})
+		mux.Handle("GET "+apiPrefix+name, promhttp.InstrumentHandlerDuration(duration, s.adapt(name, ask)))
+	}
+}
+
+func (s *Server) adapt(name string, ask endpoint) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
+		ctx, cancel := context.WithTimeout(r.Context(), counts.Timeout)
 		defer cancel()
 		params, err := url.ParseQuery(r.URL.RawQuery)
 		if err != nil {
-			err = parameterError{fmt.Errorf("the query string cannot be read: %w", err)}
-		} else {
-			err = serve(ctx, w, params)
+			writeError(w, http.StatusBadRequest, "the query string cannot be read: "+err.Error())
+			return
 		}
-		switch {
-		case err == nil || r.Context().Err() != nil:
-		case errors.As(err, new(parameterError)) || errors.Is(err, counts.ErrTooManyRows):
-			writeError(w, http.StatusBadRequest, err.Error())
-		case ctx.Err() != nil:
-			writeError(w, http.StatusGatewayTimeout, fmt.Sprintf("the query took over %s", queryTimeout))
-		default:
+		if err = s.serve(ctx, w, name, ask, params); err == nil || r.Context().Err() != nil {
+			return
+		}
+		status, message := insight.Explain(err)
+		if status == http.StatusServiceUnavailable {
 			s.throttledLog.Error().Err(err).Str("route", r.URL.Path).Msg("cannot answer a query")
-			writeError(w, http.StatusServiceUnavailable, "ClickHouse did not answer: "+err.Error())
 		}
+		writeError(w, status, message)
 	}
 }
 
-func (s *Server) serveCounts(subject *counts.Subject) endpoint {
-	return func(ctx context.Context, w http.ResponseWriter, params url.Values) error {
-		write := writeCountsJSON
-		switch format := strings.Join(params["format"], ","); strings.ToLower(format) {
-		case "", "json":
-		case "csv":
-			write = writeCountsCSV
-		default:
-			return parameterError{fmt.Errorf(`parameter "format": %q is neither json nor csv`, format)}
-		}
-		params.Del("format")
-		request, err := counts.ParseRequest(subject, params, day.Of(s.cfg.Now(), s.cfg.Database.Zone))
-		if err != nil {
-			return parameterError{err}
-		}
-		if err := s.await(ctx); err != nil {
-			return err
-		}
-		answer, err := counts.Ask(ctx, s.conn, request)
-		if err != nil {
-			return err
-		}
-		write(w, request, answer)
-		return nil
+// serve writes an answer, or returns an error before it has written anything.
+func (s *Server) serve(ctx context.Context, w http.ResponseWriter, name string, ask endpoint, params url.Values) error {
+	format := strings.ToLower(strings.Join(params["format"], ","))
+	if format != "" && format != "json" && format != "csv" {
+		return &counts.ParameterError{Name: "format", Err: fmt.Errorf("%q is neither json nor csv", format)}
 	}
+	params.Del("format")
+	source, err := s.source(ctx)
+	if err != nil {
+		return err
+	}
+	found, err := ask(source, ctx, params)
+	if err != nil {
+		return err
+	}
+	if format == "csv" {
+		writeCSV(w, name, found)
+	} else {
+		writeJSON(w, http.StatusOK, found.json())
+	}
+	return nil
 }
 
 func writeError(w http.ResponseWriter, status int, message string) {

@@ -3,41 +3,15 @@ package query
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net/http"
-	"net/url"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
-
-type status struct {
-	Stored     uint64 `json:"stored"`
-	Duplicates uint64 `json:"duplicates"`
-	Rejected   uint64 `json:"rejected"`
-	Pending    uint64 `json:"pending"`
-	// PendingExact is false when Kafka could not be asked.
-	PendingExact bool   `json:"pending_exact"`
-	Repaired     uint64 `json:"repaired"`
-	Replayed     uint64 `json:"replayed"`
-	SetAside     uint64 `json:"set_aside"`
-	CutValues    uint64 `json:"cut_values"`
-}
-
-func (s *Server) serveStatus(ctx context.Context, w http.ResponseWriter, params url.Values) error {
-	for name := range params {
-		return parameterError{fmt.Errorf("parameter %q: this route takes none", name)}
-	}
-	current, err := s.status(ctx)
-	if err == nil {
-		writeJSON(w, http.StatusOK, current)
-	}
-	return err
-}
 
 // Pending is the number of records that have been acknowledged and cannot be queried yet.
 func (s *Server) Pending(ctx context.Context) (uint64, error) {
@@ -46,8 +20,8 @@ func (s *Server) Pending(ctx context.Context) (uint64, error) {
 }
 
 // status asks the stages in the order in which records pass them, so that none slips between two.
-func (s *Server) status(ctx context.Context) (status, error) {
-	var st status
+func (s *Server) status(ctx context.Context) (insight.Status, error) {
+	var st insight.Status
 	if err := s.await(ctx); err != nil {
 		return st, err
 	}
@@ -58,10 +32,10 @@ func (s *Server) status(ctx context.Context) (status, error) {
 	st.PendingExact = kafkaErr == nil
 
 	var lastKnownLag uint64
-	err := database.Select(ctx, s.conn, func(rows driver.Rows) error {
+	err := counts.NewReader(s.conn).Select(ctx, func(rows driver.Rows) error {
 		var (
 			stream, next, logEnd uint64
-			add                  status
+			add                  insight.Status
 		)
 		err := rows.Scan(&stream, &next, &logEnd,
 			&add.Stored, &add.Duplicates, &add.Rejected, &add.Repaired, &add.Replayed, &add.SetAside, &add.CutValues)

@@ -1,14 +1,15 @@
 package query
 
 import (
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
-	"net/http"
+	"reflect"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
 const failureRate = "failure_rate"
@@ -70,51 +71,69 @@ func (row jsonRow) MarshalJSON() ([]byte, error) {
 	return []byte("{" + strings.Join(members, ",") + "}"), nil
 }
 
-func writeCountsJSON(w http.ResponseWriter, r *counts.Request, answer *counts.Answer) {
-	rows := make([]jsonRow, len(answer.Rows))
-	for i, row := range answer.Rows {
-		if rows[i] = cells(r, row); row.Other {
-			rows[i] = append(rows[i], cell{column: "other", value: "true"})
-		}
-	}
-	writeJSON(w, http.StatusOK, struct {
-		From    string    `json:"from"`
-		To      string    `json:"to"`
-		Partial bool      `json:"partial"`
-		Rows    []jsonRow `json:"rows"`
-	}{r.From.String(), r.To.String(), answer.Partial, rows})
-}
-
-func writeCountsCSV(w http.ResponseWriter, r *counts.Request, answer *counts.Answer) {
-	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="%s_%s_%s.csv"`, r.Subject.Name, r.From, r.To))
-	w.Header().Set("Rollcall-Partial", strconv.FormatBool(answer.Partial))
-	_, _ = fmt.Fprint(w, "\ufeff") // Without it, Excel guesses a legacy code page.
-
-	var header []string
-	for _, c := range cells(r, counts.Row{Measures: make([]int64, len(r.Subject.Measures))}) {
-		header = append(header, c.column)
-	}
-	records := [][]string{header}
-	for _, row := range answer.Rows {
-		var record []string
-		for _, c := range cells(r, row) {
-			if row.Other && c.value == "" && c.column != failureRate {
-				c.value = "other" // A blank, for a number, would leave the row unnamed.
+// countsAnswer lays out the answer of a route that counts.
+func countsAnswer(r *counts.Request, found *counts.Answer) answer {
+	covered := insight.Range{From: r.From.String(), To: r.To.String(), Partial: found.Partial}
+	return answer{
+		covered: &covered,
+		json: func() any {
+			rows := make([]jsonRow, len(found.Rows))
+			for i, row := range found.Rows {
+				if rows[i] = cells(r, row); row.Other {
+					rows[i] = append(rows[i], cell{column: "other", value: "true"})
+				}
 			}
-			record = append(record, c.forSpreadsheet())
-		}
-		records = append(records, record)
+			return insight.Table[jsonRow]{Range: covered, Rows: rows}
+		},
+		header: cells(r, counts.Row{Measures: make([]int64, len(r.Subject.Measures))}),
+		length: len(found.Rows),
+		row: func(i int) []cell {
+			row := cells(r, found.Rows[i])
+			for j, c := range row {
+				if found.Rows[i].Other && c.value == "" && c.column != failureRate {
+					row[j].value = "other" // A blank, for a number, would leave the row unnamed.
+				}
+			}
+			return row
+		},
 	}
-	out := csv.NewWriter(w)
-	out.UseCRLF = true
-	_ = out.WriteAll(records) // It fails only when the caller has gone.
 }
 
-// forSpreadsheet keeps a client's text from running as a formula.
-func (c cell) forSpreadsheet() string {
-	if start := strings.TrimLeft(c.value, " "); c.isText && start != "" && strings.ContainsRune("=+-@\t\r\n", rune(start[0])) {
-		return "'" + c.value
+// structAnswer is an answer whose JSON is whole, and whose CSV has a column for each JSON field of its rows.
+func structAnswer[Whole, Row any](whole Whole, covered *insight.Range, rows []Row) answer {
+	return answer{
+		covered: covered, json: func() any { return whole },
+		header: fields(reflect.ValueOf(*new(Row))), length: len(rows),
+		row: func(i int) []cell { return fields(reflect.ValueOf(rows[i])) },
 	}
-	return c.value
+}
+
+func fields(row reflect.Value) []cell {
+	var all []cell
+	for _, field := range reflect.VisibleFields(row.Type()) {
+		if column := field.Tag.Get("json"); column != "" {
+			all = append(all, cellOf(column, row.FieldByIndex(field.Index)))
+		}
+	}
+	return all
+}
+
+func cellOf(column string, field reflect.Value) cell {
+	c := cell{column: column}
+	if field = reflect.Indirect(field); !field.IsValid() {
+		return c
+	}
+	switch value := field.Interface().(type) {
+	case string:
+		c.value, c.isText = value, true
+	case time.Time:
+		c.value = value.UTC().Format(time.DateTime) // Excel takes RFC 3339 for text.
+	case float64:
+		c.value = strconv.FormatFloat(value, 'f', -1, 64)
+	case []int64:
+		c.value = strings.Trim(fmt.Sprint(value), "[]")
+	default:
+		c.value = fmt.Sprint(value)
+	}
+	return c
 }

@@ -4,17 +4,15 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 )
 
 const maxRows = 250_000
 
 // ErrTooManyRows is the caller's to mend.
-var ErrTooManyRows = fmt.Errorf(`parameter "limit": the answer has over %d rows; lower it, or shorten the range`, maxRows)
+var ErrTooManyRows = &ParameterError{"limit", fmt.Errorf("the answer has over %d rows; lower it, or shorten the range", maxRows)}
 
 // Answer is the counts that a Request asks for.
 type Answer struct {
@@ -33,13 +31,7 @@ type Row struct {
 }
 
 // Ask answers r.
-func Ask(ctx context.Context, conn driver.Conn, r *Request) (*Answer, error) {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		"readonly":         2,
-		"max_memory_usage": 4 << 30,
-		// The SQL counts on these, whatever the user's profile says.
-		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0,
-	}))
+func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	facts, fromRows := r.Subject.facts(r)
 	ranges := 1
 	if r.Window > 0 {
@@ -47,9 +39,9 @@ func Ask(ctx context.Context, conn driver.Conn, r *Request) (*Answer, error) {
 	}
 	// One row more than can be within the limit shows that it is not.
 	most := min(ranges*r.Limit, maxRows)
-	rows, err := fetch(ctx, conn, r, r.sql(facts, false, most+1))
+	rows, err := rd.fetch(ctx, r, r.sql(facts, false, most+1))
 	if err == nil && (len(rows) > most || combinations(rows) > r.Limit) {
-		rows, err = fetch(ctx, conn, r, r.sql(facts, true, maxRows+1))
+		rows, err = rd.fetch(ctx, r, r.sql(facts, true, maxRows+1))
 	}
 	if err != nil {
 		return nil, err
@@ -60,13 +52,13 @@ func Ask(ctx context.Context, conn driver.Conn, r *Request) (*Answer, error) {
 	if len(r.By) == 0 {
 		rows = withZeros(rows, r.To-day.Day(ranges-1), r.To, len(r.Subject.Measures))
 	}
-	partial, err := startsBeforeData(ctx, conn, r, fromRows)
-	return &Answer{Rows: rows, Partial: partial}, err
+	first, err := rd.FirstDay(ctx, r.Subject, fromRows)
+	return &Answer{Rows: rows, Partial: r.Start() < first}, err
 }
 
-func fetch(ctx context.Context, conn driver.Conn, r *Request, query string) ([]Row, error) {
+func (rd *Reader) fetch(ctx context.Context, r *Request, query string) ([]Row, error) {
 	var rows []Row
-	err := database.Select(ctx, conn, func(result driver.Rows) error {
+	err := rd.Select(ctx, func(result driver.Rows) error {
 		var (
 			row     Row
 			unixDay int64
@@ -75,7 +67,7 @@ func fetch(ctx context.Context, conn driver.Conn, r *Request, query string) ([]R
 		row.Day, row.Other = day.Min+day.Day(unixDay), len(row.Key) < len(r.By)
 		rows = append(rows, row)
 		return err
-	}, query, r.parameters()...)
+	}, query, r.Args()...)
 	return rows, err
 }
 
@@ -97,19 +89,4 @@ func withZeros(rows []Row, first, last day.Day, measures int) []Row {
 		all[row.Day-first] = row
 	}
 	return all
-}
-
-func startsBeforeData(ctx context.Context, conn driver.Conn, r *Request, fromRows bool) (bool, error) {
-	query := r.Subject.firstDay
-	if fromRows {
-		query += " UNION ALL " + r.Subject.firstWholeDay
-	}
-	var found, before bool
-	err := database.Select(ctx, conn, func(rows driver.Rows) error {
-		var unixDay int32
-		err := rows.Scan(&unixDay)
-		found, before = true, before || r.Start() < day.Min+day.Day(unixDay)
-		return err
-	}, query)
-	return before || !found, err
 }

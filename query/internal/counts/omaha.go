@@ -3,6 +3,7 @@ package counts
 import (
 	"fmt"
 
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
@@ -23,25 +24,21 @@ var Users = &Subject{
 
 // pingFacts are the pings of clients with no id, which say themselves when they last came.
 func pingFacts(r *Request) (query string, fromRows bool) {
-	if columns, inSlice, found := aggregateFor(r); found {
+	if columns, inSlice, found := aggregateFor(r, dimension.Slices, nil); found {
 		return fmt.Sprintf(`
 			SELECT day, toInt32(gap) AS gap, %s toInt64(rollcall) AS rollcall, toInt64(active) AS actives, toInt64(new) AS news
-			FROM omaha_ping_counts WHERE %s AND %s`, columns, inSlice, inDays), false
+			FROM omaha_ping_counts WHERE %s AND %s`, columns, inSlice, InDays), false
 	}
 	return fmt.Sprintf(`
 		SELECT day, toInt32(if(as_active, active_gap, rollcall_gap)) AS gap, %s
 			toInt64(NOT as_active) AS rollcall, toInt64(as_active) AS actives, toInt64(new AND NOT as_active) AS news
 		FROM omaha_apps ARRAY JOIN [0, 1] AS as_active
-		WHERE %s AND (rollcall_gap > 0 OR active_gap > 0)`, usedColumns(r, nil), inDays), true
+		WHERE %s AND (rollcall_gap > 0 OR active_gap > 0)`, usedColumns(r, nil), InDays), true
 }
 
 // machineFacts work out the gaps of clients that send an id. That comes before any filter but
 // the app's, so that they too fall under the values of their first request in a range.
 func machineFacts(r *Request) string {
-	ofApps := "1"
-	if i := r.filter("app"); i >= 0 {
-		ofApps = r.condition(i)
-	}
 	return fmt.Sprintf(`
 		SELECT day,
 			toInt32(toInt32(day) - lagInFrame(toInt32(day), 1, toInt32(toInt32(day) - %[1]d)) OVER (
@@ -52,7 +49,7 @@ func machineFacts(r *Request) string {
 				SELECT app, machine_id, min(first_day) AS day FROM omaha_machines
 				WHERE %[3]s GROUP BY app, machine_id HAVING %[4]s)) AS news
 		FROM omaha_machine_days ARRAY JOIN if(active, [0, 1], [0]) AS as_active
-		WHERE %[3]s AND %[4]s`, schema.NoPreviousPing, usedColumns(r, nil), ofApps, inDays)
+		WHERE %[3]s AND %[4]s`, schema.NoPreviousPing, usedColumns(r, nil), r.Where("app"), InDays)
 }
 
 // rowOnlyEventDimensions are in no aggregate.
@@ -77,9 +74,9 @@ var Events = &Subject{
 }
 
 func eventFacts(r *Request) (query string, fromRows bool) {
-	columns, condition, inAggregate := aggregateFor(r)
+	columns, condition, inAggregate := aggregateFor(r, dimension.Slices, nil)
 	for _, d := range rowOnlyEventDimensions {
-		inAggregate = inAggregate && !r.uses(d.Name)
+		inAggregate = inAggregate && !r.Uses(d.Name)
 	}
 	table, events := "omaha_event_counts", "count"
 	if !inAggregate {
@@ -89,7 +86,41 @@ func eventFacts(r *Request) (query string, fromRows bool) {
 		condition += " AND outcome != '" + schema.OutcomeRoutine + "'"
 	}
 	return fmt.Sprintf(`SELECT day, %d AS gap, %s %s AS events, toString(outcome) AS fate FROM %s WHERE %s AND %s`,
-		schema.NoPreviousPing, columns, events, table, condition, inDays), !inAggregate
+		schema.NoPreviousPing, columns, events, table, condition, InDays), !inAggregate
+}
+
+// Uninstalls counts the events of type 4, under the same filters as Users.
+var Uninstalls = &Subject{
+	Name:          "omaha-uninstalls",
+	Dimensions:    clientDimensions(),
+	Measures:      []Measure{{"uninstalls", "sum(events)"}},
+	firstDay:      firstOmahaDay,
+	firstWholeDay: schema.FirstWholeDay("omaha_events"),
+	facts: func(r *Request) (string, bool) {
+		events, fromRows := eventFacts(r)
+		return events + " AND type = 4", fromRows
+	},
+}
+
+// Checks counts the answers to update checks. A machine that asks twice counts twice.
+var Checks = &Subject{
+	Name:          "omaha-checks",
+	Dimensions:    append(clientDimensions(), Dimension{"status", Text}, Dimension{"reason", Text}, Dimension{"release", Text}),
+	Measures:      []Measure{{"checks", "sum(answers)"}, {"offers", "sumIf(answers, is_offer)"}},
+	firstDay:      firstOmahaDay,
+	firstWholeDay: schema.FirstWholeDay("omaha_apps"),
+	facts:         checkFacts,
+}
+
+func checkFacts(r *Request) (query string, fromRows bool) {
+	as := map[string]string{"status": "check_status", "reason": "check_reason", "release": "offered"}
+	table, answers := "omaha_check_counts", "count"
+	columns, condition, inAggregate := aggregateFor(r, dimension.Slices[len(dimension.Slices)-1:], as)
+	if !inAggregate {
+		columns, condition, table, answers = usedColumns(r, as), "check_status != ''", "omaha_apps", "1"
+	}
+	return fmt.Sprintf(`SELECT day, %d AS gap, %s %s AS answers, offered != '' AS is_offer FROM %s WHERE %s AND %s`,
+		schema.NoPreviousPing, columns, answers, table, condition, InDays), !inAggregate
 }
 
 // FailureRate is the share of finished installs and updates that failed, if any finished.

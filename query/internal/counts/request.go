@@ -19,9 +19,10 @@ import (
 const (
 	defaultDays  = 28
 	defaultLimit = 1000
-	maxLimit     = 100_000
-	// maxDays bounds a window, and the range of an answer that has a row for each day.
-	maxDays   = 3660
+	// MaxLimit is the most combinations that an answer can have.
+	MaxLimit = 100_000
+	// MaxDays bounds a window, and the range of an answer that has a row for each day.
+	MaxDays   = 3660
 	maxValues = 1000 // in all filters together
 )
 
@@ -66,8 +67,8 @@ func (r *Request) Start() day.Day {
 	return day.Clamp(int64(r.From) - int64(max(r.Window-1, 0)))
 }
 
-// uses reports whether the dimension is in By or Filters.
-func (r *Request) uses(name string) bool {
+// Uses reports whether the dimension is in By or Filters.
+func (r *Request) Uses(name string) bool {
 	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.filter(name) >= 0
 }
 
@@ -75,7 +76,17 @@ func (r *Request) filter(name string) int {
 	return slices.IndexFunc(r.Filters, func(f Filter) bool { return f.Name == name })
 }
 
-// ParseRequest reads URL parameters. Its errors name the parameter, and are meant for the caller.
+// ParameterError is the caller's to mend.
+type ParameterError struct {
+	Name string
+	Err  error
+}
+
+func (e *ParameterError) Error() string {
+	return fmt.Sprintf("parameter %q: %v", e.Name, e.Err)
+}
+
+// ParseRequest reads URL parameters. Its errors are of type *ParameterError.
 func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request, error) {
 	r := &Request{Subject: subject, To: today, Limit: defaultLimit}
 	byDay, values := false, 0
@@ -94,7 +105,7 @@ func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request,
 			}
 		}
 		if err != nil {
-			return nil, fmt.Errorf("parameter %q: %w", name, err)
+			return nil, &ParameterError{name, err}
 		}
 	}
 	if strings.TrimSpace(params.Get("from")) == "" {
@@ -104,10 +115,10 @@ func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request,
 		r.Window = 1
 	}
 	if r.From > r.To {
-		return nil, fmt.Errorf(`parameter "from": %s is after "to", which is %s`, r.From, r.To)
+		return nil, &ParameterError{"from", fmt.Errorf(`%s is after "to", which is %s`, r.From, r.To)}
 	}
-	if r.Window > 0 && r.To-r.From >= maxDays {
-		return nil, fmt.Errorf(`parameter "from": a row for each day is given for at most %d days`, maxDays)
+	if r.Window > 0 && r.To-r.From >= MaxDays {
+		return nil, &ParameterError{"from", fmt.Errorf("a row for each day is given for at most %d days", MaxDays)}
 	}
 	return r, nil
 }
@@ -123,9 +134,9 @@ func (r *Request) setOne(name string, given []string) (err error) {
 	case name == "to":
 		r.To, err = day.Parse(value)
 	case name == "window":
-		r.Window, err = parseCount(value, maxDays)
+		r.Window, err = parseCount(value, MaxDays)
 	default:
-		r.Limit, err = parseCount(value, maxLimit)
+		r.Limit, err = parseCount(value, MaxLimit)
 	}
 	return err
 }

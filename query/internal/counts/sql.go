@@ -2,6 +2,7 @@ package counts
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -9,9 +10,11 @@ import (
 
 // All SQL is put together from this package's own names. What a caller sent travels as parameters.
 
-const inDays = "day BETWEEN {start:Date} AND {to:Date}"
+// InDays is the condition for the days that a Request reads.
+const InDays = "day BETWEEN {start:Date} AND {to:Date}"
 
-func (r *Request) parameters() []any {
+// Args are the parameters start, from, to, window and limit, and those that Where names.
+func (r *Request) Args() []any {
 	args := []any{
 		clickhouse.Named("start", r.Start()), clickhouse.Named("from", r.From), clickhouse.Named("to", r.To),
 		clickhouse.Named("window", r.Window), clickhouse.Named("limit", r.Limit),
@@ -46,23 +49,32 @@ func (r *Request) condition(i int) string {
 	return column + " IN (" + strings.Join(values, ", ") + ")"
 }
 
+// Where is the SQL of the filters on the given dimensions, or with none given, of all filters.
+func (r *Request) Where(dimensions ...string) string {
+	conditions := []string{"1"}
+	for i, filter := range r.Filters {
+		if len(dimensions) == 0 || slices.Contains(dimensions, filter.Name) {
+			conditions = append(conditions, r.condition(i))
+		}
+	}
+	return strings.Join(conditions, " AND ")
+}
+
+// previous is L, the day of the client's previous ping.
+const previous = "toInt32(day) - gap"
+
 // counted is a FROM clause that yields each fact once for every range in which it counts,
 // with the last day of that range as range_end.
 func (r *Request) counted(facts string) string {
-	const previous = "toInt32(day) - gap" // L, the day of the client's previous ping
-	conditions := []string{"1"}
-	for i := range r.Filters {
-		conditions = append(conditions, r.condition(i))
-	}
 	if r.Window == 0 {
 		return fmt.Sprintf(`FROM (SELECT *, toInt64(toInt32({to:Date})) AS range_end FROM (%s) WHERE %s < toInt32({from:Date}) AND %s)`,
-			facts, previous, strings.Join(conditions, " AND "))
+			facts, previous, r.Where())
 	}
 	// A window that ends on E holds the day if E < day + window, and starts after L if E >= L + window.
 	return fmt.Sprintf(`FROM (SELECT *, range_end FROM (SELECT * FROM (%s) WHERE %s) ARRAY JOIN range(
 		toInt64(greatest(toInt32(day), %s + {window:Int32}, toInt32({from:Date}))),
 		toInt64(least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1))) AS range_end)`,
-		facts, strings.Join(conditions, " AND "), previous)
+		facts, r.Where(), previous)
 }
 
 // sql selects range_end, the key and the measures. With merging, the keys past the limit

@@ -1,6 +1,8 @@
 package counts
 
 import (
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
@@ -58,7 +60,7 @@ func clientDimensions() []Dimension {
 func usedColumns(r *Request, as map[string]string) string {
 	var list strings.Builder
 	for _, d := range r.Subject.Dimensions {
-		if r.uses(d.Name) {
+		if r.Uses(d.Name) {
 			if expression, found := as[d.Name]; found {
 				list.WriteString(expression + " AS ")
 			}
@@ -69,17 +71,26 @@ func usedColumns(r *Request, as map[string]string) string {
 }
 
 // aggregateFor returns the columns and the condition that read r's client dimensions from an aggregate.
-func aggregateFor(r *Request) (columns, condition string, found bool) {
+func aggregateFor(r *Request, among []dimension.Slice, as map[string]string) (columns, condition string, found bool) {
 	var used []dimension.ID
 	for id := range dimension.Count {
-		if r.uses(id.String()) {
+		if r.Uses(id.String()) {
 			used = append(used, id)
 		}
 	}
-	slice, found := dimension.Covering(used)
-	as := map[string]string{}
-	for i, id := range slice {
-		as[id.String()] = []string{"value", "value2"}[i]
+	i := slices.IndexFunc(among, func(slice dimension.Slice) bool {
+		return !slices.ContainsFunc(used, func(id dimension.ID) bool {
+			return id != dimension.App && id != dimension.TestSource && !slices.Contains(slice, id)
+		})
+	})
+	if i < 0 {
+		return "", "", false
 	}
-	return usedColumns(r, as), "slice = '" + slice.Name() + "'", found
+	slice := among[i]
+	renamed := map[string]string{}
+	maps.Copy(renamed, as)
+	for i, id := range slice {
+		renamed[id.String()] = []string{"value", "value2"}[i]
+	}
+	return usedColumns(r, renamed), "slice = '" + slice.Name() + "'", true
 }

@@ -1,0 +1,55 @@
+package query
+
+import (
+	"encoding/csv"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+func writeCSV(w http.ResponseWriter, route string, table answer) {
+	name := strings.ReplaceAll(route, "/", "-")
+	if table.covered != nil {
+		name += "_" + table.covered.From + "_" + table.covered.To
+		w.Header().Set("Rollcall-Partial", strconv.FormatBool(table.covered.Partial))
+	}
+	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="%s.csv"`, name))
+	_, _ = fmt.Fprint(w, "\ufeff") // Without it, Excel guesses a legacy code page.
+
+	out := csv.NewWriter(w)
+	out.UseCRLF = true
+	defer out.Flush()
+	record := make([]string, len(table.header))
+	for i, c := range table.header {
+		record[i] = c.column
+	}
+	err := out.Write(record) // It fails only when the caller has gone.
+	for i := 0; i < table.length && err == nil; i++ {
+		for j, c := range table.row(i) {
+			record[j] = c.forSpreadsheet()
+		}
+		err = out.Write(record)
+	}
+}
+
+// forSpreadsheet keeps a client's text from running as a formula.
+func (c cell) forSpreadsheet() string {
+	if !c.isText {
+		return c.value
+	}
+	// Where the list separator is a semicolon, Excel starts a cell there, and at a line's end even within quotes.
+	var safe strings.Builder
+	startsCell := true
+	for i, r := range strings.ToValidUTF8(c.value, string(utf8.RuneError)) {
+		if startsCell && strings.ContainsRune("=+-@＝＋－＠", r) || i == 0 && strings.ContainsRune("\t\r\n", r) {
+			safe.WriteByte('\'')
+		}
+		startsCell = strings.ContainsRune(";\t\r\n", r) || startsCell && (r == '"' || unicode.IsSpace(r) || unicode.IsControl(r))
+		safe.WriteRune(r)
+	}
+	return safe.String()
+}

@@ -1,0 +1,68 @@
+package insight
+
+import (
+	"context"
+	"net/url"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+)
+
+const (
+	defaultRefusals = 100
+	maxRefusals     = 1000
+)
+
+// Refusals is what was refused or set aside, for as long as refusals are kept.
+type Refusals struct {
+	Totals []RefusalTotal `json:"totals"`
+	Rows   []Refusal      `json:"rows"`
+}
+
+// RefusalTotal counts what was refused for one reason.
+type RefusalTotal struct {
+	Kind   string    `json:"kind"`
+	Reason string    `json:"reason"`
+	Count  uint64    `json:"count"`
+	Last   time.Time `json:"last"`
+}
+
+// Refusal is a refused request, or a record that was set aside.
+type Refusal struct {
+	ReceivedAt time.Time `json:"received_at"`
+	Kind       string    `json:"kind"`
+	Protocol   string    `json:"protocol"`
+	Reason     string    `json:"reason"`
+	Status     uint16    `json:"status"`
+	Count      uint64    `json:"count"`
+	Detail     string    `json:"detail"`
+	Sample     string    `json:"sample"`
+}
+
+// Refusals answers /api/v1/refusals, with the newest examples first. It takes kind, protocol, reason and limit (100).
+// The export of Totals is /api/v1/refusals/totals.
+func (s *Source) Refusals(ctx context.Context, params url.Values) (Refusals, error) {
+	f := &form{params: params}
+	args := []any{
+		clickhouse.Named("kind", f.choice("kind", "request", "record")), clickhouse.Named("protocol", f.text("protocol")),
+		clickhouse.Named("reason", f.text("reason")), clickhouse.Named("limit", f.number("limit", defaultRefusals, 1, maxRefusals)),
+	}
+	if err := f.done(); err != nil {
+		return Refusals{}, err
+	}
+	const matching = ` FROM refusals WHERE {kind:String} IN ('', kind) AND {reason:String} IN ('', reason) AND {protocol:String} IN ('', protocol)`
+	totals, err := collect(ctx, s, func(t *RefusalTotal) []any { return []any{&t.Kind, &t.Reason, &t.Count, &t.Last} },
+		`SELECT kind, reason, sum(count), max(received_at)`+matching+` GROUP BY kind, reason ORDER BY kind, reason`, args...)
+	if err != nil {
+		return Refusals{}, err
+	}
+	// Past ingest's budget for samples a refusal has no detail, and would only crowd out those that do.
+	rows, err := collect(ctx, s, func(r *Refusal) []any {
+		return []any{&r.ReceivedAt, &r.Kind, &r.Protocol, &r.Reason, &r.Status, &r.Count, &r.Detail, &r.Sample}
+	}, `SELECT received_at, kind, protocol, reason, status, count, detail, left(sample, 2048)`+matching+`
+		AND detail != '' ORDER BY received_at DESC LIMIT {limit:UInt32}`, args...)
+	for i := range rows {
+		rows[i].Detail, rows[i].Sample = s.disguiseText(rows[i].Detail), s.disguiseText(rows[i].Sample)
+	}
+	return Refusals{totals, rows}, err
+}

@@ -1,0 +1,147 @@
+package insight
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"sort"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+)
+
+// Release is how one version fared. Its funnel is Offered, Downloaded and Succeeded, which is "installed".
+type Release struct {
+	// Release is empty in the last row, if there are events that do not say which version they tried to reach.
+	Release string `json:"release"`
+	// Offered counts answers, not machines. It is 0 for an update that another server offered.
+	Offered    int64 `json:"offered"`
+	Downloaded int64 `json:"downloaded"`
+	Outcomes
+
+	// Previous is the version that this one is compared with, or empty. Its figures are from
+	// the first day of data to the end of the range, since few install a version once the next is out.
+	Previous            string   `json:"previous"`
+	PreviousSucceeded   int64    `json:"previous_succeeded"`
+	PreviousFailed      int64    `json:"previous_failed"`
+	PreviousFailureRate *float64 `json:"previous_failure_rate"`
+	// Worse says that it fails clearly more often than Previous.
+	Worse bool `json:"worse"`
+
+	Times
+}
+
+// Times are in milliseconds, of what succeeded. Each is nil if no client sent one.
+type Times struct {
+	DownloadMedian *int64 `json:"download_median_ms"`
+	DownloadP95    *int64 `json:"download_p95_ms"`
+	InstallMedian  *int64 `json:"install_median_ms"`
+	InstallP95     *int64 `json:"install_p95_ms"`
+}
+
+// Releases answers /api/v1/omaha/releases: the versions of one app that were offered or tried in the range,
+// newest first. It needs app, and takes the other filters of counts.Users. Past the limit it keeps the busiest.
+// [Source.Errors] and [Source.Systems] with release= say why one fails, and where.
+func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release], error) {
+	r, err := s.request(ctx, counts.Users, &form{params: params})
+	if err == nil {
+		err = checkOneApp(r)
+	}
+	if err != nil {
+		return Table[Release]{}, err
+	}
+	inRange, offered, ever := regroup(r, counts.Events, "release"), regroup(r, counts.Checks, "release"), regroup(r, counts.Events, "release")
+	for _, each := range []*counts.Request{inRange, offered, ever} {
+		each.Limit = counts.MaxLimit
+	}
+	ever.From = day.Min
+
+	var (
+		events, checks, history *counts.Answer
+		downloads               Table[Release]
+	)
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) { events, err = s.Reader.Ask(ctx, inRange); return err })
+	group.Go(func() (err error) { checks, err = s.Reader.Ask(ctx, offered); return err })
+	group.Go(func() (err error) { history, err = s.Reader.Ask(ctx, ever); return err })
+	group.Go(func() (err error) { downloads, err = s.downloads(ctx, inRange); return err })
+	if err := group.Wait(); err != nil {
+		return Table[Release]{}, err
+	}
+	releases := joinReleases(downloads.Rows, events.Rows, checks.Rows, r.Limit)
+	compareReleases(releases, history.Rows)
+	return Table[Release]{downloads.Range, releases}, nil
+}
+
+// downloads counts requests and not events: Windows reports a download once for the attempt and once for its
+// completion, and Chromium once for a patch and once for the whole, but each in one request.
+func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
+	return tabulate(ctx, s, r, true, func(r *Release) []any {
+		return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
+	}, fmt.Sprintf(`
+		SELECT release, toInt64(countIf(downloaded)),
+			quantileExact(0.5)(download), quantileExact(0.95)(download), quantileExact(0.5)(install), quantileExact(0.95)(install)
+		FROM (
+			SELECT release, max(type IN (1, 14)) AS downloaded, maxIf(download_ms, download_ms > 0) AS download,
+				maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
+			FROM omaha_events WHERE %s AND %s AND (type IN (1, 14) AND result = 1 OR outcome = 'succeeded')
+			GROUP BY release, stream, kafka_offset)
+		GROUP BY release ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
+}
+
+func joinReleases(downloads []Release, events, checks []counts.Row, limit int) []Release {
+	byName := map[string]Release{}
+	for _, release := range downloads {
+		byName[release.Release] = release
+	}
+	for _, row := range events {
+		if outcomes := outcomesOf(row); !row.Other && outcomes.finished() > 0 {
+			release := byName[row.Key[0]]
+			release.Release, release.Outcomes = row.Key[0], outcomes
+			byName[release.Release] = release
+		}
+	}
+	for _, row := range checks {
+		if offers := row.Measures[1]; !row.Other && offers > 0 {
+			release := byName[row.Key[0]]
+			release.Release, release.Offered = row.Key[0], offers
+			byName[release.Release] = release
+		}
+	}
+	releases := slices.AppendSeq([]Release{}, maps.Values(byName))
+	slices.SortFunc(releases, func(a, b Release) int {
+		return cmp.Or(cmp.Compare(b.Offered+b.finished(), a.Offered+a.finished()), newestFirst(a.Release, b.Release))
+	})
+	releases = releases[:min(limit, len(releases))]
+	slices.SortFunc(releases, func(a, b Release) int { return newestFirst(a.Release, b.Release) })
+	return releases
+}
+
+// newestFirst puts the empty version last.
+func newestFirst(a, b string) int {
+	return cmp.Or(min(len(b), 1)-min(len(a), 1), cmp.Compare(b, a))
+}
+
+// compareReleases gives each release the nearest older one with enough attempts to judge by, else the nearest with any.
+func compareReleases(releases []Release, history []counts.Row) {
+	history = slices.DeleteFunc(history, func(row counts.Row) bool { return row.Other || row.Key[0] == "" || outcomesOf(row).finished() == 0 })
+	slices.SortFunc(history, func(a, b counts.Row) int { return newestFirst(a.Key[0], b.Key[0]) })
+	sizeable := slices.DeleteFunc(slices.Clone(history), func(row counts.Row) bool { return outcomesOf(row).finished() < minAttempts })
+	for i := range releases {
+		release := &releases[i]
+		for _, candidates := range [][]counts.Row{sizeable, history} {
+			older := sort.Search(len(candidates), func(j int) bool { return newestFirst(candidates[j].Key[0], release.Release) > 0 })
+			if older < len(candidates) {
+				before := outcomesOf(candidates[older])
+				release.Previous, release.Worse = candidates[older].Key[0], clearlyWorse(release.Outcomes, before)
+				release.PreviousSucceeded, release.PreviousFailed, release.PreviousFailureRate = before.Succeeded, before.Failed, before.FailureRate
+				break
+			}
+		}
+	}
+}
