@@ -1,0 +1,71 @@
+// Package catalog reads the file that says what clients are offered, and keeps it current.
+package catalog
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/appv"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+)
+
+const formatVersion = "1"
+
+// Catalog is one good reading of the file. It never changes.
+type Catalog struct {
+	Omaha *updates.Section
+	// AppV is nil if the file has no such section.
+	AppV *appv.Section
+	// Warnings name what was ignored, each with its line.
+	Warnings []string
+}
+
+// Load reads a catalog. Its error has a line of text for each problem.
+func Load(path string) (*Catalog, error) {
+	return load(path, &yamlfile.Files{Dir: filepath.Dir(path)})
+}
+
+func load(path string, files *yamlfile.Files) (*Catalog, error) {
+	content, err := files.Read(filepath.Base(path))
+	if err != nil {
+		return nil, fmt.Errorf("read the catalog: %w", err)
+	}
+	return parse(path, content, files)
+}
+
+// Parse reads content as if it were the file at path.
+func Parse(path string, content []byte) (*Catalog, error) {
+	return parse(path, content, &yamlfile.Files{Dir: filepath.Dir(path)})
+}
+
+func parse(path string, content []byte, files *yamlfile.Files) (*Catalog, error) {
+	doc := yamlfile.Parse(path, content)
+	if err := doc.Err(); err != nil {
+		return nil, err
+	}
+	fields := doc.Root.Fields("version", "omaha", "appv")
+	switch version := fields.Get("version"); version.Text() {
+	case formatVersion, formatVersion + ".0":
+	case "":
+		version.Failf("a catalog starts with `version: %s`", formatVersion)
+		return nil, doc.Err()
+	default:
+		version.Expected("a format that this release reads: it knows version " + formatVersion)
+		return nil, doc.Err()
+	}
+	c := &Catalog{Omaha: updates.Read(fields.Get("omaha")), AppV: appv.Read(fields.Get("appv"), files)}
+	if err := doc.Err(); err != nil {
+		return nil, err
+	}
+	c.Warnings = doc.Warnings()
+	return c, nil
+}
+
+// Updates returns the Omaha section, which is nil only for a nil Catalog.
+func (c *Catalog) Updates() *updates.Section {
+	if c == nil {
+		return nil
+	}
+	return c.Omaha
+}

@@ -1,0 +1,94 @@
+package catalog
+
+import (
+	"context"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// Source holds the last good catalog of a file.
+type Source struct {
+	path    string
+	log     zerolog.Logger
+	files   *yamlfile.Files
+	current atomic.Pointer[Catalog]
+	loads   *prometheus.CounterVec
+	stale   prometheus.Gauge
+}
+
+// Open fails if the file is not good now, as there is no earlier one to serve.
+func Open(path string, log zerolog.Logger, metrics prometheus.Registerer) (*Source, error) {
+	s := &Source{
+		path: path, log: log, files: &yamlfile.Files{Dir: filepath.Dir(path)},
+		loads: promauto.With(metrics).NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_catalog_loads_total", Help: "Readings of the catalog, by result: ok or refused.",
+		}, []string{"result"}),
+		stale: promauto.With(metrics).NewGauge(prometheus.GaugeOpts{
+			Name: "rollcall_catalog_stale", Help: "1 while the file is refused and an earlier one serves.",
+		}),
+	}
+	c, err := load(path, s.files)
+	if err != nil {
+		return nil, err
+	}
+	s.use(c)
+	return s, nil
+}
+
+// Current is nil only for a nil Source. A request should ask once, so that its answer is of one piece.
+func (s *Source) Current() *Catalog {
+	if s == nil {
+		return nil
+	}
+	return s.current.Load()
+}
+
+// Watch reloads the catalog when it, or a file that it names, changes. It returns when ctx ends.
+//
+// It polls, which also works on network shares and through swapped symbolic links. A change must
+// rest for one interval, since the first half of a file that is being written may well be valid.
+func (s *Source) Watch(ctx context.Context, interval time.Duration) {
+	for due := false; retry.Sleep(ctx, interval) == nil; {
+		if s.files.Changed() {
+			due = true
+		} else if due {
+			due = !s.reload()
+		}
+	}
+}
+
+// reload reports false if the files changed while they were read.
+func (s *Source) reload() bool {
+	before := s.files
+	s.files = &yamlfile.Files{Dir: before.Dir}
+	c, err := load(s.path, s.files)
+	if before.Changed() || s.files.Changed() {
+		return false
+	}
+	if err != nil {
+		s.loads.WithLabelValues("refused").Inc()
+		s.stale.Set(1)
+		s.log.Error().Err(err).Msg("the catalog is refused, and the last good one still serves")
+		return true
+	}
+	s.use(c)
+	return true
+}
+
+func (s *Source) use(c *Catalog) {
+	s.current.Store(c)
+	s.loads.WithLabelValues("ok").Inc()
+	s.stale.Set(0)
+	for _, warning := range c.Warnings {
+		s.log.Warn().Msg(warning)
+	}
+	s.log.Info().Str("file", s.path).Msg("the catalog is loaded")
+}

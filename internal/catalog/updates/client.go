@@ -1,0 +1,105 @@
+package updates
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// Moment is when a request is answered.
+type Moment struct {
+	Now      time.Time
+	DayStart omaha.DayStart
+	// DealingSince is the day from which this server has dealt a bucket to every client that lacked one.
+	DealingSince int
+}
+
+// client is one app of a request, as the catalog's conditions see it.
+type client struct {
+	request *omaha.Request
+	app     *omaha.App
+	now     time.Time
+
+	channel, platform, osVersion, arch string
+	cohort                             *cohort
+	hint                               string // by which it came to its cohort
+
+	bucket int
+	// carries is the bucket for its cohort. It is noBucket for a client with an id.
+	carries int
+}
+
+func (a *app) describe(req *omaha.Request, app *omaha.App, at *Moment) client {
+	c := client{
+		request: req, app: app, now: at.Now,
+		channel:  cmp.Or(app.AP, app.Track, app.ReleaseChannel, app.UpdateCheck.ReleaseChannel, a.defaultChannel),
+		platform: cmp.Or(req.OS.Platform, req.UpdaterOS),
+	}
+	c.osVersion, c.arch = dimension.OS(req.OS.Version, req.OS.ServicePack, req.OS.Arch)
+	c.arch = cmp.Or(c.arch, req.UpdaterArch)
+	c.findBucket(at)
+	c.cohort, c.hint = a.assignCohort(&c)
+	return c
+}
+
+func (c *client) findBucket(at *Moment) {
+	_, c.carries = splitBucket(c.app.Cohort)
+	c.bucket = c.carries
+	if c.bucket != noBucket {
+		return
+	}
+	if id := c.id(); id != "" {
+		c.bucket = bucketOfID(id)
+		return
+	}
+	c.carries = rand.IntN(buckets)
+	// One that has had our answer and brings no bucket does not keep its cohort. If it drew
+	// on every check, it would soon be in every rollout.
+	if day, known := c.lastAnswered(at); !known || day < int64(at.DealingSince) {
+		c.bucket = c.carries
+	}
+}
+
+// id prefers the app's own machine id, as a request's other apps may come and go.
+func (c *client) id() string {
+	if !ident.Blank(c.app.MachineID) {
+		return c.app.MachineID
+	}
+	if first := &c.request.Apps[0]; !ident.Blank(first.MachineID) {
+		return first.MachineID
+	}
+	// Under any other dedup, Windows may change or drop its user id.
+	if strings.EqualFold(c.request.Dedup, "uid") && !ident.Blank(c.request.UserID) {
+		return c.request.UserID
+	}
+	return ""
+}
+
+func (c *client) lastAnswered(at *Moment) (day int64, known bool) {
+	if date := c.app.Ping.RollCallDate.Or(0); date > 0 {
+		return date, true
+	}
+	days := c.app.Ping.RollCallDays.Or(omaha.Unknown)
+	return int64(at.DayStart.ElapsedDays) - days, days >= 0
+}
+
+// isEngine is true for the update_engine of ChromeOS and Flatcar, and for Flatcar's libraries.
+func (c *client) isEngine() bool {
+	platform, _ := platforms.usual(c.platform)
+	return c.request.Format == omaha.XML && (platform == chromeOS || platform == flatcar || c.app.MachineID != "")
+}
+
+// originHost is the host of the page that started an install.
+func (c *client) originHost() string {
+	origin, err := url.Parse(c.request.OriginURL)
+	if err != nil {
+		return ""
+	}
+	return origin.Hostname()
+}

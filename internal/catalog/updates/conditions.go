@@ -1,0 +1,171 @@
+package updates
+
+import (
+	"crypto/sha256"
+	"math"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// audience says whom a release or a cohort is meant for. An empty list takes anyone.
+type audience struct {
+	channels, boards patterns
+	platforms, archs []string
+}
+
+func readAudience(fields yamlfile.Fields) audience {
+	return audience{
+		channels:  readPatterns(fields.Restriction("channels")),
+		boards:    readPatterns(fields.Restriction("boards")),
+		platforms: platforms.read(fields.Restriction("platforms")),
+		archs:     archs.read(fields.Restriction("arch")),
+	}
+}
+
+// excludes returns why c is not in the audience, or "".
+func (a *audience) excludes(c *client) Reason {
+	switch {
+	case !a.channels.allow(c.channel):
+		return OtherChannel
+	case !platforms.allow(a.platforms, c.platform), !archs.allow(a.archs, c.arch), !a.boards.allow(c.app.Board):
+		return OtherPlatform
+	}
+	return ""
+}
+
+// patterns are names in lower case, in which * stands for any text.
+type patterns []string
+
+func readPatterns(node yamlfile.Node) patterns {
+	var all patterns
+	for _, item := range node.List() {
+		pattern := strings.ToLower(item.Text())
+		if _, err := path.Match(pattern, ""); err != nil || strings.Contains(pattern, ",") {
+			item.Expected("a name, or a pattern like *beta*; write several as [a, b]")
+		}
+		all = append(all, pattern)
+	}
+	return all
+}
+
+func (p patterns) allow(name string) bool {
+	for _, pattern := range p {
+		if strings.EqualFold(pattern, name) {
+			return true
+		}
+		if strings.Contains(pattern, "*") {
+			if matched, _ := path.Match(pattern, strings.ToLower(name)); matched { // readPatterns has checked it.
+				return true
+			}
+		}
+	}
+	return len(p) == 0
+}
+
+// synonyms lists the spellings of each thing, as clients do not agree on one.
+type synonyms [][]string
+
+var (
+	platforms = synonyms{
+		{"win", "windows"}, {"mac", "macos", "mac os x", "macosx", "osx", "darwin"}, {"linux"},
+		{chromeOS, "chrome os", "cros"}, {flatcar, "coreos"}, {"ios"}, {"android"}, {"fuchsia"},
+	}
+	archs = synonyms{
+		{"x64", "x86_64", "amd64", "x86-64"}, {"x86", "i386", "i486", "i686", "ia32", "386"},
+		{"arm64", "aarch64"}, {"arm", "armv7l", "armv7"},
+	}
+)
+
+const (
+	chromeOS = "chromeos"
+	flatcar  = "flatcar"
+)
+
+// usual returns the first spelling of name, or name itself and false.
+func (s synonyms) usual(name string) (string, bool) {
+	for _, spellings := range s {
+		for _, spelling := range spellings {
+			if len(spelling) == len(name) && strings.EqualFold(spelling, name) {
+				return spellings[0], true
+			}
+		}
+	}
+	return name, false
+}
+
+func (s synonyms) read(node yamlfile.Node) []string {
+	var names []string
+	for _, item := range node.List() {
+		name, known := s.usual(item.Text())
+		if strings.Contains(name, ",") {
+			item.Expected("one name; write several as [a, b]")
+		} else if !known {
+			item.Warnf("%.80q is no usual name in %s, so it takes only clients that send just that", name, node.Name())
+		}
+		names = append(names, strings.ToLower(name))
+	}
+	return names
+}
+
+func (s synonyms) allow(names []string, name string) bool {
+	if len(names) == 0 {
+		return true
+	}
+	name, _ = s.usual(name)
+	return slices.ContainsFunc(names, func(allowed string) bool { return strings.EqualFold(allowed, name) })
+}
+
+// hardware is the least that a release runs on.
+type hardware struct {
+	memoryGB int64
+	cpu      []string
+}
+
+var cpuFeatures = []string{"sse", "sse2", "sse3", "ssse3", "sse41", "sse42", "avx"}
+
+func readHardware(node yamlfile.Node) hardware {
+	fields := node.Fields("min_memory_gb", "cpu")
+	h := hardware{memoryGB: fields.Restriction("min_memory_gb").Int(0, math.MaxInt32)}
+	for _, item := range fields.Restriction("cpu").List() {
+		h.cpu = append(h.cpu, item.OneOf(cpuFeatures...))
+	}
+	if node.Present() && !fields.Get("min_memory_gb").Written() && !fields.Get("cpu").Written() {
+		node.Failf("hardware needs min_memory_gb or cpu")
+	}
+	return h
+}
+
+// lacking names what hw is not known to have, or returns "". An update that cannot run is worse than none.
+func (h *hardware) lacking(hw *omaha.Hardware) string {
+	if h.memoryGB > 0 && hw.PhysMemory.Or(0) < h.memoryGB {
+		return "memory"
+	}
+	has := [...]omaha.Flag{hw.SSE, hw.SSE2, hw.SSE3, hw.SSSE3, hw.SSE41, hw.SSE42, hw.AVX}
+	for _, feature := range h.cpu {
+		if has[slices.Index(cpuFeatures, feature)] != omaha.Yes {
+			return feature
+		}
+	}
+	return ""
+}
+
+// tokens are the hashes of the tttokens that give access, so that the catalog holds no client's secret.
+type tokens [][sha256.Size]byte
+
+func readTokens(node yamlfile.Node) tokens {
+	var all tokens
+	for _, item := range node.List() {
+		if sum := readHash(item, sha256.Size); sum != nil {
+			all = append(all, [sha256.Size]byte(sum))
+		}
+	}
+	return all
+}
+
+func (t tokens) allow(token string) bool {
+	return len(t) == 0 || token != "" && slices.Contains(t, sha256.Sum256([]byte(token)))
+}

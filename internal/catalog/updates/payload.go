@@ -1,0 +1,160 @@
+package updates
+
+import (
+	"crypto/sha1"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// ChromeOS takes an older version only with this attribute.
+const rollbackAttribute = "_rollback"
+
+// payload is what a client is told to fetch and run, worked out once.
+type payload struct {
+	update omaha.Update
+	// forEngine is for ChromeOS and Flatcar, which take the hash from a postinstall action.
+	forEngine omaha.Update
+}
+
+func readPayload(version string, fields yamlfile.Fields) payload {
+	u := omaha.Update{Version: version}
+	for _, item := range fields.Require("packages").List() {
+		p := readPackage(item)
+		if p.Name != "" && slices.ContainsFunc(u.Packages, func(other omaha.Package) bool { return other.Name == p.Name }) {
+			item.Failf("the package %.80q is in this release twice", p.Name)
+		}
+		u.Packages = append(u.Packages, p)
+	}
+	if len(u.Packages) == 0 {
+		return payload{}
+	}
+	first := u.Packages[0]
+	for _, item := range fields.Require("urls").List() {
+		base := readURL(item)
+		if strings.HasSuffix(base, "/"+first.Name) && first.Name != "" {
+			item.Failf("clients add the package's name to a URL, so end this one before %s", first.Name)
+		} else if !strings.HasSuffix(base, "/") && !strings.Contains(base, "?") {
+			base += "/"
+		}
+		u.URLs = append(u.URLs, base)
+	}
+	for _, item := range fields.Get("actions").List() {
+		u.Steps = append(u.Steps, readStep(item))
+	}
+
+	p := payload{update: u, forEngine: u}
+	p.forEngine.Steps = withPostInstallHash(u.Steps, first.SHA256)
+	if !slices.ContainsFunc(u.Steps, func(s omaha.Step) bool { return s.Event == "install" || s.Event == "update" }) {
+		// Windows runs nothing without one. Chromium would look for this file inside its package.
+		if name := strings.ToLower(first.Name); strings.HasSuffix(name, ".exe") || strings.HasSuffix(name, ".msi") {
+			p.update.Steps = append([]omaha.Step{{Event: "install", Run: first.Name}}, u.Steps...)
+		}
+	}
+	return p
+}
+
+func readPackage(node yamlfile.Node) omaha.Package {
+	fields := node.Fields("name", "size", "sha256", "sha1", "required", "fingerprint")
+	p := omaha.Package{
+		Name:        fields.Require("name").Text(),
+		Size:        fields.Require("size").Int(1, math.MaxInt64),
+		SHA256:      hex.EncodeToString(readHash(fields.Require("sha256"), sha256.Size)),
+		SHA1:        base64.StdEncoding.EncodeToString(readHash(fields.Get("sha1"), sha1.Size)),
+		Required:    !fields.Get("required").Present() || fields.Get("required").Bool(),
+		Fingerprint: fields.Get("fingerprint").Text(),
+	}
+	if p.Fingerprint == "" {
+		p.Fingerprint = "1." + p.SHA256
+	}
+	return p
+}
+
+// readHash takes hex or base64, as tools print both.
+func readHash(node yamlfile.Node, size int) []byte {
+	for _, decode := range []func(string) ([]byte, error){hex.DecodeString, base64.StdEncoding.DecodeString} {
+		if sum, err := decode(node.Text()); err == nil && len(sum) == size {
+			return sum
+		}
+	}
+	node.Expected(fmt.Sprintf("a hash of %d hex digits", 2*size))
+	return nil
+}
+
+func readURL(node yamlfile.Node) string {
+	text := node.Text()
+	if u, err := url.Parse(text); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		node.Expected("a URL that starts with https:// or http://")
+	}
+	return text
+}
+
+// readStep passes on what it does not know, since each client has attributes of its own.
+func readStep(node yamlfile.Node) omaha.Step {
+	var (
+		step  omaha.Step
+		extra []yamlfile.Node
+	)
+	for _, entry := range node.Entries() {
+		switch name := strings.ToLower(entry.Name()); name {
+		case "event":
+			step.Event = entry.OneOf("preinstall", "install", "update", "postinstall")
+		case "run":
+			step.Run = entry.Text()
+		case "arguments":
+			step.Arguments = entry.Text()
+		case "onsuccess", "successaction", "successsaction": // The spec has all but the second.
+			step.Extra = append(step.Extra, omaha.Attribute{
+				Name: "onsuccess", Value: entry.OneOf("default", "exitsilently", "exitsilentlyonlaunchcmd"),
+			})
+		default:
+			extra = append(extra, entry)
+		}
+	}
+	if step.Event == "" {
+		node.Failf("an action needs an event: preinstall, install, update or postinstall")
+	}
+	if len(step.Extra) > 1 {
+		node.Failf("an action has onsuccess twice")
+	}
+	step.Extra = append(step.Extra, readAttributes(extra)...)
+	return step
+}
+
+var (
+	attributeName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.-]*$`)
+	ownAttributes = []string{"status", "tttoken", "errorurl", "urls", "manifest", "nextversion", "pipelines", "xmlns", rollbackAttribute}
+)
+
+func readAttributes(entries []yamlfile.Node) []omaha.Attribute {
+	var attributes []omaha.Attribute
+	for _, entry := range entries {
+		if !attributeName.MatchString(entry.Name()) || slices.Contains(ownAttributes, entry.Name()) {
+			entry.Failf("%.80q cannot be the name of an attribute here", entry.Name())
+		}
+		attributes = append(attributes, omaha.Attribute{Name: entry.Name(), Value: entry.Text()})
+	}
+	return attributes
+}
+
+func withPostInstallHash(steps []omaha.Step, sha256Hex string) []omaha.Step {
+	steps = slices.Clone(steps)
+	i := slices.IndexFunc(steps, func(s omaha.Step) bool { return s.Event == "postinstall" })
+	if i < 0 {
+		i, steps = len(steps), append(steps, omaha.Step{Event: "postinstall"})
+	}
+	if !slices.ContainsFunc(steps[i].Extra, func(a omaha.Attribute) bool { return a.Name == "sha256" }) {
+		sum, _ := hex.DecodeString(sha256Hex) // readPackage has encoded it.
+		steps[i].Extra = append(slices.Clip(steps[i].Extra), omaha.Attribute{Name: "sha256", Value: base64.StdEncoding.EncodeToString(sum)})
+	}
+	return steps
+}

@@ -1,0 +1,51 @@
+package updates
+
+import "github.com/rollcall-telemetry/rollcall/internal/schema"
+
+// Reason says why an update check got its answer. These codes are stored, and the API shows them.
+type Reason string
+
+// A release was offered.
+const (
+	Offered       Reason = "offered"
+	SteppingStone Reason = "stepping_stone"
+	Rollback      Reason = "rollback"
+	Reinstall     Reason = "reinstall"
+)
+
+// None was, and no release comes into it.
+const (
+	UpToDate       Reason = "up_to_date"
+	NoCatalog      Reason = schema.NoCatalog
+	Imported       Reason = "imported"
+	UnknownApp     Reason = "unknown_app"
+	NoReleases     Reason = "no_releases"
+	StatusIsFixed  Reason = "fixed_status"
+	OriginNotTaken Reason = "other_origin"
+)
+
+// None was, for what kept the client from a newer one.
+const (
+	OtherChannel    Reason = "other_channel"
+	OtherCohort     Reason = "other_cohort"
+	OtherPlatform   Reason = "other_platform"
+	OSTooOld        Reason = "os_too_old"
+	WeakHardware    Reason = "hardware"
+	NoToken         Reason = "no_token"
+	NotStarted      Reason = "not_started"
+	Pinned          Reason = "pinned"
+	Paused          Reason = "paused"
+	OutsideRollout  Reason = "outside_rollout"
+	DropsCohort     Reason = "no_bucket"
+	UpdatesDisabled Reason = "update_disabled"
+	NotExpressible  Reason = "unsupported_protocol"
+)
+
+// concernsAudience is true if the release is simply not meant for the client.
+func (r Reason) concernsAudience() bool {
+	return r == OtherChannel || r == OtherCohort || r == OtherPlatform
+}
+
+func (r Reason) concernsMachine() bool {
+	return r == OtherPlatform || r == OSTooOld || r == WeakHardware
+}

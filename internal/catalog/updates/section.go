@@ -1,0 +1,125 @@
+// Package updates is the catalog's omaha section: which release each Omaha client is offered, and why.
+package updates
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// Section is the omaha section. A nil one stands for no catalog: every app is known and up to date.
+type Section struct {
+	apps map[string]*app // by folded id
+}
+
+type app struct {
+	id, name       string
+	line           int
+	status         string // of the app; empty for ok
+	updateStatus   string // of every update check; empty to decide
+	tokens         tokens
+	originHosts    patterns
+	errorURL       string
+	defaultChannel string
+	attributes     []omaha.Attribute
+	experiments    string
+	cohorts        []*cohort
+	cohortPlaces   *places
+	installData    map[string]string // by lower-case index
+	untrusted      *regexp.Regexp
+	releases       []*release // newest first
+}
+
+// Read sends its errors to node's document.
+func Read(node yamlfile.Node) *Section {
+	s := &Section{apps: map[string]*app{}}
+	for _, item := range node.List() {
+		a := readApp(item)
+		if first := s.find(a.id); first != nil && a.id != "" {
+			item.Failf("the app %s is already on line %d", a.id, first.line)
+		}
+		s.apps[ident.Fold(a.id)] = a
+	}
+	return s
+}
+
+func (s *Section) find(id string) *app {
+	var buf [96]byte
+	return s.apps[string(ident.AppendFold(buf[:0], id))]
+}
+
+// Name returns what the catalog calls an app, or "".
+func (s *Section) Name(id string) string {
+	if s == nil || s.find(id) == nil {
+		return ""
+	}
+	return s.find(id).name
+}
+
+// Size counts the apps and their releases.
+func (s *Section) Size() (apps, releases int) {
+	for _, a := range s.apps {
+		releases += len(a.releases)
+	}
+	return len(s.apps), releases
+}
+
+// misplaced are a release's limits. Indented too little, they would be ignored and release to everyone.
+var misplaced = []string{"rollout", "paused", "start", "channels", "platforms", "arch", "min_os", "hardware"}
+
+var errorStatus = regexp.MustCompile(`^error-[A-Za-z0-9]+$`)
+
+func readApp(node yamlfile.Node) *app {
+	fields := node.Fields(append([]string{
+		"id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data", "untrusted_data",
+		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes",
+	}, misplaced...)...)
+	for _, name := range misplaced {
+		if field := fields.Get(name); field.Written() {
+			field.Failf("%s belongs to a release, not to the app: indent it under one", name)
+		}
+	}
+	a := &app{
+		id: fields.Require("id").Text(), name: fields.Get("name").Text(), line: node.Line(),
+		status:         readStatus(fields.Get("status"), omaha.StatusRestricted),
+		updateStatus:   readStatus(fields.Get("update_status"), omaha.StatusNoUpdate),
+		tokens:         readTokens(fields.Restriction("token_sha256")),
+		originHosts:    readPatterns(fields.Restriction("origin_hosts")),
+		errorURL:       readURL(fields.Get("error_url")),
+		defaultChannel: cmp.Or(fields.Get("default_channel").Text(), "stable"),
+		attributes:     readAttributes(fields.Get("attributes").Entries()),
+		experiments:    readExperiments(fields.Get("experiments")),
+	}
+	a.readData(fields.Get("install_data"), fields.Get("untrusted_data"))
+	a.readCohorts(fields.Get("cohorts"))
+	lines := map[string]int{}
+	for _, item := range fields.Get("releases").List() {
+		r := a.readRelease(item)
+		if first, twice := lines[r.identity()]; twice && r.version != "" {
+			item.Failf("version %s is already on line %d, for the same clients", r.version, first)
+		}
+		lines[r.identity()], a.releases = item.Line(), append(a.releases, r)
+	}
+	slices.SortStableFunc(a.releases, func(x, y *release) int { return version.Compare(y.version, x.version) })
+	return a
+}
+
+// readStatus takes ok, the one other status given, or any error.
+func readStatus(node yamlfile.Node, other string) string {
+	switch status := node.Text(); {
+	case status == "" || strings.EqualFold(status, omaha.StatusOK):
+	case strings.EqualFold(status, other):
+		return other
+	case errorStatus.MatchString(status):
+		return status
+	default:
+		node.Expected("ok, " + other + ", or an error such as " + omaha.StatusInternalError)
+	}
+	return ""
+}

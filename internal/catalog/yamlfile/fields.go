@@ -1,0 +1,146 @@
+package yamlfile
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/agext/levenshtein"
+	"go.yaml.in/yaml/v4"
+)
+
+const maxMergeDepth = 32
+
+// Entries returns the values of a mapping in order, each named by its key. It follows merge keys.
+func (n Node) Entries() []Node {
+	return n.entries(0)
+}
+
+func (n Node) entries(depth int) []Node {
+	if !n.Present() {
+		return nil
+	}
+	if n.node.Kind != yaml.MappingNode || depth > maxMergeDepth {
+		n.Failf("%s must hold fields, as in `name: value`", n.name)
+		return nil
+	}
+	var own, merged []Node
+	lines := map[string]int{}
+	for pair := range slices.Chunk(n.node.Content, 2) {
+		key := n.child("a field's name", pair[0])
+		value := n.child(key.Text(), pair[1])
+		if !value.IsText() {
+			value.line = key.line
+		}
+		if pair[0].ShortTag() == "!!merge" {
+			for _, source := range value.List() {
+				merged = append(merged, source.entries(depth+1)...)
+			}
+		} else if first, twice := lines[value.name]; twice {
+			key.Failf("%.80q is already on line %d", value.name, first)
+		} else {
+			lines[value.name], own = key.line, append(own, value)
+		}
+	}
+	for _, value := range merged {
+		if _, overridden := lines[value.name]; !overridden {
+			lines[value.name], own = value.line, append(own, value)
+		}
+	}
+	return own
+}
+
+// Fields is a mapping whose keys are known.
+type Fields struct {
+	parent Node
+	values map[string]Node
+}
+
+// Fields reads a mapping. A key matches whatever its case, its _ and -, and its plural s.
+//
+// An unknown key is ignored with a warning, or silently if it starts with x-. One that is nearly
+// a known key is an error, since ignoring `rolout: 1` would release to everyone.
+func (n Node) Fields(known ...string) Fields {
+	fields := Fields{n, map[string]Node{}}
+	for _, value := range n.Entries() {
+		name, distance := nearest(value.name, known)
+		switch first, twice := fields.values[name]; {
+		case distance == 0 && twice:
+			value.Failf("%s is already on line %d", name, first.line)
+		case distance == 0:
+			value.name = name
+			fields.values[name] = value
+		case strings.HasPrefix(value.name, "x-"):
+		case distance <= min(len(name)/4, 2):
+			value.Failf("%.80q is not a field: did you mean %s?", value.name, name)
+		default:
+			value.Warnf("%.80q is not a field here, and is ignored; there are %s", value.name, strings.Join(known, ", "))
+		}
+	}
+	return fields
+}
+
+var withoutSeparators = strings.NewReplacer("_", "", "-", "", " ", "")
+
+func nearest(key string, known []string) (name string, distance int) {
+	if slices.Contains(known, key) {
+		return key, 0
+	}
+	const longestKey = 64
+	plain := func(s string) string {
+		return strings.TrimSuffix(withoutSeparators.Replace(strings.ToLower(s[:min(len(s), longestKey)])), "s")
+	}
+	key, distance = plain(key), longestKey
+	for _, candidate := range known {
+		d := levenshtein.Distance(key, plain(candidate), nil)
+		if d == 2 && swapsNeighbours(key, plain(candidate)) {
+			d = 1
+		}
+		if d < distance {
+			name, distance = candidate, d
+		}
+	}
+	return name, distance
+}
+
+func swapsNeighbours(a, b string) bool {
+	for i := 0; len(a) == len(b) && i+1 < len(a); i++ {
+		if a[i] != b[i] {
+			return a[i] == b[i+1] && a[i+1] == b[i] && a[i+2:] == b[i+2:]
+		}
+	}
+	return false
+}
+
+// Get returns a field, which may be absent.
+func (f Fields) Get(name string) Node {
+	if value, found := f.values[name]; found {
+		return value
+	}
+	return Node{doc: f.parent.doc, name: name, line: f.parent.line}
+}
+
+// Require is Get, with an error if the field is absent or empty.
+func (f Fields) Require(name string) Node {
+	value := f.Get(name)
+	// A parent that is no mapping has its error already.
+	if value.empty() && (!f.parent.Present() || f.parent.node.Kind == yaml.MappingNode) {
+		value.Failf("%s is missing", name)
+		value.node = nil
+	}
+	return value
+}
+
+// Restriction is Get for a field whose absence means everyone. Left empty, it is an error:
+// it may be half written, and could mean everyone or no one.
+func (f Fields) Restriction(name string) Node {
+	value := f.Get(name)
+	if value.Written() && value.empty() {
+		value.Failf("%s is empty: give it a value, or take it out", name)
+		value.node = nil
+	}
+	return value
+}
+
+func (n Node) empty() bool {
+	return !n.Present() || strings.TrimSpace(n.node.Value) == "" && len(n.node.Content) == 0
+}

@@ -1,0 +1,122 @@
+// Package version orders dotted versions, such as 4.3.0.1, and semantic ones, such as 2.0.0-rc.1+build5.
+package version
+
+import (
+	"cmp"
+	"regexp"
+	"strings"
+)
+
+var wellFormed = regexp.MustCompile(`^[vV]?[0-9]+(\.[0-9]+)*(-[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?(\+[0-9A-Za-z.-]+)?$`)
+
+// Valid reports whether v is numbers with dots between them, and perhaps a pre-release and a build.
+func Valid(v string) bool {
+	return wellFormed.MatchString(v)
+}
+
+// Compare returns -1 if a is older than b, 1 if it is newer, and otherwise 0. It does not allocate.
+//
+// A missing number is 0, and a build is ignored. Any text has a place in the order: what follows
+// its leading numbers is its pre-release, so a text with no number is older than every version.
+func Compare(a, b string) int {
+	aNumbers, aLabel := split(a)
+	bNumbers, bLabel := split(b)
+	for aNumbers != "" || bNumbers != "" {
+		var x, y string
+		x, aNumbers = next(aNumbers)
+		y, bNumbers = next(bNumbers)
+		if order := compareNumbers(x, y); order != 0 {
+			return order
+		}
+	}
+	if aLabel == "" || bLabel == "" {
+		return cmp.Compare(len(bLabel), len(aLabel)) // A pre-release comes before its release.
+	}
+	return compareLabels(aLabel, bLabel)
+}
+
+// HasPrefix applies a targetversionprefix. It matches whole numbers, so 1.2 takes 1.2.7 and not 1.20.
+// After a final $, only that very version matches.
+func HasPrefix(v, prefix string) bool {
+	prefix = strings.TrimSpace(prefix)
+	if exact, found := strings.CutSuffix(prefix, "$"); found {
+		return Compare(v, exact) == 0
+	}
+	wanted, label := split(strings.TrimRight(prefix, ".*"))
+	if label != "" {
+		return Compare(v, prefix) == 0
+	}
+	numbers, _ := split(v)
+	for wanted != "" {
+		var x, y string
+		x, numbers = next(numbers)
+		y, wanted = next(wanted)
+		if compareNumbers(x, y) != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func split(v string) (numbers, label string) {
+	v = strings.TrimSpace(v)
+	if len(v) > 1 && v[0]|0x20 == 'v' && isDigit(v[1]) {
+		v = v[1:]
+	}
+	end := 0
+	for end < len(v) && (isDigit(v[end]) || v[end] == '.') {
+		end++
+	}
+	if end == len(v) {
+		return v, ""
+	}
+	label, _, _ = strings.Cut(v[end:], "+")
+	return v[:end], strings.TrimPrefix(label, "-")
+}
+
+func next(dotted string) (first, rest string) {
+	for i := range len(dotted) {
+		if dotted[i] == '.' {
+			return dotted[:i], dotted[i+1:]
+		}
+	}
+	return dotted, ""
+}
+
+// compareNumbers works on the digits, as a date or a build number may not fit an integer.
+func compareNumbers(x, y string) int {
+	x, y = strings.TrimLeft(x, "0"), strings.TrimLeft(y, "0")
+	if len(x) != len(y) {
+		return cmp.Compare(len(x), len(y))
+	}
+	return strings.Compare(x, y)
+}
+
+func compareLabels(a, b string) int {
+	for a != "" && b != "" {
+		var x, y string
+		x, a = next(a)
+		y, b = next(b)
+		order := strings.Compare(x, y)
+		switch xIsNumber, yIsNumber := isNumber(x), isNumber(y); {
+		case xIsNumber && yIsNumber:
+			order = compareNumbers(x, y)
+		case xIsNumber:
+			order = -1
+		case yIsNumber:
+			order = 1
+		}
+		if order != 0 {
+			return order
+		}
+	}
+	return cmp.Compare(len(a), len(b))
+}
+
+func isNumber(s string) bool {
+	return strings.TrimLeft(s, "0123456789") == ""
+}
+
+func isDigit(c byte) bool {
+	return '0' <= c && c <= '9'
+}
