@@ -94,6 +94,7 @@ func TestVerifyFindsAndRepairsDamageWhileTheServiceRuns(t *testing.T) {
 	r.exec(`INSERT INTO omaha_ping_counts (slice, app, day, value, gap, rollcall) VALUES ('lang', 'ghost', '2026-03-10', 'en', 65535, 5)`)
 	r.exec(`ALTER TABLE omaha_ping_counts DELETE WHERE slice = 'version' AND value = '4.2.0.17'`)
 	r.exec(`TRUNCATE TABLE omaha_event_counts`)
+	r.exec(`ALTER TABLE omaha_check_counts DELETE WHERE value = '4.2.0.17'`)
 	r.exec(`ALTER TABLE omaha_machine_days UPDATE version = 'wrong' WHERE version = '1.8.2'`)
 	r.exec(`INSERT INTO omaha_machines SELECT app, machine_id, toDate('2019-01-01'), day FROM omaha_machine_days WHERE version = '4152.2.3'`)
 	r.exec(`INSERT INTO appv_usage (day, host, user, states) VALUES ('2025-03-10', 'ghost', 'ghost', {1: 0})`)
@@ -103,11 +104,11 @@ func TestVerifyFindsAndRepairsDamageWhileTheServiceRuns(t *testing.T) {
 	}
 	damaged := []string{
 		"2026-03-10: omaha_ping_counts", "2026-03-10: omaha_event_counts", "2026-03-10: omaha_machine_days",
-		"2026-03-10: omaha_machines", "2025-03-10: appv_usage",
+		"2026-03-10: omaha_check_counts", "2026-03-10: omaha_machines", "2025-03-10: appv_usage",
 	}
 	r.verify(t, true, []string{"agree"}, "--from", "2025-03-11", "--to", "2026-03-09")
 	r.verify(t, false, append(damaged, "--repair"))
-	r.verify(t, true, append(damaged, "Repaired 5"), "--repair")
+	r.verify(t, true, append(damaged, "Repaired 6"), "--repair")
 
 	sent := stop()
 	r.settled(t)

@@ -3,6 +3,7 @@ package ingest
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -38,8 +39,8 @@ func (s *Server) answerBeforeClosing(ctx *fasthttp.RequestCtx) {
 		if conn.SetDeadline(time.Now().Add(s.cfg.ReadTimeout)) != nil || ctx.Response.Write(w) != nil || w.Flush() != nil {
 			return
 		}
-		if tcp, ok := conn.(*net.TCPConn); ok {
-			_ = tcp.CloseWrite()
+		if half, ok := conn.(interface{ CloseWrite() error }); ok {
+			_ = half.CloseWrite()
 		}
 		// fasthttp no longer counts this connection against the limit.
 		if s.lingering.TryAcquire(1) {
@@ -58,6 +59,11 @@ type patientListener struct {
 func (l patientListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
+		// Past --max-connections fasthttp writes its 503 in the accepting loop, where a client that
+		// stalls in its handshake would stop all others. A connection that is served gets a new deadline.
+		if secure, ok := conn.(*tls.Conn); ok {
+			_ = secure.SetDeadline(time.Now()) // It fails only if the client has gone.
+		}
 		if !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) {
 			return conn, err
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/capture"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/publish"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
@@ -147,13 +148,17 @@ func (im *Importer) encode(item *capture.Item, ids *capture.Identities, modified
 	if err != nil {
 		return err
 	}
-	answer(&work.response, req, im.calendar.dayStart(item.ReceivedAt))
+	// What the client was told at the time is not known.
+	work.answer.Build(nil, req, &updates.Moment{DayStart: im.calendar.dayStart(item.ReceivedAt)})
+	for i := range work.answer.Verdicts {
+		work.answer.Verdicts[i].Reason = updates.Imported
+	}
 	im.headers.Reset()
 	for _, header := range item.Headers {
 		im.headers.Set(header.Name, header.Value)
 	}
 	readAdvisoryHeaders(&work.omaha.Headers, &im.headers)
-	work.omaha.Encode(&im.batch, item.ReceivedAt, req, &work.response)
+	work.omaha.Encode(&im.batch, item.ReceivedAt, req, &work.answer)
 	im.Totals.Omaha++
 	return nil
 }

@@ -3,11 +3,13 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,6 +20,8 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/publish"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog"
+	"github.com/rollcall-telemetry/rollcall/internal/cup"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
@@ -43,6 +47,12 @@ type Config struct {
 	MaxConnections int
 	ReadTimeout    time.Duration
 
+	// Catalog is optional: without one, no client is offered anything.
+	Catalog *catalog.Source
+	// CUPKeys is optional: without any, no answer is signed.
+	CUPKeys *cup.Keys
+	// MaxWaiting is optional: while this many requests wait for the disk, background ones are shed.
+	MaxWaiting int
 	// AppV is optional.
 	AppV AppVLogin
 
@@ -62,6 +72,8 @@ type Server struct {
 	workspaces pool[workspace]
 	batches    pool[spool.Batch]
 	calendar   calendar
+	startDay   int
+	waiting    atomic.Int64 // for the spool
 	unspooled  tally
 	tallying   sync.Mutex // held while unspooled is on its way to the spool
 	turnedAway uint32     // connections, as far as they are in the tally
@@ -81,6 +93,7 @@ func Open(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the spool: %w", err)
 	}
+	cfg.MaxWaiting = cmp.Or(cfg.MaxWaiting, defaultMaxWaiting)
 	s := &Server{
 		cfg:          cfg,
 		spool:        queue,
@@ -108,6 +121,10 @@ func Open(cfg Config) (*Server, error) {
 		SecureErrorLogMessage:        true,
 		CloseOnShutdown:              true,
 	}
+	if cfg.AppV.required() {
+		s.http.ReadBufferSize = 64 << 10 // A Kerberos ticket lists its user's groups.
+	}
+	s.startDay = s.calendar.dayStart(cfg.Now()).ElapsedDays
 	s.metrics = newMetrics(cfg.Metrics, s)
 	return s, nil
 }
@@ -152,6 +169,10 @@ func (s *Server) drain(ctx context.Context) {
 			return
 		}
 	}
+}
+
+func (s *Server) catalog() *catalog.Catalog {
+	return s.cfg.Catalog.Current()
 }
 
 // Pending is the number of records that Kafka has yet to acknowledge.

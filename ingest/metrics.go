@@ -12,6 +12,8 @@ type metrics struct {
 	refused     *prometheus.CounterVec
 	cutValues   prometheus.Counter
 	badRecords  prometheus.Counter
+
+	cupSigned, cupUnsigned, cupRSA prometheus.Counter
 }
 
 type protocolMetrics struct {
@@ -43,7 +45,16 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		func() float64 { return float64(s.cfg.MaxSpoolBytes) })
 	gauge("rollcall_ingest_connections", "Open client connections.",
 		func() float64 { return float64(max(s.http.GetOpenConnectionsCount(), 0)) })
+	gauge("rollcall_ingest_waiting_requests", "Requests that wait for the spool's sync.",
+		func() float64 { return float64(s.waiting.Load()) })
+	gauge("rollcall_ingest_waiting_limit_requests", "How many may wait before background ones are shed.",
+		func() float64 { return float64(s.cfg.MaxWaiting) })
+	cup := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "rollcall_ingest_cup_requests_total",
+		Help: "Requests for a signed answer: signed, no_keys, or rsa for the scheme that is not supported.",
+	}, []string{"result"})
 	return metrics{
+		cupSigned: cup.WithLabelValues("signed"), cupUnsigned: cup.WithLabelValues("no_keys"), cupRSA: cup.WithLabelValues("rsa"),
 		omaha: protocol("omaha"),
 		appv:  protocol("appv"),
 		refused: with.NewCounterVec(prometheus.CounterOpts{

@@ -2,75 +2,45 @@ package ingest
 
 import (
 	"bytes"
-	"slices"
+	"cmp"
 	"strconv"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
-	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 const maxOmahaBody = 1 << 20
 
 // readOmaha puts a request's records in batch, and its answer in ctx.
-func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
-	if refused := work.body.read(ctx, maxOmahaBody, s.bodyBudget); refused != nil {
+func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch, proof *proof) (encode.Losses, *refusal) {
+	unread := work.body.read(ctx, maxOmahaBody, s.bodyBudget)
+	if refused := cmp.Or(unread, s.prepareProof(ctx, &work.body, proof)); refused != nil {
 		return encode.Losses{}, refused
 	}
 	req, err := work.parser.Parse(work.body.bytes)
 	if err != nil {
 		return encode.Losses{}, unparsable(err)
 	}
-	now := s.cfg.Now()
-	answer(&work.response, req, s.calendar.dayStart(now))
-	work.answer = work.response.Append(work.answer[:0])
-	ctx.SetContentType("text/xml; charset=utf-8")
-	if work.body.reserved > 0 {
-		ctx.Response.SetBodyRaw(work.answer) // The workspace is not reused, and the connection would keep a copy.
-	} else {
-		ctx.SetBody(work.answer)
-	}
-
 	readAdvisoryHeaders(&work.omaha.Headers, &ctx.Request.Header)
-	return work.omaha.Encode(batch, now, req, &work.response), nil
-}
+	if refused := s.shed(req, work.omaha.Headers.Interactivity); refused != nil {
+		return encode.Losses{}, refused
+	}
 
-// answer mirrors each app of req, and each of its children, in resp.
-func answer(resp *omaha.Response, req *omaha.Request, dayStart omaha.DayStart) {
-	*resp = omaha.Response{
-		Format: req.Format, Protocol: req.Protocol, DayStart: dayStart,
-		Server: "prod", // Chrome on iOS accepts no other.
-		Apps:   slices.Grow(resp.Apps[:0], len(req.Apps))[:len(req.Apps)],
+	at := updates.Moment{Now: s.cfg.Now(), DealingSince: s.startDay}
+	at.DayStart = s.calendar.dayStart(at.Now)
+	work.answer.Build(s.catalog().Updates(), req, &at)
+	work.text = work.answer.Response.Append(work.text[:0])
+	ctx.SetContentType(req.Format.ContentType())
+	if work.body.reserved > 0 {
+		ctx.Response.SetBodyRaw(work.text) // The workspace is not reused, and the connection would keep a copy.
+	} else {
+		ctx.SetBody(work.text)
 	}
-	for i := range req.Apps {
-		app, out := &req.Apps[i], &resp.Apps[i]
-		*out = omaha.AppResponse{ID: app.ID, Status: omaha.StatusOK, Replies: out.Replies[:0]}
-		if app.ID == "" {
-			out.Status = omaha.StatusInvalidAppID
-			continue
-		}
-		data := app.Data
-		for _, action := range app.Actions {
-			reply := omaha.Reply{Action: action, Status: omaha.StatusOK}
-			switch action {
-			case omaha.ActionPing, omaha.ActionEvent:
-			case omaha.ActionUpdateCheck:
-				reply.Status = omaha.StatusNoUpdate
-			case omaha.ActionData:
-				reply.Data = omaha.Data{Name: data[0].Name, Index: data[0].Index}
-				if data[0].Name != "untrusted" {
-					reply.Status = omaha.StatusNoData
-				}
-				data = data[1:]
-			case omaha.ActionUnknown:
-				reply.Status = omaha.StatusError
-			}
-			out.Replies = append(out.Replies, reply)
-		}
-	}
+	return work.omaha.Encode(batch, at.Now, req, &work.answer), nil
 }
 
 // readAdvisoryHeaders spells the names as fasthttp normalises them.

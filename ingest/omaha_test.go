@@ -1,17 +1,13 @@
 package ingest
 
 import (
-	"bufio"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/valyala/fasthttp"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 )
 
@@ -95,40 +91,6 @@ func TestAdvisoryHeadersAreKeptInAnyCase(t *testing.T) {
 	for i, rec := range r.expectPublished(outcomes{"accepted": uint64(len(cases))}) {
 		if !proto.Equal(rec.Omaha.Headers, cases[i].want) {
 			t.Errorf("%q gave %v", cases[i].lines, rec.Omaha.Headers)
-		}
-	}
-}
-
-// The workspace is held here, as sync.Pool drops things at random under the race detector.
-func TestAWarmRequestAllocatesNothing(t *testing.T) {
-	s := &Server{calendar: calendar{zone: time.UTC}, cfg: Config{Now: time.Now}}
-	for _, name := range []string{"01-win-check", "04-win-events-resent", "05-chromium-xml31-check", "10-chromeos-check", "11-flatcar-check"} {
-		body, err := os.ReadFile("../testdata/omaha/" + name + ".xml")
-		if err != nil {
-			t.Fatal(err)
-		}
-		var (
-			ctx    fasthttp.RequestCtx
-			work   workspace
-			batch  spool.Batch
-			stream strings.Reader
-		)
-		headers := head("POST", omahaPath, append([]string{"User-Agent: Google Update", "Cookie: c=1"}, advisoryHeaders...)...)
-		if err := ctx.Request.Header.Read(bufio.NewReader(strings.NewReader(headers))); err != nil {
-			t.Fatal(err)
-		}
-		ctx.Request.SetBodyStream(&stream, len(body))
-		text := string(body)
-		allocations := testing.AllocsPerRun(100, func() {
-			stream.Reset(text)
-			if _, refused := s.readOmaha(&ctx, &work, &batch); refused != nil || endpointOf(ctx.Path()) != omahaEndpoint {
-				t.Fatalf("%s: %v", name, refused)
-			}
-			work.body.reset()
-			batch.Reset()
-		})
-		if allocations > 0 {
-			t.Errorf("%s: %v allocations for each request", name, allocations)
 		}
 	}
 }

@@ -1,24 +1,27 @@
 package ingest
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 // workspace is the memory that turns a body into records and an answer. A request gives it back
 // before it waits for the disk, so the next one finds it still in the CPU's cache.
 type workspace struct {
-	body     body
-	parser   omaha.Parser
-	response omaha.Response
-	answer   []byte
-	omaha    encode.Omaha
-	report   encode.Report
+	body   body
+	parser omaha.Parser
+	answer updates.Answer
+	text   []byte // of the answer
+	omaha  encode.Omaha
+	report encode.Report
 }
 
 // pool is a typed sync.Pool.
@@ -37,12 +40,13 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	var (
 		protocol protocolMetrics
 		losses   encode.Losses
+		proof    proof
 		refused  = &unknownPath
 	)
 	switch target {
 	case omahaEndpoint:
 		protocol = s.metrics.omaha
-		losses, refused = s.readOmaha(ctx, work, batch)
+		losses, refused = s.readOmaha(ctx, work, batch, &proof)
 	case reportEndpoint, rootEndpoint:
 		protocol = s.metrics.appv
 		losses, refused = s.readReport(ctx, work, batch)
@@ -51,7 +55,9 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	if !work.body.complete {
 		s.answerBeforeClosing(ctx)
 	}
-	if refused != nil {
+	// Shedding must not add to what the disk has to do.
+	spooled := refused == nil || refused.reason != shedReason
+	if refused != nil && spooled {
 		batch.Reset()
 		s.encodeRefusal(batch, protocol.name, refused, work.body.bytes)
 	}
@@ -62,22 +68,33 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 		s.workspaces.Put(work)
 	}
 
-	err := s.spool.Append(batch)
+	if spooled {
+		if err := s.store(batch); err != nil {
+			spooled, refused = false, cmp.Or(refused, spoolRefusal(err))
+		}
+	}
 	batch.Reset()
 	s.batches.Put(batch)
 
-	if err != nil {
-		s.throttledLog.Error().Err(err).Msg("refusing requests: the spool cannot take them")
-		if refused == nil {
-			refused = spoolRefusal(err)
-		}
+	if !spooled {
 		s.unspooled.add(protocol.name, refused, 1)
 	}
 	if refused != nil {
 		s.refuse(ctx, refused)
-		return
+	} else {
+		s.metrics.countLosses(losses)
+		protocol.accepted.Inc()
+		protocol.duration.Observe(time.Since(ctx.Time()).Seconds())
 	}
-	s.metrics.countLosses(losses)
-	protocol.accepted.Inc()
-	protocol.duration.Observe(time.Since(ctx.Time()).Seconds())
+	s.sign(ctx, &proof)
+}
+
+func (s *Server) store(batch *spool.Batch) error {
+	s.waiting.Add(1)
+	defer s.waiting.Add(-1)
+	err := s.spool.Append(batch)
+	if err != nil {
+		s.throttledLog.Error().Err(err).Msg("refusing requests: the spool cannot take them")
+	}
+	return err
 }

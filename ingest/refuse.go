@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strconv"
 
 	"github.com/valyala/fasthttp"
 
@@ -30,7 +31,6 @@ var (
 	timedOut    = refusal{fasthttp.StatusRequestTimeout, "timeout", "the request did not arrive within --read-timeout"}
 	truncated   = refusal{fasthttp.StatusBadRequest, "truncated", "the body broke off before its end"}
 	badHTTP     = refusal{fasthttp.StatusBadRequest, "bad_http", "the request is not valid HTTP"}
-	longHeaders = refusal{fasthttp.StatusRequestHeaderFieldsTooLarge, "too_large", "the headers are over 8 KiB"}
 	overloaded  = refusal{fasthttp.StatusServiceUnavailable, "overloaded", "too many large bodies at once; see --max-body-memory"}
 	crowded     = refusal{fasthttp.StatusServiceUnavailable, "too_many_connections", "too many connections; see --max-connections"}
 	spoolFull   = refusal{fasthttp.StatusServiceUnavailable, "spool_full", "the spool is full: Kafka is not taking records, or --max-spool is too small"}
@@ -63,12 +63,12 @@ func spoolRefusal(err error) *refusal {
 
 // refuse answers, in place of any answer that ctx has.
 func (s *Server) refuse(ctx *fasthttp.RequestCtx, r *refusal) {
-	const retryAfterSeconds = "60"
 	s.metrics.refused.WithLabelValues(r.reason).Inc()
 	answerText(ctx, r.status, r.detail)
 	if r.status == fasthttp.StatusServiceUnavailable {
-		ctx.Response.Header.Set(fasthttp.HeaderRetryAfter, retryAfterSeconds)
-		ctx.Response.Header.Set("X-Retry-After", retryAfterSeconds)
+		seconds := strconv.Itoa(retryAfterSeconds(r))
+		ctx.Response.Header.Set(fasthttp.HeaderRetryAfter, seconds)
+		ctx.Response.Header.Set("X-Retry-After", seconds)
 	}
 }
 
@@ -87,7 +87,7 @@ func (s *Server) encodeRefusal(batch *spool.Batch, protocol string, r *refusal, 
 func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	r := &badHTTP
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
-		r = &longHeaders
+		r = &refusal{fasthttp.StatusRequestHeaderFieldsTooLarge, "too_large", fmt.Sprintf("the headers are over %d KiB", s.http.ReadBufferSize>>10)}
 	} else if isTimeout(err) {
 		r = &timedOut
 	} else if errors.Is(err, io.ErrUnexpectedEOF) {

@@ -57,13 +57,11 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 		} else {
 			answerText(ctx, fasthttp.StatusOK, "ok")
 		}
-	case publishingEndpoint, rootEndpoint:
+	case publishingEndpoint, rootEndpoint, noEndpoint: // The catalog names the paths of configuration files.
 		s.publish(ctx)
 	case omahaEndpoint, reportEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
 		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
-	case noEndpoint:
-		answerText(ctx, fasthttp.StatusNotFound, unknownPath.detail)
 	}
 }
 

@@ -2,22 +2,76 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"path/filepath"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog"
+	"github.com/rollcall-telemetry/rollcall/internal/certificate"
+	"github.com/rollcall-telemetry/rollcall/internal/cup"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 )
 
-type clientFlags struct{}
+type catalogFlag struct {
+	Catalog string `group:"Clients" help:"The YAML file of releases and App-V packages. It is reloaded when it changes." placeholder:"FILE"`
+}
+
+type clientFlags struct {
+	catalogFlag
+	CupKeys string `group:"Clients" help:"The folder of <key id>.pem files that sign Omaha answers." placeholder:"DIR"`
+	tlsFlags
+}
 
 // clientCommands are the tools for what clients are told.
-type clientCommands struct{}
+type clientCommands struct {
+	Catalog catalogCommand `cmd:"" help:"Check the catalog, or add to it."`
+	Cup     cupCommand     `cmd:"" help:"Make and show the keys that sign Omaha answers."`
+}
+
+// clientFiles is what has been read from the files that clientFlags name. Each may be nil.
+type clientFiles struct {
+	catalog     *catalog.Source
+	cupKeys     *cup.Keys
+	certificate *certificate.Pair
+}
 
 // appName is what the catalog calls an app, or "".
-func (s *stack) appName(string) string {
-	return ""
+func (s *stack) appName(id string) string {
+	return s.catalog.Current().Updates().Name(id)
+}
+
+// listenClients also reads what clients are answered from, so that a bad file is reported at once.
+func (s *stack) listenClients(ctx context.Context) (net.Listener, error) {
+	err := s.watchCatalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if s.flags.CupKeys != "" {
+		if s.cupKeys, err = cup.Load(s.flags.CupKeys); err != nil {
+			return nil, fmt.Errorf("--cup-keys: %w", err)
+		}
+	}
+	listener, err := s.listen(ctx, "--listen", s.flags.Listen)
+	if err != nil {
+		return nil, err
+	}
+	return s.secure(listener)
+}
+
+func (s *stack) watchCatalog(ctx context.Context) (err error) {
+	if s.flags.Catalog == "" {
+		return nil
+	}
+	if s.catalog, err = catalog.Open(s.flags.Catalog, s.log, s.metrics); err != nil {
+		return err
+	}
+	s.start(ctx, "the catalog's watcher", func(ctx context.Context) error {
+		s.catalog.Watch(ctx, 100*time.Millisecond)
+		return nil
+	})
+	return nil
 }
 
 func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
@@ -30,8 +84,8 @@ func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
 		SpoolDir: filepath.Join(f.Data, "spool"), MaxSpoolBytes: int64(f.MaxSpool), Kafka: topic,
 		Now: s.now, Zone: f.DayZone.Location,
 		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
-		AppV: login,
-		Log:  s.logger("ingest"), Metrics: s.metrics,
+		Catalog: s.catalog, CUPKeys: s.cupKeys, MaxWaiting: f.MaxWaiting, AppV: login,
+		Log: s.logger("ingest"), Metrics: s.metrics,
 	})
 	if err == nil {
 		s.checks = append(s.checks, server.Ready)

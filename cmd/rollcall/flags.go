@@ -55,6 +55,7 @@ type flags struct {
 	MaxSpool       byteSize `group:"Limits" help:"Disk for requests that Kafka has not taken. Past it, clients get 503." default:"10GiB"`
 	MaxBodyMemory  byteSize `group:"Limits" help:"Large bodies in memory at once. Past it, they get 503." default:"256MiB"`
 	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, new ones get 503." default:"10000"`
+	MaxWaiting     int      `group:"Limits" help:"Requests that wait for the disk. Past it, background Omaha requests get 503." default:"4096"`
 	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle." default:"60s"`
 }
 
@@ -68,6 +69,10 @@ func (f *flags) Validate() error {
 		return fmt.Errorf("--max-body-memory must be at least %s, the largest report", humanize.IBytes(ingest.MaxReportBytes))
 	case f.MaxConnections < 1:
 		return errors.New("--max-connections must be at least 1")
+	case f.MaxWaiting < 1:
+		return errors.New("--max-waiting must be at least 1")
+	case (f.TLSCert == "") != (f.TLSKey == ""):
+		return errors.New("--tls-cert and --tls-key go together")
 	case time.Duration(f.DedupWindow) > year:
 		return errors.New("--dedup-window must be at most 366d")
 	case f.Clickhouse != "":

@@ -28,7 +28,7 @@ func (c *ingestCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		if err := s.lockData(); err != nil {
 			return err
 		}
-		listener, err := s.listen(ctx, "--listen", c.Listen)
+		listener, err := s.listenClients(ctx)
 		if err != nil {
 			return err
 		}
@@ -63,6 +63,9 @@ func (c *queryCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		return errNoClickHouse
 	}
 	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
+		if err := s.watchCatalog(ctx); err != nil {
+			return err
+		}
 		console, err := s.listenConsole(ctx)
 		if err != nil {
 			return err

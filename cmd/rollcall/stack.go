@@ -20,6 +20,7 @@ type stack struct {
 	metrics *prometheus.Registry
 	now     func() time.Time // ingest's clock
 	demo    *simulation      // nil without --demo
+	clientFiles
 
 	stops  []func() error
 	checks []func() error

@@ -33,7 +33,7 @@ func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		if err != nil {
 			return err
 		}
-		clients, err := s.listen(ctx, "--listen", c.Listen)
+		clients, err := s.listenClients(ctx)
 		if err != nil {
 			return err
 		}

@@ -37,6 +37,11 @@ func Clamp(n int64) Day {
 	return Day(min(max(n, int64(Min)), int64(Max)))
 }
 
+// FromUnix returns the day that is n days after 1970-01-01, as ClickHouse numbers them.
+func FromUnix[N int32 | int64](n N) Day {
+	return Day(n - unixDayOfZero)
+}
+
 // Parse reads a date such as 2026-03-10.
 func Parse(date string) (Day, error) {
 	t, err := time.Parse(time.DateOnly, date)

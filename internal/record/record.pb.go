@@ -757,38 +757,42 @@ func (x *Headers) GetProxyManualAuth() int64 {
 }
 
 type App struct {
-	state          protoimpl.MessageState `protogen:"open.v1"`
-	Id             string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Version        string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
-	NextVersion    string                 `protobuf:"bytes,3,opt,name=next_version,json=nextVersion,proto3" json:"next_version,omitempty"`
-	Lang           string                 `protobuf:"bytes,4,opt,name=lang,proto3" json:"lang,omitempty"`
-	Brand          string                 `protobuf:"bytes,5,opt,name=brand,proto3" json:"brand,omitempty"`
-	Ap             string                 `protobuf:"bytes,6,opt,name=ap,proto3" json:"ap,omitempty"`
-	Track          string                 `protobuf:"bytes,7,opt,name=track,proto3" json:"track,omitempty"`
-	Cohort         string                 `protobuf:"bytes,8,opt,name=cohort,proto3" json:"cohort,omitempty"`
-	CohortName     string                 `protobuf:"bytes,9,opt,name=cohort_name,json=cohortName,proto3" json:"cohort_name,omitempty"`
-	InstallAge     *int64                 `protobuf:"zigzag64,10,opt,name=install_age,json=installAge,proto3,oneof" json:"install_age,omitempty"`
-	InstallDate    *int64                 `protobuf:"zigzag64,11,opt,name=install_date,json=installDate,proto3,oneof" json:"install_date,omitempty"`
-	MachineId      string                 `protobuf:"bytes,12,opt,name=machine_id,json=machineId,proto3" json:"machine_id,omitempty"`
-	Ping           *Ping                  `protobuf:"bytes,13,opt,name=ping,proto3" json:"ping,omitempty"`
-	UpdateCheck    *UpdateCheck           `protobuf:"bytes,14,opt,name=update_check,json=updateCheck,proto3" json:"update_check,omitempty"`
-	Events         []*Event               `protobuf:"bytes,15,rep,name=events,proto3" json:"events,omitempty"`
-	ReleaseChannel string                 `protobuf:"bytes,16,opt,name=release_channel,json=releaseChannel,proto3" json:"release_channel,omitempty"`
-	CohortHint     string                 `protobuf:"bytes,17,opt,name=cohort_hint,json=cohortHint,proto3" json:"cohort_hint,omitempty"`
-	Client         string                 `protobuf:"bytes,18,opt,name=client,proto3" json:"client,omitempty"`
-	Experiments    string                 `protobuf:"bytes,19,opt,name=experiments,proto3" json:"experiments,omitempty"`
-	InstallId      string                 `protobuf:"bytes,20,opt,name=install_id,json=installId,proto3" json:"install_id,omitempty"`
-	InstallSource  string                 `protobuf:"bytes,21,opt,name=install_source,json=installSource,proto3" json:"install_source,omitempty"`
-	Enabled        Flag                   `protobuf:"varint,22,opt,name=enabled,proto3,enum=rollcall.v1.Flag" json:"enabled,omitempty"`
-	Board          string                 `protobuf:"bytes,23,opt,name=board,proto3" json:"board,omitempty"`
-	HardwareClass  string                 `protobuf:"bytes,24,opt,name=hardware_class,json=hardwareClass,proto3" json:"hardware_class,omitempty"`
-	BootId         string                 `protobuf:"bytes,25,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
-	MachineAlias   string                 `protobuf:"bytes,26,opt,name=machine_alias,json=machineAlias,proto3" json:"machine_alias,omitempty"`
-	Oem            string                 `protobuf:"bytes,27,opt,name=oem,proto3" json:"oem,omitempty"`
-	OemVersion     string                 `protobuf:"bytes,28,opt,name=oem_version,json=oemVersion,proto3" json:"oem_version,omitempty"`
-	AlephVersion   string                 `protobuf:"bytes,29,opt,name=aleph_version,json=alephVersion,proto3" json:"aleph_version,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Id          string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Version     string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	NextVersion string                 `protobuf:"bytes,3,opt,name=next_version,json=nextVersion,proto3" json:"next_version,omitempty"`
+	Lang        string                 `protobuf:"bytes,4,opt,name=lang,proto3" json:"lang,omitempty"`
+	Brand       string                 `protobuf:"bytes,5,opt,name=brand,proto3" json:"brand,omitempty"`
+	Ap          string                 `protobuf:"bytes,6,opt,name=ap,proto3" json:"ap,omitempty"`
+	Track       string                 `protobuf:"bytes,7,opt,name=track,proto3" json:"track,omitempty"`
+	// Without its rollout bucket.
+	Cohort         string       `protobuf:"bytes,8,opt,name=cohort,proto3" json:"cohort,omitempty"`
+	CohortName     string       `protobuf:"bytes,9,opt,name=cohort_name,json=cohortName,proto3" json:"cohort_name,omitempty"`
+	InstallAge     *int64       `protobuf:"zigzag64,10,opt,name=install_age,json=installAge,proto3,oneof" json:"install_age,omitempty"`
+	InstallDate    *int64       `protobuf:"zigzag64,11,opt,name=install_date,json=installDate,proto3,oneof" json:"install_date,omitempty"`
+	MachineId      string       `protobuf:"bytes,12,opt,name=machine_id,json=machineId,proto3" json:"machine_id,omitempty"`
+	Ping           *Ping        `protobuf:"bytes,13,opt,name=ping,proto3" json:"ping,omitempty"`
+	UpdateCheck    *UpdateCheck `protobuf:"bytes,14,opt,name=update_check,json=updateCheck,proto3" json:"update_check,omitempty"`
+	Events         []*Event     `protobuf:"bytes,15,rep,name=events,proto3" json:"events,omitempty"`
+	ReleaseChannel string       `protobuf:"bytes,16,opt,name=release_channel,json=releaseChannel,proto3" json:"release_channel,omitempty"`
+	CohortHint     string       `protobuf:"bytes,17,opt,name=cohort_hint,json=cohortHint,proto3" json:"cohort_hint,omitempty"`
+	Client         string       `protobuf:"bytes,18,opt,name=client,proto3" json:"client,omitempty"`
+	Experiments    string       `protobuf:"bytes,19,opt,name=experiments,proto3" json:"experiments,omitempty"`
+	InstallId      string       `protobuf:"bytes,20,opt,name=install_id,json=installId,proto3" json:"install_id,omitempty"`
+	InstallSource  string       `protobuf:"bytes,21,opt,name=install_source,json=installSource,proto3" json:"install_source,omitempty"`
+	Enabled        Flag         `protobuf:"varint,22,opt,name=enabled,proto3,enum=rollcall.v1.Flag" json:"enabled,omitempty"`
+	Board          string       `protobuf:"bytes,23,opt,name=board,proto3" json:"board,omitempty"`
+	HardwareClass  string       `protobuf:"bytes,24,opt,name=hardware_class,json=hardwareClass,proto3" json:"hardware_class,omitempty"`
+	BootId         string       `protobuf:"bytes,25,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
+	MachineAlias   string       `protobuf:"bytes,26,opt,name=machine_alias,json=machineAlias,proto3" json:"machine_alias,omitempty"`
+	Oem            string       `protobuf:"bytes,27,opt,name=oem,proto3" json:"oem,omitempty"`
+	OemVersion     string       `protobuf:"bytes,28,opt,name=oem_version,json=oemVersion,proto3" json:"oem_version,omitempty"`
+	AlephVersion   string       `protobuf:"bytes,29,opt,name=aleph_version,json=alephVersion,proto3" json:"aleph_version,omitempty"`
 	// Set when this entry only carries further events of an app from the part before.
-	Continued     bool `protobuf:"varint,30,opt,name=continued,proto3" json:"continued,omitempty"`
+	Continued bool `protobuf:"varint,30,opt,name=continued,proto3" json:"continued,omitempty"`
+	// The version that the catalog offers this request. It is set if the response offered it,
+	// and for Flatcar's events, which name no version themselves.
+	Offered       string `protobuf:"bytes,31,opt,name=offered,proto3" json:"offered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1033,14 +1037,22 @@ func (x *App) GetContinued() bool {
 	return false
 }
 
+func (x *App) GetOffered() string {
+	if x != nil {
+		return x.Offered
+	}
+	return ""
+}
+
 type Ping struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Active        Flag                   `protobuf:"varint,1,opt,name=active,proto3,enum=rollcall.v1.Flag" json:"active,omitempty"`
-	Rd            *int64                 `protobuf:"zigzag64,2,opt,name=rd,proto3,oneof" json:"rd,omitempty"`
-	R             *int64                 `protobuf:"zigzag64,3,opt,name=r,proto3,oneof" json:"r,omitempty"`
-	Ad            *int64                 `protobuf:"zigzag64,4,opt,name=ad,proto3,oneof" json:"ad,omitempty"`
-	A             *int64                 `protobuf:"zigzag64,5,opt,name=a,proto3,oneof" json:"a,omitempty"`
-	Freshness     string                 `protobuf:"bytes,6,opt,name=freshness,proto3" json:"freshness,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Active Flag                   `protobuf:"varint,1,opt,name=active,proto3,enum=rollcall.v1.Flag" json:"active,omitempty"`
+	// JSON's empty ping is written as an rd of -2, which means the same: no known history.
+	Rd            *int64 `protobuf:"zigzag64,2,opt,name=rd,proto3,oneof" json:"rd,omitempty"`
+	R             *int64 `protobuf:"zigzag64,3,opt,name=r,proto3,oneof" json:"r,omitempty"`
+	Ad            *int64 `protobuf:"zigzag64,4,opt,name=ad,proto3,oneof" json:"ad,omitempty"`
+	A             *int64 `protobuf:"zigzag64,5,opt,name=a,proto3,oneof" json:"a,omitempty"`
+	Freshness     string `protobuf:"bytes,6,opt,name=freshness,proto3" json:"freshness,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1119,14 +1131,16 @@ func (x *Ping) GetFreshness() string {
 
 type UpdateCheck struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The status that the response gave.
+	// The status that the response gave: the app's, if that was not ok.
 	Status              string `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
 	TargetVersionPrefix string `protobuf:"bytes,2,opt,name=target_version_prefix,json=targetVersionPrefix,proto3" json:"target_version_prefix,omitempty"`
 	ReleaseChannel      string `protobuf:"bytes,3,opt,name=release_channel,json=releaseChannel,proto3" json:"release_channel,omitempty"`
 	UpdateDisabled      Flag   `protobuf:"varint,4,opt,name=update_disabled,json=updateDisabled,proto3,enum=rollcall.v1.Flag" json:"update_disabled,omitempty"`
 	RollbackAllowed     Flag   `protobuf:"varint,5,opt,name=rollback_allowed,json=rollbackAllowed,proto3,enum=rollcall.v1.Flag" json:"rollback_allowed,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// Why, as a short fixed code. Empty stands for "no_catalog".
+	Reason        string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UpdateCheck) Reset() {
@@ -1192,6 +1206,13 @@ func (x *UpdateCheck) GetRollbackAllowed() Flag {
 		return x.RollbackAllowed
 	}
 	return Flag_FLAG_UNSET
+}
+
+func (x *UpdateCheck) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type Event struct {
@@ -1893,7 +1914,7 @@ const file_record_proto_rawDesc = "" +
 	"\alast_hr\x18\x05 \x01(\x12R\x06lastHr\x121\n" +
 	"\x15last_http_status_code\x18\x06 \x01(\x12R\x12lastHttpStatusCode\x12*\n" +
 	"\x11proxy_retry_count\x18\a \x01(\x12R\x0fproxyRetryCount\x12*\n" +
-	"\x11proxy_manual_auth\x18\b \x01(\x12R\x0fproxyManualAuth\"\xe1\a\n" +
+	"\x11proxy_manual_auth\x18\b \x01(\x12R\x0fproxyManualAuth\"\xfb\a\n" +
 	"\x03App\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12!\n" +
@@ -1931,7 +1952,8 @@ const file_record_proto_rawDesc = "" +
 	"\voem_version\x18\x1c \x01(\tR\n" +
 	"oemVersion\x12#\n" +
 	"\raleph_version\x18\x1d \x01(\tR\falephVersion\x12\x1c\n" +
-	"\tcontinued\x18\x1e \x01(\bR\tcontinuedB\x0e\n" +
+	"\tcontinued\x18\x1e \x01(\bR\tcontinued\x12\x18\n" +
+	"\aoffered\x18\x1f \x01(\tR\aofferedB\x0e\n" +
 	"\f_install_ageB\x0f\n" +
 	"\r_install_date\"\xb9\x01\n" +
 	"\x04Ping\x12)\n" +
@@ -1944,13 +1966,14 @@ const file_record_proto_rawDesc = "" +
 	"\x03_rdB\x04\n" +
 	"\x02_rB\x05\n" +
 	"\x03_adB\x04\n" +
-	"\x02_a\"\xfc\x01\n" +
+	"\x02_a\"\x94\x02\n" +
 	"\vUpdateCheck\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x122\n" +
 	"\x15target_version_prefix\x18\x02 \x01(\tR\x13targetVersionPrefix\x12'\n" +
 	"\x0frelease_channel\x18\x03 \x01(\tR\x0ereleaseChannel\x12:\n" +
 	"\x0fupdate_disabled\x18\x04 \x01(\x0e2\x11.rollcall.v1.FlagR\x0eupdateDisabled\x12<\n" +
-	"\x10rollback_allowed\x18\x05 \x01(\x0e2\x11.rollcall.v1.FlagR\x0frollbackAllowed\"\x9d\a\n" +
+	"\x10rollback_allowed\x18\x05 \x01(\x0e2\x11.rollcall.v1.FlagR\x0frollbackAllowed\x12\x16\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\"\x9d\a\n" +
 	"\x05Event\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\x11R\x04type\x12\x16\n" +
 	"\x06result\x18\x02 \x01(\x11R\x06result\x12\x1d\n" +

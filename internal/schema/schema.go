@@ -19,6 +19,13 @@ const NoPreviousPing = 65535
 // BatchSlice is the slice under which an aggregate keeps the last batch of each stream.
 const BatchSlice = "#batch"
 
+// NoCatalog is the reason for an update check that was answered without one.
+const NoCatalog = "no_catalog"
+
+// PrecedenceTieBits is how many bits of a machine's precedence tell apart the requests of one
+// millisecond. The others are that time. All are inverted.
+const PrecedenceTieBits = 22
+
 // The bits of a launch's state. The others are its milliseconds in use.
 const (
 	LaunchEnded     uint64 = 1 << 63

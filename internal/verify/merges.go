@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
 // merges is an aggregate that takes a copy of a row without harm. It does not say which batches
@@ -27,9 +29,9 @@ type merges struct {
 const (
 	looks     = 3
 	lookPause = 1500 * time.Millisecond
-	// A precedence is the inverted time in milliseconds, and then this many bits for ties.
-	tieBits = "22"
 )
+
+var tieBits = strconv.Itoa(schema.PrecedenceTieBits)
 
 func dimensionList() string {
 	var names []string

@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,6 +29,9 @@ type sums struct {
 	measures    []string
 	// fromRows gives keys and measures for one row, with join's help.
 	fromRows, join string
+	slices         []dimension.Slice
+	// counted says which rows enter it, if not all.
+	counted string
 }
 
 var (
@@ -35,11 +39,17 @@ var (
 		table: "omaha_ping_counts", rows: "omaha_apps", keys: []string{"gap"}, measures: []string{"rollcall", "active", "new"},
 		fromRows: "seen.1, toInt64(seen.2), toInt64(seen.3), toInt64(seen.2 AND new)",
 		join:     "ARRAY JOIN arrayFilter(x -> x.1 > 0, [(rollcall_gap, 1, 0), (active_gap, 0, 1)]) AS seen",
+		slices:   dimension.Slices,
 	}
 	eventCounts = sums{
 		table: "omaha_event_counts", rows: "omaha_events",
 		keys: []string{"type", "result", "errorcode", "release", "outcome"}, measures: []string{"count"},
-		fromRows: "type, result, errorcode, release, outcome, toInt64(1)",
+		fromRows: "type, result, errorcode, release, outcome, toInt64(1)", slices: dimension.Slices,
+	}
+	checkCounts = sums{
+		table: "omaha_check_counts", rows: "omaha_apps",
+		keys: []string{"check_status", "check_reason", "offered"}, measures: []string{"count"},
+		fromRows: "check_status, check_reason, offered, toInt64(1)", slices: dimension.CheckSlices, counted: "check_status != ''",
 	}
 )
 
@@ -58,9 +68,9 @@ func (a sums) each(format, separator string) string {
 	return strings.Join(parts, separator)
 }
 
-func slicesOfRow() string {
+func (a sums) slicesOfRow() string {
 	var tuples []string
-	for _, slice := range dimension.Slices {
+	for _, slice := range a.slices {
 		values := [2]string{"''", "''"}
 		for i, id := range slice {
 			values[i] = "toString(" + id.String() + ")"
@@ -86,10 +96,10 @@ func (a sums) differences(ctx context.Context, s session) (uint64, error) {
 			UNION ALL
 			SELECT part.1, app, day, testsource, part.2, part.3, %[5]s
 			FROM %[6]s %[7]s ARRAY JOIN %[8]s AS part
-			WHERE day = {day:Date} AND batch <= {held:Map(UInt64, UInt64)}[stream])
+			WHERE day = {day:Date} AND batch <= {held:Map(UInt64, UInt64)}[stream] AND %[10]s)
 		GROUP BY %[1]s HAVING %[9]s`,
 		a.keyList(), a.each("sum(minus_%[1]s) AS add_%[1]s", ", "), a.each("-toInt64(%[1]s) AS minus_%[1]s", ", "), notMark,
-		a.fromRows, a.rows, a.join, slicesOfRow(), a.each("add_%s != 0", " OR ")), clickhouse.Named("held", held))
+		a.fromRows, a.rows, a.join, a.slicesOfRow(), a.each("add_%s != 0", " OR "), cmp.Or(a.counted, "1")), clickhouse.Named("held", held))
 	if err != nil {
 		return 0, err
 	}

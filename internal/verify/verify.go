@@ -25,7 +25,7 @@ type aggregate interface {
 }
 
 // The machines come after the days that they are worked out from.
-var aggregates = []aggregate{pingCounts, eventCounts, machineDays, machines, appvUsage}
+var aggregates = []aggregate{pingCounts, eventCounts, checkCounts, machineDays, machines, appvUsage}
 
 // Damage is one aggregate that differs from the rows on one day.
 type Damage struct {
@@ -88,7 +88,7 @@ func repair(ctx context.Context, s session, a aggregate) (bool, error) {
 func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
 	tables := []string{
 		"omaha_apps", "omaha_events", "appv_launches", "omaha_machine_days", "appv_usage",
-		"omaha_ping_counts WHERE " + notMark, "omaha_event_counts WHERE " + notMark,
+		"omaha_ping_counts WHERE " + notMark, "omaha_event_counts WHERE " + notMark, "omaha_check_counts WHERE " + notMark,
 	}
 	var unixDays []int32
 	err := v.Conn.QueryRowContext(ctx, `SELECT arraySort(groupUniqArray(toInt32(day)))
@@ -96,7 +96,7 @@ func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error)
 		clickhouse.Named("from", from.String()), clickhouse.Named("to", to.String())).Scan(&unixDays)
 	days := make([]day.Day, len(unixDays))
 	for i, unixDay := range unixDays {
-		days[i] = day.Min + day.Day(unixDay)
+		days[i] = day.FromUnix(unixDay)
 	}
 	return days, err
 }
@@ -107,5 +107,5 @@ func (v Verifier) FirstWholeDay(ctx context.Context) (day.Day, error) {
 	var unixDay int32
 	err := v.Conn.QueryRowContext(ctx, fmt.Sprintf(`SELECT max(first) FROM (SELECT toInt32(0) AS first UNION ALL %s UNION ALL %s UNION ALL %s)`,
 		schema.FirstWholeDay("omaha_apps"), schema.FirstWholeDay("omaha_events"), schema.FirstWholeDay("appv_launches"))).Scan(&unixDay)
-	return day.Min + day.Day(unixDay), err
+	return day.FromUnix(unixDay), err
 }

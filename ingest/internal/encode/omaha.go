@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -24,30 +25,30 @@ type Omaha struct {
 }
 
 // Encode adds a request and its answer to batch.
-func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, resp *omaha.Response) Losses {
+func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, answer *updates.Answer) Losses {
 	e.start(batch, received)
 	e.key = e.partitionKey(req)
-	e.setRequest(req, resp)
+	e.setRequest(req, &answer.Response)
 	measure := !isSmall(req)
 	machineID := prefix(firstMachineID(req), MaxValue)
 
 	for i := range req.Apps {
-		in := &req.Apps[i]
-		if resp.Apps[i].Status == omaha.StatusInvalidAppID {
+		in, verdict := &req.Apps[i], &answer.Verdicts[i]
+		if answer.Response.Apps[i].Status == omaha.StatusInvalidAppID {
 			continue
 		}
 		if e.full() {
 			e.nextPart()
 		}
-		out := e.addApp(in, machineID)
-		e.addActions(out, in, &resp.Apps[i])
+		out := e.addApp(in, machineID, verdict)
+		e.addActions(out, in, req.Format, verdict)
 		if measure {
 			e.size += out.SizeVT() + fieldBytes
 		}
 		for j := range in.Events {
 			if e.full() {
 				e.nextPart()
-				out = e.continueApp(in, machineID)
+				out = e.continueApp(in, machineID, verdict)
 			}
 			event := e.addEvent(out, &in.Events[j])
 			if measure {
@@ -140,7 +141,7 @@ func (e *Omaha) setRequest(req *omaha.Request, resp *omaha.Response) {
 	e.record.Omaha = &e.request
 }
 
-func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
+func (e *Omaha) addApp(in *omaha.App, machineID string, verdict *updates.Verdict) *record.App {
 	if !ident.Blank(in.MachineID) {
 		machineID = e.value(in.MachineID)
 	}
@@ -155,7 +156,7 @@ func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
 		Ap:             e.value(in.AP),
 		Track:          e.value(in.Track),
 		ReleaseChannel: e.value(in.ReleaseChannel),
-		Cohort:         e.value(in.Cohort),
+		Cohort:         e.value(updates.WithoutBucket(in.Cohort)),
 		CohortName:     e.value(in.CohortName),
 		CohortHint:     e.value(in.CohortHint),
 		Experiments:    e.shorten(in.Experiments, maxPath),
@@ -174,18 +175,23 @@ func (e *Omaha) addApp(in *omaha.App, machineID string) *record.App {
 		AlephVersion:   e.value(in.AlephVersion),
 		Events:         out.Events[:0],
 	}
+	if in.HasUpdateCheck || machineID != "" && len(in.Events) > 0 {
+		out.Offered = prefix(verdict.Release, MaxValue)
+	}
 	return out
 }
 
 // continueApp repeats an app at the start of a part. Its cut values have been counted.
-func (e *Omaha) continueApp(in *omaha.App, machineID string) *record.App {
+func (e *Omaha) continueApp(in *omaha.App, machineID string, verdict *updates.Verdict) *record.App {
 	cut := e.cut
-	out := e.addApp(in, machineID)
+	out := e.addApp(in, machineID, verdict)
 	out.Continued, e.cut, e.record.CutValues = true, cut, 0
 	return out
 }
 
-func (e *Omaha) addActions(out *record.App, in *omaha.App, answer *omaha.AppResponse) {
+var unknownDay int64 = omaha.Unknown
+
+func (e *Omaha) addActions(out *record.App, in *omaha.App, format omaha.Format, verdict *updates.Verdict) {
 	if in.HasPing {
 		out.Ping = extend(&e.pings)
 		*out.Ping = record.Ping{
@@ -194,18 +200,19 @@ func (e *Omaha) addActions(out *record.App, in *omaha.App, answer *omaha.AppResp
 			Ad: optional(&in.Ping.ActiveDate), A: optional(&in.Ping.ActiveDays),
 			Freshness: e.value(in.Ping.Freshness),
 		}
+		if format == omaha.JSON && in.Ping == (omaha.Ping{Freshness: in.Ping.Freshness}) {
+			out.Ping.Rd = &unknownDay
+		}
 	}
-	for i := range answer.Replies {
-		if reply := &answer.Replies[i]; reply.Action == omaha.ActionUpdateCheck {
-			out.UpdateCheck = extend(&e.checks)
-			*out.UpdateCheck = record.UpdateCheck{
-				Status:              reply.Status,
-				TargetVersionPrefix: e.value(in.UpdateCheck.TargetVersionPrefix),
-				ReleaseChannel:      e.value(in.UpdateCheck.ReleaseChannel),
-				UpdateDisabled:      record.Flag(in.UpdateCheck.UpdateDisabled),
-				RollbackAllowed:     record.Flag(in.UpdateCheck.RollbackAllowed),
-			}
-			return
+	if in.HasUpdateCheck {
+		out.UpdateCheck = extend(&e.checks)
+		*out.UpdateCheck = record.UpdateCheck{
+			Status:              verdict.Status,
+			Reason:              string(verdict.Reason),
+			TargetVersionPrefix: e.value(in.UpdateCheck.TargetVersionPrefix),
+			ReleaseChannel:      e.value(in.UpdateCheck.ReleaseChannel),
+			UpdateDisabled:      record.Flag(in.UpdateCheck.UpdateDisabled),
+			RollbackAllowed:     record.Flag(in.UpdateCheck.RollbackAllowed),
 		}
 	}
 }

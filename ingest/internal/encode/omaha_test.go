@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -16,14 +17,10 @@ func encodeOmaha(t *testing.T, e *Omaha, attributes, children string) ([]part, L
 	t.Helper()
 	req, err := new(omaha.Parser).Parse([]byte(`<request protocol="3.0" ` + attributes + ">" + children + "</request>"))
 	must(t, err)
-	resp := omaha.Response{DayStart: omaha.DayStart{ElapsedDays: 7008}, Apps: make([]omaha.AppResponse, len(req.Apps))}
-	for i, app := range req.Apps {
-		if app.HasUpdateCheck {
-			resp.Apps[i].Replies = []omaha.Reply{{Action: omaha.ActionUpdateCheck, Status: omaha.StatusNoUpdate}}
-		}
-	}
+	var answer updates.Answer
+	answer.Build(nil, req, &updates.Moment{DayStart: omaha.DayStart{ElapsedDays: 7008}})
 	var batch spool.Batch
-	losses := e.Encode(&batch, received, req, &resp)
+	losses := e.Encode(&batch, received, req, &answer)
 	return spooled(t, &batch, losses), losses
 }
 

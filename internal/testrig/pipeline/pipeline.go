@@ -16,6 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog"
+	"github.com/rollcall-telemetry/rollcall/internal/cup"
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/kafka"
@@ -32,6 +34,11 @@ type Config struct {
 	DSN      string
 	Zone     *time.Location // UTC if nil
 	Log      zerolog.Logger
+
+	// These are optional.
+	Catalog string // a file, which is reloaded
+	CUPKeys string // a folder
+	AppV    ingest.AppVLogin
 }
 
 // Topic is the configuration for a topic on an embedded broker.
@@ -63,6 +70,21 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 	metrics := prometheus.NewRegistry()
 	db := database.Config{DSN: cfg.DSN, Zone: cmp.Or(cfg.Zone, time.UTC)}
 
+	var (
+		offers *catalog.Source
+		keys   *cup.Keys
+		err    error
+	)
+	if cfg.Catalog != "" {
+		if offers, err = catalog.Open(cfg.Catalog, cfg.Log, metrics); err != nil {
+			return nil, err
+		}
+	}
+	if cfg.CUPKeys != "" {
+		if keys, err = cup.Load(cfg.CUPKeys); err != nil {
+			return nil, err
+		}
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
@@ -70,14 +92,21 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 	front, err := ingest.Open(ingest.Config{
 		SpoolDir: cfg.SpoolDir, MaxSpoolBytes: 10 << 30, Kafka: cfg.Kafka, Now: clock, Zone: db.Zone,
 		MaxBodyBytes: 256 << 20, MaxConnections: 10_000, ReadTimeout: time.Minute, Log: cfg.Log, Metrics: metrics,
+		Catalog: offers, CUPKeys: keys, AppV: cfg.AppV,
 	})
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	middle := processor.New(processor.Config{Kafka: cfg.Kafka, Database: db, Window: 14 * 24 * time.Hour, Log: cfg.Log, Metrics: metrics})
-	back := query.New(query.Config{Database: db, Kafka: cfg.Kafka, Spooled: front.Pending, Now: clock, Log: cfg.Log, Metrics: metrics})
+	back := query.New(query.Config{
+		Database: db, Kafka: cfg.Kafka, Spooled: front.Pending, Now: clock, Log: cfg.Log, Metrics: metrics,
+		AppName: func(id string) string { return offers.Current().Updates().Name(id) },
+	})
 
 	ctx, stop := context.WithCancel(context.Background())
+	if offers != nil {
+		p.roles.Go(func() error { offers.Watch(ctx, 10*time.Millisecond); return nil })
+	}
 	p.roles.Go(func() error { return front.Run(ctx, listener) })
 	p.roles.Go(func() error { return middle.Run(ctx) })
 	p.roles.Go(func() error { return back.Run(ctx) })

@@ -49,7 +49,7 @@ func Traffic(n int) [][]byte {
 		records = append(records,
 			Omaha(Today, fmt.Sprint("request-", i), &record.App{
 				Id: "app", Version: "1.0", Ping: &record.Ping{Rd: new(int64(-1)), Freshness: fmt.Sprint("fresh-", i)},
-				Events: []*record.Event{{Type: 2, Result: 1}},
+				Events: []*record.Event{{Type: 2, Result: 1}}, UpdateCheck: &record.UpdateCheck{Status: "noupdate"},
 			}),
 			&record.Record{ReceivedAt: Noon(Today).UnixMicro(), Refusal: &record.Refusal{Reason: "malformed", Count: 1}})
 	}

@@ -5,7 +5,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 )
 
-// CountKey is the part of the key that both aggregates have.
+// CountKey is the part of the key that every aggregate has.
 type CountKey struct {
 	App, TestSource string
 	Values          [2]string
@@ -35,6 +35,23 @@ type EventKey struct {
 // EventCount is a row of omaha_event_counts.
 type EventCount struct {
 	EventKey
+	Count int64
+}
+
+// Check is the answer to an update check.
+type Check struct {
+	Status, Reason, Offered string
+}
+
+// CheckKey is the key of omaha_check_counts.
+type CheckKey struct {
+	CountKey
+	Check
+}
+
+// CheckCount is a row of omaha_check_counts.
+type CheckCount struct {
+	CheckKey
 	Count int64
 }
 
@@ -83,5 +100,17 @@ func (b *builder) countEvent(row *Event) {
 			b.eventCounts[key], b.EventCounts = i, append(b.EventCounts, EventCount{EventKey: key})
 		}
 		b.EventCounts[i].Count++
+	}
+}
+
+func (b *builder) countCheck(row *App) {
+	for slice := len(dimension.Slices) - len(dimension.CheckSlices); slice < len(dimension.Slices); slice++ {
+		key := CheckKey{countKey(slice, &row.Values, row.Day), row.Check()}
+		i, found := b.checkCounts[key]
+		if !found {
+			i = len(b.CheckCounts)
+			b.checkCounts[key], b.CheckCounts = i, append(b.CheckCounts, CheckCount{CheckKey: key})
+		}
+		b.CheckCounts[i].Count++
 	}
 }

@@ -43,6 +43,9 @@ func (b *builder) addEvent(app *App, event *record.Event) {
 	if row.Release == "" && followsUpdate(event) && (event.Type == typeFirstBoot || row.Outcome == schema.OutcomeRebooted) {
 		row.Release = app.App.Version
 	}
+	if row.Release == "" && row.Outcome != schema.OutcomeRoutine && !ident.Blank(app.App.MachineId) {
+		row.Release = app.App.Offered
+	}
 	if app.Request.GetOs().GetPlatform() == "CoreOS" {
 		const flagBits = 4 // Flatcar's say such things as "not the default server".
 		row.ErrorCode &= 1<<(32-flagBits) - 1

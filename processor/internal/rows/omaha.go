@@ -2,11 +2,11 @@ package rows
 
 import (
 	"cmp"
-	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -24,8 +24,17 @@ type App struct {
 
 // Precedence is higher for the earlier of two requests.
 func (a *App) Precedence() uint64 {
-	const sequenceBits = 22 // They tell apart the requests of one millisecond.
-	return ^(uint64(a.Message.Received.UnixMilli())<<sequenceBits | a.Message.record.Sequence&(1<<sequenceBits-1))
+	const bits = schema.PrecedenceTieBits
+	return ^(uint64(a.Message.Received.UnixMilli())<<bits | a.Message.record.Sequence&(1<<bits-1))
+}
+
+// Check returns what became of the app's update check, which is all empty if it has none.
+func (a *App) Check() Check {
+	check := a.App.UpdateCheck
+	if check == nil {
+		return Check{}
+	}
+	return Check{Status: check.Status, Reason: cmp.Or(check.Reason, schema.NoCatalog), Offered: a.App.Offered}
 }
 
 type machineDay struct {
@@ -53,6 +62,9 @@ func (b *builder) addOmaha(m *Message) {
 			continue
 		}
 		b.Apps = append(b.Apps, row)
+		if app.UpdateCheck != nil {
+			b.countCheck(row)
+		}
 		switch {
 		case id.machine != "":
 			row.Active = isActive(app.Ping)
@@ -76,11 +88,7 @@ func (b *builder) addMachineDay(row *App) {
 
 func (b *builder) describe(row *App, appID string) {
 	req, app, os := row.Request, row.App, row.Request.GetOs()
-	osVersion, arch := os.GetVersion(), os.GetArch()
-	// ChromeOS, Flatcar and macOS give a name as the version, and "<version>_<cpu>" as the service pack.
-	if version, cpu, found := strings.Cut(os.GetServicePack(), "_"); found && startsWithDigit(version) && !startsWithDigit(osVersion) {
-		osVersion, arch = version, cmp.Or(arch, cpu)
-	}
+	osVersion, arch := dimension.OS(os.GetVersion(), os.GetServicePack(), os.GetArch())
 	row.Values = dimension.Values{
 		dimension.App:           appID,
 		dimension.Version:       app.Version,
@@ -101,10 +109,6 @@ func (b *builder) describe(row *App, appID string) {
 		}
 		row.Values[dimension.InstallWeek] = b.weeks[monday]
 	}
-}
-
-func startsWithDigit(s string) bool {
-	return s != "" && '0' <= s[0] && s[0] <= '9'
 }
 
 // installDay prefers the day that the server gave to an age by the client's clock.

@@ -27,6 +27,7 @@ type Tables struct {
 	MachineDays []*App
 	PingCounts  []PingCount
 	EventCounts []EventCount
+	CheckCounts []CheckCount
 
 	Hosts     []Host
 	Inventory []Package
@@ -79,6 +80,7 @@ type builder struct {
 	machineDays map[machineDay]int // index in MachineDays
 	pingCounts  map[PingKey]int
 	eventCounts map[EventKey]int
+	checkCounts map[CheckKey]int
 	weeks       map[day.Day]string
 }
 
@@ -88,7 +90,7 @@ func Build(messages []Message, history *seen.History, receipts map[uint64]uint64
 		Tables: Tables{Receipts: map[uint64]uint64{}, FirstDay: day.Max},
 		rules:  rules, history: history,
 		machineDays: map[machineDay]int{}, pingCounts: map[PingKey]int{},
-		eventCounts: map[EventKey]int{}, weeks: map[day.Day]string{},
+		eventCounts: map[EventKey]int{}, checkCounts: map[CheckKey]int{}, weeks: map[day.Day]string{},
 	}
 	for i := range messages {
 		m := &messages[i]

@@ -48,6 +48,24 @@ func eventCountsBlock(counts []rows.EventCount, s stamp) *block {
 	return t.block
 }
 
+func checkCountsBlock(counts []rows.CheckCount, s stamp) *block {
+	type row = rows.CheckCount
+	if len(counts) > 0 {
+		counts = append(slices.Clip(counts), row{CheckKey: rows.CheckKey{CountKey: mark(s)}})
+	}
+	t := newTable("omaha_check_counts", counts)
+	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
+	addCheck(t, func(r *row) rows.Check { return r.Check })
+	add(t, "count", func(r *row) int64 { return r.Count })
+	return t.block
+}
+
+func addCheck[R any](t table[R], check func(*R) rows.Check) {
+	add(t, "check_status", func(r *R) string { return check(r).Status })
+	add(t, "check_reason", func(r *R) string { return check(r).Reason })
+	add(t, "offered", func(r *R) string { return check(r).Offered })
+}
+
 func addCountKey[R any](t table[R], s stamp, key func(*R) *rows.CountKey) {
 	names := map[int32]string{markSlice: schema.BatchSlice}
 	for i, slice := range dimension.Slices {

@@ -17,7 +17,7 @@ import (
 
 func TestMain(m *testing.M) { testrig.Main(m) }
 
-var summing = []string{"omaha_apps", "omaha_events", "refusals", "omaha_ping_counts", "omaha_event_counts"}
+var summing = []string{"omaha_apps", "omaha_events", "refusals", "omaha_ping_counts", "omaha_event_counts", "omaha_check_counts"}
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -64,6 +64,7 @@ func expect(t *testing.T, s Store, batches int64) {
 	must(t, s.Conn.QueryRow(t.Context(), `SELECT arrayMap(n -> toInt64(assumeNotNull(n)), [
 		(SELECT toInt64(count()) FROM omaha_apps), (SELECT toInt64(count()) FROM omaha_events), (SELECT toInt64(count()) FROM refusals),
 		(SELECT sum(rollcall) FROM omaha_ping_counts WHERE slice = ''), (SELECT sum(count) FROM omaha_event_counts WHERE slice = ''),
+		(SELECT sum(count) FROM omaha_check_counts),
 		(SELECT toInt64(max(stored)) FROM progress WHERE stream = {stream:UInt64})])`, clickhouse.Named("stream", s.Stream)).Scan(&got))
 	for _, n := range got {
 		if n != batches {

@@ -26,7 +26,7 @@ func appsBlock(apps []*rows.App, s stamp) *block {
 	add(t, "active_gap", func(r *row) uint16 { return (*r).ActiveGap })
 	add(t, "new", func(r *row) bool { return (*r).New })
 	add(t, "repaired", func(r *row) bool { return (*r).Repaired })
-	add(t, "check_status", func(r *row) string { return (*r).App.UpdateCheck.GetStatus() })
+	addCheck(t, func(r *row) rows.Check { return (*r).Check() })
 	add(t, "target_version_prefix", func(r *row) string { return (*r).App.UpdateCheck.GetTargetVersionPrefix() })
 	add(t, "update_disabled", func(r *row) bool { return yes((*r).App.UpdateCheck.GetUpdateDisabled()) })
 	add(t, "rollback_allowed", func(r *row) bool { return yes((*r).App.UpdateCheck.GetRollbackAllowed()) })

@@ -97,7 +97,7 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 func summingBlocks(t *rows.Tables, at stamp) []*block {
 	return slices.DeleteFunc([]*block{
 		appsBlock(t.Apps, at), eventsBlock(t.Events, at), refusalsBlock(t.Refusals, at),
-		pingCountsBlock(t.PingCounts, at), eventCountsBlock(t.EventCounts, at),
+		pingCountsBlock(t.PingCounts, at), eventCountsBlock(t.EventCounts, at), checkCountsBlock(t.CheckCounts, at),
 	}, func(b *block) bool { return b.rows == 0 })
 }
 
@@ -153,7 +153,8 @@ func (s Store) LastBatches(ctx context.Context, since time.Time) (map[string]Las
 		UNION ALL SELECT 'omaha_events', toInt64(max(batch)), max(stored_at) FROM omaha_events`+inRows+`
 		UNION ALL SELECT 'refusals', toInt64(max(batch)), max(stored_at) FROM refusals`+inRows+`
 		UNION ALL SELECT 'omaha_ping_counts', toInt64(max(batch)), now('UTC') FROM omaha_ping_counts`+inCounts+`
-		UNION ALL SELECT 'omaha_event_counts', toInt64(max(batch)), now('UTC') FROM omaha_event_counts`+inCounts,
+		UNION ALL SELECT 'omaha_event_counts', toInt64(max(batch)), now('UTC') FROM omaha_event_counts`+inCounts+`
+		UNION ALL SELECT 'omaha_check_counts', toInt64(max(batch)), now('UTC') FROM omaha_check_counts`+inCounts,
 		clickhouse.Named("stream", s.Stream), clickhouse.Named("since", since.Unix()))
 	if err != nil {
 		return nil, fmt.Errorf("look for the batch: %w", err)

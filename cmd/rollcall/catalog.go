@@ -1,0 +1,60 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/rollcall-telemetry/rollcall/internal/catalog"
+)
+
+type catalogCommand struct {
+	Check catalogCheckCommand `cmd:"" help:"Say whether a catalog is good, and what is wrong with it if not."`
+}
+
+type catalogCheckCommand struct {
+	catalogFlag
+	File   string `arg:"" optional:"" help:"The catalog, in place of --catalog." env:"-"`
+	Strict bool   `help:"Fail on warnings too."`
+}
+
+func (c *catalogCheckCommand) Run() error {
+	path := cmp.Or(c.File, c.Catalog)
+	loaded, err := loadCatalog(path)
+	if err != nil {
+		return err
+	}
+	if c.Strict && len(loaded.Warnings) > 0 {
+		return fmt.Errorf("%s has warnings", path)
+	}
+	apps, releases := loaded.Omaha.Size()
+	appV := "an appv section"
+	if loaded.AppV == nil {
+		appV = "no appv section"
+	}
+	fmt.Printf("%s is good: %s with %s, and %s.\n", path, english.Plural(apps, "Omaha app", ""), english.Plural(releases, "release", ""), appV)
+	return nil
+}
+
+// loadCatalog is for the tools. It prints each problem on a line of its own.
+func loadCatalog(path string) (*catalog.Catalog, error) {
+	if path == "" {
+		return nil, errors.New("name the catalog with --catalog")
+	}
+	loaded, err := catalog.Load(path)
+	if err != nil {
+		if strings.Contains(err.Error(), "\n") {
+			fmt.Fprintln(os.Stderr, err)
+			err = fmt.Errorf("%s is not a good catalog", path)
+		}
+		return nil, err
+	}
+	for _, warning := range loaded.Warnings {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
+	return loaded, nil
+}
