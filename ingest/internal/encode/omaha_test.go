@@ -44,7 +44,7 @@ func TestARecordRepeatsTheRequestAndNothingOfTheOneBefore(t *testing.T) {
 		Hardware: &record.Hardware{PhysMemory: new(int64(16)), Avx: record.Flag_FLAG_NO},
 		Apps: []*record.App{{
 			Id: "A", Version: "1", NextVersion: "2", Ap: "beta", Brand: "B", Lang: "en", Cohort: "C", InstallAge: new(int64(0)), MachineId: "M",
-			UpdateCheck: &record.UpdateCheck{Status: "noupdate", TargetVersionPrefix: "1."},
+			UpdateCheck: &record.UpdateCheck{Status: "noupdate", Reason: "no_catalog", TargetVersionPrefix: "1."},
 			Ping:        &record.Ping{Active: record.Flag_FLAG_YES, R: new(int64(0)), Rd: new(int64(-1)), Ad: new(int64(-2)), Freshness: "F"},
 			Events: []*record.Event{{
 				Type: 3, Result: 1, ErrorCode: -5, ExtraCode: 6, PreviousVersion: "0", Total: new(int64(5e9)), DownloadTimeMs: new(int64(7)),

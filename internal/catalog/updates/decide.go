@@ -48,6 +48,7 @@ func (a *app) decide(c *client) decision {
 // With none, it returns what keeps c from the newest that is meant for it, if any is.
 func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
 	installing := version.Compare(c.app.Version, "") == 0
+	closed := "" // a required version, of which another build may yet be open
 	for _, r := range newer {
 		if chosen != nil && (!r.required || installing || version.Compare(r.version, chosen.version) == 0) {
 			continue
@@ -55,10 +56,10 @@ func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
 		obstacle := r.obstacle(c)
 		switch {
 		case obstacle.concernsAudience():
-		case chosen != nil && obstacle == "": // Even outside a pin, which says how far to go.
+		case (chosen != nil || r.version == closed) && obstacle == "": // Even outside a pin, which says how far to go.
 			chosen, reason = r, SteppingStone
 		case chosen != nil:
-			chosen, reason = nil, obstacle
+			chosen, reason, closed = nil, obstacle, r.version
 		case !version.HasPrefix(r.version, c.app.UpdateCheck.TargetVersionPrefix):
 			reason = cmp.Or(reason, Pinned)
 		case obstacle != "":

@@ -1,0 +1,182 @@
+package updates
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// Explain says in plain words what each app of req gets, and why. What the client sent is quoted.
+func (s *Section) Explain(req *omaha.Request, at *Moment) string {
+	var out strings.Builder
+	for i := range req.Apps {
+		if i > 0 {
+			out.WriteByte('\n')
+		}
+		in := &req.Apps[i]
+		fmt.Fprintf(&out, "App %s, at version %q\n", strings.TrimSpace(s.Name(in.ID)+" "+strconv.Quote(in.ID)), in.Version)
+		for _, line := range s.explainApp(req, in, at) {
+			out.WriteString("  " + line + "\n")
+		}
+	}
+	if len(req.Apps) == 0 {
+		return "The request names no app, so it gets only the day.\n"
+	}
+	return out.String()
+}
+
+func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []string {
+	a, status, reason := s.admit(in)
+	if a == nil {
+		return []string{fmt.Sprintf("It gets %s: %s.", status, reasonInWords[reason])}
+	}
+	c := a.describe(req, in, at)
+	lines := []string{fmt.Sprintf("It is on channel %q, platform %q, OS version %q and arch %q.", c.channel, c.platform, c.osVersion, c.arch)}
+	if _, brought := splitBucket(in.Cohort); brought == noBucket && c.carries != noBucket && c.bucket != noBucket {
+		lines = append(lines, a.explainFirstContact(c)...)
+	} else {
+		lines = append(lines, a.explainCohort(&c)...)
+		lines = append(lines, a.explainCheck(&c)...)
+	}
+	for i := range in.Data {
+		asked := &in.Data[i]
+		lines = append(lines, fmt.Sprintf("Its request for data %q, index %q, gets %s.", asked.Name, asked.Index, a.answerData(asked).Status))
+	}
+	return lines
+}
+
+// explainFirstContact goes through every bucket, as the one that the client will be dealt is left to chance.
+func (a *app) explainFirstContact(c client) []string {
+	var outcomes [][]string
+	chances := map[string]int{}
+	for c.bucket = range buckets {
+		c.cohort, c.hint = a.assignCohort(&c)
+		lines := append(a.explainCohort(&c), a.explainCheck(&c)...)
+		key := strings.Join(lines, "\n")
+		if chances[key]++; chances[key] == 1 {
+			outcomes = append(outcomes, lines)
+		}
+	}
+	if len(outcomes) == 1 {
+		return outcomes[0]
+	}
+	all := []string{"It has no id and no rollout bucket yet. It will be dealt one of 100 at random, and keep it in its cohort."}
+	for _, lines := range outcomes {
+		all = append(all, fmt.Sprintf("In %d of the 100:", chances[strings.Join(lines, "\n")]))
+		for _, line := range lines {
+			all = append(all, "  "+line)
+		}
+	}
+	return all
+}
+
+func (a *app) explainCohort(c *client) []string {
+	switch {
+	case c.hint != "":
+		return []string{fmt.Sprintf("It is in the cohort %q, which its hint %q asks for.", c.cohort.id, c.hint)}
+	case c.cohort != nil:
+		return []string{fmt.Sprintf("It is in the cohort %q.", c.cohort.id)}
+	case len(a.cohorts) > 0:
+		return []string{"It is in none of the app's cohorts."}
+	}
+	return nil
+}
+
+func (a *app) explainCheck(c *client) []string {
+	d := a.decide(c)
+	gets := "It gets"
+	if !c.app.HasUpdateCheck {
+		gets = "It does not ask for an update. If it did, it would get"
+	}
+	answer := d.status
+	if d.release != nil {
+		answer = "version " + d.release.version
+	}
+	lines := []string{fmt.Sprintf("%s %s: %s.", gets, answer, reasonInWords[d.reason])}
+	if d.reason == StatusIsFixed || d.reason == OriginNotTaken {
+		return lines
+	}
+	for _, r := range a.releases {
+		if r == d.release || version.Compare(r.version, c.app.Version) > 0 {
+			lines = append(lines, fmt.Sprintf("- %s (line %d) %s.", r.version, r.line, r.explain(c, &d)))
+		}
+	}
+	return lines
+}
+
+func (r *release) explain(c *client, d *decision) string {
+	list := func(names []string) string { return strings.Join(names, " or ") }
+	obstacle := r.obstacle(c)
+	if prefix := c.app.UpdateCheck.TargetVersionPrefix; r != d.release && obstacle == "" && !version.HasPrefix(r.version, prefix) {
+		return fmt.Sprintf("is outside the client's targetversionprefix %q", prefix)
+	}
+	switch obstacle {
+	case OtherCohort:
+		return "is for the cohort " + list(r.cohorts)
+	case OtherChannel:
+		return "is for the channel " + list(r.channels)
+	case OtherPlatform:
+		return "is for " + strings.Join(strings.Fields(list(r.platforms)+" "+list(r.archs)+" "+list(r.boards)), " ")
+	case OSTooOld:
+		return "needs OS version " + r.minOS
+	case WeakHardware:
+		if lacking := r.hardware.lacking(&c.request.Hardware); lacking != "memory" {
+			return "needs " + lacking + ", which the client does not report"
+		}
+		return fmt.Sprintf("needs %d GB of memory, which the client does not report", r.hardware.memoryGB)
+	case NoToken:
+		return "needs a tttoken that the catalog lists"
+	case NotStarted:
+		return "starts at " + r.start.UTC().Format(time.RFC3339)
+	case Paused:
+		return "is paused"
+	case DropsCohort, OutsideRollout:
+		return fmt.Sprintf("is rolled out to %d%%, and this client is not among them", r.rollout) + r.turnOf(c)
+	}
+	switch {
+	case r == d.release:
+		return "is offered"
+	case d.reason == UpdatesDisabled || d.reason == NotExpressible:
+		return "is open to it"
+	case d.release != nil && version.Compare(r.version, d.release.version) <= 0:
+		return "is passed over"
+	}
+	return "must wait until it has the required release"
+}
+
+// turnOf says when the rollout reaches a client whose bucket is settled.
+func (r *release) turnOf(c *client) string {
+	if _, brought := splitBucket(c.app.Cohort); brought == noBucket && c.carries != noBucket {
+		return ""
+	}
+	return fmt.Sprintf("; its turn comes at %d%%", r.places.of(c.bucket)+1)
+}
+
+var reasonInWords = map[Reason]string{
+	Offered:         "that is the newest release that is open to it",
+	SteppingStone:   "that release is required on the way to a newer one",
+	Rollback:        "it allows a rollback, and its own version is withdrawn or outside its targetversionprefix",
+	Reinstall:       "it asks for its own version again",
+	UpToDate:        "no newer release is meant for it",
+	UnknownApp:      "the catalog has no such app",
+	NoReleases:      "the catalog has no release of this app",
+	StatusIsFixed:   "the catalog sets that status for the app",
+	OriginNotTaken:  "the page that started the install is not among origin_hosts",
+	OtherChannel:    "no release is for its channel",
+	OtherCohort:     "no release is for its cohort",
+	OtherPlatform:   "no release is for its platform, arch and board",
+	OSTooOld:        "its OS is too old",
+	WeakHardware:    "its hardware is not enough",
+	NoToken:         "it has no tttoken that the catalog lists",
+	NotStarted:      "the release has not started",
+	Pinned:          "its targetversionprefix holds it back",
+	Paused:          "the release is paused",
+	OutsideRollout:  "the rollout has not reached it",
+	DropsCohort:     "it has not kept the rollout bucket in its cohort, so it waits for 100%",
+	UpdatesDisabled: "it says that updates are disabled",
+	NotExpressible:  "protocol 4.0 cannot carry a release of several packages",
+}
