@@ -2,46 +2,71 @@ package fleet
 
 import (
 	"bytes"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 )
 
 // answer is what a client takes from the response to a check.
 type answer struct {
 	day, seconds int
-	offers       [maxInstalls]string // the version offered to each entry, if any
+	// For each entry: the version offered, if any, and the cohort to keep.
+	offers  [maxInstalls]string
+	cohorts [maxInstalls]cohort
 }
 
-// readAnswer scans a response instead of parsing it, since a run reads millions.
+var errNoDayStart = errors.New("no usable daystart")
+
 func (w *worker) readAnswer(m *machine, g *message, body []byte) answer {
 	var a answer
 	if !g.isCheck() {
 		return a
 	}
+	for i, e := range g.entries {
+		a.cohorts[i] = e.install.cohort
+	}
+	var err error
+	if m.speaks.jsonProtocol() != "" {
+		err = w.readJSONAnswer(&a, m, g, body)
+	} else {
+		err = w.readXMLAnswer(&a, m, g, body)
+	}
+	if err != nil {
+		w.stop(fmt.Errorf("fleet: the answer to a check has %w: %.200q", err, body))
+	}
+	return a
+}
+
+// readXMLAnswer scans a response instead of parsing it, since a run reads millions.
+func (w *worker) readXMLAnswer(a *answer, m *machine, g *message, body []byte) error {
 	if m.client != Flatcar {
 		var dayErr, secondsErr error
 		a.day, dayErr = strconv.Atoi(string(valueAfter(body, `elapsed_days="`)))
 		a.seconds, secondsErr = strconv.Atoi(string(valueAfter(body, `elapsed_seconds="`)))
 		if dayErr != nil || secondsErr != nil {
-			w.stop(fmt.Errorf("fleet: the answer to a check has no usable daystart: %.200q", body))
+			return errNoDayStart
 		}
 	}
-	if bytes.Contains(body, []byte("<manifest")) {
-		for i, e := range g.entries {
-			a.offers[i] = offeredVersion(body, w.appID(m.client, e.install.app))
-		}
+	if !bytes.Contains(body, []byte("<manifest")) && !bytes.Contains(body, []byte(" cohort")) {
+		return nil
 	}
-	return a
-}
-
-func offeredVersion(body []byte, appID string) string {
 	for app := range bytes.SplitSeq(body, []byte("<app ")) {
-		if bytes.EqualFold(valueAfter(app, `appid="`), []byte(appID)) {
+		for i, e := range g.entries {
+			if !bytes.EqualFold(valueAfter(app, `appid="`), []byte(w.apps[e.install.app].ID)) {
+				continue
+			}
 			_, manifest, _ := bytes.Cut(app, []byte("<manifest"))
-			return string(valueAfter(manifest, ` version="`))
+			a.offers[i] = string(valueAfter(manifest, ` version="`))
+			for part, name := range cohortNames {
+				if opening := name + `="`; bytes.Contains(app, []byte(opening)) {
+					a.cohorts[i][part] = string(valueAfter(app, opening))
+				}
+			}
 		}
 	}
-	return ""
+	return nil
 }
 
 // valueAfter returns the text between the opening and the next quote.
@@ -49,4 +74,55 @@ func valueAfter(text []byte, opening string) []byte {
 	_, rest, _ := bytes.Cut(text, []byte(opening))
 	value, _, _ := bytes.Cut(rest, []byte(`"`))
 	return value
+}
+
+type jsonAnswer struct {
+	Protocol string
+	DayStart struct {
+		Days    *int `json:"elapsed_days"`
+		Seconds int  `json:"elapsed_seconds"`
+	}
+	App, Apps []struct {
+		AppID                          string
+		Cohort, CohortHint, CohortName *string
+		UpdateCheck                    struct {
+			NextVersion string
+			Manifest    struct{ Version string }
+		}
+	}
+}
+
+func (w *worker) readJSONAnswer(a *answer, m *machine, g *message, body []byte) error {
+	text, prefixed := bytes.CutPrefix(body, []byte(")]}'"))
+	var document struct{ Response jsonAnswer }
+	response := &document.Response
+	switch err := json.Unmarshal(text, &document); {
+	case err != nil:
+		return fmt.Errorf("bad JSON (%w)", err)
+	case m.client == Chromium && (!prefixed || response.Protocol != m.speaks.jsonProtocol()):
+		return errors.New("no safety prefix, or another protocol")
+	case response.DayStart.Days == nil:
+		return errNoDayStart
+	}
+	a.day, a.seconds = *response.DayStart.Days, response.DayStart.Seconds
+	apps := response.App
+	if m.speaks == ChromiumJSON40 {
+		apps = response.Apps
+	}
+	for _, app := range apps {
+		for i, e := range g.entries {
+			if !strings.EqualFold(app.AppID, w.apps[e.install.app].ID) {
+				continue
+			}
+			if a.offers[i] = app.UpdateCheck.Manifest.Version; m.speaks == ChromiumJSON40 {
+				a.offers[i] = app.UpdateCheck.NextVersion
+			}
+			for part, value := range [...]*string{app.Cohort, app.CohortHint, app.CohortName} {
+				if value != nil {
+					a.cohorts[i][part] = *value
+				}
+			}
+		}
+	}
+	return nil
 }

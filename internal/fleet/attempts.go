@@ -13,6 +13,7 @@ var (
 		Chromium: {-105, -118, -106},                      // name not resolved, timeout, offline
 		ChromeOS: {9, 37},                                 // transfer, HTTP status
 		Flatcar:  {flatcarPrivateServer | 9, flatcarPrivateServer | 2503},
+		Rust:     {2}, // it has one code for both
 	}
 	// The first of each is also the bad release's error.
 	installErrors = [...][]int{
@@ -20,6 +21,7 @@ var (
 		Chromium: {9, 12, 2},
 		ChromeOS: {5, 10, 7}, // post-install, payload hash, cannot open the device
 		Flatcar:  {flatcarPrivateServer | 5, flatcarPrivateServer | 10},
+		Rust:     {2, 1}, // installation, install plan
 	}
 )
 
@@ -66,6 +68,9 @@ func (w *world) attempt(events []event, m *machine, in *install, kind int, versi
 		end.errorCode = *pickCommon(r, installErrors[m.client])
 	default:
 		end.result, end.outcome = resultSuccess, succeeded
+	}
+	if m.speaks == ChromiumJSON40 { // each operation of a pipeline has its own event
+		events = append(events, event{kind: crxInstalled, result: end.result, errorCode: end.errorCode, installMS: end.installMS})
 	}
 	return append(events, end)
 }

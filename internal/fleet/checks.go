@@ -32,6 +32,10 @@ func (w *worker) runOmaha(m *machine) {
 		return
 	}
 	w.accept(m, g, reply)
+	if m.boxed {
+		m.nextTick = never
+		return
+	}
 
 	var checked [maxInstalls]*install // g is about to be reused
 	for i, e := range g.entries {
@@ -103,7 +107,7 @@ func (w *worker) composeCheck(m *machine) *message {
 		g.entries, g.source = g.entries[:1], onDemand
 	}
 	// update_engine forgets the previous version as it writes the request.
-	if in := &m.installs[0]; in.previous != "" {
+	if in := &m.installs[0]; in.previous != "" && m.client != Rust {
 		e := event{kind: firstBoot, result: resultSuccess, previous: in.previous}
 		if m.client == Flatcar {
 			e.kind, e.result = updateComplete, resultRebooted
@@ -125,13 +129,16 @@ func (w *worker) checkRoute(m *machine, g *message) route {
 	}
 
 	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}
+	if m.client == Rust {
+		via.tries = 3
+	}
 	lacksFreshness := false
 	for _, e := range g.entries {
 		lacksFreshness = lacksFreshness || e.ping.sent && (!m.sendsFreshness() || e.ping.freshness == guid{})
 	}
 	if lacksFreshness && !w.happens(m, retryWithoutFreshness) || g.source == onDemand && !w.happens(m, retryWithOtherApps) {
 		via.answers = loseUntilLastTry
-		if m.client == Chromium { // its retry has a new id
+		if m.retriesUnderNewID() {
 			via.answers = loseNoAnswer
 		}
 	}
@@ -139,11 +146,12 @@ func (w *worker) checkRoute(m *machine, g *message) route {
 	return via
 }
 
-// accept stores the server's day, as a client does after any answered check.
+// accept stores the server's day and cohorts, as a client does after any answered check.
 func (w *worker) accept(m *machine, g *message, reply answer) {
 	midnight := w.now.unix + m.clockError - int64(reply.seconds)
-	for _, e := range g.entries {
+	for i, e := range g.entries {
 		in := e.install
+		in.cohort = reply.cohorts[i]
 		if !e.ping.sent && in.app != chromeOSApp {
 			continue
 		}

@@ -3,6 +3,7 @@ package fleet
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -50,27 +51,57 @@ type Client uint8
 
 // The simulated clients.
 const (
-	Windows  Client = iota // Omaha, XML 3.0
-	Chromium               // update_client, XML 3.1
-	ChromeOS               // update_engine
-	Flatcar                // update_engine, counted by machine id
-	AppV                   // App-V 5 reporting
+	Windows        Client = iota // Omaha, XML 3.0
+	Chromium                     // update_client, XML 3.1
+	ChromeOS                     // update_engine
+	Flatcar                      // update_engine, counted by machine id
+	AppV                         // App-V 5 reporting
+	ChromiumJSON31               // update_client, JSON 3.1
+	ChromiumJSON40               // update_client, JSON 4.0
+	Rust                         // omaha-client, JSON 3.0
 )
 
+// jsonProtocol is empty for a client that speaks XML.
+func (c Client) jsonProtocol() string {
+	return [...]string{ChromiumJSON31: "3.1", ChromiumJSON40: "4.0", Rust: "3.0"}[c]
+}
+
+// family takes the Chromium clients for one, as only their wire formats differ.
+func (c Client) family() Client {
+	if c == ChromiumJSON31 || c == ChromiumJSON40 {
+		return Chromium
+	}
+	return c
+}
+
 // Mix gives the relative weight of each client.
-type Mix struct{ Windows, Chromium, ChromeOS, Flatcar, AppV int }
+type Mix struct{ Windows, Chromium, ChromeOS, Flatcar, AppV, ChromiumJSON31, ChromiumJSON40, Rust int }
 
 // DefaultMix is mostly Windows, with enough of the others to matter.
 func DefaultMix() Mix {
-	return Mix{Windows: 52, Chromium: 25, ChromeOS: 10, Flatcar: 8, AppV: 5}
+	return Mix{Windows: 48, Chromium: 5, ChromeOS: 10, Flatcar: 8, AppV: 5, ChromiumJSON31: 10, ChromiumJSON40: 10, Rust: 4}
+}
+
+// weights is indexed by Client.
+func (m Mix) weights() [Rust + 1]int {
+	return [...]int{m.Windows, m.Chromium, m.ChromeOS, m.Flatcar, m.AppV, m.ChromiumJSON31, m.ChromiumJSON40, m.Rust}
+}
+
+func (m Mix) total() (total int) {
+	for _, weight := range m.weights() {
+		total += weight
+	}
+	return total
 }
 
 func (m Mix) valid() bool {
-	return min(m.Windows, m.Chromium, m.ChromeOS, m.Flatcar, m.AppV) >= 0 && m != Mix{}
+	weights := m.weights()
+	return slices.Min(weights[:]) >= 0 && m != Mix{}
 }
 
 func (m Mix) pick(r *random) Client {
-	return Client(r.weighted(m.Windows, m.Chromium, m.ChromeOS, m.Flatcar, m.AppV))
+	weights := m.weights()
+	return Client(r.weighted(weights[:]...))
 }
 
 // Network gives the chance of each mishap, from 0 to 1. A mishap that the

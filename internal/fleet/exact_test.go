@@ -108,7 +108,7 @@ func TestTheRulesCountTheDefaultFleetExactly(t *testing.T) {
 			t.Parallel()
 			config := smallFleet(t, c.machines)
 			config.Seed, config.Zone, config.Days, config.ChecksPerDay = uint64(i), zone(t, c.zone), c.days, c.checks
-			config.Mix = fleet.Mix{Windows: 7, Chromium: 5, ChromeOS: 4, Flatcar: 2, AppV: 2}
+			config.Mix = fleet.Mix{Windows: 7, Chromium: 2, ChromeOS: 4, Flatcar: 2, AppV: 2, ChromiumJSON31: 2, ChromiumJSON40: 2, Rust: 2}
 			config.Start, _ = time.Parse(time.DateOnly, c.start)
 			server := newReference(&config)
 			wantExact(t, run(t, config, server), server)
@@ -138,6 +138,7 @@ func TestEachQuirkDefeatsTheRules(t *testing.T) {
 		"unknown-first-ping":        {chromium, 2},
 		"wrong-clock-events":        {windows, 42},
 		"repeated-event-without-id": {fleet.Mix{Flatcar: 1}, 2},
+		"empty-first-ping":          {fleet.Mix{Rust: 1}, 1},
 		"twin-launches":             {fleet.Mix{AppV: 1}, 1},
 		"wrong-clock-launches":      {fleet.Mix{AppV: 1}, 1},
 	}
@@ -187,7 +188,7 @@ func TestMachinesTakeWhatTheServerOffers(t *testing.T) {
 	config := smallFleet(t, 20)
 	config.Days, config.ServerReleasesOnly, config.Mix = 8, true, fleet.Mix{Windows: 1, Chromium: 1, Flatcar: 1}
 	apps := config.Apps()
-	desktop, flatcar := apps[1].ID, apps[len(apps)-1].ID
+	desktop, flatcar := apps[1].ID, apps[7].ID
 	server := newReference(&config)
 	server.offers = map[string]string{fold(desktop): "9.0.0.0", fold(flatcar): "9000.0.0"}
 	truth := run(t, config, server)

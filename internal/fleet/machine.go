@@ -57,8 +57,14 @@ type install struct {
 	// before the reboot, until that is reported.
 	staged, previous string
 
+	cohort cohort
 	pingState
 }
+
+// cohort holds the values of cohortNames, which a client keeps until the server sends others.
+type cohort [len(cohortNames)]string
+
+var cohortNames = [...]string{"cohort", "cohorthint", "cohortname"}
 
 // pingState is what a client remembers from the last answer.
 type pingState struct {
@@ -105,11 +111,18 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 	for i, app := range apps[:count] {
 		in := &m.installs[i]
 		*in = install{state: planned, app: app, day: installDay, pingState: neverPinged}
+		if app != updaterApp && app != chromeOSAddOn {
+			in.cohort = cohort{m.channel.cohort, "", m.channel.cohortName}
+		}
 		if optional := i > 0 && app != desktopApp; optional && r.chance(0.2) {
 			in.day = max(installDay, r.below(w.days))
 		}
 		if in.day < 0 {
 			w.giveHistory(m, in, &r)
+		} else if m.client == Rust && !r.chance(w.quirks[emptyFirstPing]) {
+			// An empty first ping counts exactly only if the install is older than the run, and no other ping follows.
+			w.giveHistory(m, in, &r)
+			m.boxed, in.day, in.pingState = true, -1, neverPinged
 		}
 	}
 	return firstDay
@@ -128,6 +141,8 @@ func (p *profile) chooseApps(r *random) (apps [maxInstalls]int, count int) {
 		apps, count = [maxInstalls]int{chromeOSApp, chromeOSAddOn}, 1
 	case p.client == Flatcar:
 		return [maxInstalls]int{flatcarApp}, 1
+	case p.client == Rust:
+		return [maxInstalls]int{hubApp}, 1
 	default:
 		return apps, 0
 	}
@@ -161,6 +176,9 @@ func (w *world) giveHistory(m *machine, in *install, r *random) {
 
 // sendsFreshness is true for the clients whose lost answers can be repaired.
 func (p *profile) sendsFreshness() bool { return p.client == Windows || p.client == Chromium }
+
+// retriesUnderNewID is true for the clients that give each try at a check its own request id.
+func (p *profile) retriesUnderNewID() bool { return p.client == Chromium || p.client == Rust }
 
 func (m *machine) noteUse() {
 	for i := range m.installs {

@@ -57,6 +57,7 @@ const (
 	downloadFinished = 14
 	installerStarted = 15
 	firstBoot        = 54
+	crxInstalled     = 63
 )
 
 // Event results.
@@ -118,6 +119,10 @@ func (g *message) addCheck(m *machine, in *install) {
 	switch {
 	case m.client == Flatcar:
 		p.active = p.sent
+	case m.client == Rust && p.rollDay == never:
+		p.active, p.rollDay = false, unknown
+	case m.client == Rust: // it keeps one day, and sends it as both
+		p.active, p.activeDay = true, p.rollDay
 	case in.app == chromeOSApp: // silent for the rest of a day once it has pinged
 		p.sent = p.rollDays != 0
 		p.active, p.activeDays = p.sent, p.rollDays

@@ -49,8 +49,8 @@ const (
 func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
 	last := answered
 	for try := 1; try <= via.tries; try++ {
-		if try > 1 && m.client == Chromium && g.isCheck() {
-			w.writer.write(m, g) // the fallback URL gets a new request id
+		if try > 1 && m.retriesUnderNewID() && g.isCheck() {
+			w.writer.write(m, g)
 		}
 		last = w.chooseFate(m, g, via, last, try == via.tries)
 		if last == requestLost {
@@ -118,7 +118,7 @@ func (w *worker) maybeCopy(m *machine, g *message, via route) {
 
 // deliver hands a message to the server, and to the truth if it is accepted.
 func (w *worker) deliver(m *machine, g *message, from sender) (body []byte, ok bool) {
-	body, ok = w.post(m.client, g, w.now.unix)
+	body, ok = w.post(m.speaks, g, w.now.unix)
 	if ok {
 		w.noteArrival(m, g, from)
 	}
@@ -174,7 +174,7 @@ func (w *worker) spool(m *machine, g *message) {
 	w.noteArrival(m, g, fromClient)
 	w.backlog.mutex.Lock()
 	defer w.backlog.mutex.Unlock()
-	w.backlog.requests = append(w.backlog.requests, spooled{m.client, g.clone(), w.now.unix})
+	w.backlog.requests = append(w.backlog.requests, spooled{m.speaks, g.clone(), w.now.unix})
 }
 
 // drainBacklog runs between ticks.

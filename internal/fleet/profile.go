@@ -27,6 +27,7 @@ var (
 	}
 	chromeOSSystems = []system{{"Chrome OS", "Indy", "x86_64"}, {"Chrome OS", "Indy", "aarch64"}}
 	flatcarSystems  = []system{{"CoreOS", "Chateau", "x86_64"}, {"CoreOS", "Chateau", "aarch64"}}
+	rustSystems     = []system{{"Fuchsia", "20.1.0.4", "aarch64"}, {"Fuchsia", "20.1.0.4", "x86_64"}}
 
 	channels = []channel{
 		{"stable", "stable-channel", "1:2f:", "Stable", 0},
@@ -43,7 +44,8 @@ var (
 
 // profile is what never changes about a machine.
 type profile struct {
-	client   Client
+	client   Client // its family
+	speaks   Client
 	system   *system
 	channel  *channel
 	language *string
@@ -62,6 +64,7 @@ type profile struct {
 	browser      bool // Chromium's extension updater, not the standalone one
 	noActivity   bool // a Chromium host with no activity service
 	jumpingClock bool
+	boxed        bool // a Rust device that is switched on once, to be tested
 }
 
 // world is what all machines share, and none changes.
@@ -88,7 +91,7 @@ func newWorld(c *Config, quirks quirkRates) *world {
 		packages: newPackages(),
 	}
 	m := c.Mix
-	w.users = 20 + 2*c.Machines*m.AppV/(m.Windows+m.Chromium+m.ChromeOS+m.Flatcar+m.AppV)
+	w.users = 20 + 2*c.Machines*m.AppV/m.total()
 	for i, app := range w.apps {
 		w.lowerIDs[i] = strings.ToLower(app.ID)
 	}
@@ -105,16 +108,9 @@ func newWorld(c *Config, quirks quirkRates) *world {
 	return w
 }
 
-func (w *world) appID(client Client, app int) string {
-	if client == Chromium {
-		return w.lowerIDs[app]
-	}
-	return w.apps[app].ID
-}
-
 func (w *world) newProfile(r *random) profile {
 	p := profile{
-		client:   w.mix.pick(r),
+		speaks:   w.mix.pick(r),
 		channel:  &channels[r.weighted(78, 8, 11, 3)],
 		language: pickCommon(r, languages),
 		vendor:   pickCommon(r, brands),
@@ -124,7 +120,7 @@ func (w *world) newProfile(r *random) profile {
 		managed:  r.chance(0.4),
 		pinned:   r.chance(0.05),
 	}
-	switch p.client {
+	switch p.client = p.speaks.family(); p.client {
 	case Windows:
 		p.system = pickCommon(r, windowsSystems)
 		p.sendsID = r.chance(0.06)
@@ -142,6 +138,8 @@ func (w *world) newProfile(r *random) profile {
 		p.vendor = pickCommon(r, clouds)
 		p.sendsID, p.managed = true, false
 		p.pingless = r.chance(0.04)
+	case Rust:
+		p.system, p.managed = pickCommon(r, rustSystems), false
 	case AppV:
 		p.managed = true
 	}

@@ -34,6 +34,7 @@ const (
 	repeatedEventWithoutID
 	twinLaunches
 	wrongClockLaunches
+	emptyFirstPing
 	quirkCount
 )
 
@@ -41,7 +42,7 @@ const (
 func Quirks() []Quirk {
 	return []Quirk{
 		retryWithoutFreshness: {"retry-without-freshness",
-			"A ping with no ping_freshness (ChromeOS, or Chromium's first) loses its answer and is sent again under a new request id.",
+			"A ping with no ping_freshness (ChromeOS, Rust, or Chromium's first) loses its answer and is sent again under a new request id.",
 			1, "such pings"},
 		retryWithOtherApps: {"retry-with-other-apps",
 			"An on-demand check of one app comes before or after a lost answer, so the repeat starts with another ping_freshness and may land in another partition.",
@@ -88,6 +89,9 @@ func Quirks() []Quirk {
 		wrongClockLaunches: {"wrong-clock-launches",
 			"The clock of an App-V host is hours or days out, so its launches name the wrong day.",
 			0.01, "App-V hosts"},
+		emptyFirstPing: {"empty-first-ping",
+			"A Rust client's first ping is empty and its next names that day as active, so the install is not seen as new, nor as active in a range that holds its first day.",
+			1, "Rust devices that are first switched on during the run"},
 	}
 }
 

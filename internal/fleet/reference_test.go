@@ -21,7 +21,8 @@ type reference struct {
 	zone     *time.Location
 	firstDay int
 	noRepair bool
-	offers   map[string]string // by folded app id
+	cohort   func(*omahaApp) string // if set, gives the cohort to send back, or "" for none
+	offers   map[string]string      // by folded app id
 
 	mutex             sync.Mutex
 	stored, duplicate int
@@ -59,38 +60,39 @@ type countedPing struct {
 }
 
 type omahaRequest struct {
-	Protocol   string `xml:"protocol,attr"`
-	RequestID  string `xml:"requestid,attr"`
-	UserID     string `xml:"userid,attr"`
-	Dedup      string `xml:"dedup,attr"`
-	TestSource string `xml:"testsource,attr"`
+	Protocol   string `xml:"protocol,attr" json:"protocol"`
+	RequestID  string `xml:"requestid,attr" json:"requestid"`
+	UserID     string `xml:"userid,attr" json:"userid"`
+	Dedup      string `xml:"dedup,attr" json:"dedup"`
+	TestSource string `xml:"testsource,attr" json:"testsource"`
 	OS         struct {
-		Platform string `xml:"platform,attr"`
-	} `xml:"os"`
-	Apps []omahaApp `xml:"app"`
+		Platform string `xml:"platform,attr" json:"platform"`
+	} `xml:"os" json:"os"`
+	Apps []omahaApp `xml:"app" json:"app"`
 }
 
 type omahaApp struct {
-	ID        string     `xml:"appid,attr"`
-	Version   string     `xml:"version,attr"`
-	MachineID string     `xml:"machineid,attr"`
-	Check     *struct{}  `xml:"updatecheck"`
-	Ping      *omahaPing `xml:"ping"`
+	ID        string     `xml:"appid,attr" json:"appid"`
+	Version   string     `xml:"version,attr" json:"version"`
+	MachineID string     `xml:"machineid,attr" json:"machineid"`
+	Check     *struct{}  `xml:"updatecheck" json:"updatecheck"`
+	Ping      *omahaPing `xml:"ping" json:"ping"`
+	Cohort    string     `xml:"cohort,attr" json:"cohort"`
 	Events    []struct {
-		Type      int    `xml:"eventtype,attr"`
-		Result    int    `xml:"eventresult,attr"`
-		ErrorCode int32  `xml:"errorcode,attr"`
-		Previous  string `xml:"previousversion,attr"`
-	} `xml:"event"`
+		Type      int    `xml:"eventtype,attr" json:"eventtype"`
+		Result    int    `xml:"eventresult,attr" json:"eventresult"`
+		ErrorCode int32  `xml:"errorcode,attr" json:"errorcode"`
+		Previous  string `xml:"previousversion,attr" json:"previousversion"`
+	} `xml:"event" json:"event"`
 }
 
 type omahaPing struct {
-	Active    string `xml:"active,attr"`
-	R         *int   `xml:"r,attr"`
-	RD        *int   `xml:"rd,attr"`
-	A         *int   `xml:"a,attr"`
-	AD        *int   `xml:"ad,attr"`
-	Freshness string `xml:"ping_freshness,attr"`
+	Active    string `xml:"active,attr" json:"active"`
+	R         *int   `xml:"r,attr" json:"r"`
+	RD        *int   `xml:"rd,attr" json:"rd"`
+	A         *int   `xml:"a,attr" json:"a"`
+	AD        *int   `xml:"ad,attr" json:"ad"`
+	Freshness string `xml:"ping_freshness,attr" json:"ping_freshness"`
 }
 
 func newReference(config *fleet.Config) *reference {
@@ -116,7 +118,11 @@ func (s *reference) Do(_ context.Context, request *fleet.Request) (fleet.Respons
 		return fleet.Response{Status: http.StatusOK}, s.storeReport(request.Body)
 	}
 	var parsed omahaRequest
-	if err := xml.Unmarshal(request.Body, &parsed); err != nil {
+	read, respond := xml.Unmarshal, s.respond
+	if request.Body[0] == '{' {
+		read, respond = unmarshalJSON, s.respondInJSON
+	}
+	if err := read(request.Body, &parsed); err != nil {
 		return fleet.Response{}, err
 	}
 	happened := request.At
@@ -130,13 +136,13 @@ func (s *reference) Do(_ context.Context, request *fleet.Request) (fleet.Respons
 		}
 	}
 	s.store(&parsed, request.At.In(s.zone), happened.In(s.zone))
-	return fleet.Response{Status: http.StatusOK, Body: s.respond(&parsed, request.At.In(s.zone))}, nil
+	return fleet.Response{Status: http.StatusOK, Body: respond(&parsed, request.At.In(s.zone))}, nil
 }
 
 func (s *reference) respond(request *omahaRequest, at time.Time) []byte {
 	body := fmt.Appendf(nil, `<?xml version="1.0"?><response protocol=%q>%s`, request.Protocol, daystart(at))
 	for _, app := range request.Apps {
-		body = fmt.Appendf(body, `<app appid=%q status="ok">`, app.ID)
+		body = fmt.Appendf(body, `<app appid=%q status="ok"%s>`, app.ID, s.cohortFor(&app, ` cohort=%q`))
 		if offer := s.offers[fold(app.ID)]; app.Check != nil && offer != "" && offer != app.Version {
 			body = fmt.Appendf(body, `<updatecheck status="ok"><manifest version=%q/></updatecheck>`, offer)
 		} else if app.Check != nil {
@@ -148,11 +154,15 @@ func (s *reference) respond(request *omahaRequest, at time.Time) []byte {
 }
 
 func daystart(at time.Time) string {
+	return fmt.Sprintf(`<daystart elapsed_seconds="%d" elapsed_days="%d"/>`, elapsedSeconds(at), dayNumber(at))
+}
+
+func elapsedSeconds(at time.Time) int64 {
 	midnight := time.Date(at.Year(), at.Month(), at.Day(), 0, 0, 0, 0, at.Location())
 	if midnight.Day() != at.Day() { // the zone skipped midnight
 		midnight = midnight.Add(time.Hour)
 	}
-	return fmt.Sprintf(`<daystart elapsed_seconds="%d" elapsed_days="%d"/>`, at.Unix()-midnight.Unix(), dayNumber(at))
+	return at.Unix() - midnight.Unix()
 }
 
 func (s *reference) store(request *omahaRequest, at, happened time.Time) {

@@ -15,11 +15,16 @@ import (
 
 // blindServer answers with the day and reads nothing.
 func blindServer(config *fleet.Config) fleet.ServerFunc {
-	var body []byte
-	config.SetClock = func(now time.Time) { body = []byte(daystart(now)) }
-	return func(context.Context, *fleet.Request) (fleet.Response, error) {
-		return fleet.Response{Status: http.StatusOK, Body: body}, nil
+	var now time.Time
+	config.SetClock = func(at time.Time) { now = at }
+	return func(_ context.Context, r *fleet.Request) (fleet.Response, error) { return onlyTheDay(r, now), nil }
+}
+
+func onlyTheDay(r *fleet.Request, now time.Time) fleet.Response {
+	if protocol, found := jsonProtocols[r.Client]; found {
+		return fleet.Response{Status: http.StatusOK, Body: new(reference).respondInJSON(&omahaRequest{Protocol: protocol}, now)}
 	}
+	return fleet.Response{Status: http.StatusOK, Body: []byte(daystart(now))}
 }
 
 func TestConcurrencyChangesNothing(t *testing.T) {
@@ -74,7 +79,7 @@ func TestWorkersOverlapUnderAStillClock(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		mutex.Lock()
 		inFlight[r.Worker], current = false, current-1
-		return fleet.Response{Status: http.StatusOK, Body: []byte(daystart(r.At))}, nil
+		return onlyTheDay(r, r.At), nil
 	}))
 	if peak != config.Concurrency {
 		t.Errorf("at most %d requests were in flight, want %d", peak, config.Concurrency)

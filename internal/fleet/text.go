@@ -26,6 +26,38 @@ func (t *text) number(name string, value int) {
 	t.close()
 }
 
+// key starts a JSON member. Each member ends in a comma, and end takes back the last.
+func (t *text) key(name string) { *t = append(append(append(*t, '"'), name...), '"', ':') }
+
+func (t *text) end(closing string) {
+	if last := len(*t) - 1; (*t)[last] == ',' {
+		*t = (*t)[:last]
+	}
+	t.raw(closing)
+}
+
+func (t *text) member(name, value string) {
+	t.key(name)
+	*t = append(append(append(*t, '"'), value...), '"', ',')
+}
+
+func (t *text) numberMember(name string, value int) {
+	t.key(name)
+	*t = append(strconv.AppendInt(*t, int64(value), 10), ',')
+}
+
+func (t *text) boolMember(name string, value bool) {
+	t.key(name)
+	*t = append(strconv.AppendBool(*t, value), ',')
+}
+
+func (t *text) guidMember(name string, id guid) {
+	t.key(name)
+	t.raw(`"`)
+	t.guidValue(id, braced)
+	t.raw(`",`)
+}
+
 // padded writes a number with leading zeros.
 func (t *text) padded(value, width int) {
 	for limit := 10; width > 1; width, limit = width-1, limit*10 {
@@ -47,6 +79,12 @@ const (
 )
 
 func (t *text) guid(name string, id guid, style guidStyle) {
+	t.open(name)
+	t.guidValue(id, style)
+	t.close()
+}
+
+func (t *text) guidValue(id guid, style guidStyle) {
 	digits := "0123456789abcdef"
 	if style&upper != 0 {
 		digits = "0123456789ABCDEF"
@@ -56,7 +94,6 @@ func (t *text) guid(name string, id guid, style guidStyle) {
 		hex[15-i], hex[31-i] = digits[id.high&15], digits[id.low&15]
 		id.high, id.low = id.high>>4, id.low>>4
 	}
-	t.open(name)
 	b := *t
 	if style&braced != 0 {
 		b = append(b, '{')
@@ -74,5 +111,4 @@ func (t *text) guid(name string, id guid, style guidStyle) {
 		b = append(b, '}')
 	}
 	*t = b
-	t.close()
 }

@@ -13,6 +13,8 @@ type TrafficConfig struct {
 	// and launches fall in the 24 hours before it.
 	Now time.Time
 	Mix Mix
+	// Formats leaves out of Mix the Omaha clients that speak another format.
+	Formats Formats
 	// Machines is the size of the population that requests are drawn from.
 	Machines int
 	// Events is the share of Omaha requests that report an update, not a check.
@@ -21,6 +23,26 @@ type TrafficConfig struct {
 	OneApp bool
 	// Packages, at most 40, and Launches give the size of each App-V report.
 	Packages, Launches int
+}
+
+// Formats chooses among Omaha's wire formats.
+type Formats uint8
+
+// The choices of Formats.
+const (
+	XMLAndJSON Formats = iota
+	OnlyXML
+	OnlyJSON
+)
+
+func (f Formats) filter(m Mix) Mix {
+	switch f {
+	case OnlyXML:
+		m.ChromiumJSON31, m.ChromiumJSON40, m.Rust = 0, 0, 0
+	case OnlyJSON:
+		m.Windows, m.Chromium, m.ChromeOS, m.Flatcar = 0, 0, 0, 0
+	}
+	return m
 }
 
 // DefaultTrafficConfig is the Omaha clients of a million machines.
@@ -49,7 +71,7 @@ func NewTraffic(config TrafficConfig) (*Traffic, error) {
 	}
 	// All generators draw from one population, whatever their seeds.
 	fleet := DefaultConfig()
-	fleet.Machines, fleet.Mix = config.Machines, config.Mix
+	fleet.Machines, fleet.Mix = config.Machines, config.Formats.filter(config.Mix)
 	fleet.Start, fleet.Zone = config.Now, config.Now.Location()
 	if err := fleet.validate(); err != nil {
 		return nil, err
@@ -75,7 +97,7 @@ func (t *Traffic) Next(dst []byte) Request {
 	} else {
 		t.writeOmaha()
 	}
-	return Request{At: t.config.Now, Client: m.client, Path: g.path, Headers: g.headers, Body: append(dst, g.body...)}
+	return Request{At: t.config.Now, Client: m.speaks, Path: g.path, Headers: g.headers, Body: append(dst, g.body...)}
 }
 
 func (t *Traffic) writeOmaha() {
@@ -102,7 +124,7 @@ func (t *Traffic) writeOmaha() {
 		next := releases[len(releases)-1-m.random.below(2)].Version
 		g.entries = append(g.entries, entry{install: main, version: main.version, next: next})
 		g.events = w.attempt(g.events, m, main, updateComplete, next)
-		if !m.sendsFreshness() { // update_engine sends one event at a time
+		if !m.sendsFreshness() { // the others send one event at a time
 			g.events = append(g.events[:0], g.events[m.random.below(len(g.events))])
 		}
 	case t.config.OneApp:

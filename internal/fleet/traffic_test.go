@@ -2,6 +2,7 @@ package fleet_test
 
 import (
 	"bytes"
+	"maps"
 	"testing"
 	"time"
 
@@ -36,12 +37,32 @@ func TestTrafficIsValidFreshAndSeeded(t *testing.T) {
 		}
 		clients[request.Client]++
 	}
-	if server.stored != requests || len(clients) != 5 || len(server.events) == 0 || len(server.launches) != 20*clients[fleet.AppV] {
+	if server.stored != requests || len(clients) != 8 || len(server.events) == 0 || len(server.launches) != 20*clients[fleet.AppV] {
 		t.Errorf("%d stored from %v, with %d kinds of event and %d launches", server.stored, clients, len(server.events), len(server.launches))
 	}
 	for key, sightings := range server.sightings {
 		if len(sightings) > 1 {
 			t.Errorf("%s was sent %d times", key.freshness, len(sightings))
+		}
+	}
+}
+
+func TestTrafficKeepsToItsFormats(t *testing.T) {
+	for formats, want := range map[fleet.Formats]map[byte]bool{
+		fleet.OnlyXML: {'<': true}, fleet.OnlyJSON: {'{': true}, fleet.XMLAndJSON: {'<': true, '{': true},
+	} {
+		config := fleet.DefaultTrafficConfig(noon)
+		config.Formats = formats
+		traffic, err := fleet.NewTraffic(config)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := map[byte]bool{}
+		for range 200 {
+			got[traffic.Next(nil).Body[0]] = true
+		}
+		if !maps.Equal(got, want) {
+			t.Errorf("formats %d: the bodies start with %v", formats, got)
 		}
 	}
 }

@@ -20,7 +20,7 @@ type Dimension uint8
 // The dimensions that the truth keeps.
 const (
 	ByVersion    Dimension = iota
-	ByPlatform             // os@platform: win, Windows, Mac OS X, Linux, Chrome OS or CoreOS
+	ByPlatform             // os@platform: win, Windows, Mac OS X, Linux, Chrome OS, CoreOS or Fuchsia
 	ByTestSource           // empty for most machines
 )
 

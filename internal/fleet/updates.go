@@ -27,7 +27,7 @@ func (w *worker) installPlanned(m *machine) {
 			in.previous = freshDevice
 		case in.app == chromeOSAddOn:
 			version = m.installs[0].version
-		case m.client == Flatcar:
+		case m.client == Flatcar || m.client == Rust:
 		case in.app == updaterApp || m.sendsID: // bundled, or deployed offline
 			in.freshness = m.random.guid()
 		default:
@@ -52,6 +52,7 @@ func (w *worker) installOnline(m *machine, in *install, version string) string {
 		if !ok {
 			return ""
 		}
+		in.cohort = reply.cohorts[0]
 		if offer := reply.offers[0]; offer != "" {
 			version, in.release = offer, w.apps[in.app].releaseOf(offer)
 		}
@@ -83,7 +84,7 @@ func (w *worker) maybeUpdate(m *machine, in *install, version string, session gu
 	events := w.attempt(buffer[:0], m, in, updateComplete, version)
 	if m.sendsFreshness() {
 		w.report(m, in, version, session, byScheduler, events)
-	} else { // update_engine reports each step as it happens
+	} else { // the others report each step as it happens
 		for i := range events {
 			w.report(m, in, version, session, byScheduler, events[i:i+1])
 		}
@@ -130,8 +131,11 @@ func (w *worker) report(m *machine, in *install, next string, session guid, sour
 	w.writer.write(m, g)
 
 	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}
-	if m.client == Flatcar {
+	switch m.client {
+	case Flatcar:
 		via = route{tries: 1, answers: loseAnyAnswer, noCopies: !w.happens(m, repeatedEventWithoutID)}
+	case Rust:
+		via.tries = 1
 	}
 	// A client with an id saves nothing: any request of its is a roll call, and
 	// the rules do not say to which day a late one belongs.

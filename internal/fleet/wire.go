@@ -1,7 +1,10 @@
 package fleet
 
+import "strconv"
+
 const (
 	omahaPath   = "/service/update2"
+	jsonPath    = "/service/update2/json"
 	flatcarPath = "/v1/update/"
 	appVPath    = "/appv/report"
 
@@ -20,11 +23,17 @@ type writer struct {
 func (w *writer) write(m *machine, g *message) {
 	w.text, g.headers = g.body[:0], g.headers[:0]
 	g.path, g.hasID, g.arrived = omahaPath, true, false
-	switch m.client {
+	switch m.speaks {
 	case Windows:
 		w.writeWindows(m, g)
 	case Chromium:
 		w.writeChromium(m, g)
+	case ChromiumJSON31, ChromiumJSON40:
+		g.path = jsonPath
+		w.writeChromiumJSON(m, g)
+	case Rust:
+		g.path = jsonPath
+		w.writeRust(m, g)
 	case ChromeOS:
 		w.writeChromeOS(m, g)
 	default:
@@ -52,9 +61,21 @@ func (w *writer) appIDHeader(m *machine, g *message) Header {
 // installWeek is the install's day number, floored to a week as clients do.
 func (w *writer) installWeek(in *install) int { return w.calendar.omahaDay(in.day) / 7 * 7 }
 
-func (w *writer) cohort(m *machine) {
-	w.attr("cohort", m.channel.cohort)
-	w.attr("cohortname", m.channel.cohortName)
+func (w *writer) cohort(in *install) {
+	for i, value := range in.cohort {
+		if value != "" {
+			w.attr(cohortNames[i], value)
+		}
+	}
+}
+
+func (w *writer) cohortMembers(in *install) {
+	for i, value := range in.cohort {
+		if value != "" {
+			w.key(cohortNames[i])
+			w.text = append(strconv.AppendQuote(w.text, value), ',') // The protocol keeps cohorts to printable ASCII.
+		}
+	}
 }
 
 func (w *writer) openEvent(e *event) {
@@ -67,11 +88,14 @@ func (w *writer) transfer(e *event) {
 	if e.bytes == 0 {
 		return
 	}
-	downloaded := e.bytes
-	if e.errorCode != 0 && e.installMS == 0 {
-		downloaded /= 8
-	}
-	w.number("downloaded", downloaded)
+	w.number("downloaded", e.downloaded())
 	w.number("total", e.bytes)
 	w.number("download_time_ms", e.downloadMS)
+}
+
+func (e *event) downloaded() int {
+	if e.errorCode != 0 && e.installMS == 0 {
+		return e.bytes / 8
+	}
+	return e.bytes
 }

@@ -19,19 +19,10 @@ func (w *writer) writeChromium(m *machine, g *message) {
 	w.attr("updater", updater)
 	w.raw(` updaterversion="` + version + `" prodversion="` + version + `"`)
 	w.attr("lang", *m.language)
-	switch m.system.platform {
-	case "Windows":
-		w.attr("os", "win")
-	case "Linux":
-		w.attr("os", "linux")
-	default:
-		w.attr("os", "mac")
-	}
-	if m.system.arch == "x86_64" {
-		w.raw(` arch="x64" nacl_arch="x86-64"`)
-	} else {
-		w.raw(` arch="arm64" nacl_arch="arm"`)
-	}
+	os, arch, naclArch := m.system.chromiumBuild()
+	w.attr("os", os)
+	w.attr("arch", arch)
+	w.attr("nacl_arch", naclArch)
 	w.attr("prodchannel", m.channel.name)
 	if m.testSource != "" {
 		w.attr("testsource", m.testSource)
@@ -62,7 +53,7 @@ func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
 	} else {
 		w.attr("brand", *m.vendor)
 	}
-	w.cohort(m)
+	w.cohort(e.install)
 	w.raw(` enabled="1">`)
 	if e.check {
 		w.raw("<updatecheck/>")
@@ -72,11 +63,7 @@ func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
 		ev := &g.events[i]
 		w.openEvent(ev)
 		if ev.errorCode != 0 {
-			category := 1 // download
-			if ev.installMS > 0 {
-				category = 3
-			}
-			w.number("errorcat", category)
+			w.number("errorcat", ev.chromiumCategory())
 			w.number("errorcode", ev.errorCode)
 		}
 		if ev.kind == downloadFinished {
@@ -92,22 +79,44 @@ func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
 	w.raw("</app>")
 }
 
-// chromiumPing sends a day number or else a count of days, never both. Only
-// the standalone updater has a day number for "never".
 func (w *writer) chromiumPing(m *machine, p *ping) {
-	date := func(dayName, countName string, day int) {
-		if day == unknown || day == never && m.browser {
-			dayName = countName
-		}
-		w.number(dayName, day)
-	}
 	w.raw("<ping")
 	if p.active {
-		date("ad", "a", p.activeDay)
+		w.number(m.chromiumDate("ad", "a", p.activeDay))
 	}
-	date("rd", "r", p.rollDay)
+	w.number(m.chromiumDate("rd", "r", p.rollDay))
 	if p.freshness != (guid{}) {
 		w.guid("ping_freshness", p.freshness, braced)
 	}
 	w.raw("/>")
+}
+
+// chromiumDate picks a day number or else a count of days, never both. Only
+// the standalone updater has a day number for "never".
+func (p *profile) chromiumDate(dayName, countName string, day int) (name string, value int) {
+	if day == unknown || day == never && p.browser {
+		return countName, day
+	}
+	return dayName, day
+}
+
+func (s *system) chromiumBuild() (os, arch, naclArch string) {
+	switch os = "mac"; s.platform {
+	case "Windows":
+		os = "win"
+	case "Linux":
+		os = "linux"
+	}
+	if s.arch == "x86_64" {
+		return os, "x64", "x86-64"
+	}
+	return os, "arm64", "arm"
+}
+
+func (e *event) chromiumCategory() int {
+	const download, install = 1, 3
+	if e.installMS > 0 {
+		return install
+	}
+	return download
 }

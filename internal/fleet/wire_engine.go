@@ -17,9 +17,7 @@ func (w *writer) writeChromeOS(m *machine, g *message) {
 	for i, e := range g.entries {
 		w.raw("    <app")
 		w.attr("appid", w.apps[e.install.app].ID)
-		if i == 0 {
-			w.cohort(m)
-		}
+		w.cohort(e.install)
 		w.attr("version", e.version)
 		w.attr("track", m.channel.chromeOSTrack)
 		w.attr("board", *m.vendor)

@@ -64,9 +64,7 @@ func (w *writer) windowsApp(m *machine, g *message, e *entry) {
 	} else {
 		w.number("installage", g.day-in.day)
 		w.number("installdate", w.installWeek(in))
-		if in.app != updaterApp {
-			w.cohort(m)
-		}
+		w.cohort(in)
 	}
 	w.raw(">")
 	if e.check {

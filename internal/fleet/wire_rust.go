@@ -1,0 +1,48 @@
+package fleet
+
+// writeRust writes a request about the device's one app.
+func (w *writer) writeRust(m *machine, g *message) {
+	e := &g.entries[0]
+	id := w.apps[e.install.app].ID
+	g.headers = append(g.headers, Header{"Content-Type", "application/json"},
+		Header{"X-Goog-Update-Updater", "acme-updater"}, g.interactivity(), Header{"X-Goog-Update-AppId", id})
+
+	w.raw(`{"request":{"protocol":"3.0","updater":"acme-updater","updaterversion":"0.3.1.0","installsource":"scheduledtask","ismachine":true,`)
+	w.guidMember("requestid", m.random.guid())
+	w.guidMember("sessionid", g.session)
+	w.raw(`"os":{`)
+	w.member("platform", m.system.platform)
+	w.member("version", m.system.version)
+	w.member("sp", "")
+	w.member("arch", m.system.arch)
+	w.end(`},"app":[{`)
+	w.member("appid", id)
+	w.member("version", e.version)
+	w.cohortMembers(e.install)
+	if e.check {
+		w.raw(`"updatecheck":{},"ping":{`)
+		if e.ping.rollDay != unknown {
+			w.numberMember("ad", e.ping.activeDay)
+			w.numberMember("rd", e.ping.rollDay)
+		}
+		w.end("},")
+	} else {
+		w.rustEvent(e, &g.events[0])
+	}
+	w.end("}]}}")
+}
+
+func (w *writer) rustEvent(e *entry, ev *event) {
+	w.raw(`"event":[{`)
+	w.numberMember("eventtype", ev.kind)
+	w.numberMember("eventresult", ev.result)
+	if ev.result == resultError {
+		w.numberMember("errorcode", ev.errorCode)
+	}
+	w.member("previousversion", e.version)
+	w.member("nextversion", e.next)
+	if ev.downloadMS > 0 {
+		w.numberMember("download_time_ms", ev.downloadMS)
+	}
+	w.end("}],")
+}
