@@ -110,18 +110,57 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		})
 }
 
+// The values are those of testdata/omaha/INDEX.md.
+func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
+	t.Parallel()
+	const (
+		desktop    = "4aa2cf57-b91e-4523-849c-9736c1685bb4"
+		newInstall = "0862e704-c827-4388-a255-91e3223f405f"
+	)
+	always, twice := [3]int64{1, 1, 1}, [3]int64{2, 2, 2}
+	s, want := startOnSampleDay(t), map[string]adds{}
+	for _, test := range []struct {
+		file   string
+		totals map[string]adds
+	}{
+		{"06-chromium-json31-check.json", map[string]adds{
+			"omnegkgciplakmgfnbaffmgnlheomoco": {rollCall: [3]int64{1, 0, 0}}, "pfepahcbdnbdlkoaaeppfibkokmkchpf": {rollCall: always},
+		}},
+		{"07-chromium-json40-check.json", map[string]adds{desktop: {[3]int64{1, 1, 0}, always}, newInstall: {always, always}}},
+		{"08-chromium-json40-retry.json", map[string]adds{newInstall: {twice, twice}}}, // It has no ping_freshness.
+		{"09-chromium-json40-events.json", nil},
+		{"13-rust-json30-first-check.json", map[string]adds{"acme-hub:stable": {rollCall: always}}},
+	} {
+		request := indexedSample(t, test.file)
+		for range 2 { // The second copy adds nothing, by its request id.
+			s.send(t, request.path, request.body, request.headers...)
+		}
+		s.settled(t)
+		maps.Copy(want, test.totals)
+		if got := usersByApp(t, s); !reflect.DeepEqual(got, want) {
+			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want)
+		}
+	}
+	equal(t, "status", s.settled(t), api.Status{Stored: 5, Duplicates: 5, Repaired: 1})
+
+	const today = "from=2026-03-10&to=2026-03-10"
+	for _, row := range s.rows(t, "omaha/users?by=app&"+today) {
+		equal(t, "new installs of "+row.App, row.New, map[string]int64{newInstall: 2}[row.App])
+	}
+	equal(t, "events", s.row(t, "omaha/events?by=app&"+today), api.Row{App: desktop, Count: 3, Succeeded: 1})
+	equal(t, "the update", s.row(t, "omaha/events?by=release&type=3&"+today), api.Row{Release: "4.2.0.17", Count: 1, Succeeded: 1})
+	equal(t, "dimensions",
+		s.row(t, "omaha/users?app="+desktop+"&by=version,channel,lang,brand,cohort,os_version&"+today),
+		api.Row{Version: "4.1.9.3", Channel: "x64-stable", Lang: "en-US", Brand: "ACME", Cohort: "1:2f:", OSVersion: "10.0.26100.3194", RollCall: 1, Active: 1})
+}
+
 // outline lists a document's elements with their attributes, as encoding/xml reads them.
 func outline(t *testing.T, document string) string {
 	t.Helper()
-	type node struct {
-		XMLName    xml.Name
-		Attributes []xml.Attr `xml:",any,attr"`
-		Children   []node     `xml:",any"`
-	}
-	var root node
+	var root element
 	noError(t, xml.Unmarshal([]byte(document), &root))
-	var write func(node) string
-	write = func(n node) string {
+	var write func(element) string
+	write = func(n element) string {
 		var parts []string
 		for _, a := range n.Attributes {
 			parts = append(parts, a.Name.Local+"="+a.Value)
