@@ -46,13 +46,16 @@ func (s *stack) listenConsole(ctx context.Context) (*console, error) {
 	if err != nil {
 		return nil, err
 	}
+	if listener, err = s.secure(listener); err != nil {
+		return nil, err
+	}
 	c := &console{listener: listener, url: s.urlOf(listener)}
 	if key != "" {
 		c.pseudonymKey = []byte(key)
 	}
 	var publicURL string
 	if f.ConsoleURL != "" {
-		if publicURL, err = parseConsoleURL(f.ConsoleURL); err != nil {
+		if publicURL, err = parseConsoleURL("--console-url", f.ConsoleURL); err != nil {
 			return nil, err
 		}
 		c.url = publicURL

@@ -31,6 +31,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 	switch {
 	case len(f.kafka().Brokers) > 0 || f.Clickhouse != "":
 		return errors.New("--demo keeps simulated data out of real storage, so it cannot be used with --kafka or --clickhouse, nor with their variables")
+	case f.Catalog != "":
+		return errors.New("--demo writes a catalog of its own, so it cannot be used with --catalog or its variable")
 	case machines < 1 || machines > maxMachines:
 		return fmt.Errorf("--demo-machines must be from 1 to %d", maxMachines)
 	}
@@ -45,7 +47,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 	if err := demo.Empty(ctx, f.Data); err != nil {
 		return fmt.Errorf("--demo: %w", err)
 	}
-	return os.WriteFile(filepath.Join(f.Data, "catalog.yaml"), s.demo.Catalog(), 0o600)
+	f.Catalog = filepath.Join(f.Data, "catalog.yaml")
+	return os.WriteFile(f.Catalog, s.demo.Catalog(), 0o600)
 }
 
 // startDemo returns once the history can be queried, and leaves the live traffic running.
@@ -54,7 +57,7 @@ func (s *stack) startDemo(ctx context.Context, clients net.Listener, api *query.
 	// The last step is the wait for the processor.
 	bar := newProgress(fmt.Sprintf("simulating %d days of %d machines", demo.Days, config.Machines), demo.Days+1, s.log)
 	config.DayDone = func() { bar.add(1) }
-	target := demo.Target{URL: s.urlOf(clients), SetClock: s.demo.clock.Set}
+	target := demo.Target{URL: s.urlOf(clients), TLS: ownListenerTLS(), SetClock: s.demo.clock.Set}
 	s.start(ctx, "the demo", func(ctx context.Context) error {
 		return demo.Run(ctx, config, target, func() {
 			s.demo.clock.Release()

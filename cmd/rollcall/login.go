@@ -88,10 +88,10 @@ func isLoopback(host string) bool {
 }
 
 // parseConsoleURL returns the URL's origin, as a browser would write it.
-func parseConsoleURL(text string) (string, error) {
+func parseConsoleURL(flag, text string) (string, error) {
 	u, err := url.Parse(strings.TrimSpace(text))
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
-		return "", errors.New("--console-url must be like https://rollcall.example.com, with no path") // It may hold a password.
+		return "", fmt.Errorf("%s must be like https://rollcall.example.com, with no path", flag) // The text may hold a password.
 	}
 	return u.Scheme + "://" + strings.ToLower(u.Host), nil
 }

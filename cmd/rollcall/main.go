@@ -26,6 +26,7 @@ type commandLine struct {
 	Ingest    ingestCommand    `cmd:"" help:"Answer clients, and publish their requests to Kafka."`
 	Processor processorCommand `cmd:"" help:"Drop duplicates, and store requests from Kafka in ClickHouse."`
 	Query     queryCommand     `cmd:"" help:"Serve the counts in ClickHouse."`
+	Report    reportCommand    `cmd:"" help:"Print the main tables: apps, failing releases and App-V packages, or one app."`
 	Import    importCommand    `cmd:"" help:"Count App-V report files, and JSON Lines captures of requests. A second import changes nothing."`
 	Verify    verifyCommand    `cmd:"" help:"Compare the aggregates with the rows, and rebuild those that differ."`
 	clientCommands

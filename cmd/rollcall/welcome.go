@@ -50,5 +50,5 @@ func (s *stack) urlOf(listener net.Listener) string {
 	if address, ok := listener.Addr().(*net.TCPAddr); ok && address.IP.IsUnspecified() {
 		host = fmt.Sprintf("127.0.0.1:%d", address.Port)
 	}
-	return "http://" + host
+	return s.scheme() + "://" + host
 }

@@ -64,7 +64,7 @@ func (c Config) fleet() fleet.Config {
 	// A second check on one day adds no user, so the time is better spent on more machines.
 	f.ChecksPerDay = 1
 	f.Mix.AppV *= 2
-	f.Concurrency = concurrency
+	f.ServerReleasesOnly, f.Concurrency = true, concurrency
 	return f
 }
 

@@ -1,0 +1,154 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// mostApps is the API's limit.
+const mostApps = "500"
+
+type outcomes struct {
+	Succeeded, Failed int64
+	FailureRate       *float64 `json:"failure_rate"`
+}
+
+type appRow struct {
+	App, Name        string
+	RollCall, Active int64
+	outcomes
+	LastHeard *time.Time `json:"last_heard"`
+	LastDay   string     `json:"last_day"`
+}
+
+func (a appRow) label() string { return cmp.Or(a.Name, a.App) }
+
+type usersRow struct {
+	Version               string
+	RollCall, Active, New int64
+}
+
+type releaseRow struct {
+	app                 appRow
+	Release, Previous   string
+	Offered, Downloaded int64
+	outcomes
+	PreviousFailureRate *float64 `json:"previous_failure_rate"`
+	Worse               bool
+}
+
+type errorRow struct {
+	ErrorCode          int32
+	Hex, Name, Meaning string
+	Failed             int64
+	Share              *float64
+}
+
+type systemRow struct {
+	Platform  string
+	OSVersion string `json:"os_version"`
+	outcomes
+}
+
+func (r *report) addOverview(ctx context.Context) {
+	apps := ask[appRow](ctx, r.api, "omaha/apps", "limit", mostApps)
+	r.fixRange("Rollcall", apps.From, apps.To, apps.Partial && len(apps.Rows) > 0)
+	addTable(r, "Apps, with their users on "+apps.To, "No Omaha client has been heard.",
+		[]column{text("App"), number("Users"), number("Active"), number("Installed"), number("Failed"), number("Failure rate"), text("Last heard")},
+		apps.Rows, func(a appRow) []string {
+			heard := a.LastDay
+			if a.LastHeard != nil {
+				heard = a.LastHeard.Local().Format("2006-01-02 15:04 MST")
+			}
+			return []string{a.label(), count(a.RollCall), count(a.Active), count(a.Succeeded), count(a.Failed), percent(a.FailureRate), heard}
+		})
+	if len(apps.Rows) == 0 {
+		return
+	}
+
+	var failing []releaseRow
+	for _, app := range apps.Rows {
+		if app.Failed == 0 {
+			continue
+		}
+		for _, release := range ask[releaseRow](ctx, r.api, "omaha/releases", "app", app.App).Rows {
+			if release.app = app; release.Worse {
+				failing = append(failing, release)
+			}
+		}
+	}
+	slices.SortStableFunc(failing, func(a, b releaseRow) int { return cmp.Compare(b.Failed, a.Failed) })
+	addTable(r, "Failing releases", "No release fails clearly more than the one before it.",
+		[]column{text("App"), text("Release"), number("Failed"), number("Rate"), number("Rate before"), text("Mostly on"), text("Top error")},
+		failing, func(f releaseRow) []string {
+			var system, cause string
+			top := []string{"app", f.app.App, "release", f.Release, "limit", "1"}
+			if rows := ask[systemRow](ctx, r.api, "omaha/systems", top...).Rows; len(rows) > 0 {
+				system = rows[0].Platform + " " + rows[0].OSVersion
+			}
+			if rows := ask[errorRow](ctx, r.api, "omaha/errors", top...).Rows; len(rows) > 0 {
+				cause = rows[0].Hex + " " + rows[0].Meaning
+			}
+			return []string{f.app.label(), f.Release, count(f.Failed), percent(f.FailureRate), percent(f.PreviousFailureRate), system, cause}
+		})
+}
+
+// findApp leaves it to the API to say which spellings of an id are the same.
+func (r *report) findApp(ctx context.Context, wanted string) (appRow, bool) {
+	apps := ask[appRow](ctx, r.api, "omaha/apps", "app", wanted).Rows
+	if len(apps) == 0 {
+		apps = slices.DeleteFunc(ask[appRow](ctx, r.api, "omaha/apps", "limit", mostApps).Rows,
+			func(a appRow) bool { return !strings.EqualFold(a.Name, wanted) })
+	}
+	switch {
+	case r.api.err != nil:
+	case len(apps) == 0:
+		r.api.err = fmt.Errorf("no app with the id or name %q has been heard; without --app, the report lists them", wanted)
+	case len(apps) > 1:
+		r.api.err = fmt.Errorf("%q stands for several apps: pass one id, such as %s or %s", wanted, apps[0].App, apps[1].App)
+	default:
+		return apps[0], true
+	}
+	return appRow{}, false
+}
+
+func (r *report) addApp(ctx context.Context, wanted string) {
+	app, found := r.findApp(ctx, wanted)
+	if !found {
+		return
+	}
+	users := ask[usersRow](ctx, r.api, "omaha/users", "app", app.App)
+	subject := app.App
+	if app.Name != "" {
+		subject = app.Name + " (" + app.App + ")"
+	}
+	r.fixRange(subject, users.From, users.To, users.Partial)
+	addTable(r, "Unique users", "None.", []column{number("Users"), number("Active"), number("New")},
+		users.Rows, func(u usersRow) []string { return []string{count(u.RollCall), count(u.Active), count(u.New)} })
+
+	// Over a longer range, a client would count under the version that it had at first.
+	addTable(r, "Versions on "+users.To, "No client was heard on that day.", []column{text("Version"), number("Users"), number("Active")},
+		ask[usersRow](ctx, r.api, "omaha/users", "app", app.App, "by", "version", "from", users.To, "limit", r.limit()).Rows,
+		func(u usersRow) []string {
+			return []string{cmp.Or(u.Version, "(none)"), count(u.RollCall), count(u.Active)}
+		})
+
+	addTable(r, "Releases", "None was offered or installed.",
+		[]column{text("Release"), number("Offered"), number("Downloaded"), number("Installed"), number("Failed"), number("Failure rate"), text("")},
+		ask[releaseRow](ctx, r.api, "omaha/releases", "app", app.App).Rows, func(f releaseRow) []string {
+			var verdict string
+			if f.Worse {
+				verdict = fmt.Sprintf("worse than %s (%s)", f.Previous, percent(f.PreviousFailureRate))
+			}
+			return []string{cmp.Or(f.Release, "(unknown)"), count(f.Offered), count(f.Downloaded), count(f.Succeeded), count(f.Failed), percent(f.FailureRate), verdict}
+		})
+
+	addTable(r, "Top errors", "No install or update failed.", []column{text("Hex"), number("Code"), number("Failed"), number("Share"), text("Meaning")},
+		ask[errorRow](ctx, r.api, "omaha/errors", "app", app.App, "limit", r.limit()).Rows, func(e errorRow) []string {
+			return []string{e.Hex, fmt.Sprint(e.ErrorCode), count(e.Failed), percent(e.Share), cmp.Or(e.Meaning, e.Name)}
+		})
+}
