@@ -93,9 +93,13 @@ func TestPublishingDocuments(t *testing.T) {
 		},
 
 		`<Publishing Protocol="1.0"><Packages><Package PackageId="a" VersionId="a1" PackageUrl="u"/></Packages>` +
-			`<Groups><Group GroupId="g" VersionId="g1" Priority="0" Name="G"><Package PackageId="a" VersionId="a1"/></Group></Groups></Publishing>`: {
+			`<Groups><Group GroupId="g" VersionId="g1" Priority="0" Name="G"><Package PackageId="a" VersionId="a1"/></Group>` +
+			`<Group GroupId="h" VersionId="h1" Priority="1" Name="H"><Package PackageId="a" VersionId="a1"/></Group></Groups></Publishing>`: {
 			Legacy: true, Packages: []vapr.PublishedPackage{{ID: "a", VersionID: "a1", URL: "u"}},
-			Groups: []vapr.Group{{ID: "g", VersionID: "g1", Name: "G", Members: []vapr.Member{{ID: "a", VersionID: "a1"}}}},
+			Groups: []vapr.Group{
+				{ID: "g", VersionID: "g1", Name: "G", Members: []vapr.Member{{ID: "a", VersionID: "a1"}}},
+				{ID: "h", VersionID: "h1", Name: "H", Priority: 1, Members: []vapr.Member{{ID: "a", VersionID: "a1"}}},
+			},
 		},
 	} {
 		if got := string(document.Append(nil)); got != want {
