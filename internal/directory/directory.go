@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -28,7 +29,7 @@ var (
 
 // Config says how to reach a directory.
 type Config struct {
-	// URLs are tried in order. With ldap:// StartTLS is required, unless NoTLS is set.
+	// URLs are tried in turn, from the last that answered. With ldap:// StartTLS is required, unless NoTLS is set.
 	URLs  []string
 	NoTLS bool
 	Roots *x509.CertPool // nil for the system's
@@ -47,6 +48,7 @@ type Config struct {
 type Directory struct {
 	cfg         Config
 	servers     []*url.URL
+	lastGood    atomic.Int32 // is asked first, so that a dead server costs one timeout and not one for each login
 	realm       string
 	connections *semaphore.Weighted
 	cache       cache
@@ -65,6 +67,9 @@ func New(cfg Config) (*Directory, error) {
 	base, err := ldap.ParseDN(cfg.Base)
 	if err != nil || len(base.RDNs) == 0 {
 		return nil, fmt.Errorf("the directory's base %q is not a name like DC=corp,DC=example,DC=com", cfg.Base)
+	}
+	if len(d.servers) == 0 {
+		return nil, errors.New("a directory needs a URL")
 	}
 	if (cfg.BindDN == "") != (cfg.BindPassword == "") {
 		return nil, errors.New("the directory's bind name and its password go together")
@@ -115,9 +120,13 @@ func (d *Directory) ask(ctx context.Context, question func(*ldap.Conn) error) er
 	}
 	defer d.connections.Release(1)
 	var failures []error
-	for _, server := range d.servers {
+	first := int(d.lastGood.Load())
+	for tried := range d.servers {
+		i := (first + tried) % len(d.servers)
+		server := d.servers[i]
 		err := d.askServer(ctx, server, question)
 		if err == nil || errors.Is(err, ErrUnknownAccount) || errors.Is(err, ErrWrongPassword) {
+			d.lastGood.Store(int32(i))
 			return err
 		}
 		failures = append(failures, fmt.Errorf("%s: %w", server, err))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -115,7 +116,6 @@ func TestWaysToReachADirectory(t *testing.T) {
 	}{
 		"ldaps":               {func(c *Config) { c.URLs = []string{server.TLSURL} }, "<nil>"},
 		"no TLS":              {func(c *Config) { c.NoTLS, c.Roots = true, nil }, "<nil>"},
-		"second server":       {func(c *Config) { c.URLs = []string{strings.Replace(server.URL, "ldap", "ldaps", 1), server.URL} }, "<nil>"},
 		"untrusted, StartTLS": {func(c *Config) { c.Roots = nil }, "certificate"},
 		"untrusted, ldaps":    {func(c *Config) { c.URLs, c.Roots = []string{server.TLSURL}, nil }, "certificate"},
 		"wrong bind password": {func(c *Config) { c.BindPassword = "secret-but-wrong" }, "bind as cn=reader"},
@@ -127,6 +127,28 @@ func TestWaysToReachADirectory(t *testing.T) {
 		err := open(t, server, c.adjust).CheckPassword(t.Context(), "alice", testrig.Password("alice"))
 		if got := fmt.Sprint(err); !strings.Contains(got, c.want) || strings.Contains(got, "secret") || errors.Is(err, ErrWrongPassword) {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
+		}
+	}
+}
+
+func TestADeadServerIsNotAskedEachTime(t *testing.T) {
+	t.Parallel()
+	var calls atomic.Int32
+	dead, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer dead.Close()
+	go func() {
+		for conn, err := dead.Accept(); err == nil; conn, err = dead.Accept() {
+			calls.Add(1)
+			conn.Close()
+		}
+	}()
+	d := open(t, testrig.StartSlapd(t), func(c *Config) { c.URLs = []string{"ldap://" + dead.Addr().String(), c.URLs[0]} })
+	for range 3 {
+		if err := d.CheckPassword(t.Context(), "bob", testrig.Password("bob")); err != nil || calls.Load() != 1 {
+			t.Fatalf("got %v after %d calls to the dead server", err, calls.Load())
 		}
 	}
 }
@@ -168,7 +190,8 @@ func TestBadSettingsAreRefused(t *testing.T) {
 		"ldaps://HOST":   {URLs: []string{"dc1.example.com"}, Base: "dc=a"},
 		"at most a port": {URLs: []string{"ldap://me:secret@dc1.example.com"}, Base: "dc=a"},
 		"base":           {Base: "corp"},
-		"go together":    {Base: "dc=a", BindDN: "cn=reader"},
+		"go together":    {URLs: []string{"ldap://dc1.example.com"}, Base: "dc=a", BindDN: "cn=reader"},
+		"needs a URL":    {Base: "dc=a"},
 	} {
 		if _, err := New(cfg); !strings.Contains(fmt.Sprint(err), want) || strings.Contains(fmt.Sprint(err), "secret") {
 			t.Errorf("got %v, want %q", err, want)
