@@ -12,6 +12,11 @@ const MaxReportBytes = 64 << 20
 
 // readReport puts an App-V report's records in batch. Its answer is an empty 200.
 func (s *Server) readReport(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
+	if s.cfg.AppV.Reports { // First, so that a stranger's body takes none of the budget.
+		if _, refused := s.authenticate(ctx); refused != nil {
+			return encode.Losses{}, refused
+		}
+	}
 	if refused := work.body.read(ctx, MaxReportBytes, s.bodyBudget); refused != nil {
 		return encode.Losses{}, refused
 	}

@@ -1,9 +1,123 @@
 package main
 
-import "github.com/rollcall-telemetry/rollcall/ingest"
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
 
-type appvFlags struct{}
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/directory"
+	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
+)
+
+// ldapPasswordVariable is no flag, as a command line is for every user of the machine to see.
+const ldapPasswordVariable = "ROLLCALL_LDAP_PASSWORD"
+
+type appvFlags struct {
+	AppvBasic       bool `group:"App-V login" help:"Take passwords over TLS, and check them in LDAP."`
+	AppvReportLogin bool `group:"App-V login" help:"Make reports log in too."`
+	domainFlags
+}
+
+// domainFlags say where accounts live.
+type domainFlags struct {
+	AppvKeytab string `group:"App-V login" help:"Take Kerberos tickets for the principals in this keytab." placeholder:"FILE"`
+	AppvRealm  string `group:"App-V login" help:"The realm of names that have no domain (default: the keytab's, or what --ldap-base spells)." placeholder:"REALM"`
+	AppvDomain string `group:"App-V login" help:"Its NetBIOS name (default: the realm's first label)." placeholder:"NAME"`
+
+	LdapURL          []string `group:"App-V login" help:"Directory servers, of which the next takes over if one fails: ldaps://HOST, or ldap://HOST with StartTLS." placeholder:"URL"`
+	LdapBase         string   `group:"App-V login" help:"Where the accounts and groups are, such as DC=corp,DC=example,DC=com." placeholder:"DN"`
+	LdapBindDN       string   `group:"App-V login" help:"The account that searches (default: anonymous)." placeholder:"DN"`
+	LdapPasswordFile string   `group:"App-V login" help:"A file with its password, unless that is in ROLLCALL_LDAP_PASSWORD." placeholder:"FILE"`
+	LdapCA           string   `group:"App-V login" help:"PEM certificates to trust for the directory, in place of the system's." placeholder:"FILE"`
+	LdapNoTLS        bool     `group:"App-V login" help:"Skip StartTLS on ldap://, and send passwords in the clear."`
+	LdapTimeout      duration `group:"App-V login" help:"Time for each server to answer." default:"5s"`
+	LdapCache        duration `group:"App-V login" help:"How long an account's groups are kept." default:"60s"`
+}
 
 func (s *stack) appvLogin() (ingest.AppVLogin, error) {
-	return ingest.AppVLogin{}, nil
+	f := &s.flags.appvFlags
+	switch nobodyLogsIn := f.AppvKeytab == "" && !f.AppvBasic; {
+	case f.AppvBasic && len(f.LdapURL) == 0:
+		return ingest.AppVLogin{}, errors.New("--appv-basic needs --ldap-url, where it checks passwords")
+	case f.AppvBasic && s.flags.TLSCert == "":
+		return ingest.AppVLogin{}, errors.New("--appv-basic needs --tls-cert, as passwords are taken only over TLS")
+	case nobodyLogsIn && (f.AppvReportLogin || len(f.LdapURL) > 0):
+		return ingest.AppVLogin{}, errors.New("--appv-report-login and --ldap-url need a way to log in: --appv-keytab or --appv-basic")
+	}
+	login, err := f.open()
+	if err == nil && f.AppvBasic && login.Home.Realm == "" {
+		err = errors.New("--appv-basic needs --appv-realm, as --ldap-base spells no domain")
+	}
+	login.Basic, login.Reports = f.AppvBasic, f.AppvReportLogin
+	login.Answers = promauto.With(s.metrics).NewCounterVec(prometheus.CounterOpts{
+		Name: "rollcall_ingest_publishing_answers_total", Help: "Answers to App-V clients that asked for packages or a configuration file.",
+	}, []string{"result"})
+	return login, err
+}
+
+func (f *domainFlags) open() (login ingest.AppVLogin, err error) {
+	login.Home = account.Home{Realm: f.AppvRealm, NetBIOS: f.AppvDomain}
+	if f.AppvKeytab != "" {
+		if login.Kerberos, err = negotiate.Open(f.AppvKeytab, time.Now); err != nil {
+			return login, fmt.Errorf("--appv-keytab: %w", err)
+		}
+		login.Home.Realm = cmp.Or(login.Home.Realm, login.Kerberos.Realm())
+	}
+	if len(f.LdapURL) > 0 {
+		if login.Directory, err = f.directory(); err != nil {
+			return login, err
+		}
+		login.Home.Realm = cmp.Or(login.Home.Realm, login.Directory.Realm())
+	}
+	return login, nil
+}
+
+func (f *domainFlags) directory() (*directory.Directory, error) {
+	if f.LdapBase == "" {
+		return nil, errors.New("--ldap-url needs --ldap-base")
+	}
+	cfg := directory.Config{
+		URLs: f.LdapURL, NoTLS: f.LdapNoTLS, Base: f.LdapBase, BindDN: f.LdapBindDN, BindPassword: os.Getenv(ldapPasswordVariable),
+		Timeout: time.Duration(f.LdapTimeout), CacheFor: time.Duration(f.LdapCache), Now: time.Now,
+	}
+	if f.LdapPasswordFile != "" {
+		password, err := readText(f.LdapPasswordFile)
+		if err != nil {
+			return nil, fmt.Errorf("--ldap-password-file: %w", err)
+		}
+		cfg.BindPassword = strings.TrimRight(password, "\r\n")
+	}
+	if (cfg.BindDN == "") != (cfg.BindPassword == "") {
+		return nil, errors.New("--ldap-bind-dn and a password, in --ldap-password-file or " + ldapPasswordVariable + ", go together")
+	}
+	if f.LdapCA != "" {
+		certificates, err := readText(f.LdapCA)
+		if err != nil {
+			return nil, fmt.Errorf("--ldap-ca: %w", err)
+		}
+		if cfg.Roots = x509.NewCertPool(); !cfg.Roots.AppendCertsFromPEM([]byte(certificates)) {
+			return nil, fmt.Errorf("--ldap-ca: %s has no certificate in PEM, which Windows calls Base-64 encoded X.509", f.LdapCA)
+		}
+	}
+	return directory.New(cfg)
+}
+
+// readText also takes the UTF-16 that PowerShell writes.
+func readText(path string) (string, error) {
+	content, err := os.ReadFile(path)
+	if err == nil {
+		content, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
+	}
+	return string(content), err
 }

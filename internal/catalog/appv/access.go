@@ -1,0 +1,185 @@
+package appv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/directory"
+)
+
+// audience says who gets a package or a connection group.
+type audience struct {
+	access *access // nil for everyone
+	// A machine's list is published globally, and a user's to that user.
+	machinesOnly, usersOnly bool
+}
+
+// access lets in whoever it names. Each name maps to its spelling in the file.
+type access struct {
+	users, machines map[account.Name]string
+	groups          []namedGroup
+}
+
+type namedGroup struct {
+	name account.Name
+	text string
+}
+
+// needs holds the first line that needs each kind of knowledge about a caller, or 0.
+type needs struct{ login, groupNames, sids int }
+
+func note(first *int, node yamlfile.Node) {
+	if *first == 0 {
+		*first = node.Line()
+	}
+}
+
+var accessLists = []string{"users", "machines", "groups"}
+
+// fieldsWithAccess refuses a list that is indented too little. Ignoring it would publish to everyone.
+func fieldsWithAccess(node yamlfile.Node, known ...string) yamlfile.Fields {
+	fields := node.Fields(slices.Concat(known, []string{"access"}, accessLists)...)
+	for _, name := range accessLists {
+		if stray := fields.Get(name); stray.Written() {
+			stray.Failf("%s belongs under access", name)
+		}
+	}
+	return fields
+}
+
+func (s *Section) readAudience(fields yamlfile.Fields) audience {
+	a, publish := audience{access: s.readAccess(fields.Restriction("access"))}, fields.Restriction("publish")
+	if publish.Present() {
+		note(&s.needs.login, publish)
+		to := publish.OneOf("user", "global")
+		a.usersOnly, a.machinesOnly = to == "user", to == "global"
+	}
+	if a.access == nil {
+		return a
+	}
+	hasUsers, hasMachines := len(a.access.users) > 0, len(a.access.machines) > 0
+	switch {
+	case a.machinesOnly && hasUsers:
+		publish.Failf("what is published globally goes to machines, but access lists users")
+	case a.usersOnly && hasMachines:
+		publish.Failf("this is published to users, but access lists machines")
+	case len(a.access.groups) == 0 && hasUsers != hasMachines:
+		a.usersOnly, a.machinesOnly = hasUsers, hasMachines
+	}
+	return a
+}
+
+func (s *Section) readAccess(node yamlfile.Node) *access {
+	if !node.Present() {
+		return nil
+	}
+	note(&s.needs.login, node)
+	a, fields := &access{users: map[account.Name]string{}, machines: map[account.Name]string{}}, node.Fields(accessLists...)
+	if !slices.ContainsFunc(accessLists, func(list string) bool { return fields.Get(list).Present() }) {
+		node.Failf("access needs users, machines or groups. For no one, write `users: []`")
+	}
+	for _, list := range accessLists {
+		for _, item := range fields.Get(list).List() {
+			text := item.Text()
+			name, err := account.Parse(text)
+			switch {
+			case err != nil:
+				item.Failf("%s: %v", list, err)
+			case list == "groups":
+				a.groups = append(a.groups, namedGroup{name, text})
+				if !name.IsSID() {
+					note(&s.needs.groupNames, item)
+				}
+			case name.IsDN():
+				item.Expected(`an account's name, like CORP\name; only a group can be given by its distinguished name`)
+			case list == "machines":
+				a.machines[name.AsMachine()] = text
+			case name.IsMachine():
+				item.Expected("a user: a name that ends in $ goes under machines")
+			default:
+				a.users[name] = text
+			}
+			if name.IsSID() {
+				note(&s.needs.sids, item)
+			}
+		}
+	}
+	return a
+}
+
+// match returns the name that lets caller in, as the file spells it, or "".
+func (a *access) match(caller *account.Caller) (text string, isGroup bool) {
+	if caller == nil {
+		return "", false
+	}
+	accounts := a.users
+	if caller.IsMachine() {
+		accounts = a.machines
+	}
+	for _, name := range caller.Names() {
+		if text, listed := accounts[name]; listed {
+			return text, false
+		}
+	}
+	for _, group := range a.groups {
+		if caller.In(group.name) {
+			return group.text, true
+		}
+	}
+	return "", false
+}
+
+func (a *access) admits(caller *account.Caller) bool {
+	if a == nil {
+		return true
+	}
+	text, _ := a.match(caller)
+	return text != ""
+}
+
+// excludes returns why caller is not in the audience, or published.
+func (a *audience) excludes(caller *account.Caller) verdict {
+	switch {
+	case a.machinesOnly && (caller == nil || !caller.IsMachine()):
+		return forMachines
+	case a.usersOnly && (caller == nil || caller.IsMachine()):
+		return forUsers
+	case !a.access.admits(caller):
+		return notEntitled
+	}
+	return published
+}
+
+// The reasons why a caller's list cannot be worked out. A shorter list in its place would unpublish packages.
+var (
+	ErrNoLogin   = errors.New("this server has no way to log in: see --appv-keytab and --appv-basic")
+	ErrNoGroups  = errors.New("the caller's groups are unknown")
+	ErrDirectory = errors.New("the directory cannot give the caller's groups")
+)
+
+// Prepare finds out what the section needs to know of caller, which is nil where nobody logs in.
+// It asks dir, which may be nil, only for what the caller's ticket did not say.
+func (s *Section) Prepare(ctx context.Context, caller *account.Caller, dir *directory.Directory) error {
+	if caller == nil {
+		if s.needs.login > 0 {
+			return fmt.Errorf("line %d of the catalog depends on who asks, but %w", s.needs.login, ErrNoLogin)
+		}
+		return nil
+	}
+	switch lacksSIDs := s.needs.sids > 0 && !caller.HasSIDs; {
+	case dir != nil && (s.needs.groupNames > 0 || lacksSIDs):
+		if err := dir.AddGroups(ctx, caller); err != nil {
+			return fmt.Errorf("%w: %w", ErrDirectory, err)
+		}
+	case s.needs.groupNames > 0:
+		return fmt.Errorf("%w: line %d of the catalog gives a group by name, which takes --ldap-url", ErrNoGroups, s.needs.groupNames)
+	}
+	if s.needs.sids > 0 && !caller.HasSIDs {
+		return fmt.Errorf("%w: line %d of the catalog has a SID, but neither a ticket nor a directory gave any", ErrNoGroups, s.needs.sids)
+	}
+	return nil
+}
