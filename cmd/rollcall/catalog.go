@@ -14,6 +14,7 @@ import (
 
 type catalogCommand struct {
 	Check catalogCheckCommand `cmd:"" help:"Say whether a catalog is good, and what is wrong with it if not."`
+	Add   catalogAddCommand   `cmd:"" help:"Add an Omaha release, or App-V packages and their configuration files."`
 }
 
 type catalogCheckCommand struct {

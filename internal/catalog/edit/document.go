@@ -1,0 +1,146 @@
+package edit
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v4"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// document is a YAML file as text, with a tree that says where things are. Each change makes a new tree.
+type document struct {
+	text     string
+	root     *yaml.Node
+	lines    []int // where each starts
+	newline  string
+	trailer  string // the Ctrl-Z that old editors leave
+	encoding encoding.Encoding
+}
+
+var lineBreak = regexp.MustCompile("\r\n|[\n\r\u0085\u2028\u2029]") // as the YAML library counts lines
+
+func parseDocument(data []byte) (*document, error) {
+	d := &document{encoding: encodingOf(data), newline: "\n"}
+	text, err := d.encoding.NewDecoder().Bytes(data)
+	if err != nil {
+		return nil, err
+	}
+	if i := bytes.IndexAny(text, "\r\n"); i >= 0 {
+		d.newline = string(lineBreak.Find(text[i:]))
+	}
+	body := bytes.TrimRight(text, "\x1a")
+	d.trailer = string(text[len(body):])
+	if err := d.setText(string(body)); err != nil {
+		return nil, err
+	}
+	if again, err := d.bytes(); err != nil || !bytes.Equal(again, data) {
+		return nil, errors.New("the file is neither UTF-8 nor UTF-16")
+	}
+	if d.root == nil {
+		if d.text != "" && !strings.HasSuffix(d.text, d.newline) {
+			d.text += d.newline
+		}
+		err = d.setText(d.text + "version: 1" + d.newline)
+	}
+	if err == nil && d.root.Kind != yaml.MappingNode {
+		err = errors.New("the file is not a catalog, which starts with version: 1")
+	}
+	return d, err
+}
+
+func encodingOf(data []byte) encoding.Encoding {
+	switch {
+	case bytes.HasPrefix(data, []byte("\xFF\xFE")):
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case bytes.HasPrefix(data, []byte("\xFE\xFF")):
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	case bytes.HasPrefix(data, []byte("\xEF\xBB\xBF")):
+		return unicode.UTF8BOM
+	case len(data) >= 2 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case len(data) >= 2 && data[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return unicode.UTF8
+}
+
+func (d *document) bytes() ([]byte, error) {
+	return d.encoding.NewEncoder().Bytes([]byte(d.text + d.trailer))
+}
+
+func (d *document) setText(text string) error {
+	var tree yaml.Node
+	if err := yaml.NewDecoder(strings.NewReader(text)).Decode(&tree); err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	d.text, d.root, d.lines = text, nil, []int{0}
+	if len(tree.Content) > 0 && !isNull(tree.Content[0]) {
+		d.root = tree.Content[0]
+	}
+	for _, span := range lineBreak.FindAllStringIndex(text, -1) {
+		d.lines = append(d.lines, span[1])
+	}
+	return nil
+}
+
+// offset returns where n starts in the text.
+func (d *document) offset(n *yaml.Node) int {
+	at := d.lineStart(n.Line)
+	for range n.Column - 1 {
+		_, size := utf8.DecodeRuneInString(d.text[at:])
+		at += size
+	}
+	return at
+}
+
+// lineStart counts lines from 1, as nodes do.
+func (d *document) lineStart(line int) int {
+	if line > len(d.lines) {
+		return len(d.text)
+	}
+	return d.lines[line-1]
+}
+
+func (d *document) lineOf(offset int) int {
+	line, _ := slices.BinarySearch(d.lines, offset+1)
+	return line
+}
+
+func (d *document) line(line int) string {
+	return strings.TrimRight(d.text[d.lineStart(line):d.lineStart(line+1)], "\r\n")
+}
+
+// splice replaces text[from:to] with addition.
+type splice struct {
+	from, to int
+	addition string
+}
+
+// commit applies splices, which are in order, to the text. The caller has made the same change to the tree,
+// at target. If the new text reads as anything else, the layout was beyond us, and nothing is written.
+func (d *document) commit(target *yaml.Node, splices ...splice) error {
+	holders := map[*yaml.Node]bool{}
+	markHolders(d.root, target, holders)
+	for n := range descendants(d.root) {
+		if n.Kind == yaml.AliasNode && holders[n.Alias] {
+			return fmt.Errorf("line %d: the alias *%s on line %d would change too; make this change by hand", target.Line, n.Value, n.Line)
+		}
+	}
+	want, text := d.root, d.text
+	for _, s := range slices.Backward(splices) {
+		text = text[:s.from] + strings.ReplaceAll(s.addition, "\n", d.newline) + text[s.to:]
+	}
+	if d.setText(text) != nil || d.root == nil || !sameTree(d.root, want) {
+		return fmt.Errorf("line %d: cannot add to this layout without changing something else; add this by hand: %s",
+			target.Line, strings.Join(strings.Fields(splices[len(splices)-1].addition), " "))
+	}
+	return nil
+}

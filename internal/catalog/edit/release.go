@@ -1,0 +1,100 @@
+package edit
+
+import (
+	"crypto/sha1"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+)
+
+// Release adds an Omaha release, and its app if that is new.
+type Release struct {
+	App, Name string // Name is for a new app.
+	Version   string
+	// URLs are folders. One that ends in a file's name stands for its folder.
+	URLs  []string
+	Files []string
+
+	Channels, Platforms, Archs []string
+	Rollout                    *int64
+}
+
+func (r *Release) apply(d *document, _ string) ([]string, error) {
+	release, err := r.node()
+	if err != nil {
+		return nil, err
+	}
+	apps := items(d.root, "omaha")
+	i := slices.IndexFunc(apps, func(app *yaml.Node) bool { return idOf(app, "id") == ident.Fold(r.App) })
+	if i < 0 {
+		app := mapping(field{"id", text(r.App)}, field{"name", text(r.Name)}, field{"releases", list(release)})
+		return []string{fmt.Sprintf("Added the app %q, with release %s.", r.App, r.Version)}, d.appendItem(d.root, []string{"omaha"}, app)
+	}
+	// The catalog's own check finds the duplicates that are spelled differently.
+	for _, other := range items(apps[i], "releases") {
+		if value(other, "version") == r.Version && sameAudience(other, release) {
+			return nil, fmt.Errorf("release %s of %q is already on line %d, for the same channels, platforms and architectures", r.Version, r.App, other.Line)
+		}
+	}
+	return []string{fmt.Sprintf("Added release %s to the app %q.", r.Version, r.App)}, d.appendItem(apps[i], []string{"releases"}, release)
+}
+
+func sameAudience(a, b *yaml.Node) bool {
+	return !slices.ContainsFunc([]string{"channels", "platforms", "arch", "boards", "cohorts", "min_os", "hardware", "token_sha256"}, func(key string) bool {
+		return (get(a, key) == nil) != (get(b, key) == nil) || !slices.EqualFunc(items(a, key), items(b, key), sameTree)
+	})
+}
+
+func (r *Release) node() (*yaml.Node, error) {
+	packages, folders := list(), slices.Clone(r.URLs)
+	for _, path := range r.Files {
+		file, err := describeFile(path)
+		if err != nil {
+			return nil, err
+		}
+		packages.Content = append(packages.Content, file)
+		for i, folder := range folders {
+			if name := filepath.Base(path); strings.HasSuffix(folder, "/"+name) || strings.HasSuffix(folder, "/"+url.PathEscape(name)) {
+				folders[i] = folder[:strings.LastIndexByte(folder, '/')+1]
+			}
+		}
+	}
+	var rollout *yaml.Node
+	if r.Rollout != nil {
+		rollout = number(*r.Rollout)
+	}
+	return mapping(
+		field{"version", text(r.Version)}, field{"channels", texts(r.Channels)}, field{"platforms", texts(r.Platforms)},
+		field{"arch", texts(r.Archs)}, field{"rollout", rollout}, field{"urls", texts(folders)}, field{"packages", packages},
+	), nil
+}
+
+func describeFile(path string) (*yaml.Node, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	strong, legacy := sha256.New(), sha1.New()
+	size, err := io.Copy(io.MultiWriter(strong, legacy), file)
+	if err != nil {
+		return nil, err
+	}
+	if size == 0 {
+		return nil, fmt.Errorf("%s is empty", path)
+	}
+	return mapping(
+		field{"name", text(filepath.Base(path))}, field{"size", number(size)},
+		field{"sha256", text(hex.EncodeToString(strong.Sum(nil)))}, field{"sha1", text(hex.EncodeToString(legacy.Sum(nil)))},
+	), nil
+}

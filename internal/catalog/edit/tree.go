@@ -1,0 +1,173 @@
+package edit
+
+import (
+	"iter"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
+)
+
+// text is always quoted, so that 1.10, no and 1e3 stay text for every reader of YAML.
+func text(value string) *yaml.Node {
+	return &yaml.Node{Kind: yaml.ScalarNode, Value: value, Style: yaml.DoubleQuotedStyle}
+}
+
+func number(value int64) *yaml.Node {
+	return &yaml.Node{Kind: yaml.ScalarNode, Value: strconv.FormatInt(value, 10)}
+}
+
+func list(items ...*yaml.Node) *yaml.Node {
+	return &yaml.Node{Kind: yaml.SequenceNode, Content: items}
+}
+
+func texts(values []string) *yaml.Node {
+	n := list()
+	for _, value := range values {
+		n.Content = append(n.Content, text(value))
+	}
+	return n
+}
+
+type field struct {
+	key   string
+	value *yaml.Node
+}
+
+// mapping leaves out the fields that are nil or empty.
+func mapping(fields ...field) *yaml.Node {
+	n := &yaml.Node{Kind: yaml.MappingNode}
+	for _, f := range fields {
+		if f.value != nil && (f.value.Value != "" || len(f.value.Content) > 0) {
+			n.Content = append(n.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: f.key}, f.value)
+		}
+	}
+	return n
+}
+
+// own returns the index in parent.Content of key's value, or -1.
+func own(parent *yaml.Node, key string) int {
+	for i := 1; parent.Kind == yaml.MappingNode && i < len(parent.Content); i += 2 {
+		if plainKey(parent.Content[i-1].Value) == plainKey(key) {
+			return i
+		}
+	}
+	return -1
+}
+
+// plainKey is equal for the spellings that the catalog's reader takes for one key.
+func plainKey(key string) string {
+	return strings.TrimSuffix(separators.Replace(strings.ToLower(key)), "s")
+}
+
+var separators = strings.NewReplacer("_", "", "-", "", " ", "")
+
+// get follows keys, aliases and merges. It returns nil where there is nothing.
+func get(n *yaml.Node, keys ...string) *yaml.Node {
+	for _, key := range keys {
+		n = lookUp(get(n), key)
+	}
+	if n != nil && n.Kind == yaml.AliasNode {
+		return n.Alias
+	}
+	return n
+}
+
+func lookUp(parent *yaml.Node, key string) *yaml.Node {
+	seen := map[*yaml.Node]bool{nil: true}
+	for sources := []*yaml.Node{parent}; len(sources) > 0; {
+		source := sources[0]
+		if sources = sources[1:]; seen[source] {
+			continue
+		}
+		if i := own(source, key); i >= 0 {
+			return source.Content[i]
+		}
+		if i := own(source, "<<"); i >= 0 {
+			seen[source], sources = true, append(items(source.Content[i]), sources...)
+		}
+	}
+	return nil
+}
+
+func value(n *yaml.Node, key string) string {
+	if n = get(n, key); n == nil || isNull(n) {
+		return ""
+	}
+	if n.Kind == yaml.MappingNode && len(n.Content) == 2 { // as YAML takes a GUID in braces
+		return n.Content[0].Value
+	}
+	return strings.TrimSpace(n.Value)
+}
+
+func idOf(n *yaml.Node, key string) string {
+	return ident.Fold(value(n, key))
+}
+
+// items takes a value that is no list for a list of one, as the catalog's reader does.
+func items(n *yaml.Node, keys ...string) (all []*yaml.Node) {
+	switch n = get(n, keys...); {
+	case n == nil || isNull(n):
+		return nil
+	case n.Kind != yaml.SequenceNode:
+		return []*yaml.Node{n}
+	}
+	for _, item := range n.Content {
+		all = append(all, get(item))
+	}
+	return all
+}
+
+// restate returns a copy of a scalar or an access list to write elsewhere, with no aliases or merges.
+func restate(n *yaml.Node) *yaml.Node {
+	switch {
+	case n == nil || isNull(n):
+		return nil
+	case n.Kind == yaml.ScalarNode:
+		return text(n.Value)
+	}
+	access := &yaml.Node{Kind: yaml.MappingNode}
+	for _, key := range []string{"users", "machines", "groups"} {
+		if get(n, key) == nil {
+			continue
+		}
+		names := list()
+		for _, name := range items(n, key) {
+			names.Content = append(names.Content, text(name.Value))
+		}
+		access.Content = append(access.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: key}, names)
+	}
+	return access
+}
+
+func isNull(n *yaml.Node) bool {
+	return n.Kind == yaml.ScalarNode && n.Style == 0 && slices.Contains([]string{"", "~", "null", "Null", "NULL"}, n.Value)
+}
+
+func isFlow(n *yaml.Node) bool {
+	return n.Style&yaml.FlowStyle != 0
+}
+
+// descendants yields n and all below it in the file's order, without following aliases.
+func descendants(n *yaml.Node) iter.Seq[*yaml.Node] {
+	return func(yield func(*yaml.Node) bool) { walk(n, yield) }
+}
+
+func walk(n *yaml.Node, yield func(*yaml.Node) bool) bool {
+	return yield(n) && !slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return !walk(child, yield) })
+}
+
+func sameTree(a, b *yaml.Node) bool {
+	return a.Kind == b.Kind && a.Value == b.Value && slices.EqualFunc(a.Content, b.Content, sameTree)
+}
+
+// markHolders marks target, and each node from n down to it.
+func markHolders(n, target *yaml.Node, holders map[*yaml.Node]bool) bool {
+	if n == target || slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return markHolders(child, target, holders) }) {
+		holders[n] = true
+	}
+	return holders[n]
+}
