@@ -18,7 +18,14 @@ const (
 
 // Omaha explains the error code of an event.
 func Omaha(scheme Scheme, category, code int32) Entry {
-	if scheme == Win32 && code > 0 {
+	switch {
+	case scheme == Chromium:
+		return chromium(category, code)
+	case scheme == ChromeOS:
+		return updateEngine(chromeOSCodes, code)
+	case scheme == Flatcar:
+		return updateEngine(flatcarCodes, code)
+	case scheme == Win32 && code > 0:
 		return win32[uint32(code)]
 	}
 	return hresult(code)
@@ -30,19 +37,6 @@ func AppV(component uint8, code int32) Entry {
 		return Entry{Meaning: "The package's registry could not be staged"}
 	}
 	return hresult(code)
-}
-
-func hresult(code int32) Entry {
-	const fromWin32 = 0x8007
-	if uint32(code)>>16 == fromWin32 {
-		return win32[uint32(code)&0xFFFF]
-	}
-	return Entry{}
-}
-
-var win32 = map[uint32]Entry{
-	5:   {"ERROR_ACCESS_DENIED", "Access was denied"},
-	112: {"ERROR_DISK_FULL", "The disk is full"},
 }
 
 // Component names a part of the App-V client.
