@@ -67,8 +67,7 @@ func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error)
 	}
 	slices.SortStableFunc(page.Rows, func(a, b App) int { return min(len(b.Name), 1) - min(len(a.Name), 1) })
 	page.Rows = page.Rows[:min(limit, len(page.Rows))]
-	page.Range = Range{r.From.String(), r.To.String(), true}
-	if len(page.Rows) > 0 {
+	if page.Range, err = s.rangeOf(ctx, r, false); err == nil && len(page.Rows) > 0 {
 		page.Partial, err = s.describeApps(ctx, r, page.Rows)
 	}
 	slices.SortStableFunc(page.Rows, func(a, b App) int { return cmp.Compare(b.RollCall, a.RollCall) })

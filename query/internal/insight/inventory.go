@@ -18,7 +18,10 @@ const installed = `(
 	) AS present LEFT JOIN ` + counts.PackageNames + `)`
 
 // isGroup knows a connection group by its use, since a report lists it like a package.
-const isGroup = `package_version_id IN (SELECT DISTINCT group_version_id FROM appv_launches WHERE group_version_id != '')`
+const isGroup = `(package_version_id IN (` + groupVersions + `)
+	OR package_id IN (SELECT package_id FROM appv_packages WHERE package_id != '' AND package_version_id IN (` + groupVersions + `)))`
+
+const groupVersions = `SELECT DISTINCT group_version_id FROM appv_launches WHERE group_version_id != ''`
 
 // ofHosts is the condition on a host. A filter on users or applications selects the hosts where they launched in the range.
 func ofHosts(r *counts.Request) string {
@@ -94,9 +97,9 @@ func (s *Source) Unused(ctx context.Context, params url.Values) (Table[UnusedPac
 		) AS packages LEFT JOIN (
 			SELECT %[1]s AS identity, sum(launches) AS uses, max(last_used) AS last FROM (
 				SELECT * FROM %[5]s
-				UNION ALL SELECT DISTINCT group_version_id, 1, NULL FROM appv_launches WHERE group_version_id != ''
+				UNION ALL SELECT group_version_id, 1, NULL FROM (%[7]s)
 			) AS used LEFT JOIN %[6]s GROUP BY identity
 		) AS history USING identity
 		WHERE uses = 0 ORDER BY hosts DESC, title, id LIMIT {limit:UInt32}`,
-		identity, installed, ofHosts(r), r.Where(packageDimensions...), useOfVersions(r), counts.PackageNames))
+		identity, installed, ofHosts(r), r.Where(packageDimensions...), useOfVersions(r), counts.PackageNames, groupVersions))
 }

@@ -75,9 +75,9 @@ func (s *Source) disguiseRows(r *counts.Request, rows []counts.Row) {
 }
 
 var (
-	userAttribute = regexp.MustCompile(`(?i)\buser\s*(=|>|":)\s*`)
+	userAttribute = regexp.MustCompile(`(?i)user(name)?\s*(=|>|":)\s*`)
 	// Samples are malformed, so a value ends only where the next attribute or tag plainly begins.
-	valueEnd = regexp.MustCompile(`\s+\w+\s*=\s*["']|["']\s*/?>|</|$`)
+	valueEnd = regexp.MustCompile(`\s+\w+\s*=\s*["']|["']\s*/>|</|$`)
 )
 
 // disguiseText replaces the user names in a piece of a report.
