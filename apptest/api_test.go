@@ -1,7 +1,6 @@
 package apptest
 
 import (
-	"encoding/csv"
 	"fmt"
 	"html"
 	"net/http"
@@ -28,6 +27,16 @@ func TestBadParametersAreNamed(t *testing.T) {
 		"appv/usage?format=xls":                     "format",
 		"status?verbose=1":                          "verbose",
 		"refusals?limit=many":                       "limit",
+		"omaha/releases":                            "app",
+		"omaha/releases?app=a,b":                    "app",
+		"omaha/apps?limit=501":                      "limit",
+		"omaha/apps?from=1990-01-01":                "from",
+		"omaha/retention?from=2020-01-01":           "from",
+		"omaha/machines?offset=-1":                  "offset",
+		"omaha/machines/days?app=a":                 "machine",
+		"appv/peaks?by=host":                        "by",
+		"appv/hosts?silent=maybe":                   "silent",
+		"pipeline/traffic?minutes=1441":             "minutes",
 		"refusals?flavour=1":                        "flavour",
 	} {
 		status, body := fetch(t, http.MethodGet, string(s.api)+"/api/v1/"+route, nil)
@@ -48,14 +57,13 @@ func TestClientsTextStaysText(t *testing.T) {
 	}
 	s.settled(t)
 	const route = "omaha/users?from=2026-03-10&to=2026-03-10&by=version"
-	_, file := fetch(t, http.MethodGet, string(s.api)+"/api/v1/"+route+"&format=csv", nil)
-	records := must(csv.NewReader(strings.NewReader(strings.TrimPrefix(file, "\ufeff"))).ReadAll())(t)
+	records := csvOf(t, s, route)
 	equal(t, "header", strings.Join(records[0], ","), "version,rollcall,active,new")
 	equal(t, "records", len(records), 1+len(inCSV))
 	for version, cell := range inCSV {
 		equal(t, "filtered", s.row(t, route+"&version="+url.QueryEscape(version)), api.Row{Version: version, RollCall: 1})
 		if !slices.ContainsFunc(records, func(record []string) bool { return slices.Equal(record, []string{cell, "1", "0", "0"}) }) {
-			t.Errorf("the CSV lacks %s:\n%s", cell, file)
+			t.Errorf("the CSV lacks %s:\n%q", cell, records)
 		}
 	}
 	equal(t, "a list of apps", s.row(t, "omaha/users?by=day&from=2026-03-10&app=b,A").RollCall, int64(len(inCSV)))

@@ -2,6 +2,7 @@ package query
 
 import (
 	"context"
+	_ "embed"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -16,6 +17,9 @@ import (
 )
 
 const apiPrefix = "/api/v1/"
+
+//go:embed openapi.yaml
+var description []byte
 
 // answer can be written as JSON or as CSV.
 type answer struct {
@@ -44,6 +48,10 @@ func (s *Server) routeAPI(mux *http.ServeMux) {
 		duration := s.duration.MustCurryWith(prometheus.Labels{"route": apiPrefix + name})
 		mux.Handle("GET "+apiPrefix+name, promhttp.InstrumentHandlerDuration(duration, s.adapt(name, ask)))
 	}
+	mux.HandleFunc("GET "+apiPrefix+"openapi.yaml", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/yaml")
+		_, _ = w.Write(description)
+	})
 }
 
 func (s *Server) adapt(name string, ask endpoint) http.HandlerFunc {

@@ -21,7 +21,7 @@ import (
 //
 // Pages call this and not the Reader, which knows nothing of pseudonyms.
 func (s *Source) Counts(ctx context.Context, subject *counts.Subject, params url.Values) (*counts.Request, *counts.Answer, error) {
-	r, err := s.request(ctx, subject, &form{params: params}, "by", "window")
+	r, err := s.request(ctx, subject, &form{params: params}, "limit", "by", "window")
 	if err != nil {
 		return nil, nil, err
 	}

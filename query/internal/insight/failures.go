@@ -41,7 +41,7 @@ type Error struct {
 
 // Errors answers /api/v1/omaha/errors, most common first. It takes the filters of counts.Events, such as app and release.
 func (s *Source) Errors(ctx context.Context, params url.Values) (Table[Error], error) {
-	r, err := s.request(ctx, counts.Events, &form{params: params})
+	r, err := s.request(ctx, counts.Events, &form{params: params}, "limit")
 	if err != nil {
 		return Table[Error]{}, err
 	}
@@ -68,7 +68,7 @@ type System struct {
 
 // Systems answers /api/v1/omaha/systems, most failures first. It takes the filters of counts.Events, such as app and release.
 func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System], error) {
-	r, err := s.request(ctx, counts.Events, &form{params: params})
+	r, err := s.request(ctx, counts.Events, &form{params: params}, "limit")
 	if err != nil {
 		return Table[System]{}, err
 	}

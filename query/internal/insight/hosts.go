@@ -40,7 +40,7 @@ type Host struct {
 func (s *Source) Hosts(ctx context.Context, params url.Values) (Page[Host], error) {
 	f := &form{params: params}
 	search, silent, offset, silentSince := f.text("q"), f.choice("silent", "true", "false"), f.offset(), s.silentSince(f)
-	r, err := s.request(ctx, counts.Usage, f)
+	r, err := s.request(ctx, counts.Usage, f, "limit")
 	if err != nil {
 		return Page[Host]{}, err
 	}
@@ -70,7 +70,7 @@ type ClientCount struct {
 func (s *Source) Clients(ctx context.Context, params url.Values) (Table[ClientCount], error) {
 	f := &form{params: params}
 	silentSince := s.silentSince(f)
-	r, err := s.request(ctx, counts.Usage, f)
+	r, err := s.request(ctx, counts.Usage, f, "limit")
 	if err != nil {
 		return Table[ClientCount]{}, err
 	}

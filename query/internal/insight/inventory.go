@@ -54,7 +54,7 @@ type InstalledVersion struct {
 
 // Inventory answers /api/v1/appv/inventory, on most hosts first. It takes the filters of counts.Usage.
 func (s *Source) Inventory(ctx context.Context, params url.Values) (Table[InstalledVersion], error) {
-	r, err := s.request(ctx, counts.Usage, &form{params: params})
+	r, err := s.request(ctx, counts.Usage, &form{params: params}, "limit")
 	if err != nil {
 		return Table[InstalledVersion]{}, err
 	}
@@ -82,7 +82,7 @@ type UnusedPackage struct {
 // Unused answers /api/v1/appv/unused, on most hosts first. It takes the filters of counts.Usage.
 // It leaves out every connection group through which something was launched.
 func (s *Source) Unused(ctx context.Context, params url.Values) (Table[UnusedPackage], error) {
-	r, err := s.request(ctx, counts.Usage, &form{params: params})
+	r, err := s.request(ctx, counts.Usage, &form{params: params}, "limit")
 	if err != nil {
 		return Table[UnusedPackage]{}, err
 	}

@@ -31,7 +31,7 @@ type LaunchFailure struct {
 
 // LaunchFailures answers /api/v1/appv/failures, most common first. It takes the filters of counts.Usage.
 func (s *Source) LaunchFailures(ctx context.Context, params url.Values) (Table[LaunchFailure], error) {
-	r, err := s.request(ctx, counts.Usage, &form{params: params})
+	r, err := s.request(ctx, counts.Usage, &form{params: params}, "limit")
 	if err != nil {
 		return Table[LaunchFailure]{}, err
 	}
@@ -66,7 +66,7 @@ const sessionDays = 7
 // Peaks answers /api/v1/appv/peaks, highest first. It takes the filters of counts.Usage, and by, which is package
 // (the default), application or both. A launch with no shutdown counts only at the moment of its start.
 func (s *Source) Peaks(ctx context.Context, params url.Values) (Table[Peak], error) {
-	r, err := s.request(ctx, counts.Usage, &form{params: params}, "by")
+	r, err := s.request(ctx, counts.Usage, &form{params: params}, "limit", "by")
 	if err != nil {
 		return Table[Peak]{}, err
 	}

@@ -43,8 +43,9 @@ func newSessions(zone *time.Location) (all []session, records []*record.Record) 
 		copies := []*record.Launch{open}
 		if s.status == worked && rng.IntN(8) > 0 {
 			s.end = s.start.Add(time.Duration(1+rng.IntN(20)) * time.Hour)
-			copies = append(copies, open.CloneVT())
-			copies[1].Shutdown = s.end.UnixMilli()
+			copies = append(copies, &record.Launch{
+				Name: open.Name, User: s.user, PackageVersionId: open.PackageVersionId, Status: worked, Launched: open.Launched, Shutdown: s.end.UnixMilli(),
+			})
 		} else {
 			copies = append(copies, open)
 		}

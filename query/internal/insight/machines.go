@@ -36,7 +36,7 @@ type Machine struct {
 func (s *Source) Machines(ctx context.Context, params url.Values) (Page[Machine], error) {
 	f := &form{params: params}
 	search, offset := f.text("q"), f.offset()
-	r, err := s.request(ctx, counts.Users, f)
+	r, err := s.request(ctx, counts.Users, f, "limit")
 	if err != nil {
 		return Page[Machine]{}, err
 	}
@@ -150,7 +150,7 @@ func (s *Source) MachineEvents(ctx context.Context, params url.Values) (Table[Ma
 func (s *Source) machineRequest(ctx context.Context, subject *counts.Subject, params url.Values) (*counts.Request, string, error) {
 	f := &form{params: params}
 	machine := ident.Fold(f.required("machine"))
-	r, err := s.request(ctx, counts.Users, f)
+	r, err := s.request(ctx, counts.Users, f, "limit")
 	if err != nil {
 		return nil, "", err
 	}

@@ -89,9 +89,9 @@ func TakesNone(params url.Values) error {
 	return (&form{params: params}).done()
 }
 
-// request reads what the form has left: the range, limit, the subject's filters, and those of by and window that also lists.
+// request reads what the form has left: the range, the subject's filters, and those of limit, by and window that also lists.
 func (s *Source) request(ctx context.Context, subject *counts.Subject, f *form, also ...string) (*counts.Request, error) {
-	shared := append([]string{"from", "to", "limit"}, also...)
+	shared := append([]string{"from", "to"}, also...)
 	for _, d := range subject.Dimensions {
 		shared = append(shared, d.Name)
 	}

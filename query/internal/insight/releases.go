@@ -48,7 +48,7 @@ type Times struct {
 // newest first. It needs app, and takes the other filters of counts.Users. Past the limit it keeps the busiest.
 // [Source.Errors] and [Source.Systems] with release= say why one fails, and where.
 func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release], error) {
-	r, err := s.request(ctx, counts.Users, &form{params: params})
+	r, err := s.request(ctx, counts.Users, &form{params: params}, "limit")
 	if err == nil {
 		err = checkOneApp(r)
 	}

@@ -1,0 +1,167 @@
+package apptest
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
+)
+
+const (
+	acmeDesktop = "4aa2cf57-b91e-4523-849c-9736c1685bb4"
+	// fleetDays end on 2026-03-05, as the examples of docs/sql.md assume.
+	fleetDays  = 32
+	wholeFleet = "from=2026-02-02&to=2026-03-05"
+)
+
+func TestAPIOnAFleet(t *testing.T) {
+	t.Parallel()
+	config := fleet.DefaultConfig()
+	config.Machines, config.Days, config.ChecksPerDay, config.TicksPerDay = 200, fleetDays, 1, 2
+	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 1), config.Start)
+	config.SetClock = p.SetClock
+	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: config.Concurrency}}
+	defer client.CloseIdleConnections()
+	truth := must(fleet.Run(patient(t), config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
+		req, err := http.NewRequestWithContext(ctx, http.MethodPost, p.Clients+r.Path, bytes.NewReader(r.Body))
+		if err != nil {
+			return fleet.Response{}, err
+		}
+		for _, header := range r.Headers {
+			req.Header.Set(header.Name, header.Value)
+		}
+		resp, err := client.Do(req)
+		if err != nil {
+			return fleet.Response{}, err
+		}
+		defer resp.Body.Close()
+		body, err := io.ReadAll(resp.Body)
+		return fleet.Response{Status: resp.StatusCode, Body: body}, err
+	})))(t)
+	s := server{p.Clients, p.API}
+	fetch(t, http.MethodPost, s.clients+"/service/update2", []byte("<request"))
+	s.settled(t)
+
+	t.Run("truth", func(t *testing.T) { compareWithTruth(t, s, truth) })
+	t.Run("openapi", func(t *testing.T) { compareWithDescription(t, s) })
+	t.Run("sql", func(t *testing.T) {
+		noError(t, database.WithSession(patient(t), database.Config{DSN: p.DSN}, func(conn *sql.Conn) error {
+			compareWithViews(t, s, conn)
+			return nil
+		}))
+	})
+}
+
+func rowsOf[Row any](t *testing.T, s server, route string) []Row {
+	t.Helper()
+	return must(api.Decode[struct{ Rows []Row }](patient(t), s.api, route))(t).Rows
+}
+
+func compareWithTruth(t *testing.T, s server, truth *fleet.Truth) {
+	t.Helper()
+	apps := rowsOf[struct {
+		App                                 string
+		RollCall, Active, Succeeded, Failed int
+		Trend                               []int
+	}](t, s, "omaha/apps?"+wholeFleet)
+	equal(t, "apps", len(apps), len(truth.Apps()))
+	for _, app := range apps {
+		today := truth.Users(app.App, fleetDays-1, fleetDays-1)
+		equal(t, app.App+" today", [2]int{app.RollCall, app.Active}, [2]int{today.RollCall, today.Active})
+		equal(t, app.App+" outcomes", fleet.Outcomes{Succeeded: app.Succeeded, Failed: app.Failed}, truth.Outcomes(app.App, 0, fleetDays))
+		for day, users := range app.Trend {
+			equal(t, app.App+" trend", users, truth.Users(app.App, day, day).RollCall)
+		}
+	}
+
+	var downloads, uninstalls int
+	for event, count := range truth.Events(acmeDesktop, 0, fleetDays) {
+		if event.Type == 14 && event.Result == 1 {
+			downloads += count
+		} else if event.Type == 4 {
+			uninstalls += count
+		}
+	}
+	equal(t, "uninstalls", rowsOf[struct{ Uninstalls int }](t, s, "omaha/uninstalls?app="+acmeDesktop+"&"+wholeFleet)[0].Uninstalls, uninstalls)
+	for _, release := range rowsOf[struct {
+		fleet.Outcomes
+		Release    string
+		Downloaded int
+		Worse      bool
+	}](t, s, "omaha/releases?app="+acmeDesktop+"&"+wholeFleet) {
+		equal(t, release.Release, release.Outcomes, truth.OutcomesByRelease(acmeDesktop, 0, fleetDays)[release.Release])
+		equal(t, release.Release+" is worse", release.Worse, release.Release == "4.3.0.1")
+		downloads -= release.Downloaded
+	}
+	equal(t, "downloads left over", downloads, 0)
+
+	for _, route := range []string{"omaha/errors?", "appv/failures?"} {
+		for _, failure := range rowsOf[struct{ Hex, Meaning string }](t, s, route+wholeFleet) {
+			equal(t, failure.Hex+" has a meaning", failure.Meaning != "", true)
+		}
+	}
+	used, unused := truth.UsageByPackage(0, fleetDays), s.rows(t, "appv/unused?"+wholeFleet)
+	for _, installed := range s.rows(t, "appv/inventory?"+wholeFleet) {
+		listed := slices.ContainsFunc(unused, func(row api.Row) bool { return row.Package == installed.Package })
+		equal(t, installed.Package+" is unused", listed, used[installed.Package].Launches == 0)
+	}
+}
+
+// compareWithViews runs each example of the manual. Its first line names the route that has the same rows.
+func compareWithViews(t *testing.T, s server, conn *sql.Conn) {
+	t.Helper()
+	manual := string(must(os.ReadFile("../docs/sql.md"))(t))
+	examples := regexp.MustCompile("(?s)```sql\n-- /api/v1/(\\S+)\n(.*?)```").FindAllStringSubmatch(manual, -1)
+	equal(t, "examples that name a route", len(examples), max(strings.Count(manual, "```sql"), 1))
+	for _, example := range examples {
+		columns, got := selectAsText(t, conn, example[2])
+		var want []string
+		table := csvOf(t, s, example[1])
+		for _, record := range table[1:] {
+			var cells []string
+			for _, column := range columns {
+				cells = append(cells, record[slices.Index(table[0], column)])
+			}
+			want = append(want, strings.Join(cells, "|"))
+		}
+		slices.Sort(got)
+		if slices.Sort(want); len(want) < 2 || !slices.Equal(got, want) {
+			t.Errorf("%s:\n SQL %q\n API %q", example[1], got, want)
+		}
+	}
+}
+
+func selectAsText(t *testing.T, conn *sql.Conn, query string) (columns, lines []string) {
+	t.Helper()
+	rows, err := conn.QueryContext(patient(t), query)
+	if err != nil {
+		t.Fatalf("%s: %v", query, err)
+	}
+	defer rows.Close()
+	columns = must(rows.Columns())(t)
+	for rows.Next() {
+		values, cells := make([]any, len(columns)), make([]string, len(columns))
+		for i := range values {
+			values[i] = &cells[i]
+		}
+		noError(t, rows.Scan(values...))
+		if day, err := time.Parse(time.RFC3339, cells[0]); err == nil {
+			cells[0] = day.Format(time.DateOnly)
+		}
+		lines = append(lines, strings.Join(cells, "|"))
+	}
+	noError(t, rows.Err())
+	return columns, lines
+}

@@ -1,0 +1,1312 @@
+openapi: 3.0.3
+info:
+  title: Rollcall
+  version: "1"
+  description: |
+    Counts of Omaha clients and App-V use. docs/counting.md defines them.
+
+    Filters stack. A repeated filter matches any of its values, and an empty value matches what has none,
+    so `testsource=` leaves out test traffic. Days are in the server's day zone, and times are in UTC.
+servers:
+  - url: /api/v1
+security:
+  - {}
+  - token: []
+
+paths:
+  /omaha/apps:
+    get:
+      operationId: getOmahaApps
+      summary: "Every app, most users first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/app_limit'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Every app, most users first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, total, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  total: {$ref: '#/components/schemas/Total'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/App'}}
+  /omaha/users:
+    get:
+      operationId: getOmahaUsers
+      summary: Unique clients
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Unique clients
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Users'}}
+  /omaha/uninstalls:
+    get:
+      operationId: getOmahaUninstalls
+      summary: Uninstalls
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Uninstalls
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Uninstalls'}}
+  /omaha/events:
+    get:
+      operationId: getOmahaEvents
+      summary: Events
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/type'
+        - $ref: '#/components/parameters/result'
+        - $ref: '#/components/parameters/errorcode'
+        - $ref: '#/components/parameters/release'
+        - $ref: '#/components/parameters/outcome'
+        - $ref: '#/components/parameters/errorcat'
+        - $ref: '#/components/parameters/extracode'
+        - $ref: '#/components/parameters/previous_version'
+        - $ref: '#/components/parameters/downloader'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Events
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Events'}}
+  /omaha/checks:
+    get:
+      operationId: getOmahaChecks
+      summary: Answers to update checks
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/status'
+        - $ref: '#/components/parameters/reason'
+        - $ref: '#/components/parameters/release'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Answers to update checks
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Checks'}}
+  /omaha/releases:
+    get:
+      operationId: getOmahaReleases
+      summary: "How an app's versions fared, newest first"
+      parameters:
+        - $ref: '#/components/parameters/one_app'
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "How an app's versions fared, newest first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Release'}}
+  /omaha/errors:
+    get:
+      operationId: getOmahaErrors
+      summary: "Why installs and updates failed, most common first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/type'
+        - $ref: '#/components/parameters/result'
+        - $ref: '#/components/parameters/errorcode'
+        - $ref: '#/components/parameters/release'
+        - $ref: '#/components/parameters/outcome'
+        - $ref: '#/components/parameters/errorcat'
+        - $ref: '#/components/parameters/extracode'
+        - $ref: '#/components/parameters/previous_version'
+        - $ref: '#/components/parameters/downloader'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Why installs and updates failed, most common first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Failure'}}
+  /omaha/systems:
+    get:
+      operationId: getOmahaSystems
+      summary: "Failures by operating system, most first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/type'
+        - $ref: '#/components/parameters/result'
+        - $ref: '#/components/parameters/errorcode'
+        - $ref: '#/components/parameters/release'
+        - $ref: '#/components/parameters/outcome'
+        - $ref: '#/components/parameters/errorcat'
+        - $ref: '#/components/parameters/extracode'
+        - $ref: '#/components/parameters/previous_version'
+        - $ref: '#/components/parameters/downloader'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Failures by operating system, most first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/System'}}
+  /omaha/retention:
+    get:
+      operationId: getOmahaRetention
+      summary: Each install week in each later week
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Each install week in each later week
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Retained'}}
+  /omaha/machines:
+    get:
+      operationId: getOmahaMachines
+      summary: "Clients that send an id, last seen first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/q'
+        - $ref: '#/components/parameters/page_limit'
+        - $ref: '#/components/parameters/offset'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Clients that send an id, last seen first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, total, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  total: {$ref: '#/components/schemas/Total'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Machine'}}
+  /omaha/machines/days:
+    get:
+      operationId: getOmahaMachinesDays
+      summary: "A machine's days, newest first"
+      parameters:
+        - $ref: '#/components/parameters/one_app'
+        - $ref: '#/components/parameters/machine'
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "A machine's days, newest first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/MachineDay'}}
+  /omaha/machines/events:
+    get:
+      operationId: getOmahaMachinesEvents
+      summary: "A machine's events, newest first"
+      parameters:
+        - $ref: '#/components/parameters/one_app'
+        - $ref: '#/components/parameters/machine'
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "A machine's events, newest first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/MachineEvent'}}
+  /appv/usage:
+    get:
+      operationId: getAppvUsage
+      summary: Launches
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Launches
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Usage'}}
+  /appv/failures:
+    get:
+      operationId: getAppvFailures
+      summary: "Why launches failed, most common first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Why launches failed, most common first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/LaunchFailure'}}
+  /appv/peaks:
+    get:
+      operationId: getAppvPeaks
+      summary: "Peak concurrent users, highest first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/peak_by'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Peak concurrent users, highest first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Peak'}}
+  /appv/hours:
+    get:
+      operationId: getAppvHours
+      summary: Launches in each of the 168 hours of the week
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Launches in each of the 168 hours of the week
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Hour'}}
+  /appv/unused:
+    get:
+      operationId: getAppvUnused
+      summary: Packages that are installed and were not launched in the range
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Packages that are installed and were not launched in the range
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/UnusedPackage'}}
+  /appv/inventory:
+    get:
+      operationId: getAppvInventory
+      summary: Package versions that hosts have now
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Package versions that hosts have now
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/InstalledVersion'}}
+  /appv/clients:
+    get:
+      operationId: getAppvClients
+      summary: Hosts by client and operating system
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/silent_days'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: Hosts by client and operating system
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Client'}}
+  /appv/hosts:
+    get:
+      operationId: getAppvHosts
+      summary: "Hosts, longest silent first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/q'
+        - $ref: '#/components/parameters/silent'
+        - $ref: '#/components/parameters/silent_days'
+        - $ref: '#/components/parameters/page_limit'
+        - $ref: '#/components/parameters/offset'
+        - $ref: '#/components/parameters/package'
+        - $ref: '#/components/parameters/package_version'
+        - $ref: '#/components/parameters/package_id'
+        - $ref: '#/components/parameters/package_version_id'
+        - $ref: '#/components/parameters/application'
+        - $ref: '#/components/parameters/user'
+        - $ref: '#/components/parameters/host'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Hosts, longest silent first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, total, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  total: {$ref: '#/components/schemas/Total'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Host'}}
+  /status:
+    get:
+      operationId: getStatus
+      summary: The pipeline's totals since the data began
+      parameters:
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: The pipeline's totals since the data began
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema: {$ref: '#/components/schemas/Status'}
+  /pipeline/traffic:
+    get:
+      operationId: getPipelineTraffic
+      summary: "Recent requests in 60 steps, oldest first"
+      parameters:
+        - $ref: '#/components/parameters/minutes'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Recent requests in 60 steps, oldest first"
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [rows]
+                properties:
+                  rows: {type: array, items: {$ref: '#/components/schemas/Step'}}
+  /pipeline/storage:
+    get:
+      operationId: getPipelineStorage
+      summary: "The size of each table, largest first"
+      parameters:
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "The size of each table, largest first"
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [rows]
+                properties:
+                  rows: {type: array, items: {$ref: '#/components/schemas/StoredTable'}}
+  /refusals:
+    get:
+      operationId: getRefusals
+      summary: What was refused or set aside in the last 30 days
+      parameters:
+        - $ref: '#/components/parameters/kind'
+        - $ref: '#/components/parameters/protocol'
+        - $ref: '#/components/parameters/refusal_reason'
+        - $ref: '#/components/parameters/refusal_limit'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: What was refused or set aside in the last 30 days
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [totals, rows]
+                properties:
+                  totals: {type: array, items: {$ref: '#/components/schemas/RefusalTotal'}}
+                  rows: {type: array, items: {$ref: '#/components/schemas/Refusal'}}
+  /refusals/totals:
+    get:
+      operationId: getRefusalsTotals
+      summary: The totals of refusals alone
+      parameters:
+        - $ref: '#/components/parameters/kind'
+        - $ref: '#/components/parameters/protocol'
+        - $ref: '#/components/parameters/refusal_reason'
+        - $ref: '#/components/parameters/refusal_limit'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: The totals of refusals alone
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [rows]
+                properties:
+                  rows: {type: array, items: {$ref: '#/components/schemas/RefusalTotal'}}
+  /openapi.yaml:
+    get:
+      operationId: getDescription
+      summary: This file
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: This file
+          content:
+            application/yaml: {}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed if the console has a login}
+
+  responses:
+    Error:
+      description: |
+        400 for a parameter, which the message names. 401 or 403 if the caller is not let in. 422 if the query
+        needs too much memory, and 504 if too much time. 503 if ClickHouse is away.
+      content:
+        application/json:
+          schema: {$ref: '#/components/schemas/Error'}
+
+  headers:
+    Partial:
+      description: In a CSV answer, what partial is in JSON
+      schema: {type: boolean}
+
+  parameters:
+    format: {name: format, in: query, schema: {type: string, enum: [json, csv], default: json}, description: csv gives the rows as a file for spreadsheets}
+    from: {name: from, in: query, schema: {type: string, format: date}, description: "The first day. By default the range is 28 days, and for retention 12 weeks"}
+    to: {name: to, in: query, schema: {type: string, format: date}, description: The last day. By default it is today}
+    window: {name: window, in: query, schema: {type: integer, minimum: 1, maximum: 3660}, description: "A row for each day, over this many days that end there"}
+    by: {name: by, in: query, schema: {type: array, items: {type: string}}, description: "Dimensions to break down by, with commas. They are the route's filters and day, which is window=1"}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100000, default: 1000}, description: The most rows or combinations}
+    page_limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100000, default: 100}, description: The most rows}
+    app_limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 100}, description: The most apps}
+    refusal_limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}, description: The most examples}
+    offset: {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483647, default: 0}, description: Rows to skip}
+    q: {name: q, in: query, schema: {type: string, maxLength: 1024}, description: "Part of an id, alias or name, in any case"}
+    one_app: {name: app, in: query, required: true, schema: {type: string}, description: One app's id}
+    machine: {name: machine, in: query, required: true, schema: {type: string}, description: The machine's id}
+    peak_by: {name: by, in: query, schema: {type: array, items: {type: string, enum: [package, application]}, default: [package]}, description: What to find a peak for}
+    silent: {name: silent, in: query, schema: {type: boolean}, description: "Only hosts that are silent, or only those that are not"}
+    silent_days: {name: silent_days, in: query, schema: {type: integer, minimum: 1, maximum: 3660, default: 7}, description: Days without a report that make a host silent}
+    minutes: {name: minutes, in: query, schema: {type: integer, minimum: 1, maximum: 1440, default: 60}, description: How far back to look}
+    kind: {name: kind, in: query, schema: {type: string, enum: [request, record]}, description: "Only refused requests, or only records that were set aside"}
+    protocol: {name: protocol, in: query, schema: {type: string}, description: omaha or appv}
+    refusal_reason: {name: reason, in: query, schema: {type: string}, description: "A fixed code, such as malformed"}
+    app: {name: app, in: query, schema: {type: array, items: {type: string}}, description: Filter. The app's id in lower case and without braces}
+    version: {name: version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version that the client runs}
+    channel: {name: channel, in: query, schema: {type: array, items: {type: string}}, description: Filter. ap or else track or else release_channel}
+    platform: {name: platform, in: query, schema: {type: array, items: {type: string}}, description: Filter. The operating system as the client names it}
+    os_version: {name: os_version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The operating system's version}
+    arch: {name: arch, in: query, schema: {type: array, items: {type: string}}, description: Filter. The processor's architecture}
+    lang: {name: lang, in: query, schema: {type: array, items: {type: string}}, description: Filter. The language}
+    brand: {name: brand, in: query, schema: {type: array, items: {type: string}}, description: Filter. The brand code}
+    cohort: {name: cohort, in: query, schema: {type: array, items: {type: string}}, description: Filter. The cohort}
+    installsource: {name: installsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. What started the request}
+    install_week: {name: install_week, in: query, schema: {type: array, items: {type: string}}, description: Filter. The Monday of the week of the install}
+    testsource: {name: testsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. Empty except in test traffic}
+    type: {name: type, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's type}
+    result: {name: result, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's result}
+    errorcode: {name: errorcode, in: query, schema: {type: array, items: {type: string}}, description: Filter. The error code as a signed 32-bit number. It may also be unsigned or 0x hexadecimal}
+    release: {name: release, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version that was tried or offered}
+    outcome: {name: outcome, in: query, schema: {type: array, items: {type: string}}, description: "Filter. succeeded, failed, rebooted, routine or empty"}
+    errorcat: {name: errorcat, in: query, schema: {type: array, items: {type: string}}, description: Filter. Chromium's category of error}
+    extracode: {name: extracode, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's extracode1}
+    previous_version: {name: previous_version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version before the update}
+    downloader: {name: downloader, in: query, schema: {type: array, items: {type: string}}, description: Filter. How the download was made}
+    status: {name: status, in: query, schema: {type: array, items: {type: string}}, description: Filter. The status of the answer's updatecheck}
+    reason: {name: reason, in: query, schema: {type: array, items: {type: string}}, description: "Filter. Why the check got its answer, such as offered or up_to_date"}
+    package: {name: package, in: query, schema: {type: array, items: {type: string}}, description: Filter. The package's name}
+    package_version: {name: package_version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The package's version}
+    package_id: {name: package_id, in: query, schema: {type: array, items: {type: string}}, description: Filter. The package's GUID}
+    package_version_id: {name: package_version_id, in: query, schema: {type: array, items: {type: string}}, description: Filter. The GUID of the package's version}
+    application: {name: application, in: query, schema: {type: array, items: {type: string}}, description: Filter. The program's name in lower case}
+    user: {name: user, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The user's name in lower case, or a pseudonym"}
+    host: {name: host, in: query, schema: {type: array, items: {type: string}}, description: Filter. The host's name in lower case}
+
+  schemas:
+    From: {type: string, format: date, description: The range's first day}
+    To: {type: string, format: date, description: The range's last day}
+    Partial: {type: boolean, description: "The range starts before the data does, or needs rows that have expired"}
+    Total: {type: integer, description: How many rows there are without limit and offset}
+    Users:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [rollcall, active, new]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        app: {type: string, description: The app's id in lower case and without braces}
+        version: {type: string, description: The version that the client runs}
+        channel: {type: string, description: ap or else track or else release_channel}
+        platform: {type: string, description: The operating system as the client names it}
+        os_version: {type: string, description: The operating system's version}
+        arch: {type: string, description: The processor's architecture}
+        lang: {type: string, description: The language}
+        brand: {type: string, description: The brand code}
+        cohort: {type: string, description: The cohort}
+        installsource: {type: string, description: What started the request}
+        install_week: {type: string, description: The Monday of the week of the install}
+        testsource: {type: string, description: Empty except in test traffic}
+        rollcall: {type: integer, description: Unique clients that pinged}
+        active: {type: integer, description: Unique clients that reported use}
+        new: {type: integer, description: Clients that pinged for the first time}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    Uninstalls:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [uninstalls]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        app: {type: string, description: The app's id in lower case and without braces}
+        version: {type: string, description: The version that the client runs}
+        channel: {type: string, description: ap or else track or else release_channel}
+        platform: {type: string, description: The operating system as the client names it}
+        os_version: {type: string, description: The operating system's version}
+        arch: {type: string, description: The processor's architecture}
+        lang: {type: string, description: The language}
+        brand: {type: string, description: The brand code}
+        cohort: {type: string, description: The cohort}
+        installsource: {type: string, description: What started the request}
+        install_week: {type: string, description: The Monday of the week of the install}
+        testsource: {type: string, description: Empty except in test traffic}
+        uninstalls: {type: integer, description: Events of type 4}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    Events:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [count, succeeded, failed, failure_rate]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        app: {type: string, description: The app's id in lower case and without braces}
+        version: {type: string, description: The version that the client runs}
+        channel: {type: string, description: ap or else track or else release_channel}
+        platform: {type: string, description: The operating system as the client names it}
+        os_version: {type: string, description: The operating system's version}
+        arch: {type: string, description: The processor's architecture}
+        lang: {type: string, description: The language}
+        brand: {type: string, description: The brand code}
+        cohort: {type: string, description: The cohort}
+        installsource: {type: string, description: What started the request}
+        install_week: {type: string, description: The Monday of the week of the install}
+        testsource: {type: string, description: Empty except in test traffic}
+        type: {type: integer, nullable: true, description: The event's type}
+        result: {type: integer, nullable: true, description: The event's result}
+        errorcode: {type: integer, nullable: true, description: The error code as a signed 32-bit number}
+        release: {type: string, description: The version that was tried or offered}
+        outcome: {type: string, description: "succeeded, failed, rebooted, routine or empty"}
+        errorcat: {type: integer, nullable: true, description: Chromium's category of error}
+        extracode: {type: integer, nullable: true, description: The event's extracode1}
+        previous_version: {type: string, description: The version before the update}
+        downloader: {type: string, description: How the download was made}
+        count: {type: integer, description: Events}
+        succeeded: {type: integer, description: Installs and updates that succeeded}
+        failed: {type: integer, description: Installs and updates that failed}
+        failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    Checks:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [checks, offers]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        app: {type: string, description: The app's id in lower case and without braces}
+        version: {type: string, description: The version that the client runs}
+        channel: {type: string, description: ap or else track or else release_channel}
+        platform: {type: string, description: The operating system as the client names it}
+        os_version: {type: string, description: The operating system's version}
+        arch: {type: string, description: The processor's architecture}
+        lang: {type: string, description: The language}
+        brand: {type: string, description: The brand code}
+        cohort: {type: string, description: The cohort}
+        installsource: {type: string, description: What started the request}
+        install_week: {type: string, description: The Monday of the week of the install}
+        testsource: {type: string, description: Empty except in test traffic}
+        status: {type: string, description: The status of the answer's updatecheck}
+        reason: {type: string, description: "Why the check got its answer, such as offered or up_to_date"}
+        release: {type: string, description: The version that was tried or offered}
+        checks: {type: integer, description: Answers to update checks}
+        offers: {type: integer, description: Those that offered a version}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    Usage:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [launches, failures, users, hosts, seconds]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        package: {type: string, description: The package's name}
+        package_version: {type: string, description: The package's version}
+        package_id: {type: string, description: The package's GUID}
+        package_version_id: {type: string, description: The GUID of the package's version}
+        application: {type: string, description: The program's name in lower case}
+        user: {type: string, description: "The user's name in lower case, or a pseudonym"}
+        host: {type: string, description: The host's name in lower case}
+        launches: {type: integer, description: "Launches, failed ones included"}
+        failures: {type: integer, description: Launches that failed}
+        users: {type: integer, description: Unique users}
+        hosts: {type: integer, description: Unique hosts}
+        seconds: {type: integer, description: Time in use}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    App:
+      type: object
+      required: [app, name, rollcall, active, succeeded, failed, failure_rate, last_heard, last_day, trend]
+      properties:
+        app: {type: string, description: The app's id}
+        name: {type: string, description: "Its name in the catalog, or empty"}
+        rollcall: {type: integer, description: Unique clients on the range's last day}
+        active: {type: integer, description: Active clients on the range's last day}
+        succeeded: {type: integer, description: Installs and updates that succeeded}
+        failed: {type: integer, description: Installs and updates that failed}
+        failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+        last_heard: {type: string, format: date-time, nullable: true, description: "Its last request, whatever the range and filters. Null once its rows have expired"}
+        last_day: {type: string, format: date, description: The day on which it was last heard}
+        trend: {type: array, items: {type: integer}, description: "The roll call of each day of the range. In CSV, spaces separate them"}
+    Release:
+      type: object
+      required: [release, offered, downloaded, succeeded, failed, failure_rate, previous, previous_succeeded, previous_failed,
+        previous_failure_rate, worse, download_median_ms, download_p95_ms, install_median_ms, install_p95_ms]
+      properties:
+        release: {type: string, description: The version. Empty for events that do not say which they tried}
+        offered: {type: integer, description: "Answers that offered it, which may be several for one machine"}
+        downloaded: {type: integer, description: Requests that reported a finished download}
+        succeeded: {type: integer, description: Installs and updates that succeeded}
+        failed: {type: integer, description: Installs and updates that failed}
+        failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+        previous: {type: string, description: "The version that it is compared with, or empty"}
+        previous_succeeded: {type: integer, description: That version's successes from the first day of data to the range's end}
+        previous_failed: {type: integer, description: Its failures in that time}
+        previous_failure_rate: {type: number, nullable: true, description: Its failure rate in that time}
+        worse: {type: boolean, description: It fails clearly more often than the previous version}
+        download_median_ms: {type: integer, nullable: true, description: The median time of a successful download}
+        download_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
+        install_median_ms: {type: integer, nullable: true, description: The median time of a successful install}
+        install_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
+    Failure:
+      type: object
+      required: [errorcode, hex, name, meaning, scheme, errorcat, failed, share]
+      properties:
+        errorcode: {type: integer, description: The code as a signed 32-bit number}
+        hex: {type: string, description: The code in hexadecimal}
+        name: {type: string, description: "The code's name in the client's source, or empty if it is not known"}
+        meaning: {type: string, description: "The code in plain words, or empty if it is not known"}
+        scheme: {type: string, description: "Whose code it is: omaha, win32, chromium, chromeos or flatcar"}
+        errorcat: {type: integer, description: "Chromium's category of error, or 0"}
+        failed: {type: integer, description: Installs and updates that failed with it}
+        share: {type: number, description: Its share of all failures that the filters leave}
+    System:
+      type: object
+      required: [platform, os_version, succeeded, failed, failure_rate]
+      properties:
+        platform: {type: string, description: The operating system}
+        os_version: {type: string, description: Its version}
+        succeeded: {type: integer, description: Installs and updates that succeeded}
+        failed: {type: integer, description: Installs and updates that failed}
+        failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+    Retained:
+      type: object
+      required: [install_week, size, week, age, rollcall, active, rollcall_share, active_share, unfinished]
+      properties:
+        install_week: {type: string, format: date, description: The Monday of the week of the install}
+        size: {type: integer, nullable: true, description: Its clients that were ever heard. Null if it began before the data}
+        week: {type: string, format: date, description: The Monday of the week that is counted}
+        age: {type: integer, description: Weeks from install_week to week}
+        rollcall: {type: integer, description: Its unique clients in that week}
+        active: {type: integer, description: Its active clients in that week}
+        rollcall_share: {type: number, nullable: true, description: rollcall / size}
+        active_share: {type: number, nullable: true, description: active / size}
+        unfinished: {type: boolean, description: "Some days of the week are not over, or are after the range or before the data"}
+    Machine:
+      type: object
+      required: [app, machine, alias, last_seen, first_day, version, channel, platform, os_version, arch, board, oem]
+      properties:
+        app: {type: string, description: The app's id}
+        machine: {type: string, description: The machine's id}
+        alias: {type: string, description: Its machinealias}
+        last_seen: {type: string, format: date-time, description: "Its last request in the range, which gives the other values"}
+        first_day: {type: string, format: date, description: The day on which it was first seen}
+        version: {type: string, description: The app's version}
+        channel: {type: string, description: The channel}
+        platform: {type: string, description: The operating system}
+        os_version: {type: string, description: Its version}
+        arch: {type: string, description: The processor's architecture}
+        board: {type: string, description: The board}
+        oem: {type: string, description: The OEM}
+    MachineDay:
+      type: object
+      required: [day, requests, active, last_seen, alias, version, channel, os_version, reason, offered]
+      properties:
+        day: {type: string, format: date, description: The day}
+        requests: {type: integer, description: Requests on that day}
+        active: {type: boolean, description: One of them reported use}
+        last_seen: {type: string, format: date-time, description: "The last of them, which gives the other values"}
+        alias: {type: string, description: The machinealias}
+        version: {type: string, description: The app's version}
+        channel: {type: string, description: The channel}
+        os_version: {type: string, description: The operating system's version}
+        reason: {type: string, description: "Why the day's last update check got its answer, or empty"}
+        offered: {type: string, description: "The version that it was offered, or empty"}
+    MachineEvent:
+      type: object
+      required: [day, received_at, type, result, event, outcome, version, release, errorcode, hex, name, meaning]
+      properties:
+        day: {type: string, format: date, description: The day on which it happened}
+        received_at: {type: string, format: date-time, description: When it was received}
+        type: {type: integer, description: The event's type}
+        result: {type: integer, description: The event's result}
+        event: {type: string, description: "The type in plain words, or empty"}
+        outcome: {type: string, description: "succeeded, failed, rebooted or empty"}
+        version: {type: string, description: The version that the machine ran}
+        release: {type: string, description: "The version that it tried to reach, or empty"}
+        errorcode: {type: integer, description: The code as a signed 32-bit number}
+        hex: {type: string, description: The code in hexadecimal}
+        name: {type: string, description: "The code's name in the client's source, or empty if it is not known"}
+        meaning: {type: string, description: "The code in plain words, or empty if it is not known"}
+    LaunchFailure:
+      type: object
+      required: [status, component, component_name, errorcode, hex, name, meaning, failures, users, hosts, last]
+      properties:
+        status: {type: string, description: "The component and the code, such as 0A-00010007"}
+        component: {type: integer, description: The part of the client that failed}
+        component_name: {type: string, description: "Its name, or empty"}
+        errorcode: {type: integer, description: The code as a signed 32-bit number}
+        hex: {type: string, description: The code in hexadecimal}
+        name: {type: string, description: "The code's name in the client's source, or empty if it is not known"}
+        meaning: {type: string, description: "The code in plain words, or empty if it is not known"}
+        failures: {type: integer, description: Launches that failed with it}
+        users: {type: integer, description: Unique users of those}
+        hosts: {type: integer, description: Unique hosts of those}
+        last: {type: string, format: date-time, description: The last of those}
+    Peak:
+      type: object
+      required: [package, application, peak_users, at]
+      properties:
+        package: {type: string, description: "The package's name, or empty if it is not in by"}
+        application: {type: string, description: "The program's name, or empty if it is not in by"}
+        peak_users: {type: integer, description: The most users who had it open at one moment}
+        at: {type: string, format: date-time, description: When that was first reached}
+    Hour:
+      type: object
+      required: [weekday, hour, launches, users]
+      properties:
+        weekday: {type: integer, description: From 1 for Monday to 7}
+        hour: {type: integer, description: From 0 to 23 in the day zone}
+        launches: {type: integer, description: Launches that began in that hour}
+        users: {type: integer, description: Their unique users}
+    UnusedPackage:
+      type: object
+      required: [package, package_id, versions, hosts, last_used]
+      properties:
+        package: {type: string, description: The package's name}
+        package_id: {type: string, description: Its GUID}
+        versions: {type: integer, description: Its versions that hosts have}
+        hosts: {type: integer, description: Hosts that have one}
+        last_used: {type: string, format: date, nullable: true, description: "The last day of use before the range, or null for never"}
+    InstalledVersion:
+      type: object
+      required: [package, package_version, package_id, package_version_id, group, hosts, launches, last_used]
+      properties:
+        package: {type: string, description: The package's name}
+        package_version: {type: string, description: The version}
+        package_id: {type: string, description: The package's GUID}
+        package_version_id: {type: string, description: The version's GUID}
+        group: {type: boolean, description: It is known to be a connection group}
+        hosts: {type: integer, description: Hosts that have it now}
+        launches: {type: integer, description: Launches in the range}
+        last_used: {type: string, format: date, nullable: true, description: "The last day of use up to the range's end, or null for never"}
+    Client:
+      type: object
+      required: [client_version, os_version, os_type, arch, hosts, silent]
+      properties:
+        client_version: {type: string, description: The App-V client's version}
+        os_version: {type: string, description: The version of Windows}
+        os_type: {type: string, description: Client or Server}
+        arch: {type: string, description: The processor's architecture}
+        hosts: {type: integer, description: Hosts whose last report said so}
+        silent: {type: integer, description: Those that are silent}
+    Host:
+      type: object
+      required: [host, last_report, silent, client_version, os_version, os_type, arch, packages]
+      properties:
+        host: {type: string, description: The host's name}
+        last_report: {type: string, format: date-time, description: When its last report came}
+        silent: {type: boolean, description: That is over silent_days ago}
+        client_version: {type: string, description: The App-V client's version}
+        os_version: {type: string, description: The version of Windows}
+        os_type: {type: string, description: Client or Server}
+        arch: {type: string, description: The processor's architecture}
+        packages: {type: integer, description: Package versions that it has}
+    Step:
+      type: object
+      required: [start, seconds, requests, reports, refused, per_second, delay_median_seconds, delay_max_seconds]
+      properties:
+        start: {type: string, format: date-time, description: The step's start}
+        seconds: {type: integer, description: Its length. The last is shorter}
+        requests: {type: integer, description: "Omaha requests that were stored, without duplicates"}
+        reports: {type: integer, description: App-V reports that held launches}
+        refused: {type: integer, description: Requests that were refused}
+        per_second: {type: number, description: Those three together for each second}
+        delay_median_seconds: {type: integer, nullable: true, description: From an Omaha request's receipt to the start of its insert}
+        delay_max_seconds: {type: integer, nullable: true, description: The longest such delay}
+    StoredTable:
+      type: object
+      required: [table, rows, bytes, uncompressed_bytes]
+      properties:
+        table: {type: string, description: The table's name}
+        rows: {type: integer, description: "Its rows, with copies that are yet to be merged"}
+        bytes: {type: integer, description: Its size on disk}
+        uncompressed_bytes: {type: integer, description: Its size before compression}
+    RefusalTotal:
+      type: object
+      required: [kind, reason, count, last]
+      properties:
+        kind: {type: string, description: request or record}
+        reason: {type: string, description: A fixed code}
+        count: {type: integer, description: How many}
+        last: {type: string, format: date-time, description: The last of them}
+    Refusal:
+      type: object
+      required: [received_at, kind, protocol, reason, status, count, detail, sample]
+      properties:
+        received_at: {type: string, format: date-time, description: When it came}
+        kind: {type: string, description: request or record}
+        protocol: {type: string, description: "omaha, appv or empty"}
+        reason: {type: string, description: A fixed code}
+        status: {type: integer, description: "The HTTP status that it got, or 0 for a record"}
+        count: {type: integer, description: How many it stands for}
+        detail: {type: string, description: The cause in words}
+        sample: {type: string, description: Up to 2 KiB of it}
+    Status:
+      type: object
+      required: [stored, duplicates, rejected, pending, pending_exact, repaired, replayed, set_aside, cut_values]
+      properties:
+        stored: {type: integer, description: Requests that were counted}
+        duplicates: {type: integer, description: Requests dropped for their request id}
+        rejected: {type: integer, description: Requests that were refused}
+        pending: {type: integer, description: Records not yet stored}
+        pending_exact: {type: boolean, description: False if Kafka could not be asked}
+        repaired: {type: integer, description: Pings whose freshness value had come before}
+        replayed: {type: integer, description: Records dropped because ingest or an import sent them again}
+        set_aside: {type: integer, description: "Bad records of reports, and Kafka records that could not be decoded"}
+        cut_values: {type: integer, description: Values cut to their length limit}
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string, description: What went wrong}
