@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
@@ -37,10 +38,22 @@ func (s *Server) source(ctx context.Context) (*insight.Source, error) {
 	if err := s.await(ctx); err != nil {
 		return nil, err
 	}
+	return s.lazySource(), nil
+}
+
+// lazySource waits for ClickHouse only when it needs it, so that a bad parameter is named even while that is away.
+func (s *Server) lazySource() *insight.Source {
 	return &insight.Source{
-		Reader: counts.NewReader(s.conn), Zone: s.cfg.Database.Zone, Now: s.cfg.Now(),
+		Reader: counts.NewReader(s.connection), Zone: s.cfg.Database.Zone, Now: s.cfg.Now(),
 		AppName: s.cfg.AppName, PseudonymKey: s.cfg.PseudonymKey, Status: s.status,
-	}, nil
+	}
+}
+
+func (s *Server) connection(ctx context.Context) (driver.Conn, error) {
+	if err := s.await(ctx); err != nil {
+		return nil, err
+	}
+	return s.conn, nil
 }
 
 func (s *Server) routeAPI(mux *http.ServeMux) {
@@ -81,11 +94,7 @@ func (s *Server) serve(ctx context.Context, w http.ResponseWriter, name string, 
 		return &counts.ParameterError{Name: "format", Err: fmt.Errorf("%q is neither json nor csv", format)}
 	}
 	params.Del("format")
-	source, err := s.source(ctx)
-	if err != nil {
-		return err
-	}
-	found, err := ask(source, ctx, params)
+	found, err := ask(s.lazySource(), ctx, params)
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,7 @@ func (s *Server) status(ctx context.Context) (insight.Status, error) {
 	st.PendingExact = kafkaErr == nil
 
 	var lastKnownLag uint64
-	err := counts.NewReader(s.conn).Select(ctx, func(rows driver.Rows) error {
+	err := counts.NewReader(s.connection).Select(ctx, func(rows driver.Rows) error {
 		var (
 			stream, next, logEnd uint64
 			add                  insight.Status

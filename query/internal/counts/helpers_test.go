@@ -41,7 +41,7 @@ func ask(t *testing.T, conn driver.Conn, subject *counts.Subject, params url.Val
 	t.Helper()
 	r, err := counts.ParseRequest(subject, params, firstDay)
 	must(t, err)
-	answer, err := counts.NewReader(conn).Ask(t.Context(), r)
+	answer, err := querytest.Reader(conn).Ask(t.Context(), r)
 	if err != nil {
 		t.Fatalf("%s?%.200s: %v", subject.Name, params.Encode(), err)
 	}

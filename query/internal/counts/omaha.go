@@ -115,7 +115,7 @@ var Checks = &Subject{
 func checkFacts(r *Request) (query string, fromRows bool) {
 	as := map[string]string{"status": "check_status", "reason": "check_reason", "release": "offered"}
 	table, answers := "omaha_check_counts", "count"
-	columns, condition, inAggregate := aggregateFor(r, dimension.Slices[len(dimension.Slices)-1:], as)
+	columns, condition, inAggregate := aggregateFor(r, dimension.CheckSlices, as)
 	if !inAggregate {
 		columns, condition, table, answers = usedColumns(r, as), "check_status != ''", "omaha_apps", "1"
 	}

@@ -21,7 +21,8 @@ const (
 // Reader runs the queries of one page or API call, which may be concurrent.
 // It asks only once where the data begins, so it must not be kept for the next.
 type Reader struct {
-	Conn      driver.Conn
+	// Connect is called for each query, and so only once a question's parameters have proved good.
+	Connect   func(context.Context) (driver.Conn, error)
 	Timeout   time.Duration
 	MaxMemory int
 
@@ -29,13 +30,17 @@ type Reader struct {
 }
 
 // NewReader has the default limits.
-func NewReader(conn driver.Conn) *Reader {
-	return &Reader{Conn: conn, Timeout: Timeout, MaxMemory: MaxMemory}
+func NewReader(connect func(context.Context) (driver.Conn, error)) *Reader {
+	return &Reader{Connect: connect, Timeout: Timeout, MaxMemory: MaxMemory}
 }
 
 // Select runs a query that can change nothing, within the limits, and calls scan for each row.
 // ClickHouse stops the query when ctx ends.
 func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, query string, args ...any) error {
+	conn, err := rd.Connect(ctx)
+	if err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(ctx, rd.Timeout)
 	defer cancel()
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
@@ -45,7 +50,7 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 		// The SQL counts on these, whatever the user's profile says.
 		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0, "timeout_overflow_mode": "throw",
 	}))
-	return database.Select(ctx, rd.Conn, scan, query, args...)
+	return database.Select(ctx, conn, scan, query, args...)
 }
 
 // FirstDay is the day from which a subject's data is whole, or day.Max if there is none.

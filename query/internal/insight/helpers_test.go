@@ -12,7 +12,6 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
-	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 	"github.com/rollcall-telemetry/rollcall/query/internal/querytest"
 )
@@ -25,7 +24,7 @@ const firstDay day.Day = 7001 // Tuesday 2026-03-03. Clocks in Los Angeles chang
 func sourceOf(t *testing.T, now time.Time, records []*record.Record) *insight.Source {
 	t.Helper()
 	conn := querytest.Stored(t, now.Location(), slices.Collect(slices.Chunk(records, len(records)/3+1))...)
-	return &insight.Source{Reader: counts.NewReader(conn), Zone: now.Location(), Now: now}
+	return &insight.Source{Reader: querytest.Reader(conn), Zone: now.Location(), Now: now}
 }
 
 func ask[Answer any](t *testing.T, question func(context.Context, url.Values) (Answer, error), query string) Answer {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
-	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
+	"github.com/rollcall-telemetry/rollcall/query/internal/querytest"
 )
 
 func TestQueriesAreLimited(t *testing.T) {
@@ -48,7 +48,7 @@ func TestQueriesAreLimited(t *testing.T) {
 		t.Fatalf("ClickHouse runs %d slow queries, want %d", running, want)
 	}
 
-	reader := counts.NewReader(conn)
+	reader := querytest.Reader(conn)
 	for _, change := range []string{`TRUNCATE TABLE settings`, `INSERT INTO settings SELECT 'a', 'b'`, `DROP TABLE refusals`} {
 		expect(reader.Select(t.Context(), ignore, change), http.StatusServiceUnavailable, "readonly")
 	}

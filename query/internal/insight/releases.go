@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
@@ -124,7 +125,7 @@ func joinReleases(downloads []Release, events, checks []counts.Row, limit int) [
 
 // newestFirst puts the empty version last.
 func newestFirst(a, b string) int {
-	return cmp.Or(min(len(b), 1)-min(len(a), 1), cmp.Compare(b, a))
+	return cmp.Or(min(len(b), 1)-min(len(a), 1), version.Compare(b, a), cmp.Compare(b, a))
 }
 
 // compareReleases gives each release the nearest older one with enough attempts to judge by, else the nearest with any.

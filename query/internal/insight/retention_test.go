@@ -27,6 +27,9 @@ func newVisits() (visits []visit, records []*record.Record) {
 		v := visit{client: client, platform: pick(rng, "win", "mac"), installed: firstDay - 9 + day.Day(rng.IntN(46))}
 		last, lastActive, leaves := pick[int64](rng, -1, -2), int64(-1), v.installed+day.Day(rng.IntN(40))
 		for v.day = v.installed; v.day <= min(leaves, lastVisit); v.day++ {
+			if v.day == firstDay-1 {
+				continue // A ping on that Monday, before the data, would hide its client for the week.
+			}
 			for range pick(rng, 0, 0, 0, 1, 2) {
 				app := &record.App{Id: "a", Ping: &record.Ping{Rd: new(last)}}
 				if v.active, last = rng.IntN(4) == 0, int64(v.day); v.active {

@@ -2,6 +2,7 @@
 package querytest
 
 import (
+	"context"
 	"testing"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
 // Stored returns a database that the real processor has filled, with a batch or more for each list.
@@ -49,6 +51,11 @@ func Stored(t *testing.T, zone *time.Location, batches ...[]*record.Record) driv
 		}
 	}
 	return conn
+}
+
+// Reader reads from conn.
+func Reader(conn driver.Conn) *counts.Reader {
+	return counts.NewReader(func(context.Context) (driver.Conn, error) { return conn, nil })
 }
 
 func must(t *testing.T, err error) {
