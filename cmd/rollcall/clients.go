@@ -27,6 +27,7 @@ type clientFlags struct {
 // clientCommands are the tools for what clients are told.
 type clientCommands struct {
 	Catalog catalogCommand `cmd:"" help:"Check the catalog, or add to it."`
+	Explain explainCommand `cmd:"" help:"Say in plain words what a client gets from the catalog, and why."`
 	Cup     cupCommand     `cmd:"" help:"Make and show the keys that sign Omaha answers."`
 }
 

@@ -86,11 +86,9 @@ func (a *app) answerCheck(c *client, reply *omaha.Reply) Verdict {
 		}
 		return Verdict{Status: d.status, Reason: d.reason}
 	}
-	reply.Update, reply.Token, reply.Extra = &d.release.update, d.release.downloadToken, d.release.attributes
-	if c.isEngine() {
-		if reply.Update = &d.release.forEngine; d.reason == Rollback {
-			reply.Extra = d.release.rollbackAttributes
-		}
+	reply.Update, reply.Token, reply.Extra = d.release.formFor(c), d.release.downloadToken, d.release.attributes
+	if d.reason == Rollback && reply.Update == &d.release.forEngine {
+		reply.Extra = d.release.rollbackAttributes
 	}
 	return Verdict{d.status, d.reason, d.release.version}
 }

@@ -89,11 +89,6 @@ func (c *client) lastAnswered(at *Moment) (day int64, known bool) {
 	return int64(at.DayStart.ElapsedDays) - days, days >= 0
 }
 
-// isEngine is true for the update_engine of ChromeOS and Flatcar, and for Flatcar's libraries.
-func (c *client) isEngine() bool {
-	platform, _ := platforms.usual(c.platform)
-	return c.request.Format == omaha.XML && (platform == chromeOS || platform == flatcar || c.app.MachineID != "")
-}
 
 // originHost is the host of the page that started an install.
 func (c *client) originHost() string {

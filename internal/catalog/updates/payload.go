@@ -24,6 +24,8 @@ type payload struct {
 	update omaha.Update
 	// forEngine is for ChromeOS and Flatcar, which take the hash from a postinstall action.
 	forEngine omaha.Update
+	// forLibrary is forEngine for go-omaha, whose Package.Verify takes hash_sha256 only in base64.
+	forLibrary omaha.Update
 }
 
 func readPayload(version string, fields yamlfile.Fields) payload {
@@ -54,6 +56,13 @@ func readPayload(version string, fields yamlfile.Fields) payload {
 
 	p := payload{update: u, forEngine: u}
 	p.forEngine.Steps = withPostInstallHash(u.Steps, first.SHA256)
+	p.forLibrary = p.forEngine
+	p.forLibrary.Packages = slices.Clone(u.Packages)
+	for i, file := range u.Packages {
+		if file.SHA1 != "" { // Without it Verify fails anyway, so the protocol's own form serves better.
+			p.forLibrary.Packages[i].SHA256 = hexToBase64(file.SHA256)
+		}
+	}
 	if !slices.ContainsFunc(u.Steps, func(s omaha.Step) bool { return s.Event == "install" || s.Event == "update" }) {
 		// Windows runs nothing without one. Chromium would look for this file inside its package.
 		if name := strings.ToLower(first.Name); strings.HasSuffix(name, ".exe") || strings.HasSuffix(name, ".msi") {
@@ -153,8 +162,24 @@ func withPostInstallHash(steps []omaha.Step, sha256Hex string) []omaha.Step {
 		i, steps = len(steps), append(steps, omaha.Step{Event: "postinstall"})
 	}
 	if !slices.ContainsFunc(steps[i].Extra, func(a omaha.Attribute) bool { return a.Name == "sha256" }) {
-		sum, _ := hex.DecodeString(sha256Hex) // readPackage has encoded it.
-		steps[i].Extra = append(slices.Clip(steps[i].Extra), omaha.Attribute{Name: "sha256", Value: base64.StdEncoding.EncodeToString(sum)})
+		steps[i].Extra = append(slices.Clip(steps[i].Extra), omaha.Attribute{Name: "sha256", Value: hexToBase64(sha256Hex)})
 	}
 	return steps
+}
+
+func hexToBase64(hash string) string {
+	sum, _ := hex.DecodeString(hash) // readPackage has encoded it.
+	return base64.StdEncoding.EncodeToString(sum)
+}
+
+// formFor returns the update as c's family reads it.
+func (p *payload) formFor(c *client) *omaha.Update {
+	switch platform, _ := platforms.usual(c.platform); {
+	case c.request.Format != omaha.XML:
+	case platform == chromeOS || platform == flatcar:
+		return &p.forEngine
+	case c.app.MachineID != "":
+		return &p.forLibrary
+	}
+	return &p.update
 }
