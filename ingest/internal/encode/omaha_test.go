@@ -31,23 +31,30 @@ func each(names, value string) string {
 
 func TestARecordRepeatsTheRequestAndNothingOfTheOneBefore(t *testing.T) {
 	var e Omaha
-	parts, _ := encodeOmaha(t, &e, `requestid="R" sessionid="S" userid="U" dedup="cr" ismachine="1" testsource="dev" installsource="scheduler"`,
+	parts, _ := encodeOmaha(t, &e, `requestid="R" sessionid="S" userid="U" dedup="cr" ismachine="1" testsource="dev" installsource="scheduler"
+		version="V" updaterchannel="UC"`,
 		`<hw physmemory="16" avx="0"/><os platform="win" version="10.0" sp="SP" arch="x64"/>
-		<app appid="A" version="1" nextversion="2" ap="beta" brand="B" lang="en" cohort="C" installage="0" machineid="M">
+		<app appid="A" version="1" nextversion="2" ap="beta" brand="B" lang="en" cohort="C" installage="0" machineid="M"
+			client="CL" experiments="E" iid="I" cohortname="N">
 			<updatecheck targetversionprefix="1."/><ping active="1" r="0" rd="-1" ad="-2" ping_freshness="F"/>
-			<event eventtype="3" eventresult="1" errorcode="-5" extracode1="6" previousversion="0" total="5000000000" download_time_ms="7"/>
+			<event eventtype="3" eventresult="1" errorcode="-5" extracode1="6" previousversion="0" total="5000000000" download_time_ms="7"
+				downloaded="8" update_check_time_ms="9" install_time_ms="10" source_url_index="11" state_cancelled="12"
+				time_since_update_available_ms="13" time_since_download_start_ms="14"/>
 		</app><app appid="B"/>`)
 	expectEqual(t, parts[0].Omaha, &record.Omaha{
 		Day: 7008, Protocol: "3.0", RequestId: "R", SessionId: "S", UserId: "U", Dedup: "cr", IsMachine: record.Flag_FLAG_YES,
-		TestSource: "dev", InstallSource: "scheduler", Headers: &record.Headers{},
+		TestSource: "dev", InstallSource: "scheduler", UpdaterVersion: "V", UpdaterChannel: "UC", Headers: &record.Headers{},
 		Os:       &record.OS{Platform: "win", Version: "10.0", ServicePack: "SP", Arch: "x64"},
 		Hardware: &record.Hardware{PhysMemory: new(int64(16)), Avx: record.Flag_FLAG_NO},
 		Apps: []*record.App{{
 			Id: "A", Version: "1", NextVersion: "2", Ap: "beta", Brand: "B", Lang: "en", Cohort: "C", InstallAge: new(int64(0)), MachineId: "M",
+			Client: "CL", Experiments: "E", InstallId: "I", CohortName: "N",
 			UpdateCheck: &record.UpdateCheck{Status: "noupdate", Reason: "no_catalog", TargetVersionPrefix: "1."},
 			Ping:        &record.Ping{Active: record.Flag_FLAG_YES, R: new(int64(0)), Rd: new(int64(-1)), Ad: new(int64(-2)), Freshness: "F"},
 			Events: []*record.Event{{
 				Type: 3, Result: 1, ErrorCode: -5, ExtraCode: 6, PreviousVersion: "0", Total: new(int64(5e9)), DownloadTimeMs: new(int64(7)),
+				Downloaded: new(int64(8)), UpdateCheckTimeMs: new(int64(9)), InstallTimeMs: new(int64(10)), SourceUrlIndex: new(int64(11)),
+				StateCancelled: new(int64(12)), TimeSinceUpdateAvailableMs: new(int64(13)), TimeSinceDownloadStartMs: new(int64(14)),
 			}},
 		}, {Id: "B", MachineId: "M"}},
 	})
