@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/csv"
 	"encoding/json"
+	"io"
 	"maps"
 	"net/http"
 	"net/url"
@@ -20,9 +21,14 @@ import (
 func csvOf(t *testing.T, s server, route string) [][]string {
 	t.Helper()
 	_, file := fetch(t, http.MethodGet, string(s.api)+"/api/v1/"+route+"&format=csv", nil)
+	return readCSV(t, file)
+}
+
+func readCSV(t *testing.T, file string) [][]string {
+	t.Helper()
 	text, found := strings.CutPrefix(file, "\ufeff")
 	if !found {
-		t.Fatalf("%s is no CSV for Excel: %s", route, file)
+		t.Fatalf("this is no CSV for Excel: %s", file)
 	}
 	return must(csv.NewReader(strings.NewReader(text)).ReadAll())(t)
 }
@@ -42,20 +48,22 @@ func description(t *testing.T, s server) *openapi3.T {
 	return doc
 }
 
-func validate(t *testing.T, s server, doc *openapi3.T, path string, params url.Values, wantStatus int) {
+func validate(t *testing.T, s server, doc *openapi3.T, path string, params url.Values, wantStatus int) string {
 	t.Helper()
 	req := must(http.NewRequestWithContext(patient(t), http.MethodGet, string(s.api)+"/api/v1"+path+"?"+params.Encode(), nil))(t)
 	resp, err := http.DefaultClient.Do(req)
 	noError(t, err)
 	defer resp.Body.Close()
-	item := doc.Paths.Value(path)
+	item, body := doc.Paths.Value(path), string(must(io.ReadAll(resp.Body))(t))
 	err = openapi3filter.ValidateResponse(t.Context(), &openapi3filter.ResponseValidationInput{
 		RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: &routers.Route{Spec: doc, PathItem: item, Operation: item.Get}},
-		Status:                 resp.StatusCode, Header: resp.Header, Body: resp.Body, Options: &openapi3filter.Options{IncludeResponseStatus: true},
+		Status:                 resp.StatusCode, Header: resp.Header, Body: io.NopCloser(strings.NewReader(body)),
+		Options: &openapi3filter.Options{IncludeResponseStatus: true},
 	})
 	if err != nil || resp.StatusCode != wantStatus {
 		t.Errorf("%s: status %d, want %d: %v", req.URL, resp.StatusCode, wantStatus, err)
 	}
+	return body
 }
 
 // requiredOf gives a route the least that it needs.
@@ -86,10 +94,17 @@ func compareWithDescription(t *testing.T, s server) {
 		}
 	}
 	for path, item := range doc.Paths.Map() {
-		params, route := requiredOf(item.Get, machine.App, machine.Machine), strings.TrimPrefix(path, "/")+"?"
-		validate(t, s, doc, path, params, http.StatusOK)
-		validate(t, s, doc, path, with(params, "format", "csv"), http.StatusOK)
-		validate(t, s, doc, path, with(params, "flavour", "1"), http.StatusBadRequest)
+		params := requiredOf(item.Get, machine.App, machine.Machine)
+		answer := validate(t, s, doc, path, params, http.StatusOK)
+		table := readCSV(t, validate(t, s, doc, path, with(params, "format", "csv"), http.StatusOK))
+		if path == "/status" {
+			answer = `{"rows":[` + answer + `]}`
+		}
+		var whole struct{ Rows []map[string]json.RawMessage }
+		noError(t, json.Unmarshal([]byte(answer), &whole))
+		if rows := whole.Rows; len(rows) == 0 || len(table) != len(rows)+1 || !slices.Equal(slices.Sorted(maps.Keys(rows[0])), slices.Sorted(slices.Values(table[0]))) {
+			t.Errorf("%s has %d rows in JSON, and in CSV %d with the columns %v", path, len(rows), len(table)-1, table[0])
+		}
 
 		// The server lists what it takes when it refuses a parameter.
 		var described, filters []string
@@ -100,19 +115,12 @@ func compareWithDescription(t *testing.T, s server) {
 				everything.Set(p.Value.Name, cmp.Or(map[string]string{"install_week": "2026-02-02", "outcome": "failed"}[p.Value.Name], "1"))
 			}
 		}
-		_, refusal := fetch(t, http.MethodGet, string(s.api)+"/api/v1/"+route+with(params, "flavour", "1").Encode(), nil)
+		refusal := validate(t, s, doc, path, with(params, "flavour", "1"), http.StatusBadRequest)
 		taken := strings.Split(regexp.MustCompile(`format[\w, ]*`).FindString(refusal), ", ")
 		equal(t, path+" takes", strings.Join(slices.Compact(slices.Sorted(slices.Values(taken))), " "), strings.Join(slices.Sorted(slices.Values(described)), " "))
 		validate(t, s, doc, path, everything, http.StatusOK)
 		if slices.Contains(described, "window") {
 			validate(t, s, doc, path, url.Values{"by": append(filters, "day"), "limit": {"2"}}, http.StatusOK)
-		}
-
-		if path != "/status" {
-			rows, table := rowsOf[map[string]json.RawMessage](t, s, route+params.Encode()), csvOf(t, s, route+params.Encode())
-			if len(rows) == 0 || len(table) != len(rows)+1 || !slices.Equal(slices.Sorted(maps.Keys(rows[0])), slices.Sorted(slices.Values(table[0]))) {
-				t.Errorf("%s has %d rows in JSON, and in CSV %d with the columns %v", path, len(rows), len(table)-1, table[0])
-			}
 		}
 	}
 }
@@ -124,11 +132,9 @@ func TestEveryRouteAnswersWithNoData(t *testing.T) {
 	doc := description(t, s)
 	for path, item := range doc.Paths.Map() {
 		params := requiredOf(item.Get, "a", "m")
-		validate(t, s, doc, path, params, http.StatusOK)
 		if item.Get.Parameters.GetByInAndName("query", "to") != nil {
-			for _, end := range []string{"1970-01-01", "2149-06-06"} {
-				validate(t, s, doc, path, with(params, "to", end), http.StatusOK)
-			}
+			params.Set("to", "1970-01-01") // No range can reach back from it.
 		}
+		validate(t, s, doc, path, params, http.StatusOK)
 	}
 }

@@ -24,7 +24,7 @@ var Users = &Subject{
 
 // pingFacts are the pings of clients with no id, which say themselves when they last came.
 func pingFacts(r *Request) (query string, fromRows bool) {
-	if columns, inSlice, found := aggregateFor(r, dimension.Slices, nil); found {
+	if columns, inSlice, found := aggregateFor(r, nil, nil); found {
 		return fmt.Sprintf(`
 			SELECT day, toInt32(gap) AS gap, %s toInt64(rollcall) AS rollcall, toInt64(active) AS actives, toInt64(new) AS news
 			FROM omaha_ping_counts WHERE %s AND %s`, columns, inSlice, InDays), false
@@ -74,7 +74,7 @@ var Events = &Subject{
 }
 
 func eventFacts(r *Request) (query string, fromRows bool) {
-	columns, condition, inAggregate := aggregateFor(r, dimension.Slices, nil)
+	columns, condition, inAggregate := aggregateFor(r, nil, nil)
 	for _, d := range rowOnlyEventDimensions {
 		inAggregate = inAggregate && !r.Uses(d.Name)
 	}
@@ -115,7 +115,7 @@ var Checks = &Subject{
 func checkFacts(r *Request) (query string, fromRows bool) {
 	as := map[string]string{"status": "check_status", "reason": "check_reason", "release": "offered"}
 	table, answers := "omaha_check_counts", "count"
-	columns, condition, inAggregate := aggregateFor(r, dimension.CheckSlices, as)
+	columns, condition, inAggregate := aggregateFor(r, dimension.CheckSlices[0], as)
 	if !inAggregate {
 		columns, condition, table, answers = usedColumns(r, as), "check_status != ''", "omaha_apps", "1"
 	}

@@ -70,27 +70,20 @@ func usedColumns(r *Request, as map[string]string) string {
 	return list.String()
 }
 
-// aggregateFor returns the columns and the condition that read r's client dimensions from an aggregate.
-func aggregateFor(r *Request, among []dimension.Slice, as map[string]string) (columns, condition string, found bool) {
-	var used []dimension.ID
+// aggregateFor returns the columns and the condition that read r's client dimensions from an aggregate,
+// whose slices all have the dimensions of narrowest. as renames other columns.
+func aggregateFor(r *Request, narrowest dimension.Slice, as map[string]string) (columns, condition string, found bool) {
+	used := slices.Clone(narrowest)
 	for id := range dimension.Count {
 		if r.Uses(id.String()) {
 			used = append(used, id)
 		}
 	}
-	i := slices.IndexFunc(among, func(slice dimension.Slice) bool {
-		return !slices.ContainsFunc(used, func(id dimension.ID) bool {
-			return id != dimension.App && id != dimension.TestSource && !slices.Contains(slice, id)
-		})
-	})
-	if i < 0 {
-		return "", "", false
-	}
-	slice := among[i]
+	slice, found := dimension.Covering(used)
 	renamed := map[string]string{}
 	maps.Copy(renamed, as)
 	for i, id := range slice {
 		renamed[id.String()] = []string{"value", "value2"}[i]
 	}
-	return usedColumns(r, renamed), "slice = '" + slice.Name() + "'", true
+	return usedColumns(r, renamed), "slice = '" + slice.Name() + "'", found
 }

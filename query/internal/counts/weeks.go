@@ -33,7 +33,7 @@ func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWee
 	}, fmt.Sprintf(`
 		SELECT toInt32(toDateOrZero(toString(install_week))) AS installed, toInt32(toMonday(day)) AS week,
 			sumIf(rollcall, %[1]s < week), sumIf(actives, %[1]s < week), sumIf(rollcall, %[1]s < installed)
-		FROM (%[2]s) WHERE %[3]s AND installed BETWEEN toInt32({from:Date}) AND week
+		FROM (%[2]s) WHERE %[3]s AND install_week != '' AND installed BETWEEN toInt32({from:Date}) AND week
 		GROUP BY installed, week ORDER BY installed, week`, previous, facts, r.Where()), r.Args()...)
 	if err == nil {
 		first, err = rd.FirstDay(ctx, Users, fromRows)

@@ -17,7 +17,7 @@ func ping(at time.Time, app string, daysSince int64, events ...*record.Event) *r
 func TestAppsOutlastAFlood(t *testing.T) {
 	t.Parallel()
 	const today = firstDay + 40
-	odd, probe := `o'dd\"`, ping(noon(today), "busy", 1)
+	odd, probe := "o'dd\\\"\t\n\x00版?", ping(noon(today), "busy", 1)
 	probe.Omaha.TestSource = "prober"
 	records := []*record.Record{
 		ping(noon(today-2), "busy", -1, &record.Event{Type: 2, Result: 1}), ping(noon(today), "busy", 2, &record.Event{Type: 3}), probe,

@@ -30,5 +30,7 @@ func (s *Source) Counts(ctx context.Context, subject *counts.Subject, params url
 		return nil, nil, err
 	}
 	s.disguiseRows(r, answer.Rows)
-	return r, answer, nil
+	// r may now hold real names, so the caller gets the request as it was asked.
+	asked, err := counts.ParseRequest(subject, params, s.Today())
+	return asked, answer, err
 }

@@ -74,7 +74,7 @@ func FuzzDisguiseText(f *testing.F) {
 	f.Add(`<APP_RECORD Name="a" `, `" Ver="1"/>`)
 	source := &Source{PseudonymKey: []byte("key")}
 	f.Fuzz(func(t *testing.T, before, after string) {
-		if got := source.disguiseText(before + ` User="QЖQ` + after); strings.Contains(got, "QЖQ") && !strings.Contains(strings.ReplaceAll(before+after, "\x00", ""), "Ж") {
+		if got := source.disguiseText(before + ` User="QЖQ` + after); strings.Contains(got, "QЖQ") && !strings.Contains(before+after, "Ж") {
 			t.Fatalf("got %s", got)
 		}
 	})

@@ -145,7 +145,7 @@ func checkPseudonyms(t *testing.T, source insight.Source, all []session) {
 	const u1 = "user-334a83b5364b" // printf 'corp\\u1' | openssl dgst -sha256 -hmac key
 	launches := func(query string) map[string]int64 {
 		request, answer, err := source.Counts(t.Context(), counts.Usage, parse(t, query))
-		if err != nil || strings.Contains(fmt.Sprint(request.Filters, answer), "corp") {
+		if err != nil || strings.Count(fmt.Sprint(request.Filters, answer), "corp") > strings.Count(query, "corp") {
 			t.Fatalf("%s: %v %v %v", query, request, answer, err)
 		}
 		byUser := map[string]int64{}

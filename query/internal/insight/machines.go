@@ -48,7 +48,7 @@ func (s *Source) Machines(ctx context.Context, params url.Values) (Page[Machine]
 			version, channel, platform, os_version, arch, board, oem, toInt64(count() OVER ())
 		FROM (
 			SELECT * FROM omaha_apps
-			WHERE %[1]s AND app IN (SELECT app FROM omaha_machines WHERE %[2]s) AND (app, machine_id, day) IN (
+			WHERE machine_id != '' AND %[1]s AND app IN (SELECT app FROM omaha_machines WHERE %[2]s) AND (app, machine_id, day) IN (
 				SELECT app, machine_id, max(day) FROM omaha_machine_days WHERE %[1]s AND %[2]s GROUP BY app, machine_id)
 			ORDER BY received_at DESC, kafka_offset DESC LIMIT 1 BY app, machine_id
 		) AS latest LEFT JOIN (

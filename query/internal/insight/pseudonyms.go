@@ -50,16 +50,7 @@ func (s *Source) resolvePseudonyms(ctx context.Context, r *counts.Request) error
 
 func (s *Source) disguiseRows(r *counts.Request, rows []counts.Row) {
 	i := slices.IndexFunc(r.By, func(d counts.Dimension) bool { return d.Name == "user" })
-	if len(s.PseudonymKey) == 0 {
-		return
-	}
-	// The Request goes back to the caller.
-	for _, filter := range r.Filters {
-		for j := 0; filter.Name == "user" && j < len(filter.Values); j++ {
-			filter.Values[j] = s.pseudonym(filter.Values[j])
-		}
-	}
-	if i < 0 {
+	if len(s.PseudonymKey) == 0 || i < 0 {
 		return
 	}
 	for _, row := range rows {
@@ -85,7 +76,6 @@ func (s *Source) disguiseText(text string) string {
 	if len(s.PseudonymKey) == 0 {
 		return text
 	}
-	text = strings.ReplaceAll(text, "\x00", "") // UTF-16 that was not recognised as such
 	var out strings.Builder
 	for {
 		found := userAttribute.FindStringIndex(text)
