@@ -68,6 +68,11 @@ func (s *stack) startDemo(ctx context.Context, clients net.Listener, api *query.
 	})
 	select {
 	case <-stored:
+		go func() { // Stopping does not wait for it.
+			if err := demo.Sweep(s.flags.Data); err != nil {
+				s.log.Warn().Err(err).Msg("cannot delete the last demo")
+			}
+		}()
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()

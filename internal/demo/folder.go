@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 
 const (
 	marker     = "SIMULATED"
+	trash      = "trash"
 	markerText = "This folder holds simulated data. `rollcall up --demo` empties it at each start.\n"
 )
 
@@ -48,7 +50,8 @@ func Claim(dir string) error {
 	return os.WriteFile(filepath.Join(dir, marker), []byte(markerText), 0o600)
 }
 
-// Empty removes the last demo from a claimed folder, whose lock the caller holds.
+// Empty moves the last demo aside, in a claimed folder whose lock the caller holds.
+// Its thousands of files take seconds to delete, which is left to [Sweep].
 func Empty(ctx context.Context, dir string) error {
 	if !IsFolder(dir) {
 		return fmt.Errorf("%s is not a demo's folder", dir)
@@ -57,8 +60,12 @@ func Empty(ctx context.Context, dir string) error {
 	if err != nil {
 		return err
 	}
+	aside := filepath.Join(dir, trash, rand.Text())
+	if err := os.MkdirAll(aside, 0o700); err != nil {
+		return err
+	}
 	for _, entry := range entries {
-		if entry.Name() == marker || entry.Name() == engine.LockFile {
+		if name := entry.Name(); name == marker || name == trash || name == engine.LockFile {
 			continue
 		}
 		path := filepath.Join(dir, entry.Name())
@@ -69,9 +76,14 @@ func Empty(ctx context.Context, dir string) error {
 			}
 			unlock()
 		}
-		if err := os.RemoveAll(path); err != nil {
+		if err := os.Rename(path, filepath.Join(aside, entry.Name())); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// Sweep deletes what [Empty] has moved aside. If it is cut short, the next one finishes.
+func Sweep(dir string) error {
+	return os.RemoveAll(filepath.Join(dir, trash))
 }

@@ -25,7 +25,11 @@ func TestOnlyAMarkedFolderIsEmptied(t *testing.T) {
 	noError(t, os.Symlink(filepath.Dir(outside), filepath.Join(dir, "link")))
 	noError(t, demo.Claim(dir))
 	noError(t, demo.Empty(t.Context(), dir))
-	if exists(mine) || !exists(outside) || !demo.IsFolder(dir) || demo.IsFolder(data) || demo.Folder(dir) != dir {
+	if exists(mine) {
+		t.Error("the last demo is still in place")
+	}
+	noError(t, demo.Sweep(dir))
+	if left, _ := os.ReadDir(dir); len(left) != 1 || !exists(outside) || !demo.IsFolder(dir) || demo.IsFolder(data) || demo.Folder(dir) != dir {
 		t.Error("want the demo's folder empty and marked, and the data folder as it was")
 	}
 }
