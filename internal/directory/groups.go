@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
@@ -164,11 +163,11 @@ func sidsOf(entry *ldap.Entry, attribute string) (sids []account.Name) {
 		if len(raw) < 8 || len(raw) != 8+4*int(raw[1]) {
 			continue
 		}
-		text := fmt.Sprintf("S-%d-%d", raw[0], binary.BigEndian.Uint64(raw)&(1<<48-1))
+		text := fmt.Appendf(nil, "S-%d-%d", raw[0], binary.BigEndian.Uint64(raw)&(1<<48-1))
 		for part := range slices.Chunk(raw[8:], 4) {
-			text += "-" + strconv.FormatUint(uint64(binary.LittleEndian.Uint32(part)), 10)
+			text = fmt.Appendf(text, "-%d", binary.LittleEndian.Uint32(part))
 		}
-		sids = append(sids, account.SID(text))
+		sids = append(sids, account.SID(string(text)))
 	}
 	return sids
 }

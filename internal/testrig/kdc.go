@@ -55,11 +55,11 @@ kdc = STDERR
 	k := &KDC{Keytab: filepath.Join(dir, "service.keytab"), dir: dir, env: []string{"KRB5_CONFIG=" + config, "KRB5_KDC_PROFILE=" + config}}
 
 	runTool(t, k.env, "", "kdb5_util", "create", "-s", "-P", "master")
-	script := fmt.Sprintf("addprinc -randkey HTTP/%[1]s\nktadd -k %[2]s HTTP/%[1]s\n", ServiceHost, k.Keytab)
+	script := fmt.Appendf(nil, "addprinc -randkey HTTP/%[1]s\nktadd -k %[2]s HTTP/%[1]s\n", ServiceHost, k.Keytab)
 	for _, name := range accounts {
-		script += fmt.Sprintf("addprinc -pw %s %s\n", Password(name), name)
+		script = fmt.Appendf(script, "addprinc -pw %s %s\n", Password(name), name)
 	}
-	runTool(t, k.env, script, "kadmin.local", "-p", "admin")
+	runTool(t, k.env, string(script), "kadmin.local", "-p", "admin")
 	serve(t, address, k.env, "krb5kdc", "-n")
 	return k
 }

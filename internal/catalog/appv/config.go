@@ -47,7 +47,7 @@ func ParseConfigFile(content []byte) (ConfigFile, error) {
 			return file, fmt.Errorf("its root is %s, not DeploymentConfiguration or UserConfiguration", s.QuoteName())
 		}
 		for s.NextAttr() {
-			if key, value := s.Attr(); key == "packageid" {
+			if key, value := s.Attr(); strings.EqualFold(key, "PackageId") {
 				file.PackageID = strings.Clone(ident.Fold(value))
 			}
 		}

@@ -121,7 +121,7 @@ func TestConfigurationIDsRiseWithEachChange(t *testing.T) {
 	}
 	step(4, 5, f.config("other.xml", "DeploymentConfiguration", ""), f.config("u.xml", "UserConfiguration", "changed"))
 
-	f.write("catalog.yaml", strings.Replace(f.read(), "id: 5\n", "id: 65535\n", 1))
+	f.write("catalog.yaml", strings.Replace(f.read(), "id: 5\n", "id: 65,535\n", 1))
 	f.refuses(&AppV{Files: []string{f.config("u.xml", "UserConfiguration", "again")}}, "65535")
 }
 

@@ -56,11 +56,10 @@ func (f folder) read() string {
 	return string(content)
 }
 
-func (f folder) apply(change Change) string {
+func (f folder) apply(change Change) {
 	f.Helper()
-	done, err := Apply(f.Context(), f.path, change)
+	_, err := Apply(f.Context(), f.path, change)
 	f.must(err)
-	return strings.Join(done, " ")
 }
 
 func (f folder) refuses(change Change, want string) {
@@ -205,9 +204,8 @@ func drawCatalog(t *rapid.T) (lines []string, apps, releases int) {
 	dash, gap := rapid.IntRange(0, 4).Draw(t, "dash"), rapid.IntRange(2, 4).Draw(t, "gap")
 	add := func(indent int, line string) {
 		lines = append(lines, spaces(indent)+line+rapid.SampledFrom([]string{"", "", " ", ` # é "[`}).Draw(t, "ending"))
-		for _, filler := range rapid.SliceOfN(rapid.SampledFrom([]string{"", "# - x: [", "   # 😀", spaces(20) + "#"}), 0, 2).Draw(t, "filler") {
-			lines = append(lines, filler)
-		}
+		filler := rapid.SliceOfN(rapid.SampledFrom([]string{"", "# - x: [", "   # 😀", spaces(20) + "#"}), 0, 2).Draw(t, "filler")
+		lines = append(lines, filler...)
 	}
 	opening := "-" + spaces(gap-1)
 	add(0, "version: 1")

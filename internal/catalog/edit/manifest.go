@@ -63,7 +63,7 @@ func parseManifest(data []byte) (*manifest, error) {
 		switch s.Key() {
 		case "identity":
 			attrs := attributes(&s)
-			m.id, m.versionID = ident.Fold(attrs["packageid"]), ident.Fold(attrs["versionid"])
+			m.id, m.versionID = ident.Fold(attrs["packageid"]), ident.Fold(attrs["versionid"]) //nolint:misspell // PackageId in lower case
 		case "properties", "prerequisites":
 			for s.NextDescendant(2) {
 				switch s.Key() {

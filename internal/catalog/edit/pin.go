@@ -130,9 +130,10 @@ func (p *pinner) uses(file appv.ConfigFile, path string) (uses []*yaml.Node) {
 }
 
 func (p *pinner) highestID() (highest int64) {
+	digits := strings.NewReplacer("_", "", ",", "")
 	for _, pack := range items(p.d.root, "appv", "packages") {
 		for _, config := range append(configsOf(pack, false), configsOf(pack, true)...) {
-			if id, err := strconv.ParseInt(value(config, "id"), 10, 32); err == nil {
+			if id, err := strconv.ParseInt(digits.Replace(value(config, "id")), 10, 32); err == nil {
 				highest = max(highest, id)
 			}
 		}
