@@ -1,15 +1,22 @@
 package counts
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 )
 
-const maxRows = 250_000
+const (
+	maxRows = 250_000
+	// fewRows are quicker to merge here than with a second query.
+	fewRows = 5000
+)
 
 // ErrTooManyRows is the caller's to mend.
 var ErrTooManyRows = &ParameterError{"limit", fmt.Errorf("the answer has over %d rows; lower it, or shorten the range", maxRows)}
@@ -32,15 +39,25 @@ type Row struct {
 
 // Ask answers r.
 func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
-	facts, fromRows := r.Subject.facts(r)
+	facts, fromRows, err := rd.facts(ctx, r)
+	if err != nil {
+		return nil, err
+	}
 	ranges := 1
 	if r.Window > 0 {
 		ranges += int(r.To - r.From)
 	}
 	// One row more than can be within the limit shows that it is not.
 	most := min(ranges*r.Limit, maxRows)
+	if !r.Subject.distinct {
+		most = max(most, fewRows)
+	}
 	rows, err := rd.fetch(ctx, r, r.sql(facts, false, most+1))
-	if err == nil && (len(rows) > most || combinations(rows) > r.Limit) {
+	switch ranking := rank(rows); {
+	case err != nil || len(rows) <= most && len(ranking) <= r.Limit:
+	case len(rows) <= most && !r.Subject.distinct:
+		rows = mergeRest(rows, ranking[r.Limit:])
+	default:
 		rows, err = rd.fetch(ctx, r, r.sql(facts, true, maxRows+1))
 	}
 	if err != nil {
@@ -71,12 +88,41 @@ func (rd *Reader) fetch(ctx context.Context, r *Request, query string) ([]Row, e
 	return rows, err
 }
 
-func combinations(rows []Row) int {
-	keys := map[string]struct{}{}
-	for _, row := range rows {
-		keys[fmt.Sprintf("%q", row.Key)] = struct{}{}
+// combination is the rows that have one key.
+type combination struct {
+	key    []string
+	weight int64
+	rows   []int
+}
+
+// rank orders the combinations as the SQL does when it merges.
+func rank(rows []Row) []combination {
+	byKey := map[string]combination{}
+	for i, row := range rows {
+		name := fmt.Sprintf("%q", row.Key)
+		byKey[name] = combination{row.Key, byKey[name].weight + row.Measures[0], append(byKey[name].rows, i)}
 	}
-	return len(keys)
+	return slices.SortedFunc(maps.Values(byKey), func(a, b combination) int {
+		return cmp.Or(cmp.Compare(b.weight, a.weight), slices.Compare(a.key, b.key))
+	})
+}
+
+// mergeRest adds up the rows of the given combinations, into a last row for each day.
+func mergeRest(rows []Row, rest []combination) []Row {
+	others := map[day.Day]Row{}
+	for _, c := range rest {
+		for _, i := range c.rows {
+			row := &rows[i]
+			for j, sum := range others[row.Day].Measures {
+				row.Measures[j] += sum
+			}
+			row.Other, row.Key = true, nil
+			others[row.Day] = *row
+		}
+	}
+	rows = slices.AppendSeq(slices.DeleteFunc(rows, func(row Row) bool { return row.Other }), maps.Values(others))
+	slices.SortStableFunc(rows, func(a, b Row) int { return cmp.Compare(a.Day, b.Day) })
+	return rows
 }
 
 // withZeros gives each day from first to last a row.

@@ -49,6 +49,19 @@ func TestFilterValuesStayText(t *testing.T) {
 	}
 }
 
+// So many rows are merged by ClickHouse, and those of the other tests in Go.
+func TestAFloodOfValuesKeepsTheTotal(t *testing.T) {
+	t.Parallel()
+	records := []*record.Record{request(firstDay, 0, client("7", "machine"))}
+	for i := range 300 {
+		records = append(records, request(firstDay, 0, client(fmt.Sprint(i), "")))
+	}
+	got := ask(t, stored(t, records), counts.Users, url.Values{"by": {"version"}, "limit": {"1"}, "window": {"28"}, "from": {firstDay.String()}, "to": {(firstDay + 27).String()}}).Rows
+	if len(got) != 2*28 || got[54].Key[0] != "7" || got[54].Measures[0] != 2 || !got[55].Other || got[55].Measures[0] != 299 {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestAnswersFromExpiredRowsArePartial(t *testing.T) {
 	t.Parallel()
 	conn := stored(t, []*record.Record{request(firstDay, 0, client("1", ""))})

@@ -20,6 +20,7 @@ var Usage = &Subject{
 		{"hosts", "uniqExact(place)"},
 		{"seconds", fmt.Sprintf("intDiv(sum(arraySum(state -> bitAnd(state, %d), states)), 1000)", schema.LaunchTimeMask)},
 	},
+	distinct:      true,
 	firstDay:      `SELECT toInt32(min(day)) FROM appv_usage HAVING count() > 0`,
 	firstWholeDay: schema.FirstWholeDay("appv_launches"),
 	facts:         usageFacts,

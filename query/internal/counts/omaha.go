@@ -16,10 +16,7 @@ var Users = &Subject{
 	Measures:      []Measure{{"rollcall", "sum(rollcall)"}, {"active", "sum(actives)"}, {"new", "sum(news)"}},
 	firstDay:      firstOmahaDay,
 	firstWholeDay: schema.FirstWholeDay("omaha_apps"),
-	facts: func(r *Request) (string, bool) {
-		pings, fromRows := pingFacts(r)
-		return pings + " UNION ALL " + machineFacts(r), fromRows
-	},
+	facts:         pingFacts, // Reader.facts adds machineFacts.
 }
 
 // pingFacts are the pings of clients with no id, which say themselves when they last came.

@@ -2,6 +2,8 @@ package counts
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,14 +21,14 @@ const (
 )
 
 // Reader runs the queries of one page or API call, which may be concurrent.
-// It asks only once where the data begins, so it must not be kept for the next.
+// It remembers what they all need, such as where the data begins, so it must not be kept for the next.
 type Reader struct {
 	// Connect is called for each query, and so only once a question's parameters have proved good.
 	Connect   func(context.Context) (driver.Conn, error)
 	Timeout   time.Duration
 	MaxMemory int
 
-	firstDays sync.Map // from a query to the func that returns its answer
+	answers sync.Map // of once
 }
 
 // NewReader has the default limits.
@@ -60,18 +62,38 @@ func (rd *Reader) FirstDay(ctx context.Context, subject *Subject, fromRows bool)
 	if fromRows {
 		query += " UNION ALL " + subject.firstWholeDay
 	}
-	ask, _ := rd.firstDays.LoadOrStore(query, sync.OnceValues(func() (day.Day, error) {
-		first, found := day.Min, false
-		err := rd.Select(ctx, func(rows driver.Rows) error {
-			var unixDay int32
-			err := rows.Scan(&unixDay)
-			first, found = max(first, day.Min+day.Day(unixDay)), true
-			return err
-		}, query)
-		if !found {
-			first = day.Max
-		}
-		return first, err
+	days, err := rd.once(ctx, query, query)
+	if err != nil || len(days) == 0 {
+		return day.Max, err
+	}
+	return day.Min + day.Day(slices.Max(days)), nil
+}
+
+// facts returns the facts of r's subject. Those of clients that send an id take long to plan, so an app with none goes without.
+func (rd *Reader) facts(ctx context.Context, r *Request) (query string, fromRows bool, err error) {
+	query, fromRows = r.Subject.facts(r)
+	if r.Subject != Users {
+		return query, fromRows, nil
+	}
+	var apps []string
+	if i := r.filter("app"); i >= 0 {
+		apps = r.Filters[i].Values
+	}
+	found, err := rd.once(ctx, fmt.Sprintf("machines of %q", apps), `SELECT toInt32(1) FROM omaha_machines WHERE `+r.Where("app")+` LIMIT 1`, r.Args()...)
+	if len(found) > 0 {
+		query += " UNION ALL " + machineFacts(r)
+	}
+	return query, fromRows, err
+}
+
+// once runs a query for numbers, unless one has been run under the same key.
+func (rd *Reader) once(ctx context.Context, key, query string, args ...any) ([]int32, error) {
+	ask, _ := rd.answers.LoadOrStore(key, sync.OnceValues(func() (all []int32, err error) {
+		err = rd.Select(ctx, func(rows driver.Rows) error {
+			all = append(all, 0)
+			return rows.Scan(&all[len(all)-1])
+		}, query, args...)
+		return all, err
 	}))
-	return ask.(func() (day.Day, error))()
+	return ask.(func() ([]int32, error))()
 }

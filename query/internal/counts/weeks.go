@@ -20,7 +20,10 @@ type CohortWeek struct {
 // CohortWeeks counts Users for the install weeks from r.From, which is a Monday. The data is whole from first.
 func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWeek, first day.Day, err error) {
 	r.By = []Dimension{{"install_week", Week}}
-	facts, fromRows := Users.facts(&r)
+	facts, fromRows, err := rd.facts(ctx, &r)
+	if err != nil {
+		return nil, 0, err
+	}
 	err = rd.Select(ctx, func(rows driver.Rows) error {
 		var (
 			w               CohortWeek

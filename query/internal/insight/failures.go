@@ -25,7 +25,7 @@ func (c *Code) explain(as codes.Entry) {
 
 // codeScheme is the codes.Scheme of a row of omaha_events. ChromeOS's browser says "ChromeOS", and its system "Chrome OS".
 // With the results 5 and 8, Windows passes on the code of Windows Installer or of the system.
-const codeScheme = `multiIf(platform = 'CoreOS', 'flatcar', protocol != '3.0', 'chromium', platform = 'Chrome OS', 'chromeos',
+const codeScheme = `multiIf(platform = 'CoreOS', 'flatcar', protocol IN ('3.1', '4.0'), 'chromium', platform = 'Chrome OS', 'chromeos',
 	platform = 'win' AND result IN (5, 8), 'win32', 'omaha')`
 
 // Error is one reason why installs and updates failed.

@@ -81,18 +81,21 @@ func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release
 
 // downloads counts requests and not events: Windows reports a download once for the attempt and once for its
 // completion, and Chromium once for a patch and once for the whole, but each in one request.
+// The release is the request's too, as in protocol 4.0 only the last event names it.
 func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
 	return tabulate(ctx, s, r, true, func(r *Release) []any {
 		return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
 	}, fmt.Sprintf(`
-		SELECT release, toInt64(countIf(downloaded)),
+		SELECT tried, toInt64(countIf(downloaded)),
 			quantileExact(0.5)(download), quantileExact(0.95)(download), quantileExact(0.5)(install), quantileExact(0.95)(install)
 		FROM (
-			SELECT release, max(type IN (1, 14)) AS downloaded, maxIf(download_ms, download_ms > 0) AS download,
+			WITH type IN (1, 14) AND result = 1 AS fetched
+			SELECT max(release) AS tried, max(fetched) AS downloaded,
+				maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
 				maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
-			FROM omaha_events WHERE %s AND %s AND (type IN (1, 14) AND result = 1 OR outcome = 'succeeded')
-			GROUP BY release, stream, kafka_offset)
-		GROUP BY release ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
+			FROM omaha_events WHERE %s AND %s AND (fetched OR type IN (2, 3) AND outcome != 'routine')
+			GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))
+		GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
 }
 
 func joinReleases(downloads []Release, events, checks []counts.Row, limit int) []Release {

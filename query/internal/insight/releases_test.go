@@ -75,7 +75,7 @@ func (a *attempt) records() (all []*record.Record) {
 	}
 	report := omaha(at, a.platform, a.system, &record.App{Id: "a", Version: "1", NextVersion: a.release, Events: append(events, end)})
 	if a.platform != "win" {
-		report.Omaha.Protocol = "3.1"
+		report.Omaha.Protocol, report.Omaha.Apps[0].NextVersion, end.NextVersion = "4.0", "", a.release
 	}
 	return append(all, report)
 }
