@@ -33,6 +33,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 		return errors.New("--demo keeps simulated data out of real storage, so it cannot be used with --kafka or --clickhouse, nor with their variables")
 	case f.Catalog != "":
 		return errors.New("--demo writes a catalog of its own, so it cannot be used with --catalog or its variable")
+	case f.AppvReportLogin:
+		return errors.New("--demo cannot be used with --appv-report-login, as its simulated hosts have no accounts")
 	case machines < 1 || machines > maxMachines:
 		return fmt.Errorf("--demo-machines must be from 1 to %d", maxMachines)
 	}
