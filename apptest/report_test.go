@@ -51,7 +51,7 @@ func TestReport(t *testing.T) {
 		}
 	}
 	send(3, `version="1.0"`, `<ping r="-1" a="-1"/>`)
-	send(2, `version="2&#x9b;2J&#10;x"`, `<ping r="1"/>`)
+	send(2, `version="2&#x9b;2J&#10;x"`, `<ping r="40"/>`)
 	send(60, `version="0.9" nextversion="1.0"`, `<event eventtype="3" eventresult="1"/>`)
 	send(10, `version="1.0" nextversion="2.0"`, `<event eventtype="3" eventresult="1"/>`)
 	send(30, `version="1.0" nextversion="2.0"`, `<event eventtype="3" eventresult="0" errorcode="-2147024784"/>`)
