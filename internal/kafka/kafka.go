@@ -2,16 +2,18 @@
 package kafka
 
 import (
-	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/sasl"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
+	"github.com/twmb/franz-go/pkg/sasl/scram"
+
+	"github.com/rollcall-telemetry/rollcall/internal/certificate"
 )
 
 // Config names the brokers and the topic.
@@ -19,11 +21,18 @@ type Config struct {
 	Brokers []string
 	Topic   string
 
-	// User and Password switch on SASL PLAIN.
-	User, Password string
+	// User and Password switch on SASL. Mechanism is PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512.
+	User, Password, Mechanism string
+	// TLS, if not nil, switches on TLS.
+	TLS *certificate.Client
 
-	// Partitions is used only if the topic has to be created.
-	Partitions int32
+	// These are used only if the topic has to be created. Replication and Retention are the brokers' own if 0.
+	Partitions  int32
+	Replication int16
+	Retention   time.Duration
+
+	// UseAddedPartitions accepts that a copy may then go to another partition than its original did, and count.
+	UseAddedPartitions bool
 
 	// Embedded says that the broker keeps records until the processor deletes them.
 	Embedded bool
@@ -47,60 +56,44 @@ func (c Config) Client(opts ...kgo.Opt) (*kgo.Client, error) {
 		}),
 		kgo.DisableClientMetrics(),
 	}
-	if c.User != "" {
-		common = append(common, kgo.SASL(plain.Auth{User: c.User, Pass: c.Password}.AsMechanism()))
+	security, err := c.security()
+	if err != nil {
+		return nil, err
 	}
-	client, err := kgo.NewClient(append(common, opts...)...)
+	client, err := kgo.NewClient(slices.Concat(common, security, opts)...)
 	if err != nil {
 		return nil, fmt.Errorf("--kafka: %w", err)
 	}
 	return client, nil
 }
 
-// Topic is what the brokers say of the topic.
-type Topic struct {
-	ID         kadm.TopicID
-	Partitions int32
+// Check reports whether the mechanism is known, and the files can be read.
+func (c Config) Check() error {
+	_, err := c.security()
+	return err
 }
 
-// Stream identifies one partition's run of offsets. A topic that is made anew starts its offsets
-// again, so the number alone would let a new batch pass for one that is already stored.
-func (t Topic) Stream(partition int32) uint64 {
-	return xxhash.Sum64(t.ID[:]) + uint64(partition)
-}
-
-// Describe looks the topic up.
-func (c Config) Describe(ctx context.Context, client *kgo.Client) (Topic, error) {
-	topics, err := kadm.NewClient(client).ListTopics(ctx, c.Topic)
-	if err != nil {
-		return Topic{}, err
+func (c Config) security() (opts []kgo.Opt, err error) {
+	var mechanism sasl.Mechanism
+	switch strings.ToUpper(c.Mechanism) {
+	case "", "PLAIN":
+		mechanism = plain.Auth{User: c.User, Pass: c.Password}.AsMechanism()
+	case "SCRAM-SHA-256":
+		mechanism = scram.Auth{User: c.User, Pass: c.Password}.AsSha256Mechanism()
+	case "SCRAM-SHA-512":
+		mechanism = scram.Auth{User: c.User, Pass: c.Password}.AsSha512Mechanism()
+	default:
+		return nil, errors.New("--kafka-sasl must be PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512")
 	}
-	topic, found := topics[c.Topic]
-	if !found {
-		topic.Err = kerr.UnknownTopicOrPartition
+	if c.User != "" {
+		opts = append(opts, kgo.SASL(mechanism))
 	}
-	if topic.Err != nil {
-		return Topic{}, fmt.Errorf("topic %s: %w", c.Topic, topic.Err)
+	if c.TLS != nil {
+		config, err := c.TLS.Config(nil)
+		if err != nil {
+			return nil, fmt.Errorf("TLS to Kafka: %w", err)
+		}
+		opts = append(opts, kgo.DialTLSConfig(config))
 	}
-	return Topic{ID: topic.ID, Partitions: int32(len(topic.Partitions))}, nil
-}
-
-// Ensure looks the topic up, and creates it if it is missing. Callers must retry:
-// a topic that another role has just created takes a moment to show.
-func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
-	defer cancel()
-	topic, err := c.Describe(ctx, client)
-	if !errors.Is(err, kerr.UnknownTopicOrPartition) {
-		return topic, err
-	}
-	const brokerDefault = -1
-	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, brokerDefault, nil, c.Topic)
-	if errors.Is(err, kerr.TopicAlreadyExists) {
-		return c.Describe(ctx, client)
-	}
-	if err != nil {
-		return Topic{}, fmt.Errorf("create topic %s: %w", c.Topic, err)
-	}
-	return Topic{ID: created.ID, Partitions: c.Partitions}, nil
+	return opts, nil
 }

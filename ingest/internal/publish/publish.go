@@ -43,8 +43,9 @@ type Publisher struct {
 
 	published, lost, failures prometheus.Counter
 
-	client *kgo.Client
-	layout layout
+	client    *kgo.Client
+	layout    layout
+	replaying bool // the spool began with records that Kafka may have
 
 	round  []kgo.Record
 	keys   []uint64 // of round
@@ -74,12 +75,11 @@ func (p *Publisher) Run(ctx context.Context, queue *spool.Spool) {
 	defer reader.Close()
 	defer p.disconnect()
 
-	if queue.Recovered() > 0 {
-		p.layout = loadLayout(p.dir)
-	}
+	p.replaying = queue.Recovered() > 0
 	if retry.Until(ctx, p.log, "reach Kafka", func() error { return p.connect(ctx) }) != nil {
 		return
 	}
+	defer p.kafka.KeepNote(ctx)()
 	for released := reader.Position; ; {
 		if retry.Until(ctx, p.log, "read the spool", func() error { return p.fill(reader) }) != nil ||
 			retry.Until(ctx, p.log, "publish to Kafka", func() error { return p.send(ctx) }) != nil {
@@ -234,7 +234,7 @@ func (p *Publisher) connect(ctx context.Context) error {
 	}
 	topic, err := p.kafka.Ensure(ctx, client)
 	if err == nil {
-		err = p.adopt(topic)
+		err = p.adopt(ctx, client, topic)
 	}
 	if err == nil {
 		err = loadPartitions(ctx, client)

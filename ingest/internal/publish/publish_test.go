@@ -91,7 +91,7 @@ func TestAReplayGoesWhereItsFirstCopyWent(t *testing.T) {
 
 	_, err := r.admin().UpdatePartitions(t.Context(), 5, r.cfg.Topic)
 	r.must(err)
-	r.dir = crashed
+	r.dir, r.cfg.UseAddedPartitions = crashed, true
 	r.reopen()
 	r.drain()
 	if got := r.read(); r.expectEachOnce(got) != 60 || len(got.records) != 2 {
@@ -105,6 +105,29 @@ func TestAReplayGoesWhereItsFirstCopyWent(t *testing.T) {
 	if got := r.read(); r.expectEachOnce(got) != 60 || len(got.records) != 5 {
 		t.Fatalf("want no more replays, and 5 partitions; %d are in use", len(got.records))
 	}
+}
+
+func TestAddedPartitionsAreNotUsedUnasked(t *testing.T) {
+	r := newRig(t, 2)
+	inUseAfter := func(what string, want int) {
+		t.Helper()
+		r.reopen()
+		r.add(60, 50)
+		r.drain()
+		if got := len(r.read().records); got != want {
+			t.Fatalf("%s: %d partitions are in use, want %d", what, got, want)
+		}
+	}
+	inUseAfter("the first start", 2)
+	_, err := r.admin().UpdatePartitions(t.Context(), 5, r.cfg.Topic)
+	r.must(err)
+	r.dir = t.TempDir()
+	inUseAfter("a new ingest", 2)
+	_, err = r.admin().DeleteGroup(t.Context(), r.cfg.Topic+".layout")
+	r.must(err)
+	inUseAfter("a restart, once Kafka has forgotten", 2)
+	r.cfg.UseAddedPartitions = true
+	inUseAfter("the flag", 5)
 }
 
 func TestARoundCutForAnotherTopicStillGoesInWholeBatches(t *testing.T) {

@@ -1,0 +1,130 @@
+package kafka
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// adminTimeout bounds a question to the brokers, which the caller will ask again.
+const adminTimeout = 10 * time.Second
+
+// Topic is what the brokers say of the topic.
+type Topic struct {
+	ID         kadm.TopicID
+	Partitions int32
+}
+
+// Stream identifies one partition's run of offsets. A topic that is made anew starts its offsets
+// again, so the number alone would let a new batch pass for one that is already stored.
+func (t Topic) Stream(partition int32) uint64 {
+	return xxhash.Sum64(t.ID[:]) + uint64(partition)
+}
+
+// Describe looks the topic up.
+func (c Config) Describe(ctx context.Context, client *kgo.Client) (Topic, error) {
+	topics, err := kadm.NewClient(client).ListTopics(ctx, c.Topic)
+	if err != nil {
+		return Topic{}, err
+	}
+	topic, found := topics[c.Topic]
+	if !found {
+		topic.Err = kerr.UnknownTopicOrPartition
+	}
+	if topic.Err != nil {
+		return Topic{}, fmt.Errorf("topic %s: %w", c.Topic, topic.Err)
+	}
+	return Topic{ID: topic.ID, Partitions: int32(len(topic.Partitions))}, nil
+}
+
+// Ensure looks the topic up, and creates it if it is missing. Callers must retry:
+// a topic that another role has just created takes a moment to show.
+func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
+	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
+	defer cancel()
+	topic, err := c.Describe(ctx, client)
+	if !errors.Is(err, kerr.UnknownTopicOrPartition) {
+		return topic, err
+	}
+	const brokerDefault = -1
+	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, cmp.Or(c.Replication, brokerDefault), c.topicSettings(), c.Topic)
+	switch {
+	case errors.Is(err, kerr.TopicAlreadyExists):
+		return c.Describe(ctx, client)
+	case errors.Is(err, kerr.TopicAuthorizationFailed), errors.Is(err, kerr.ClusterAuthorizationFailed):
+		return Topic{}, fmt.Errorf("topic %s does not exist, and this user may not create it: have an admin do so", c.Topic)
+	case err != nil:
+		return Topic{}, fmt.Errorf("create topic %s: %w", c.Topic, err)
+	}
+	// The next questions would get the client's cached answer that there is no such topic.
+	for !c.Embedded && retry.Sleep(ctx, 50*time.Millisecond) == nil {
+		if _, err := c.Describe(ctx, client); err == nil {
+			break
+		}
+	}
+	return Topic{ID: created.ID, Partitions: c.Partitions}, nil
+}
+
+func (c Config) topicSettings() map[string]*string {
+	settings := map[string]*string{"cleanup.policy": new("delete")}
+	if c.Replication > 0 {
+		// A majority. While there is none, requests wait in the spools, so clients lose nothing by it.
+		settings["min.insync.replicas"] = new(strconv.Itoa(int(c.Replication)/2 + 1))
+		settings["unclean.leader.election.enable"] = new("false")
+	}
+	if c.Retention > 0 {
+		settings["retention.ms"] = new(strconv.FormatInt(c.Retention.Milliseconds(), 10))
+	}
+	return settings
+}
+
+// Inspect refuses a topic that cannot take batches of Rollcall's records, and lists what else could cost data.
+func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int) (risks []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
+	defer cancel()
+	admin := kadm.NewClient(client)
+	described, err := admin.DescribeTopicConfigs(ctx, c.Topic)
+	if err == nil && len(described) == 1 {
+		err = described[0].Err
+	}
+	if errors.Is(err, kerr.TopicAuthorizationFailed) {
+		return []string{"this user may not read the topic's settings, so they are unchecked"}, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("read the settings of topic %s: %w", c.Topic, err)
+	}
+	settings := map[string]string{}
+	for _, topic := range described {
+		for _, setting := range topic.Configs {
+			settings[setting.Key] = setting.MaybeValue()
+		}
+	}
+	if strings.Contains(settings["cleanup.policy"], "compact") {
+		return nil, fmt.Errorf("topic %s is compacted, and Rollcall's records have no key: set its cleanup.policy to delete", c.Topic)
+	}
+	if limit, err := strconv.Atoi(settings["max.message.bytes"]); err == nil && limit < batchBytes {
+		risks = append(risks, fmt.Sprintf("the topic's max.message.bytes is under %d, so a large batch would hold up all the rest", batchBytes))
+	}
+	if settings["unclean.leader.election.enable"] == "true" {
+		risks = append(risks, "the topic allows unclean leader election, which can lose acknowledged requests")
+	}
+	metadata, err := admin.Metadata(ctx, c.Topic)
+	if err != nil {
+		return nil, err
+	}
+	replicas := metadata.Topics[c.Topic].Partitions.NumReplicas()
+	if len(metadata.Brokers) > 1 && (replicas == 1 || settings["min.insync.replicas"] == "1") {
+		risks = append(risks, "one broker alone can acknowledge a record: give the topic 3 replicas and min.insync.replicas=2")
+	}
+	return risks, nil
+}
