@@ -23,9 +23,10 @@ func TestMain(m *testing.M) { testrig.Main(m) }
 // site is a broker, a topic and a database of one test's own.
 type site struct {
 	*testing.T
-	cfg   Config
-	conn  driver.Conn
-	admin *kadm.Client
+	cfg     Config
+	cluster *database.Cluster
+	conn    driver.Conn
+	admin   *kadm.Client
 }
 
 func newSite(t *testing.T, partitions int32) *site {
@@ -40,9 +41,10 @@ func newSite(t *testing.T, partitions int32) *site {
 		Window:   14 * 24 * time.Hour, Log: zerolog.New(zerolog.NewTestWriter(t)).Level(zerolog.InfoLevel),
 	}}
 	var err error
-	s.conn, err = database.Open(t.Context(), s.cfg.Database, s.cfg.Log)
+	s.cluster, err = database.OpenCluster(t.Context(), s.cfg.Database, s.cfg.Log)
 	s.must(err)
-	t.Cleanup(func() { _ = s.conn.Close() })
+	s.conn = s.cluster.Shards[0].Nodes[0].Conn
+	t.Cleanup(func() { _ = s.cluster.Close() })
 	s.must(s.newProcessor().ensureTopic(t.Context()))
 	client, err := s.cfg.Kafka.Client()
 	s.must(err)
@@ -109,7 +111,7 @@ func (s *site) byHand() *worker {
 	p := s.newProcessor()
 	noWork, cancel := context.WithCancel(s.Context())
 	cancel()
-	p.conn, p.leave = s.conn, cancel
+	p.cluster, p.leave = s.cluster, cancel
 	group, err := p.join(noWork, context.WithoutCancel(s.Context()))
 	s.must(err)
 	w := &worker{Processor: p, group: group, log: s.cfg.Log}

@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
@@ -31,7 +30,7 @@ type Config struct {
 type Processor struct {
 	cfg          Config
 	metrics      metrics
-	conn         driver.Conn
+	cluster      *database.Cluster
 	joined       atomic.Bool
 	granted      atomic.Pointer[term] // the latest in which partitions were handed out
 	throttledLog zerolog.Logger
@@ -52,12 +51,12 @@ func New(cfg Config) *Processor {
 
 // Run waits for ClickHouse and Kafka, and processes until ctx ends. It outlasts their failures.
 func (p *Processor) Run(ctx context.Context) error {
-	conn, err := database.Open(ctx, p.cfg.Database, p.cfg.Log)
+	cluster, err := database.OpenCluster(ctx, p.cfg.Database, p.cfg.Log)
 	if err != nil {
 		return retry.UnlessStopped(ctx, err)
 	}
-	defer conn.Close()
-	p.conn = conn
+	defer cluster.Close()
+	p.cluster = cluster
 
 	for err == nil && ctx.Err() == nil {
 		err = p.takePart(ctx)

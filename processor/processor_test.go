@@ -134,16 +134,16 @@ func (c *countingConn) PrepareBatch(ctx context.Context, query string, opts ...d
 
 func TestABatchCostsAFewStatements(t *testing.T) {
 	s, traffic := newSite(t, 1), recordtest.Traffic(1000)
-	w, conn := s.byHand(), &countingConn{Conn: s.conn}
-	w.conn = conn
+	w, conn := s.byHand(), &countingConn{Conn: s.cluster.Shards[0].Nodes[0].Conn}
+	s.cluster.Shards[0].Nodes[0].Conn = conn
 	s.produce(0, traffic[:1000]...)
 	s.must(w.step(t.Context()))
 	s.produce(0, slices.Concat(traffic[1000:], resent(s, traffic))...)
 	conn.statements.Store(0)
 	s.must(w.step(t.Context()))
 	s.expect(1000)
-	// Three questions, and an insert into each of seven tables.
-	if got := conn.statements.Load(); got > 10 {
+	// Three questions, and an insert into each of eight tables.
+	if got := conn.statements.Load(); got > 11 {
 		t.Errorf("%d statements", got)
 	}
 }

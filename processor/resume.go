@@ -28,7 +28,7 @@ func (w *worker) resume(ctx context.Context) error {
 }
 
 func (w *worker) locate(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, store.Lease)
+	ctx, cancel := context.WithTimeout(ctx, 2*store.Lease)
 	defer cancel()
 	w.term = *w.granted.Load()
 	topic, err := w.cfg.Kafka.Ensure(ctx, w.group)
@@ -36,12 +36,12 @@ func (w *worker) locate(ctx context.Context) error {
 		return err
 	}
 	w.topic = topic.ID
-	if stream := topic.Stream(w.partition); stream != w.store.Stream {
-		w.store, w.index = store.Store{Conn: w.conn, Partition: w.partition, Stream: stream}, nil
-	}
 	// Kafka is asked first: a batch that ends between the two questions then shows as finished.
 	committed, err := w.committed(ctx)
 	if err != nil {
+		return err
+	}
+	if err := w.connect(ctx, topic.Stream(w.partition)); err != nil {
 		return err
 	}
 	if w.progress, err = w.store.Progress(ctx); err != nil {
@@ -59,6 +59,23 @@ func (w *worker) locate(ctx context.Context) error {
 	}
 	if !w.unfinished() && committed.start != w.progress.Next {
 		return w.acknowledge(ctx) // Or an idle partition would show a false lag for ever.
+	}
+	return nil
+}
+
+// connect picks the replica that the worker reads and writes until its next failure, so it always sees its own writes.
+func (w *worker) connect(ctx context.Context, stream uint64) (err error) {
+	if w.shard.Nodes == nil {
+		if w.shard, err = w.cluster.Place(ctx, w.partition, stream); err != nil {
+			return err
+		}
+	}
+	node, err := w.shard.Replica(ctx)
+	if err != nil {
+		return fmt.Errorf("reach ClickHouse: %w", err)
+	}
+	if chosen := (store.Store{Conn: node, Partition: w.partition, Stream: stream}); chosen != w.store {
+		w.store, w.index = chosen, nil
 	}
 	return nil
 }
@@ -101,7 +118,7 @@ func (w *worker) checkLogEnd(ctx context.Context) error {
 
 func (w *worker) loadIndex(ctx context.Context) error {
 	w.index = nil // Two need not be in memory at once.
-	index, err := seen.Load(ctx, w.conn, w.partition)
+	index, err := seen.Load(ctx, w.store.Conn, w.partition)
 	if err != nil {
 		return err
 	}
@@ -123,7 +140,7 @@ func (w *worker) refreshIndex(ctx context.Context, messages []rows.Message) erro
 			oldest = min(oldest, messages[i].Received.Unix())
 		}
 		horizon := time.Unix(oldest, 0).Add(-w.cfg.Window - slack)
-		if err := seen.Expire(ctx, w.conn, w.partition, horizon); err != nil {
+		if err := seen.Expire(ctx, w.store.Conn, w.partition, horizon); err != nil {
 			return err
 		}
 		w.expired = time.Now()

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
@@ -40,6 +41,7 @@ type worker struct {
 
 	term             term // in which it resumed
 	topic            kadm.TopicID
+	shard            database.Shard
 	store            store.Store
 	progress         store.Progress
 	source           *source // nil until resumed

@@ -45,7 +45,7 @@ func (s *Server) source(ctx context.Context) (*insight.Source, error) {
 func (s *Server) lazySource() *insight.Source {
 	return &insight.Source{
 		Reader: counts.NewReader(s.connection), Zone: s.cfg.Database.Zone, Now: s.cfg.Now(),
-		AppName: s.cfg.AppName, PseudonymKey: s.cfg.PseudonymKey, Status: s.status,
+		AppName: s.cfg.AppName, PseudonymKey: s.cfg.PseudonymKey, Status: s.status, Sharded: s.cfg.Database.Cluster != "",
 	}
 }
 

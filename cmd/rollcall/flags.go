@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
 	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 )
 
 type dataFlag struct {
@@ -21,18 +19,6 @@ type dataFlag struct {
 
 type zoneFlag struct {
 	DayZone zone `help:"Time zone in which days are counted. It is fixed once there is data." default:"UTC"`
-}
-
-type clickHouseFlag struct {
-	Clickhouse string `group:"Engines" help:"ClickHouse, in place of the embedded one: clickhouse://user:password@host:9000/database." placeholder:"DSN"`
-}
-
-type kafkaFlags struct {
-	Kafka           []string `group:"Engines" help:"Kafka brokers, in place of the embedded one." placeholder:"HOST:PORT"`
-	KafkaTopic      string   `group:"Engines" help:"The topic, which is created if it is missing." default:"rollcall"`
-	KafkaPartitions uint16   `group:"Engines" help:"Partitions of a new topic (default: 4, or 1 when embedded)." placeholder:"N"`
-	KafkaUser       string   `group:"Engines" help:"User for SASL PLAIN." placeholder:"NAME"`
-	KafkaPassword   string   `group:"Engines" help:"Its password; better given in the environment." placeholder:"SECRET"`
 }
 
 // flags are the same for every role, so that one environment can serve them all.
@@ -75,27 +61,14 @@ func (f *flags) Validate() error {
 		return errors.New("--tls-cert and --tls-key go together")
 	case time.Duration(f.DedupWindow) > year:
 		return errors.New("--dedup-window must be at most 366d")
-	case f.Clickhouse != "":
-		return f.database().Check()
 	}
-	return nil
-}
-
-func (f *kafkaFlags) kafka() kafka.Config {
-	var brokers []string
-	for _, broker := range f.Kafka {
-		if broker = strings.TrimSpace(broker); broker != "" {
-			brokers = append(brokers, broker)
-		}
-	}
-	return kafka.Config{
-		Brokers: brokers, Topic: f.KafkaTopic, Partitions: int32(cmp.Or(f.KafkaPartitions, 4)),
-		User: f.KafkaUser, Password: f.KafkaPassword,
-	}
+	return errors.Join(f.kafkaFlags.Validate(), f.clickHouseFlag.Validate())
 }
 
 func (f *flags) database() database.Config {
-	return database.Config{DSN: f.Clickhouse, Zone: f.DayZone.Location}
+	db := f.clickHouse()
+	db.Zone = f.DayZone.Location
+	return db
 }
 
 type zone struct{ *time.Location }

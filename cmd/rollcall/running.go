@@ -20,7 +20,9 @@ const runningFile = "running.json"
 type running struct {
 	Kafka      kafka.Config
 	ClickHouse string
-	DayZone    string
+	// Database is what ClickHouse's DSN does not say.
+	Database database.Config
+	DayZone  string
 	// Console is the listener's own URL. ConsoleToken opens it until `up` ends.
 	Console      string `json:",omitempty"`
 	ConsoleToken string `json:",omitempty"`
@@ -34,7 +36,7 @@ func (s *stack) announce(topic kafka.Config, db database.Config, c *console) err
 	}
 	s.onStop(func() error { return errors.Join(os.Remove(path), file.Close()) })
 	return errors.Join(
-		json.NewEncoder(file).Encode(running{topic, db.DSN, db.Zone.String(), s.urlOf(c.listener), c.toolToken}),
+		json.NewEncoder(file).Encode(running{topic, db.DSN, db, db.Zone.String(), s.urlOf(c.listener), c.toolToken}),
 		syscall.Flock(int(file.Fd()), syscall.LOCK_EX),
 		os.Rename(file.Name(), path),
 	)
@@ -80,5 +82,6 @@ func findUp(dir, otherwise string) (kafka.Config, database.Config, error) {
 	if err == nil {
 		err = dayZone.UnmarshalText([]byte(up.DayZone))
 	}
-	return up.Kafka, database.Config{DSN: up.ClickHouse, Zone: dayZone.Location}, err
+	up.Database.DSN, up.Database.Zone = up.ClickHouse, dayZone.Location
+	return up.Kafka, up.Database, err
 }

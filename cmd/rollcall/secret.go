@@ -13,12 +13,25 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/login"
 )
 
-// readSecret returns the value of a flag, or else the text of the file that the flag's -file twin names, or "".
+// readSecret is readPassword for a secret that is ours to check, and so must be long.
 func readSecret(flag, value, path string) (string, error) {
+	secret, err := readPassword(flag, value, path)
+	if err != nil || value == "" && path == "" {
+		return "", err
+	}
+	if path != "" {
+		flag += "-file"
+	}
+	if secret = strings.TrimSpace(secret); len(secret) < login.MinSecret {
+		return "", fmt.Errorf("%s: the secret must have at least %d characters; `openssl rand -hex 32` makes a good one", flag, login.MinSecret)
+	}
+	return secret, nil
+}
+
+// readPassword returns the value of a flag, or else the line in the file that the flag's -file twin names, or "".
+func readPassword(flag, value, path string) (string, error) {
 	const maxBytes = 4096
 	switch {
-	case value == "" && path == "":
-		return "", nil
 	case value != "" && path != "":
 		return "", fmt.Errorf("%s and %[1]s-file are both set: pass one", flag)
 	case path != "":
@@ -38,13 +51,14 @@ func readSecret(flag, value, path string) (string, error) {
 	if len(value) > maxBytes {
 		return "", fmt.Errorf("%s: the secret is over %d bytes", flag, maxBytes)
 	}
-	if value = strings.TrimSpace(value); len(value) < login.MinSecret {
-		return "", fmt.Errorf("%s: the secret must have at least %d characters; `openssl rand -hex 32` makes a good one", flag, login.MinSecret)
+	if path != "" {
+		value = strings.TrimRight(value, "\r\n")
 	}
 	return value, nil
 }
 
-// withoutSecrets mends an error of the parser, which quotes a flag's value when that begins with a hyphen.
+// withoutSecrets mends an error of the parser, which quotes a flag's value when that begins with a hyphen,
+// and a DSN that is out of place.
 func withoutSecrets(message string, args []string) string {
 	secretFlag := regexp.MustCompile(`^--.*-(token|secret|key|password)$`)
 	for i := 1; i < len(args); i++ {
@@ -52,5 +66,5 @@ func withoutSecrets(message string, args []string) string {
 			return fmt.Sprintf("%s needs a value; write one that begins with a hyphen as %[1]s=VALUE", args[i-1])
 		}
 	}
-	return message
+	return regexp.MustCompile(`://.*@|password=\S+`).ReplaceAllString(message, "...")
 }

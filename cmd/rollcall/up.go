@@ -103,7 +103,7 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 				return err
 			}
 			// A wrong --day-zone must be found before any client is told a wrong day.
-			db.DSN = clickHouse.DSN()
+			db = database.Config{DSN: clickHouse.DSN(), Zone: db.Zone}
 			conn, err := database.Open(ctx, db, s.log)
 			if err != nil {
 				return err

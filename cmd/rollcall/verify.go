@@ -32,13 +32,22 @@ func (d *date) UnmarshalText(text []byte) error {
 }
 
 func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
-	db := database.Config{DSN: c.Clickhouse}
+	db := c.clickHouse()
 	if db.DSN == "" {
 		if _, db, err = findUp(c.Data, "--clickhouse"); err != nil {
 			return err
 		}
 	}
+	// A shard's aggregates come from its own rows alone.
 	return database.WithSession(ctx, db, func(conn *sql.Conn) error {
+		if db.Cluster != "" {
+			var shard string
+			const name = `SELECT concat(hostName(), ':', toString(tcpPort()))`
+			if err := conn.QueryRowContext(ctx, name).Scan(&shard); err != nil {
+				return err
+			}
+			fmt.Printf("The shard on %s:\n", shard)
+		}
 		return c.verify(ctx, verify.Verifier{Conn: conn, Repair: c.Repair}, log)
 	})
 }

@@ -1,4 +1,15 @@
-// Package database connects the roles to ClickHouse.
+// Package database connects the roles to ClickHouse, be it one server or a cluster.
+//
+// One server is a [Cluster] of one shard with one replica, so the same code serves both:
+//
+//	to read all the data            [Open]
+//	to read or write a shard        [Connect] or [OpenCluster], then [Shard.Replica] of each of Shards
+//	to change a table's definition  [Cluster.Everywhere]
+//	to delete or change rows        [Cluster.OnEachShard]
+//
+// A shard's tables have the same names, in the same database, as one server's. Rows must stay on
+// their shard, together with its progress. The table placement belongs to the cluster and not to
+// the data: a backup leaves it out, and it is worked out again from progress and seen.
 package database
 
 import (
@@ -6,105 +17,79 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"strings"
-	"time"
+	"slices"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
+// ClickHouse's error codes.
 const (
-	defaultDatabase = "rollcall"
-	unknownDatabase = 81 // ClickHouse's error code
+	unknownTable    = 60
+	unknownDatabase = 81
+	readOnly        = 164
+	queryIDInUse    = 216
+	accessDenied    = 497
 )
 
-// Config says where the data is, and how its days are numbered.
-type Config struct {
-	DSN  string
-	Zone *time.Location
+func hasCode(err error, codes ...int32) bool {
+	exception, ok := errors.AsType[*clickhouse.Exception](err)
+	return ok && slices.Contains(codes, exception.Code)
 }
 
-// Check reports whether the DSN can be read.
-func (c Config) Check() error {
-	_, err := c.options()
-	return err
-}
-
-func (c Config) options() (*clickhouse.Options, error) {
-	options, err := clickhouse.ParseDSN(c.DSN)
-	if err != nil || options.Protocol != clickhouse.Native || spillsPassword(c.DSN) {
-		// The parser's own message may quote the password.
-		return nil, errors.New("--clickhouse is not a DSN for the native protocol, like clickhouse://user:password@host:9000/rollcall " +
-			"(percent-encode any of / ? # % in the password)")
+// OpenCluster waits for ClickHouse, creates the database if need be, and brings its schema up to date.
+// A user that may only read waits until another has done that.
+func OpenCluster(ctx context.Context, cfg Config, log zerolog.Logger) (c *Cluster, err error) {
+	if err := cfg.Check(); err != nil {
+		return nil, err
 	}
-	options.Auth.Database = cmp.Or(options.Auth.Database, defaultDatabase)
-	options.DialTimeout = cmp.Or(options.DialTimeout, 10*time.Second)
-	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, 32)
-	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, 16)
-	return options, nil
-}
-
-// spillsPassword reports a password that an unescaped /, ? or # cuts short. Its pieces would be
-// taken for a host and a database, and so be logged.
-func spillsPassword(dsn string) bool {
-	u, err := url.Parse(dsn)
-	if err != nil {
-		return true
-	}
-	firstOption, _, _ := strings.Cut(u.RawQuery, "=")
-	return strings.Contains(u.EscapedPath()+firstOption+u.Fragment, "@")
-}
-
-// Open waits for ClickHouse, creates the database if need be, and brings its schema up to date.
-func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, error) {
-	options, err := cfg.options()
+	err = retry.Until(ctx, log, "use ClickHouse", func() (err error) {
+		if c, err = Connect(ctx, cfg); err != nil {
+			return err
+		}
+		if err = c.prepare(ctx, log); err != nil {
+			_ = c.Close() // The first error says more.
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	conn, err := clickhouse.Open(options)
+	return c, nil
+}
+
+// Open is OpenCluster for one connection that reads all the data. Only with one server can it write.
+func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, error) {
+	c, err := OpenCluster(ctx, cfg, log)
 	if err != nil {
-		return nil, fmt.Errorf("--clickhouse: %w", err)
+		return nil, err
 	}
-	err = retry.Until(ctx, log, "use ClickHouse", func() error {
-		err := conn.Ping(ctx)
-		if exception, ok := errors.AsType[*clickhouse.Exception](err); ok && exception.Code == unknownDatabase {
-			err = create(ctx, *options)
+	if err := c.Close(); err != nil {
+		return nil, err
+	}
+	if cfg.Cluster == "" {
+		return clickhouse.Open(&c.options)
+	}
+	return clickhouse.Open(c.gatheredOptions())
+}
+
+func (c *Cluster) prepare(ctx context.Context, log zerolog.Logger) error {
+	if err := c.migrate(ctx, log); err != nil {
+		return err
+	}
+	for _, shard := range c.Shards {
+		node, err := shard.first(func(n *Node) error { return n.Ping(ctx) })
+		if err == nil {
+			err = pinZone(ctx, node, c.cfg.Zone.String())
 		}
 		if err != nil {
 			return err
 		}
-		if err := migrate(ctx, cfg); err != nil {
-			return err
-		}
-		return pinZone(ctx, conn, cfg.Zone.String())
-	})
-	if err != nil {
-		return nil, errors.Join(err, conn.Close())
 	}
-	return conn, nil
-}
-
-func create(ctx context.Context, options clickhouse.Options) error {
-	name := strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(options.Auth.Database)
-	options.Auth.Database = ""
-	conn, err := clickhouse.Open(&options)
-	if err != nil {
-		return err
-	}
-	return errors.Join(conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS `"+name+"`"), conn.Close())
-}
-
-func migrate(ctx context.Context, cfg Config) error {
-	db, err := cfg.openSQL()
-	if err != nil {
-		return err
-	}
-	return errors.Join(schema.Migrate(ctx, db), db.Close())
+	return nil
 }
 
 // pinZone records the zone, which can change only while there is no data.
@@ -122,7 +107,11 @@ func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
 	case pinned != "" && hasData:
 		return retry.Permanent(fmt.Errorf("the stored data counts days in %s, not %s: pass --day-zone %s", pinned, zone, pinned))
 	}
-	return conn.Exec(ctx, `INSERT INTO settings SELECT 'day_zone', {zone:String}`, clickhouse.Named("zone", zone))
+	err = conn.Exec(ctx, `INSERT INTO settings SELECT 'day_zone', {zone:String}`, clickhouse.Named("zone", zone))
+	if hasCode(err, readOnly, accessDenied) {
+		return fmt.Errorf("this user may only read, and no processor has yet started with --day-zone %s", zone)
+	}
+	return err
 }
 
 // Select runs a query, and calls scan for each row.

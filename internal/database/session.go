@@ -9,13 +9,35 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 )
 
-// WithSession gives a tool one connection, on which temporary tables last from one statement to
-// the next. The native pool cannot promise that, even with a size of one. It neither waits nor migrates.
+// WithSession gives a tool one connection to each shard in turn, on which temporary tables last from one
+// statement to the next. The native pool cannot promise that, even with a size of one. It neither waits nor migrates.
 func WithSession(ctx context.Context, cfg Config, use func(*sql.Conn) error) (err error) {
-	db, err := cfg.openSQL()
+	c, err := Connect(ctx, cfg)
 	if err != nil {
+		return fmt.Errorf("reach ClickHouse: %w", err)
+	}
+	defer func() { err = errors.Join(err, c.Close()) }()
+	if err := c.checkAddresses(ctx); err != nil {
 		return err
 	}
+	for _, shard := range c.Shards {
+		failure := shard.withSession(ctx, use)
+		if failure != nil && cfg.Cluster != "" {
+			failure = fmt.Errorf("shard %d: %w", shard.Number, failure)
+		}
+		err = errors.Join(err, failure)
+	}
+	return err
+}
+
+func (s Shard) withSession(ctx context.Context, use func(*sql.Conn) error) (err error) {
+	node, err := s.Replica(ctx)
+	if err != nil {
+		return fmt.Errorf("reach ClickHouse: %w", err)
+	}
+	options := node.options
+	options.MaxOpenConns, options.MaxIdleConns = 0, 0 // database/sql has its own pool.
+	db := clickhouse.OpenDB(&options)
 	defer func() { err = errors.Join(err, db.Close()) }()
 	conn, err := db.Conn(ctx)
 	if err != nil {
@@ -26,13 +48,4 @@ func WithSession(ctx context.Context, cfg Config, use func(*sql.Conn) error) (er
 		return fmt.Errorf("find Rollcall's tables in ClickHouse: %w", err)
 	}
 	return use(conn)
-}
-
-func (c Config) openSQL() (*sql.DB, error) {
-	options, err := c.options()
-	if err != nil {
-		return nil, err
-	}
-	options.MaxOpenConns, options.MaxIdleConns = 0, 0 // database/sql has its own pool.
-	return clickhouse.OpenDB(options), nil
 }

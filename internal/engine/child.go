@@ -18,10 +18,9 @@ const childVariable = "_ROLLCALL_ENGINE_CHILD"
 
 // childSpec travels on the child's standard input, where ps cannot show it.
 type childSpec struct {
-	Dir      string
-	Library  string
-	Port     int
-	Password string
+	Dir     string
+	Library string
+	Node
 }
 
 // RunChild runs an engine if this process was started to be one, and returns

@@ -30,8 +30,9 @@ var (
 func serveClickHouse(ctx context.Context, spec childSpec) error {
 	passwordHash := sha256.Sum256([]byte(spec.Password))
 	for name, content := range map[string]string{
-		"config.xml": clickHouseConfig,
-		"users.xml":  strings.Replace(clickHouseUsers, "PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]), 1),
+		"config.xml": strings.Replace(clickHouseConfig, "</clickhouse>", spec.Server+"</clickhouse>", 1),
+		"users.xml": strings.NewReplacer("PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]),
+			"</users>", spec.Users+"</users>", "</profiles>", spec.Profiles+"</profiles>").Replace(clickHouseUsers),
 	} {
 		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
 			return err

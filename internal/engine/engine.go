@@ -31,4 +31,14 @@ type Config struct {
 	Library string
 	// Log receives the engine's warnings and restarts. The zero value discards them.
 	Log zerolog.Logger
+	// Node is for tests, which join several ClickHouse engines in a cluster.
+	Node Node
+}
+
+// Node fixes what an engine would otherwise choose for itself. Each field is optional.
+type Node struct {
+	Port     int
+	Password string
+	// These are XML elements to add to ClickHouse's configuration, its users and its profiles.
+	Server, Users, Profiles string
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -41,13 +42,16 @@ func startSupervisor(ctx context.Context, name string, cfg Config, probe func(co
 	if err != nil {
 		return nil, err
 	}
-	port, err := FreePort(ctx)
-	if err != nil {
-		return nil, err
+	node := cfg.Node
+	node.Password = cmp.Or(node.Password, rand.Text())
+	if node.Port == 0 {
+		if node.Port, err = FreePort(ctx); err != nil {
+			return nil, err
+		}
 	}
 	s := &supervisor{
 		name:  name,
-		spec:  childSpec{Dir: dir, Library: cfg.Library, Port: port, Password: rand.Text()},
+		spec:  childSpec{Dir: dir, Library: cfg.Library, Node: node},
 		log:   cfg.Log.With().Str("engine", name).Logger(),
 		probe: probe,
 	}

@@ -1,18 +1,6 @@
 // Package schema holds the ClickHouse tables' migrations, and the meaning of what they store.
 package schema
 
-import (
-	"context"
-	"database/sql"
-	"embed"
-	"fmt"
-	"io/fs"
-
-	"github.com/pressly/goose/v3"
-
-	"github.com/rollcall-telemetry/rollcall/internal/retry"
-)
-
 // NoPreviousPing is the gap of a client that has never pinged, or does not know when it did.
 const NoPreviousPing = 65535
 
@@ -46,30 +34,3 @@ const (
 
 // Outcomes lists them all.
 var Outcomes = []string{OutcomeSucceeded, OutcomeFailed, OutcomeRebooted, OutcomeRoutine, OutcomeNone}
-
-//go:embed migrations/*.sql
-var files embed.FS
-
-// Migrate applies the migrations that db lacks.
-func Migrate(ctx context.Context, db *sql.DB) error {
-	migrations, err := fs.Sub(files, "migrations")
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(goose.DialectClickHouse, db, migrations,
-		goose.WithTableName("migrations"), goose.WithDisableGlobalRegistry(true))
-	if err != nil {
-		return err
-	}
-	if _, err := provider.Up(ctx); err != nil {
-		return fmt.Errorf("migrate the schema: %w", err)
-	}
-	stored, known, err := provider.GetVersions(ctx)
-	if err != nil {
-		return err
-	}
-	if stored > known {
-		return retry.Permanent(fmt.Errorf("the database has schema version %d, and this release knows only %d: upgrade Rollcall", stored, known))
-	}
-	return nil
-}

@@ -89,8 +89,7 @@ func (a sums) differences(ctx context.Context, s session) (uint64, error) {
 	if err := awaitStored(ctx, s, held); err != nil {
 		return 0, err
 	}
-	err = s.exec(ctx, fmt.Sprintf(`
-		CREATE OR REPLACE TEMPORARY TABLE corrections ENGINE = Memory AS
+	err = s.keep(ctx, "corrections", fmt.Sprintf(`
 		SELECT %[1]s, %[2]s FROM (
 			SELECT %[1]s, %[3]s FROM aggregate_copy WHERE %[4]s
 			UNION ALL
@@ -115,7 +114,7 @@ func (a sums) copyDay(ctx context.Context, s session) (map[uint64]uint64, error)
 		return nil, err
 	}
 	// One scan sees the counts and the marks at the same moment.
-	err = s.exec(ctx, fmt.Sprintf(`CREATE OR REPLACE TEMPORARY TABLE aggregate_copy ENGINE = Memory AS
+	err = s.keep(ctx, "aggregate_copy", fmt.Sprintf(`
 		SELECT %s, %s, batch FROM %s WHERE day = {day:Date} OR NOT (%s)`, a.keyList(), a.each("%s", ", "), a.table, notMark))
 	if err != nil {
 		return nil, err

@@ -53,6 +53,14 @@ func (s session) exec(ctx context.Context, statement string, args ...any) error 
 	return err
 }
 
+// keep puts a query's rows in a temporary table. Only recent servers can replace one in a single step.
+func (s session) keep(ctx context.Context, table, query string, args ...any) error {
+	if _, err := s.conn.ExecContext(ctx, "DROP TEMPORARY TABLE IF EXISTS "+table); err != nil {
+		return err
+	}
+	return s.exec(ctx, "CREATE TEMPORARY TABLE "+table+" ENGINE = Memory AS "+query, args...)
+}
+
 func (s session) scan(ctx context.Context, query string, dest any) error {
 	return s.conn.QueryRowContext(ctx, query, clickhouse.Named("day", s.day.String())).Scan(dest)
 }

@@ -29,10 +29,10 @@ func must(t *testing.T, err error) {
 // newStore has a database of its own.
 func newStore(t *testing.T) Store {
 	t.Helper()
-	conn, err := database.Open(t.Context(), database.Config{DSN: testrig.ClickHouse(t), Zone: time.UTC}, zerolog.Nop())
+	cluster, err := database.OpenCluster(t.Context(), database.Config{DSN: testrig.ClickHouse(t), Zone: time.UTC}, zerolog.Nop())
 	must(t, err)
-	t.Cleanup(func() { _ = conn.Close() })
-	return Store{Conn: conn, Stream: 1 << 63}
+	t.Cleanup(func() { _ = cluster.Close() })
+	return Store{Conn: cluster.Shards[0].Nodes[0], Stream: 1 << 63}
 }
 
 func tablesOf(values [][]byte) *rows.Tables {

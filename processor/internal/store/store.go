@@ -33,7 +33,7 @@ const (
 
 // Store writes one stream, that is, one partition of one topic.
 type Store struct {
-	Conn      driver.Conn
+	Conn      *database.Node
 	Partition int32
 	Stream    uint64
 }
@@ -64,7 +64,10 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 	}
 	adding := summingBlocks(t, at)
 
-	var err error
+	quorum, err := s.Conn.Quorum(ctx)
+	if err != nil {
+		return err
+	}
 	if b.Retried {
 		if adding, err = s.lacking(ctx, adding, b.End, progress.StoredAt); err != nil {
 			return err
@@ -76,17 +79,17 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 		if n == maxTokens {
 			return fmt.Errorf("%s does not show the batch that it accepted", adding[0].table)
 		}
-		if err := s.insertAll(ctx, adding, merging, s.token(b, n)); err != nil {
+		if err := s.insertAll(ctx, adding, merging, terms{s.token(b, n), quorum}); err != nil {
 			return err
 		}
 		merging = nil
-		if adding, err = s.lacking(ctx, adding, b.End, progress.StoredAt); err != nil {
+		if adding, err = s.stillLacking(ctx, adding, b.End, progress.StoredAt); err != nil {
 			return err
 		}
 	}
 
 	totals := progress.Totals.Plus(t.Totals)
-	if err := insert(ctx, s.Conn, s.progressBlock(b, totals), ""); err != nil {
+	if err := insert(ctx, s.Conn, s.progressBlock(b, totals), terms{quorum: quorum}); err != nil {
 		return err
 	}
 	progress.Next, progress.StoredAt, progress.Totals = b.End, b.StoredAt, totals
@@ -105,15 +108,15 @@ func (s Store) token(b *Batch, n int) string {
 	return fmt.Sprintf("%d-%d-%d", s.Stream, b.End, n)
 }
 
-func (s Store) insertAll(ctx context.Context, adding, merging []*block, token string) error {
+func (s Store) insertAll(ctx context.Context, adding, merging []*block, t terms) error {
 	var inserts errgroup.Group
 	inserts.SetLimit(parallelInserts)
 	for _, b := range adding {
-		inserts.Go(func() error { return insert(ctx, s.Conn, b, token) })
+		inserts.Go(func() error { return insert(ctx, s.Conn, b, t) })
 	}
 	for _, b := range merging {
 		if b.rows > 0 {
-			inserts.Go(func() error { return insert(ctx, s.Conn, b, "") })
+			inserts.Go(func() error { return insert(ctx, s.Conn, b, terms{quorum: t.quorum}) })
 		}
 	}
 	return inserts.Wait()
@@ -126,6 +129,19 @@ func (s Store) lacking(ctx context.Context, blocks []*block, end int64, since ti
 	}
 	last, err := s.LastBatches(ctx, since)
 	return slices.DeleteFunc(blocks, func(each *block) bool { return last[each.table].End >= end }), err
+}
+
+// stillLacking is lacking after an insert. That may have been dropped as the copy of one that
+// another replica took, whose part must come here before a new token is tried.
+func (s Store) stillLacking(ctx context.Context, blocks []*block, end int64, since time.Time) ([]*block, error) {
+	blocks, err := s.lacking(ctx, blocks, end, since)
+	if err != nil || len(blocks) == 0 {
+		return nil, err
+	}
+	if err := s.Conn.Sync(ctx); err != nil {
+		return nil, err
+	}
+	return s.lacking(ctx, blocks, end, since)
 }
 
 // LastBatch is the newest batch that a table has of a stream.

@@ -48,9 +48,15 @@ func addConstant[R, V any](t table[R], name string, value V) {
 	add(t, name, func(*R) V { return value })
 }
 
-// insert sends b as a single block. With a token, ClickHouse drops it if it has seen that token.
-func insert(ctx context.Context, conn driver.Conn, b *block, token string) error {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(token, Lease)))
+// terms are how an insert is made.
+type terms struct {
+	token  string // if set, ClickHouse drops the block if it has seen this before
+	quorum int    // if set, the replicas that must have the block
+}
+
+// insert sends b as a single block.
+func insert(ctx context.Context, conn driver.Conn, b *block, t terms) error {
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(t, Lease)))
 	names := make([]string, len(b.columns))
 	for i, c := range b.columns {
 		names[i] = c.name
@@ -70,12 +76,15 @@ func insert(ctx context.Context, conn driver.Conn, b *block, token string) error
 	return nil
 }
 
-func insertSettings(token string, patience time.Duration) clickhouse.Settings {
+func insertSettings(t terms, patience time.Duration) clickhouse.Settings {
 	return clickhouse.Settings{
 		// These differ by version, so none is left to its default.
 		"async_insert":               0,
 		"insert_deduplicate":         1,
-		"insert_deduplication_token": token,
+		"insert_deduplication_token": t.token,
+		"insert_quorum":              t.quorum,
+		"insert_quorum_parallel":     1,
+		"insert_quorum_timeout":      (patience / 2).Milliseconds(),
 		// A block that was split would not be stored atomically.
 		"max_insert_block_size": 1 << 30,
 		// A client that freezes between its block and its end mark is cut off.

@@ -15,7 +15,7 @@ func TestAHugeBlockIsOnePart(t *testing.T) {
 	// ClickHouse's defaults for a block are about a million rows, and 256 MiB.
 	huge := newTable("huge", make([]uint32, 1_200_000))
 	addConstant(huge, "n", uint32(1))
-	must(t, insert(t.Context(), s.Conn, huge.block, "token"))
+	must(t, insert(t.Context(), s.Conn, huge.block, terms{token: "token"}))
 	var parts, rows uint64
 	must(t, s.Conn.QueryRow(t.Context(), `SELECT uniqExact(_part), count() FROM huge`).Scan(&parts, &rows))
 	if parts != 1 || rows != uint64(huge.rows) {
@@ -27,7 +27,7 @@ func TestAHugeBlockIsOnePart(t *testing.T) {
 func TestAClientThatFreezesAfterItsBlockIsCutOff(t *testing.T) {
 	t.Parallel()
 	s := newStore(t)
-	settings := insertSettings("token", time.Second)
+	settings := insertSettings(terms{token: "token"}, time.Second)
 	ctx := clickhouse.Context(t.Context(), clickhouse.WithSettings(settings), clickhouse.WithQueryID("frozen"))
 	batch, err := s.Conn.PrepareBatch(ctx, "INSERT INTO refusals (stored_at, deadline)")
 	must(t, err)

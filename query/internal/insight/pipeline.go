@@ -7,6 +7,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 )
 
@@ -108,6 +109,6 @@ func (s *Source) Storage(ctx context.Context, params url.Values) (List[StoredTab
 	}
 	rows, err := collect(ctx, s, func(t *StoredTable) []any { return []any{&t.Table, &t.Rows, &t.Bytes, &t.UncompressedBytes} }, `
 		SELECT table, toInt64(sum(rows)), toInt64(sum(bytes_on_disk)) AS size, toInt64(sum(data_uncompressed_bytes))
-		FROM system.parts WHERE database = currentDatabase() AND active GROUP BY table ORDER BY size DESC, table`)
+		FROM `+database.Parts(s.Sharded)+` WHERE active GROUP BY table ORDER BY size DESC, table`)
 	return List[StoredTable]{rows}, err
 }

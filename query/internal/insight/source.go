@@ -28,6 +28,8 @@ type Source struct {
 	Reader *counts.Reader
 	Zone   *time.Location
 	Now    time.Time
+	// Sharded says that Reader reads a cluster.
+	Sharded bool
 	// AppName, if set, returns an app's name for people, or "".
 	AppName func(id string) string
 	// PseudonymKey, if set, replaces App-V user names with pseudonyms, in answers and in filters.

@@ -1,0 +1,41 @@
+package database
+
+import (
+	"context"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// alone runs work while no other role does, for up to an hour.
+//
+// ClickHouse has no locks, but it runs only one query with a given id, and ends a query whose
+// client has died. So the lock is a slow query on the cluster's first server.
+func (c *Cluster) alone(ctx context.Context, work func() error) error {
+	node := c.Shards[0].Nodes[0]
+	holding, release := context.WithCancel(ctx)
+	defer release()
+	for {
+		rows, err := node.Query(clickhouse.Context(holding, clickhouse.WithQueryID("rollcall-lock-"+c.options.Auth.Database)),
+			`SELECT sleepEachRow(0.05) FROM numbers(72000) SETTINGS max_block_size = 1, replace_running_query = 0`)
+		if hasCode(err, queryIDInUse) {
+			if err := retry.Sleep(ctx, 50*time.Millisecond); err != nil {
+				return err
+			}
+			continue
+		} else if err != nil {
+			return node.blame(err)
+		}
+		released := make(chan struct{})
+		go func() {
+			defer close(released)
+			_ = rows.Close() // It reads until the query is cancelled.
+		}()
+		err = work()
+		release()
+		<-released
+		return err
+	}
+}

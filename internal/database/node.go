@@ -1,0 +1,119 @@
+package database
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/proto"
+
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// oldestServer is the first long-term release in which the analyzer, for which the queries are
+// written, is on by default. All else that Rollcall uses is older.
+var oldestServer = proto.Version{Major: 24, Minor: 8}
+
+// syncTimeout leaves a caller time to try another replica.
+const syncTimeout = 15 * time.Second
+
+// Node is one server, with Rollcall's database as the current one.
+type Node struct {
+	driver.Conn
+
+	options  clickhouse.Options
+	hasPeers bool
+}
+
+func newNode(options clickhouse.Options, addresses ...string) (*Node, error) {
+	options.Addr = addresses
+	conn, err := clickhouse.Open(&options)
+	if err != nil {
+		return nil, fmt.Errorf("--clickhouse: %w", err)
+	}
+	return &Node{Conn: conn, options: options}, nil
+}
+
+// Address is the server's host and port.
+func (n *Node) Address() string {
+	return strings.Join(n.options.Addr, ",")
+}
+
+func (n *Node) blame(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", n.Address(), err)
+}
+
+// Sync waits until the server has every part that its shard has accepted. While the only copy
+// of one is on a replica that is away it fails, as going on without it could count a batch twice.
+func (n *Node) Sync(ctx context.Context) error {
+	if !n.hasPeers {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
+	defer cancel()
+	var replicated, plain []string
+	err := n.QueryRow(ctx, `
+		SELECT groupArrayIf(name, engine LIKE 'Replicated%'), groupArrayIf(name, engine NOT LIKE 'Replicated%')
+		FROM system.tables WHERE database = currentDatabase() AND engine LIKE '%MergeTree'`).Scan(&replicated, &plain)
+	switch {
+	case err != nil:
+		return err
+	case len(plain) > 0:
+		return fmt.Errorf("the shard has several replicas, but the table %s is not replicated: convert it", plain[0])
+	case len(replicated) == 0:
+		return errors.New("this replica has no tables: create them as another replica has them")
+	}
+	for _, table := range replicated {
+		if err := n.Exec(ctx, "SYSTEM SYNC REPLICA "+quoted(table)+" LIGHTWEIGHT"); err != nil {
+			return fmt.Errorf("catch up with the other replicas of %s: %w", table, err)
+		}
+	}
+	return nil
+}
+
+// Quorum is the insert_quorum for now: 2 while two replicas are up, so that either may fail, and else 0.
+func (n *Node) Quorum(ctx context.Context) (int, error) {
+	if !n.hasPeers {
+		return 0, nil
+	}
+	var quorum uint8
+	err := n.QueryRow(ctx, `SELECT if(max(active_replicas) > 1, 2, 0) FROM system.replicas
+		WHERE database = currentDatabase() AND table = 'progress'`).Scan(&quorum)
+	if err != nil {
+		return 0, fmt.Errorf("count the replicas: %w", err)
+	}
+	return int(quorum), nil
+}
+
+// ensureDatabase asks for no right to create one that exists.
+func (n *Node) ensureDatabase(ctx context.Context, name string) error {
+	err := using(n.options, name, func(conn driver.Conn) error { return conn.Ping(ctx) })
+	if hasCode(err, unknownDatabase) {
+		err = using(n.options, "", func(conn driver.Conn) error {
+			if err := checkServer(conn); err != nil {
+				return err
+			}
+			return conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+quoted(name))
+		})
+	}
+	return n.blame(err)
+}
+
+func checkServer(conn driver.Conn) error {
+	server, err := conn.ServerVersion()
+	if err != nil || proto.CheckMinVersion(oldestServer, server.Version) {
+		return err
+	}
+	return retry.Permanent(fmt.Errorf("ClickHouse %s is too old: Rollcall needs %d.%d or later", server.Version, oldestServer.Major, oldestServer.Minor))
+}
+
+func quoted(name string) string {
+	return "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(name) + "`"
+}

@@ -1,0 +1,139 @@
+package testrig
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/engine"
+)
+
+// Servers is several embedded ClickHouse engines that know each other as clusters.
+type Servers struct {
+	Engines []*engine.ClickHouse
+
+	password string
+	ports    []int
+}
+
+// Layout says how to join the engines, which count from 0.
+type Layout struct {
+	Engines int
+	// Clusters lists, by each cluster's name, the replicas of each shard.
+	Clusters map[string][][]int
+	// Server, if set, returns more of an engine's configuration.
+	Server func(number int) string
+}
+
+// readers may only read: the first by its grants and readonly = 2, and the second with readonly = 1.
+const (
+	readers = `<reader><password>%[1]s</password><networks><ip>127.0.0.1</ip></networks><profile>reader</profile>
+		<grants><query>GRANT SELECT ON *.*</query></grants></reader>
+		<strict><password>%[1]s</password><networks><ip>127.0.0.1</ip></networks><profile>strict</profile></strict>`
+	readerProfiles = `<reader><readonly>2</readonly></reader><strict><readonly>1</readonly></strict>`
+)
+
+// StartServers starts the engines of a layout, each in a folder of dir.
+func StartServers(ctx context.Context, dir string, layout Layout) (*Servers, error) {
+	library, err := locateLibrary()
+	if err != nil {
+		return nil, err
+	}
+	s := &Servers{Engines: make([]*engine.ClickHouse, layout.Engines), password: rand.Text()}
+	if s.ports, err = freePorts(ctx, layout.Engines); err != nil {
+		return nil, err
+	}
+	var starting errgroup.Group
+	for i, port := range s.ports {
+		node := engine.Node{
+			Port: port, Password: s.password, Server: s.remoteServers(layout), Users: fmt.Sprintf(readers, s.password), Profiles: readerProfiles,
+		}
+		if layout.Server != nil {
+			node.Server += layout.Server(i)
+		}
+		starting.Go(func() (err error) {
+			s.Engines[i], err = engine.StartClickHouse(ctx, engine.Config{Dir: filepath.Join(dir, strconv.Itoa(i)), Library: library, Node: node})
+			return err
+		})
+	}
+	if err := starting.Wait(); err != nil {
+		return nil, errors.Join(err, s.Stop())
+	}
+	return s, nil
+}
+
+// ClickHouseServers is StartServers for this test alone.
+func ClickHouseServers(t testing.TB, layout Layout) *Servers {
+	t.Helper()
+	requireMain(t)
+	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
+	defer cancel()
+	s, err := StartServers(ctx, t.TempDir(), layout)
+	require(t, err)
+	t.Cleanup(func() { _ = s.Stop() }) // One that has to be killed is gone too.
+	return s
+}
+
+func (s *Servers) remoteServers(layout Layout) string {
+	var xml strings.Builder
+	for name, shards := range layout.Clusters {
+		xml.WriteString("<" + name + ">")
+		for _, replicas := range shards {
+			xml.WriteString("<shard>")
+			for _, i := range replicas {
+				fmt.Fprintf(&xml, "<replica><host>127.0.0.1</host><port>%d</port><user>rollcall</user><password>%s</password></replica>", s.ports[i], s.password)
+			}
+			xml.WriteString("</shard>")
+		}
+		xml.WriteString("</" + name + ">")
+	}
+	return "<remote_servers>" + xml.String() + "</remote_servers>"
+}
+
+// Password is that of every user.
+func (s *Servers) Password() string { return s.password }
+
+// Addr returns an engine's host and port.
+func (s *Servers) Addr(number int) string { return loopbackAddr(s.ports[number]) }
+
+// DSN names some of the engines, and no password. The user is rollcall, reader or strict.
+func (s *Servers) DSN(user, database string, engines ...int) string {
+	addresses := make([]string, len(engines))
+	for i, number := range engines {
+		addresses[i] = s.Addr(number)
+	}
+	return "clickhouse://" + user + "@" + strings.Join(addresses, ",") + "/" + database
+}
+
+// Stop stops them all.
+func (s *Servers) Stop() error {
+	var stopping errgroup.Group
+	for _, each := range s.Engines {
+		if each != nil {
+			stopping.Go(each.Stop)
+		}
+	}
+	return stopping.Wait()
+}
+
+func freePorts(ctx context.Context, n int) (ports []int, err error) {
+	for taken := map[int]bool{}; len(ports) < n; {
+		port, err := engine.FreePort(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if !taken[port] {
+			taken[port], ports = true, append(ports, port)
+		}
+	}
+	return ports, nil
+}
+
+func loopbackAddr(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
