@@ -34,7 +34,7 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 		return tooLarge(limit)
 	}
 	if stream := ctx.RequestBodyStream(); stream != nil {
-		switch err := b.fill(stream, length, limit, budget); {
+		switch err := b.fill(ctx, stream, length, limit, budget); {
 		case isTimeout(err):
 			return &timedOut
 		case err != nil:
@@ -52,7 +52,7 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 	b.bytes = nil
 	inflater, err := gzip.NewReader(bytes.NewReader(compressed))
 	if err == nil {
-		err = b.fill(inflater, -1, limit, budget)
+		err = b.fill(ctx, inflater, -1, limit, budget)
 	}
 	if err != nil {
 		return asRefusal(err, limit, unparsable(fmt.Errorf("the body is damaged gzip: %w", err)))
@@ -76,7 +76,7 @@ func asRefusal(err error, limit int, otherwise *refusal) *refusal {
 }
 
 // fill takes memory as bytes arrive, so that a client which only announces a large body holds little.
-func (b *body) fill(r io.Reader, length, limit int, budget *semaphore.Weighted) error {
+func (b *body) fill(ctx *fasthttp.RequestCtx, r io.Reader, length, limit int, budget *semaphore.Weighted) error {
 	if length >= 0 {
 		limit = length
 	}
@@ -98,6 +98,7 @@ func (b *body) fill(r io.Reader, length, limit int, budget *semaphore.Weighted) 
 			}
 			b.bytes = append(make([]byte, 0, size), b.bytes...)
 		}
+		noteHeld(ctx, cap(b.bytes))
 		n, err := r.Read(b.bytes[len(b.bytes):cap(b.bytes)])
 		b.bytes = b.bytes[:len(b.bytes)+n]
 		if errors.Is(err, io.EOF) {

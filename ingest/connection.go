@@ -3,7 +3,6 @@ package ingest
 import (
 	"bufio"
 	"context"
-	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -42,11 +41,7 @@ func (s *Server) answerBeforeClosing(ctx *fasthttp.RequestCtx) {
 		if half, ok := conn.(interface{ CloseWrite() error }); ok {
 			_ = half.CloseWrite()
 		}
-		// fasthttp no longer counts this connection against the limit.
-		if s.lingering.TryAcquire(1) {
-			defer s.lingering.Release(1)
-			_, _ = io.Copy(io.Discard, conn)
-		}
+		_, _ = io.Copy(io.Discard, conn)
 	})
 }
 
@@ -59,11 +54,6 @@ type patientListener struct {
 func (l patientListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
-		// Past --max-connections fasthttp writes its 503 in the accepting loop, where a client that
-		// stalls in its handshake would stop all others. A connection that is served gets a new deadline.
-		if secure, ok := conn.(*tls.Conn); ok {
-			_ = secure.SetDeadline(time.Now()) // It fails only if the client has gone.
-		}
 		if !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) {
 			return conn, err
 		}

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -68,6 +69,7 @@ type Server struct {
 	http      *fasthttp.Server
 	metrics   metrics
 
+	peers      *peers
 	bodyBudget *semaphore.Weighted
 	workspaces pool[workspace]
 	batches    pool[spool.Batch]
@@ -79,8 +81,7 @@ type Server struct {
 	turnedAway uint32     // connections, as far as they are in the tally
 
 	// Connections that were refused while still sending are read to their end, for as long as Run runs.
-	lingering *semaphore.Weighted
-	running   context.Context
+	running context.Context
 
 	// Frequent events are counted; only a few are kept or logged.
 	samples      *rate.Limiter
@@ -100,7 +101,7 @@ func Open(cfg Config) (*Server, error) {
 		calendar:     calendar{zone: cfg.Zone},
 		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),
-		lingering:    semaphore.NewWeighted(int64(cfg.MaxConnections)),
+		peers:        newPeers(cfg),
 		samples:      rate.NewLimiter(1, 100),
 		throttledLog: retry.Throttle(cfg.Log),
 	}
@@ -109,7 +110,7 @@ func Open(cfg Config) (*Server, error) {
 		ErrorHandler:                 s.refuseUnreadable,
 		ExpectHandler:                s.expect,
 		Logger:                       quietLogger{cfg.Log},
-		Concurrency:                  cfg.MaxConnections,
+		Concurrency:                  math.MaxInt32, // peers keeps the limit.
 		ReadTimeout:                  cfg.ReadTimeout,
 		WriteTimeout:                 cfg.ReadTimeout,
 		ReadBufferSize:               8 << 10, // also the limit on headers
@@ -137,9 +138,10 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 	var workers sync.WaitGroup
 	workers.Go(func() { s.publisher.Run(background, s.spool) })
 	workers.Go(func() { s.spoolTallies(background) })
+	workers.Go(func() { s.peers.sweep(background) })
 
 	served := make(chan error, 1)
-	go func() { served <- s.http.Serve(patientListener{listener, s.throttledLog}) }()
+	go func() { served <- s.http.Serve(peerListener{patientListener{listener, s.throttledLog}, s.peers}) }()
 	var err error
 	select {
 	case err = <-served:

@@ -63,17 +63,6 @@ func TestAFailingSpoolRecoversWithNoRequestToTryIt(t *testing.T) {
 	r.expectPublished(outcomes{"spool_error": 1})
 }
 
-func TestConnectionsPastTheLimitAreRefusedAndCounted(t *testing.T) {
-	r := startRig(t, func(cfg *Config) { cfg.MaxConnections = 2 })
-	first, second := r.dial(), r.dial()
-	ping := head("POST", omahaPath, sized(len(pingBody))) + pingBody
-	r.expect(first.send(ping).reply(), 200)
-	r.expect(second.send(ping).reply(), 200)
-	r.expect(r.dial().reply(), 503)
-	r.expect(second.send(ping).reply(), 200)
-	r.expectPublished(outcomes{"accepted": 3, "too_many_connections": 1})
-}
-
 func TestSlowClientsTimeOut(t *testing.T) {
 	r := startRig(t, func(cfg *Config) { cfg.ReadTimeout = 2 * time.Second })
 	clients := []client{

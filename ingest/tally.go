@@ -49,7 +49,7 @@ func (s *Server) spoolTallies(ctx context.Context) {
 func (s *Server) spoolTally() {
 	s.tallying.Lock()
 	defer s.tallying.Unlock()
-	if total := s.http.GetRejectedConnectionsCount(); total != s.turnedAway {
+	if total := s.peers.turnedAway.Load(); total != s.turnedAway {
 		s.metrics.refused.WithLabelValues(crowded.reason).Add(float64(total - s.turnedAway))
 		s.unspooled.add("", &crowded, uint64(total-s.turnedAway))
 		s.turnedAway = total

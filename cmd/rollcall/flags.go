@@ -39,10 +39,10 @@ type flags struct {
 
 	DedupWindow    duration `group:"Limits" help:"How far apart two copies of a request are still known as such." default:"14d"`
 	MaxSpool       byteSize `group:"Limits" help:"Disk for requests that Kafka has not taken. Past it, clients get 503." default:"10GiB"`
-	MaxBodyMemory  byteSize `group:"Limits" help:"Large bodies in memory at once. Past it, they get 503." default:"256MiB"`
-	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, new ones get 503." default:"10000"`
+	MaxBodyMemory  byteSize `group:"Limits" help:"Large bodies in memory at once. Past it, they get 503." default:"128MiB"`
+	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, those that have idled or stalled longest give way." default:"10000"`
 	MaxWaiting     int      `group:"Limits" help:"Requests that wait for the disk. Past it, background Omaha requests get 503." default:"4096"`
-	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle." default:"60s"`
+	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle. A request may stall for a sixth of it." default:"60s"`
 }
 
 // Validate is called by kong.
