@@ -1,32 +1,49 @@
 package query
 
 import (
-	"fmt"
+	"context"
 	"net"
 	"net/http"
 	"net/netip"
 	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-telemetry/rollcall/query/internal/console"
 )
 
-// Handler serves the API.
+// Handler serves the console and the API.
 func (s *Server) Handler() http.Handler {
+	pages := console.New(console.Config{
+		Connect: func(ctx context.Context) (driver.Conn, error) {
+			if err := s.await(ctx); err != nil {
+				return nil, err
+			}
+			return s.conn, nil
+		},
+		Timeout: queryTimeout, Now: s.cfg.Now, Zone: s.cfg.Database.Zone, Log: s.throttledLog,
+		AppName: s.cfg.AppName, Simulated: s.cfg.Simulated, ClientURL: s.cfg.ClientURL, SignOutPath: s.cfg.SignOutPath,
+	})
 	mux := http.NewServeMux()
 	s.routeAPI(mux)
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = fmt.Fprintln(w, "Rollcall's API is under /api/v1/; try /api/v1/status")
-	})
+	pages.Route(mux)
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		switch {
+		case r.Method != http.MethodGet && r.Method != http.MethodHead:
 			w.Header().Set("Allow", "GET, HEAD")
 			writeError(w, http.StatusMethodNotAllowed, "this port takes only GET; clients send to the --listen address")
-			return
+		case strings.HasPrefix(r.URL.Path+"/", "/api/"):
+			writeError(w, http.StatusNotFound, "no such route")
+		default:
+			pages.NotFound(w, r)
 		}
-		writeError(w, http.StatusNotFound, "no such route")
 	})
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("Content-Security-Policy", console.Policy)
+		w.Header().Set("Referrer-Policy", "same-origin") // A URL can hold the name of a user or a host.
 		if s.cfg.LocalOnly && !isLocal(r.Host) {
 			writeError(w, http.StatusForbidden, "this console answers only as localhost; see --console-no-auth")
 			return

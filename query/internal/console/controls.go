@@ -1,0 +1,151 @@
+package console
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+)
+
+// labels names the API's dimensions for people.
+var labels = map[string]string{
+	"version": "Version", "channel": "Channel", "platform": "Platform", "os_version": "OS version", "arch": "Architecture",
+	"lang": "Language", "brand": "Brand", "cohort": "Cohort", "installsource": "Install source",
+	"install_week": "Install week", "testsource": "Test source", "release": "Release", "errorcode": "Error",
+	"package": "Package", "package_version": "Package version", "application": "Application", "user": "User", "host": "Host",
+	"kind": "Kind", "protocol": "Protocol", "reason": "Reason",
+}
+
+func label(dimension string) string { return cmp.Or(labels[dimension], dimension) }
+
+const notSet = "(not set)"
+
+// filterBy is a row's name that narrows the page to that value.
+func (s state) filterBy(dimension, value string) name {
+	n := name{Text: cmp.Or(value, notSet), URL: s.with(dimension, value).without("all").url()}
+	if value == "" {
+		n.Class = "soft"
+	}
+	return n
+}
+
+// form keeps the state, but for the parameters that the form's own inputs set.
+func (s state) form(own ...string) form {
+	f, params := form{Action: s.path}, s.without(own...).params
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		for _, value := range params[name] {
+			f.Fields = append(f.Fields, field{name, value})
+		}
+	}
+	return f
+}
+
+func (s state) rangeMenu() *rangeMenu {
+	m := &rangeMenu{
+		form: s.form("range", "from", "to"), Label: dates(s.from, s.to),
+		From: s.from.String(), To: s.to.String(), Earlier: s.shifted(-1).url(),
+	}
+	for _, p := range presets {
+		other := s.withPreset(p.key)
+		current := other.from == s.from && other.to == s.to
+		m.Presets = append(m.Presets, link{Text: p.label, URL: other.url(), Current: current})
+		if current {
+			m.Label = p.label
+		}
+	}
+	if later := s.shifted(1); later.to <= s.today {
+		m.Later = later.url()
+	} else if s.to < s.today {
+		m.Later = s.withDates(s.from+s.today-s.to, s.today).url()
+	}
+	return m
+}
+
+// hidesTests reports the filter that keeps only the requests with no testsource.
+func (s state) hidesTests() bool { return slices.Equal(s.params["testsource"], []string{""}) }
+
+func (s state) testSwitch() *link {
+	other := s.with("testsource", "")
+	if s.hidesTests() {
+		other = s.without("testsource")
+	}
+	return &link{Text: "Hide tests", URL: other.url(), Current: s.hidesTests()}
+}
+
+func (s state) chips() []chip {
+	var chips []chip
+	for _, name := range s.filters {
+		for _, value := range s.params[name] {
+			if name != "testsource" || !s.hidesTests() {
+				chips = append(chips, chip{label(name), cmp.Or(value, notSet), s.withoutValue(name, value).url()})
+			}
+		}
+	}
+	return chips
+}
+
+// unfiltered leaves the switch for tests as it is, since that has no chip.
+func (s state) unfiltered() state {
+	if s.hidesTests() {
+		return s.without(s.filters...).with("testsource", "")
+	}
+	return s.without(s.filters...)
+}
+
+// tabs has a link for each value of an option. A panel's id keeps the browser at that panel.
+func (s state) tabs(option, panelID string, text func(string) string) []link {
+	var links []link
+	for _, value := range s.options[option] {
+		links = append(links, link{Text: text(value), URL: s.with(option, value).at(panelID), Current: value == s.option(option)})
+	}
+	return links
+}
+
+func (s state) at(panelID string) string { return strings.TrimSuffix(s.url()+"#"+panelID, "#") }
+
+// A table shows its first rows, and more on request. Its CSV has them all.
+const (
+	fewRows  = 8
+	manyRows = 200
+)
+
+// shorten returns the rows that a panel has room for, and links to the rest.
+func shorten[Row any](s state, p *panel, rows []Row, few int) []Row {
+	switch {
+	case len(rows) <= few:
+		return rows
+	case s.option("all") != p.ID:
+		p.More = &link{Text: "Show all " + whole(len(rows)), URL: s.with("all", p.ID).at(p.ID)}
+		if len(rows) > manyRows {
+			p.More.Text = "Show more"
+		}
+		return rows[:few]
+	case len(rows) > manyRows:
+		p.note("These are the first " + whole(manyRows) + " rows. The CSV has the rest.")
+	}
+	p.More = &link{Text: "Show fewer", URL: s.without("all").at(p.ID)}
+	return rows[:min(len(rows), manyRows)]
+}
+
+// compare says how a headline number stands to that of the period before.
+func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {
+	if math.IsNaN(now) || math.IsNaN(before) {
+		return
+	}
+	m.Note = "from " + u.exact(before)
+	if now == before {
+		m.Note = "no change"
+		return
+	}
+	m.Change = &change{Arrow: "↓ ", Words: "down", Class: "bad"}
+	if now > before {
+		m.Change.Arrow, m.Change.Words = "↑ ", "up"
+	}
+	if now < before == lessIsBetter {
+		m.Change.Class = "good"
+	}
+	if before > 0 && !math.IsNaN(u.none) { // A percentage of a percentage would mislead.
+		m.Change.Text = tenths(100*math.Abs(now-before)/before) + "%"
+	}
+}

@@ -1,0 +1,127 @@
+package console
+
+import "github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
+
+// page is what the templates draw, from top to bottom. It holds plain text, never markup.
+type page struct {
+	Version     string // of the assets
+	Simulated   bool
+	SignOutPath string
+	Zone        string
+	Nav         []link
+
+	Subject, Title, Subtitle string
+	Apps                     []link
+	Search                   *search
+	TestSwitch               *link
+	Range                    *rangeMenu
+	Sections                 []link
+	Chips                    []chip
+	ClearURL                 string
+
+	Notices []notice
+	Metrics []metric
+	Chart   *panel // the one that Metrics are the tabs of
+	Panels  []*panel
+	Message *message
+}
+
+type link struct {
+	Text, URL, Key string
+	Current        bool
+}
+
+// field is a hidden input, by which a form keeps the rest of the state.
+type field struct{ Name, Value string }
+
+type form struct {
+	Action string
+	Fields []field
+}
+
+type search struct {
+	form
+	Label, Value string
+}
+
+type rangeMenu struct {
+	form
+	Label, From, To string
+	Presets         []link
+	Earlier, Later  string
+}
+
+// chip is a filter. Its URL is the page without it.
+type chip struct{ Name, Value, URL string }
+
+type notice struct {
+	Lead, Text  string
+	URL, Action string
+	Bad         bool
+}
+
+type metric struct {
+	Label, Value, Note, Hint string
+	Change                   *change
+	Bad                      bool
+	URL                      string
+	Current                  bool
+}
+
+type change struct{ Arrow, Words, Text, Class string }
+
+// panel is a card with a chart or a table. With neither, it says Empty.
+type panel struct {
+	ID, Title, Class string
+	Tabs             []link
+	Switch           *link
+	Figure           *figure
+	Table            *table
+	Empty, Note      string
+	More             *link
+	Export           string
+}
+
+// figure is a chart and its exact numbers: a column for each series, and a row for each point.
+type figure struct {
+	ID, Description string
+	*chart.Plot
+	Columns []string
+	Rows    [][]string
+}
+
+type table struct {
+	Class   string
+	Columns []column
+	Rows    []row
+}
+
+type column struct{ Name, Class, Hint string }
+
+type row struct {
+	Name  name
+	Class string
+	Cells []cell
+}
+
+// name heads a row.
+type name struct {
+	Text, Note, Badge, URL, Class string
+	Bar                           chart.Percent
+}
+
+type cell struct {
+	Text, Class, Hint, URL string
+	Sample                 string
+	Spark                  *chart.Line
+}
+
+// message takes the place of a page's numbers.
+type message struct {
+	Title      string
+	Paragraphs []string
+	Steps      []step
+	Actions    []link
+}
+
+type step struct{ Title, Text, Command string }
