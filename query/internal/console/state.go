@@ -38,6 +38,11 @@ type grammar struct {
 	filters []string
 }
 
+func (g *grammar) takesApp() bool {
+	_, found := g.options["app"]
+	return found
+}
+
 // state is all that a page shows, and is spelled by its URL. Its methods return changed copies.
 type state struct {
 	*grammar
@@ -197,8 +202,7 @@ func (s state) on(g *grammar) state {
 	}
 	next := g.blank(s.today)
 	for name, values := range s.params {
-		_, isOption := g.options[name]
-		if g.dated && isRange(name) || slices.Contains(g.filters, name) || isOption && name == "app" {
+		if g.dated && isRange(name) || slices.Contains(g.filters, name) || name == "app" && g.takesApp() {
 			next.params[name] = values
 		}
 	}

@@ -32,6 +32,7 @@ type visit struct {
 	ctx     context.Context
 	fail    context.CancelCauseFunc
 	queries errgroup.Group
+	asked   map[string]*answer // by export URL
 }
 
 func (c *Console) serve(w http.ResponseWriter, r *http.Request, s subject) {
@@ -62,7 +63,7 @@ func (c *Console) serve(w http.ResponseWriter, r *http.Request, s subject) {
 func (c *Console) newVisit(s subject) *visit {
 	now := c.cfg.Now().In(c.cfg.Zone)
 	return &visit{
-		state: s.blank(day.Of(now, c.cfg.Zone)), cfg: &c.cfg, subject: s, now: now,
+		state: s.blank(day.Of(now, c.cfg.Zone)), cfg: &c.cfg, subject: s, now: now, asked: map[string]*answer{},
 		page: &page{
 			Version: c.version, Simulated: c.cfg.Simulated, SignOutPath: c.cfg.SignOutPath, Zone: c.cfg.Zone.String(),
 			Subject: s.name, Title: s.name,
@@ -133,22 +134,27 @@ type answer struct {
 	export string
 }
 
-// ask starts the query that the API would run for these parameters.
+// ask starts the query that the API would run for these parameters, unless the page has it already.
 func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
+	export := exportURL(subject, params)
+	if a, found := v.asked[export]; found {
+		return a
+	}
 	request, err := counts.ParseRequest(subject, params, v.today)
 	if err != nil {
 		v.fail(mistake{err})
 		return &answer{}
 	}
-	return start(v, func(ctx context.Context, conn driver.Conn) (answer, error) {
+	v.asked[export] = start(v, func(ctx context.Context, conn driver.Conn) (answer, error) {
 		a, err := counts.Ask(ctx, conn, request)
 		if errors.Is(err, counts.ErrTooManyRows) {
 			return answer{}, mistake{errors.New("there are too many values to chart over so long a range")}
 		} else if err != nil {
 			return answer{}, err
 		}
-		return answer{*a, exportURL(subject, params)}, nil
+		return answer{*a, export}, nil
 	})
+	return v.asked[export]
 }
 
 // on keeps the rows of one day.
