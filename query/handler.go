@@ -1,13 +1,10 @@
 package query
 
 import (
-	"context"
 	"net"
 	"net/http"
 	"net/netip"
 	"strings"
-
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/query/internal/console"
 )
@@ -15,14 +12,8 @@ import (
 // Handler serves the console and the API.
 func (s *Server) Handler() http.Handler {
 	pages := console.New(console.Config{
-		Connect: func(ctx context.Context) (driver.Conn, error) {
-			if err := s.await(ctx); err != nil {
-				return nil, err
-			}
-			return s.conn, nil
-		},
-		Timeout: queryTimeout, Now: s.cfg.Now, Zone: s.cfg.Database.Zone, Log: s.throttledLog,
-		AppName: s.cfg.AppName, Simulated: s.cfg.Simulated, ClientURL: s.cfg.ClientURL, SignOutPath: s.cfg.SignOutPath,
+		Source: s.source, Now: s.cfg.Now, Zone: s.cfg.Database.Zone, Log: s.throttledLog,
+		Simulated: s.cfg.Simulated, ClientURL: s.cfg.ClientURL, SignOutPath: s.cfg.SignOutPath,
 	})
 	mux := http.NewServeMux()
 	s.routeAPI(mux)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -25,8 +26,8 @@ func adoptionPanel(s state, byDay *answer) *panel {
 	}
 	versions := chartedVersions(byDay.Rows)
 	series := make([]chart.Series, len(versions)+1)
-	for i, version := range append(versions, "All others") {
-		series[i] = chart.Series{Name: cmp.Or(version, notSet), Values: make([]float64, s.days())}
+	for i, name := range append(versions, "All others") {
+		series[i] = chart.Series{Name: cmp.Or(name, notSet), Values: make([]float64, s.days())}
 	}
 	for _, r := range byDay.Rows {
 		band := len(versions)
@@ -62,7 +63,7 @@ func chartedVersions(rows []counts.Row) []string {
 		return cmp.Or(cmp.Compare(peaks[b], peaks[a]), strings.Compare(a, b))
 	})
 	versions = versions[:min(len(versions), mostBands-1)]
-	slices.SortFunc(versions, func(a, b string) int { return compareVersions(b, a) })
+	slices.SortFunc(versions, func(a, b string) int { return version.Compare(b, a) })
 	return slices.Clip(versions)
 }
 

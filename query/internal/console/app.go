@@ -7,8 +7,6 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
-const uninstallEvent = "4"
-
 var (
 	eventsSucceeded = measured(counts.Events, "succeeded")
 	eventsFailed    = measured(counts.Events, "failed")
@@ -34,7 +32,7 @@ var (
 		},
 		{
 			key: "uninstalls", label: "Uninstalls", hint: "Uninstall events, which not every client sends",
-			subject: counts.Events, only: []string{"type", uninstallEvent}, value: measured(counts.Events, "count"), unit: inWholes, lessIsBetter: true,
+			subject: counts.Uninstalls, value: measured(counts.Uninstalls, "uninstalls"), unit: inWholes, lessIsBetter: true,
 		},
 		failureRate,
 	}
@@ -112,7 +110,7 @@ func (v *visit) showApp() error {
 			steps = append(steps, func() {
 				s := oneDay()
 				p.note("Counted on one day, " + date(s.to) + ".")
-				v.add(p).rankClients(v.state, by, chosen, adoption.on(s.to, exportURL(counts.Users, s.question("by", by))))
+				v.add(p).rankClients(v.state, by, chosen, adoption.on(s.to, csvURL(routeOf(counts.Users), s.question("by", by))))
 			})
 			continue
 		}
@@ -127,11 +125,11 @@ func (p *panel) rankClients(s state, by string, m measure, a *answer) {
 		p.Class = "failures"
 		p.rank(s, by, a, eventsFailed, []column{numeric("Failed"), numeric("Rate")}, func(measures []int64) []cell {
 			return []cell{text(rounded(eventsFailed(measures))), faint(percent(m.value(measures)))}
-		})
+		}, nil)
 		return
 	}
 	all := total(a.Rows, m.value)
 	p.rank(s, by, a, m.value, []column{numeric(m.label), numeric("Share")}, func(measures []int64) []cell {
 		return []cell{text(rounded(m.value(measures))), faint(percent(m.value(measures) / all))}
-	})
+	}, nil)
 }

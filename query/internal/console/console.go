@@ -16,8 +16,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
 // Policy is the Content-Security-Policy under which the pages work.
@@ -33,16 +34,13 @@ var (
 
 // Config sets up a Console.
 type Config struct {
-	// Connect returns the connection to ClickHouse, or why there is none.
-	Connect func(context.Context) (driver.Conn, error)
-	// Timeout bounds all the queries of one page.
-	Timeout time.Duration
-	Now     func() time.Time
-	Zone    *time.Location
-	Log     zerolog.Logger
+	// Source returns what answers the questions of one page, or why ClickHouse cannot be asked.
+	Source func(context.Context) (*insight.Source, error)
+	Now    func() time.Time
+	Zone   *time.Location
+	Log    zerolog.Logger
 
 	// These are as in the query role's Config, and optional.
-	AppName     func(id string) string
 	Simulated   bool
 	ClientURL   string
 	SignOutPath string
@@ -56,17 +54,29 @@ type Console struct {
 	version string
 }
 
-// subject is a page, and the entry of the top bar under which it falls.
+// subject is a page, with its entry in the top bar and its section under that, if any.
 type subject struct {
 	*grammar
-	name string
-	show func(*visit) error
+	name, section string
+	show          func(*visit) error
 }
 
-// subjects lists the pages. The first of each name is in the top bar.
+// subjects lists the pages. The top bar leads to the first of each name.
 func subjects() []subject {
 	return []subject{
-		{appPage, "App", (*visit).showApp},
+		{overviewPage, "Overview", "", (*visit).showOverview},
+		{appPage, "App", "", (*visit).showApp},
+		{releasesPage, "Releases", "", (*visit).showReleases},
+		{retentionPage, "Retention", "", (*visit).showRetention},
+		{machinesPage, "Machines", "", (*visit).showMachines},
+		{machinePage, "Machines", "", (*visit).showMachine},
+		{usagePage, "App-V", "Usage", (*visit).showUsage},
+		{failuresPage, "App-V", "Failures", (*visit).showFailures},
+		{licensingPage, "App-V", "Licensing", (*visit).showLicensing},
+		{unusedPage, "App-V", "Unused", (*visit).showUnused},
+		{inventoryPage, "App-V", "Inventory", (*visit).showInventory},
+		{hostsPage, "App-V", "Hosts", (*visit).showHosts},
+		{pipelinePage, "Pipeline", "", (*visit).showPipeline},
 	}
 }
 

@@ -14,7 +14,7 @@ var labels = map[string]string{
 	"lang": "Language", "brand": "Brand", "cohort": "Cohort", "installsource": "Install source",
 	"install_week": "Install week", "testsource": "Test source", "release": "Release", "errorcode": "Error",
 	"package": "Package", "package_version": "Package version", "application": "Application", "user": "User", "host": "Host",
-	"kind": "Kind", "protocol": "Protocol", "reason": "Reason",
+	"app": "App", "reason": "Reason",
 }
 
 func label(dimension string) string { return cmp.Or(labels[dimension], dimension) }
@@ -23,7 +23,7 @@ const notSet = "(not set)"
 
 // filterBy is a row's name that narrows the page to that value.
 func (s state) filterBy(dimension, value string) name {
-	n := name{Text: cmp.Or(value, notSet), URL: s.with(dimension, value).without("all").url()}
+	n := name{Text: cmp.Or(value, notSet), URL: s.with(dimension, value).without("all", "offset").url()}
 	if value == "" {
 		n.Class = "soft"
 	}
@@ -42,6 +42,7 @@ func (s state) form(own ...string) form {
 }
 
 func (s state) rangeMenu() *rangeMenu {
+	s = s.without("offset")
 	m := &rangeMenu{
 		form: s.form("range", "from", "to"), Label: dates(s.from, s.to),
 		From: s.from.String(), To: s.to.String(), Earlier: s.shifted(-1).url(),
@@ -103,30 +104,6 @@ func (s state) tabs(option, panelID string, text func(string) string) []link {
 }
 
 func (s state) at(panelID string) string { return strings.TrimSuffix(s.url()+"#"+panelID, "#") }
-
-// A table shows its first rows, and more on request. Its CSV has them all.
-const (
-	fewRows  = 8
-	manyRows = 200
-)
-
-// shorten returns the rows that a panel has room for, and links to the rest.
-func shorten[Row any](s state, p *panel, rows []Row, few int) []Row {
-	switch {
-	case len(rows) <= few:
-		return rows
-	case s.option("all") != p.ID:
-		p.More = &link{Text: "Show all " + whole(len(rows)), URL: s.with("all", p.ID).at(p.ID)}
-		if len(rows) > manyRows {
-			p.More.Text = "Show more"
-		}
-		return rows[:few]
-	case len(rows) > manyRows:
-		p.note("These are the first " + whole(manyRows) + " rows. The CSV has the rest.")
-	}
-	p.More = &link{Text: "Show fewer", URL: s.without("all").at(p.ID)}
-	return rows[:min(len(rows), manyRows)]
-}
 
 // compare says how a headline number stands to that of the period before.
 func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {

@@ -1,8 +1,8 @@
 package console
 
 import (
-	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -80,7 +80,30 @@ func tenths(value float64) string {
 	return rounded(value)
 }
 
-func hours(seconds int64) string { return tenths(float64(seconds) / 3600) }
+func hundredths(value float64) string {
+	if value >= 0.005 && value < 0.995 {
+		return strconv.FormatFloat(value, 'f', 2, 64)
+	}
+	return tenths(value)
+}
+
+// wholeSeconds writes a time that was measured no finer than that.
+func wholeSeconds(seconds float64) string {
+	switch {
+	case math.IsNaN(seconds):
+		return noValue
+	case seconds < 1:
+		return "<1 s"
+	case seconds < 120:
+		return rounded(seconds) + " s"
+	}
+	return duration(time.Duration(seconds) * time.Second)
+}
+
+// joined leaves out the parts that are empty.
+func joined(separator string, parts ...string) string {
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
+}
 
 func duration(d time.Duration) string {
 	switch {
@@ -125,7 +148,19 @@ func dates(from, to day.Day) string {
 	return date(from) + " – " + date(to)
 }
 
-func hex(code int32) string { return fmt.Sprintf("0x%08X", uint32(code)) }
+// apiDate reads a day of an answer.
+func apiDate(text string) day.Day {
+	d, _ := day.Parse(text) // It was written from a day.
+	return d
+}
+
+// orNaN reads a share that may not be known.
+func orNaN(share *float64) float64 {
+	if share == nil {
+		return math.NaN()
+	}
+	return *share
+}
 
 // sentence makes an error message fit to stand alone.
 func sentence(message string) string {

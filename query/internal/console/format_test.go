@@ -16,7 +16,7 @@ func TestFormats(t *testing.T) {
 		{whole(1234567), "1,234,567"}, {plural(1, "host"), "1 host"}, {plural(1000, "host"), "1,000 hosts"},
 		{short(0), "0"}, {short(1500), "1.5k"}, {short(2e7), "20M"}, {shortPercent(0.001 * 3), "0.3%"},
 		{percent(0), "0%"}, {percent(1), "100%"}, {percent(0.364), "36.4%"}, {percent(math.NaN()), "–"},
-		{hours(0), "0"}, {hours(60), "<0.1"}, {hours(5400), "1.5"}, {hours(36_000_000), "10,000"},
+		{tenths(0), "0"}, {tenths(0.02), "<0.1"}, {tenths(1.5), "1.5"}, {tenths(9999.7), "10,000"}, {hundredths(0.034), "0.03"},
 		{duration(420 * time.Millisecond), "420 ms"}, {duration(95 * time.Second), "95 s"}, {duration(150 * time.Second), "2.5 min"},
 		{ago(now.Add(time.Second), now), "just now"}, {ago(now.Add(-47*time.Hour), now), "47 h ago"}, {ago(time.Time{}, now), "never"},
 		{dates(today-6, today), "Mar 4 – Mar 10, 2026"}, {dates(today-69, today), "Dec 31, 2025 – Mar 10, 2026"},

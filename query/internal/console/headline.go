@@ -12,11 +12,9 @@ import (
 type measure struct {
 	key, label, hint string
 	subject          *counts.Subject
-	// only narrows the subject, as names and values in turn.
-	only         []string
-	value        func(measures []int64) float64
-	unit         unit
-	lessIsBetter bool
+	value            func(measures []int64) float64
+	unit             unit
+	lessIsBetter     bool
 }
 
 // measured reads one of a subject's measures.
@@ -53,7 +51,7 @@ var (
 )
 
 func (v *visit) askFor(m measure, s state, more ...string) *answer {
-	return v.ask(m.subject, s.question(append(more, m.only...)...))
+	return v.ask(m.subject, s.question(more...))
 }
 
 // headline asks for a measure over a range and over the one before. The result adds it to the page.
@@ -76,9 +74,7 @@ func (v *visit) headline(m measure, over state) (add func()) {
 			tab.compare(value, earlier, m.unit, m.lessIsBetter)
 		}
 		v.page.Metrics = append(v.page.Metrics, tab)
-		if now.Partial && tab.Current {
-			v.warnPartial()
-		}
+		v.warnIf(now.Partial && tab.Current)
 	}
 }
 
@@ -120,7 +116,10 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 	}
 }
 
-func (v *visit) warnPartial() {
+func (v *visit) warnIf(partial bool) {
+	if !partial {
+		return
+	}
 	v.page.Notices = append(v.page.Notices, notice{
 		Lead: "Partial range.", Text: "It starts before the data does, so its counts may be too low.",
 	})

@@ -29,8 +29,8 @@ func (g listGroup) panel(s state) *panel {
 	return p
 }
 
-// rank fills a panel with the values of a dimension, largest first, each a filter.
-func (p *panel) rank(s state, dimension string, a *answer, size func([]int64) float64, columns []column, cells func([]int64) []cell) {
+// rank fills a panel with the values of a dimension, largest first, each a filter unless rename changes that.
+func (p *panel) rank(s state, dimension string, a *answer, size func([]int64) float64, columns []column, cells func([]int64) []cell, rename func(*name, string)) {
 	rows := slices.DeleteFunc(slices.Clone(a.Rows), func(r counts.Row) bool { return size(r.Measures) == 0 })
 	order := func(r counts.Row) float64 {
 		if r.Other {
@@ -44,6 +44,9 @@ func (p *panel) rank(s state, dimension string, a *answer, size func([]int64) fl
 		n := name{Text: "All others", Class: "soft"}
 		if !r.Other {
 			n = s.filterBy(dimension, r.Key[0])
+			if rename != nil {
+				rename(&n, r.Key[0])
+			}
 		}
 		n.Bar = chart.Share(size(r.Measures), size(rows[0].Measures))
 		p.Table.add(n, cells(r.Measures)...)

@@ -75,10 +75,11 @@ type panel struct {
 	ID, Title, Class string
 	Tabs             []link
 	Switch           *link
+	Metrics          []metric
 	Figure           *figure
 	Table            *table
 	Empty, Note      string
-	More             *link
+	More             []link
 	Export           string
 }
 
@@ -114,12 +115,15 @@ type cell struct {
 	Text, Class, Hint, URL string
 	Sample                 string
 	Spark                  *chart.Line
+	Funnel                 []chart.Percent
+	Note                   string
 }
 
 // message takes the place of a page's numbers.
 type message struct {
 	Title      string
 	Paragraphs []string
+	Detail     string
 	Steps      []step
 	Actions    []link
 }

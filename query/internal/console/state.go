@@ -10,10 +10,8 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
-
-// longestRange is the API's limit for an answer with a row for each day.
-const longestRange = 3660
 
 // preset is a range that ends today.
 type preset struct {
@@ -121,8 +119,8 @@ func (s *state) readRange() (err error) {
 		return err
 	case s.from > s.to:
 		return fmt.Errorf("the range starts on %s, after its end on %s", s.from, s.to)
-	case s.days() > longestRange:
-		return fmt.Errorf("the range has %s days, and the most is %s", whole(s.days()), whole(longestRange))
+	case s.days() > counts.MaxDays:
+		return fmt.Errorf("the range has %s days, and the most is %s", whole(s.days()), whole(counts.MaxDays))
 	case s.params.Has("from") || s.params.Has("to"):
 		*s = s.withDates(s.from, s.to)
 	case key == defaultPreset:
@@ -202,7 +200,11 @@ func (s state) on(g *grammar) state {
 	}
 	next := g.blank(s.today)
 	for name, values := range s.params {
-		if g.dated && isRange(name) || slices.Contains(g.filters, name) || name == "app" && g.takesApp() {
+		carried := g.dated && isRange(name) || slices.Contains(g.filters, name)
+		if name == "app" { // Few apps have machines, so the app is not made a filter there.
+			carried = g.takesApp() && len(values) == 1 && strings.TrimSpace(values[0]) == values[0] && values[0] != ""
+		}
+		if carried {
 			next.params[name] = values
 		}
 	}

@@ -114,6 +114,15 @@ func TimeTicks(times []time.Time, layout string) []Tick {
 	return thinned(ticks)
 }
 
+// NameTicks labels some of a run of points that each have a name.
+func NameTicks(names []string) []Tick {
+	var ticks []Tick
+	for i := 0; i < len(names); i += (len(names)-1)/mostLabels + 1 {
+		ticks = append(ticks, Tick{At: x(i, len(names)), Label: names[i]})
+	}
+	return thinned(ticks)
+}
+
 func thinned(ticks []Tick) []Tick {
 	for i := range ticks {
 		ticks[i].Minor = len(ticks) > mostLabels/2 && (len(ticks)-i)%2 == 0

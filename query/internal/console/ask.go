@@ -1,0 +1,94 @@
+package console
+
+import (
+	"context"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
+)
+
+// start asks a question beside the page's others. Its answer is there after wait. The first to fail ends them all.
+func start[T any](v *visit, question func(*insight.Source, context.Context, url.Values) (T, error), params url.Values) *T {
+	result := new(T)
+	v.queries.Go(func() (err error) {
+		if *result, err = question(v.source, v.ctx, params); err != nil {
+			v.fail(err)
+		}
+		return nil
+	})
+	return result
+}
+
+func (v *visit) wait() error {
+	_ = v.queries.Wait() // Errors go to v.fail.
+	return context.Cause(v.ctx)
+}
+
+// then waits for the answers, and takes the steps that put them on the page.
+func (v *visit) then(steps ...func()) error {
+	if err := v.wait(); err != nil {
+		return err
+	}
+	for _, step := range steps {
+		step()
+	}
+	return nil
+}
+
+// answer is counts, and the API's URL for the same counts as CSV.
+type answer struct {
+	counts.Answer
+	export string
+}
+
+// ask starts a count, unless the page has asked for it already.
+func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
+	export := csvURL(routeOf(subject), params)
+	if v.asked[export] == nil {
+		v.asked[export] = start(v, func(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
+			_, found, err := source.Counts(ctx, subject, params)
+			if err != nil {
+				return answer{}, err
+			}
+			return answer{*found, export}, nil
+		}, params)
+	}
+	return v.asked[export]
+}
+
+// on keeps the rows of one day.
+func (a *answer) on(d day.Day, export string) *answer {
+	rows := slices.DeleteFunc(slices.Clone(a.Rows), func(r counts.Row) bool { return r.Day != d })
+	return &answer{counts.Answer{Rows: rows}, export}
+}
+
+// only is params without what the API would refuse for a subject: the filters that it has no dimension for.
+func only(subject *counts.Subject, params url.Values) url.Values {
+	params = maps.Clone(params)
+	maps.DeleteFunc(params, func(name string, _ []string) bool {
+		return labels[name] != "" && !slices.ContainsFunc(subject.Dimensions, func(d counts.Dimension) bool { return d.Name == name })
+	})
+	return params
+}
+
+func routeOf(subject *counts.Subject) string { return strings.Replace(subject.Name, "-", "/", 1) }
+
+// csvURL is the export of a question, with all its rows and not just a page of them.
+func csvURL(route string, params url.Values) string {
+	params = maps.Clone(params)
+	params.Del("offset")
+	params.Set("limit", strconv.Itoa(counts.MaxLimit))
+	return csvURLAsAsked(route, params)
+}
+
+func csvURLAsAsked(route string, params url.Values) string {
+	all := url.Values{"format": {"csv"}}
+	maps.Copy(all, params)
+	return "/api/v1/" + route + "?" + all.Encode()
+}

@@ -1,0 +1,49 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+)
+
+func (v *visit) clientURL() string {
+	return strings.TrimSuffix(cmp.Or(v.cfg.ClientURL, "http://127.0.0.1:8080"), "/")
+}
+
+const firstPing = `curl %s/service/update2 -d '<request protocol="3.0">
+  <os platform="win" version="10.0" arch="x64"/>
+  <app appid="my-app" version="1.0.0"><ping r="-1" a="-1"/></app>
+</request>'`
+
+var tryDemo = step{
+	Title: "Or look around first", Text: "This fills a separate data folder from a simulated fleet.", Command: "rollcall up --demo",
+}
+
+// welcome tells an install with no Omaha data how to get some.
+func (v *visit) welcome() {
+	v.page.replace(&message{
+		Title:      "No Omaha client has reported yet",
+		Paragraphs: []string{"An app appears here within seconds of its first ping. There is nothing to register."},
+		Steps: []step{
+			{Title: "Send a first ping", Command: fmt.Sprintf(firstPing, v.clientURL())},
+			{Title: "Point your clients here", Text: "Omaha clients take the first URL, and App-V clients the second.",
+				Command: v.clientURL() + "/service/update2\n" + v.clientURL() + "/appv/report"},
+			tryDemo,
+		},
+		Actions: []link{{Text: "Check again", URL: v.url()}},
+	})
+}
+
+func (v *visit) welcomeAppV() {
+	v.page.replace(&message{
+		Title:      "No App-V client has reported yet",
+		Paragraphs: []string{"Launches, packages and hosts appear here within seconds of the first report."},
+		Steps: []step{
+			{Title: "Point a client here", Text: "Run this in PowerShell, as an administrator.",
+				Command: "Set-AppvClientConfiguration -ReportingEnabled 1 -ReportingServerURL " + v.clientURL() + "/appv/report\nSend-AppvClientReport"},
+			{Title: "Or import report files", Command: "rollcall import report.xml"},
+			tryDemo,
+		},
+		Actions: []link{{Text: "Check again", URL: v.url()}},
+	})
+}
