@@ -1,0 +1,213 @@
+package browser
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/chromedp/chromedp"
+	"github.com/dustin/go-humanize"
+
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+)
+
+func whole(n int) string { return humanize.Comma(int64(n)) }
+
+func number(b *tab, text string) int {
+	b.Helper()
+	n, err := strconv.Atoi(strings.ReplaceAll(text, ",", ""))
+	noError(b, err)
+	return n
+}
+
+func failureRate(o fleet.Outcomes) string {
+	switch {
+	case o.Failed+o.Succeeded == 0:
+		return "–"
+	case o.Failed == 0:
+		return "0%"
+	}
+	return fmt.Sprintf("%.1f%%", 100*(float64(o.Failed)/float64(o.Failed+o.Succeeded)))
+}
+
+func rollCalls(by map[string]fleet.Users) map[string]string {
+	shown := map[string]string{}
+	for value, users := range by {
+		if users.RollCall > 0 {
+			shown[value] = whole(users.RollCall)
+		}
+	}
+	return shown
+}
+
+func testOverview(b *tab, in *install) {
+	b.open("/")
+	users, actives, rates := map[string]string{}, map[string]string{}, map[string]string{}
+	for _, app := range in.truth.Apps() {
+		u := in.truth.Users(app.ID, today, today)
+		users[app.Name], actives[app.Name] = whole(u.RollCall), whole(u.Active)
+		rates[app.Name] = failureRate(in.truth.Outcomes(app.ID, monthAgo, today))
+	}
+	equal(b, "roll call", b.column("apps", "Roll call today"), users)
+	equal(b, "actives", b.column("apps", "Active today"), actives)
+	equal(b, "failure rates", b.column("apps", "Failure rate"), rates)
+	equal(b, "launches", b.metric("Launches"), whole(in.truth.Usage(monthAgo, today).Launches))
+	equal(b, "exported apps", len(b.export("apps")), len(users))
+}
+
+func (b *tab) showsUsers(want fleet.Users) {
+	b.Helper()
+	equal(b, "roll call, active, new", []string{b.metric("Roll call"), b.metric("Active"), b.metric("New installs")},
+		[]string{whole(want.RollCall), whole(want.Active), whole(want.New)})
+}
+
+// showsDays checks a column of the main chart's numbers, which end today.
+func (b *tab) showsDays(column string, from int, want func(day int) int) {
+	b.Helper()
+	var shown, wanted []string
+	for _, row := range b.table("trend") {
+		shown = append(shown, row[column])
+	}
+	for day := from; day <= today; day++ {
+		wanted = append(wanted, whole(want(day)))
+	}
+	equal(b, column+" by day", shown, wanted)
+}
+
+func (b *tab) chooseRange(label string) {
+	b.Helper()
+	b.do(chromedp.Click(chromedp.CSS(".range summary")))
+	b.follow(".range a", label)
+}
+
+func testApp(b *tab, in *install) {
+	truth := in.truth
+	b.open("/")
+	b.follow("#apps a", "Acme Desktop")
+	b.showsUsers(truth.Users(desktop, monthAgo, today))
+	b.shows(".metric", "from "+whole(truth.Users(desktop, monthAgo-28, monthAgo-1).Active))
+	uninstalls := 0
+	for event, n := range truth.Events(desktop, monthAgo, today) {
+		if event.Type == 4 {
+			uninstalls += n
+		}
+	}
+	equal(b, "uninstalls", b.metric("Uninstalls"), whole(uninstalls))
+	b.showsDays("Roll call", monthAgo, func(day int) int { return truth.Users(desktop, day, day).RollCall })
+	b.element("#trend .tail", "")
+
+	platforms, versions := truth.UsersBy(fleet.ByPlatform, desktop, monthAgo, today), truth.UsersBy(fleet.ByVersion, desktop, today-1, today-1)
+	equal(b, "platforms", b.column("systems", "Roll call"), rollCalls(platforms))
+	equal(b, "yesterday's versions", b.column("builds", "Roll call"), rollCalls(versions))
+	b.shows("#builds", "Counted on one day, Mar 9, 2026")
+	equal(b, "yesterday's adoption", b.column("adoption", "4.2.1.4")["Mon, Mar 9, 2026"], whole(versions["4.2.1.4"].RollCall))
+
+	b.follow("#systems a", "Mac OS X")
+	b.shows(".chip", "Platform", "Mac OS X")
+	b.showsUsers(platforms["Mac OS X"])
+	b.chooseRange("Last 7 days")
+	week := truth.UsersBy(fleet.ByPlatform, desktop, weekAgo, today)["Mac OS X"]
+	b.showsUsers(week)
+	equal(b, "the export", b.export("systems"), []map[string]string{{
+		"platform": "Mac OS X", "rollcall": whole(week.RollCall), "active": whole(week.Active), "new": whole(week.New),
+	}})
+	b.back()
+	b.showsUsers(platforms["Mac OS X"])
+	b.follow(".chip", "Mac OS X")
+	b.showsUsers(truth.Users(desktop, monthAgo, today))
+
+	b.follow(".metric", "Active")
+	b.follow("#trend a", "7 days")
+	b.follow("#trend a", "Previous period")
+	b.showsDays("Active", monthAgo, func(day int) int { return truth.Users(desktop, day-6, day).Active })
+	b.showsDays("28 days earlier", monthAgo, func(day int) int { return truth.Users(desktop, day-34, day-28).Active })
+
+	b.follow("#builds a", "4.3.0.1")
+	equal(b, "a version's actives", b.metric("Active"), whole(versions["4.3.0.1"].Active))
+	b.shows(".notice", "one day", "Mar 9, 2026")
+
+	b.open("/app?app=" + strings.ToUpper("{"+desktop+"}"))
+	b.follow(".switch", "Hide tests")
+	b.showsUsers(truth.UsersBy(fleet.ByTestSource, desktop, monthAgo, today)[""])
+
+	b.open("/app?range=365d&app=" + desktop)
+	b.shows(".notice", "Partial range")
+	b.shows("#trend", "hatched")
+}
+
+// testFailingRelease takes one click from the overview.
+func testFailingRelease(b *tab, in *install) {
+	const bad = "4.3.0.1"
+	outcomes := in.truth.OutcomesByRelease(desktop, monthAgo, today)
+	b.open("/")
+	equal(b, "warnings", b.text(".notice b"), "Acme Desktop "+bad+" is failing.")
+	b.follow(".notice", "")
+
+	// The simulator breaks this release on Windows 10 22H2, where the installer fails.
+	b.shows(".notice", bad, failureRate(outcomes[bad]), failureRate(in.truth.OutcomesByRelease(desktop, 0, today)["4.2.1.4"])+" for 4.2.1.4",
+		"win 10.0.19045", "0x80040902")
+	if worst := b.table("errors")[0]; !strings.Contains(strings.ToLower(worst[""]), "installer") || worst["Code"] != "0x80040902" {
+		b.Errorf("the first error is %v", worst)
+	}
+	equal(b, "the release's outcomes", []string{b.metric("Installed"), b.metric("Failed")}, []string{whole(outcomes[bad].Succeeded), whole(outcomes[bad].Failed)})
+	for _, row := range b.table("releases") {
+		want := outcomes[row[""]]
+		equal(b, row[""], []string{row["Installed"], row["Failed"], row["Failure rate"]}, []string{whole(want.Succeeded), whole(want.Failed), failureRate(want)})
+	}
+	b.shows("#reasons", "Already up to date")
+
+	system := b.table("systems")[0]
+	b.follow("#systems a", system[""])
+	equal(b, "failures on that system", b.metric("Failed"), system["Failed"])
+	b.back()
+	cause := b.table("errors")[0]
+	b.follow("#errors a", cause[""])
+	equal(b, "failures with that error", b.metric("Failed"), cause["Failed"])
+}
+
+func testRetention(b *tab, in *install) {
+	b.open("/retention?app=" + desktop)
+	weeks := b.table("weeks")
+	b.follow("#weeks a.name", weeks[0][""])
+	b.shows(".chip", "Install week")
+	b.chooseRange("Last 90 days")
+	equal(b, "the install week's clients, on the app's page", b.metric("Roll call"), weeks[0]["Clients"])
+
+	// A client is new at its first ping, which may come in the week after its install.
+	const firstMonday = today - 1 - 11*7
+	installed := 0
+	for _, week := range weeks {
+		installed += number(b, week["Clients"])
+	}
+	if least, most := in.truth.Users(desktop, firstMonday+7, today).New, in.truth.Users(desktop, firstMonday, today).New; installed < least || installed > most {
+		b.Errorf("the weeks have %d clients, want %d to %d", installed, least, most)
+	}
+}
+
+func testMachines(b *tab, in *install) {
+	b.open("/machines")
+	b.follow("#machines td a", "Flatcar")
+	machines := in.truth.Users(flatcar, monthAgo, today).RollCall
+	b.shows("#machines h2", whole(machines)+" machines")
+	exported := b.export("machines")
+	equal(b, "exported machines", len(exported), machines)
+
+	one := exported[len(exported)/2]
+	b.do(chromedp.SendKeys(chromedp.CSS(".search input[type=search]"), strings.ToUpper(one["machine"][4:20])))
+	b.follow(".search button", "")
+	equal(b, "the versions found", slices.Collect(maps.Values(b.column("machines", "Version"))), []string{one["version"]})
+	b.follow("#machines a.name", "")
+	b.shows(".title", one["machine"])
+	equal(b, "its version", []string{b.metric("Version"), b.table("days")[0]["Version"]}, []string{one["version"], one["version"]})
+	b.looksRight()
+}
+
+func testPipeline(b *tab, in *install) {
+	b.open("/pipeline")
+	totals := b.column("totals", "Count")
+	equal(b, "stored, duplicates, waiting", []string{totals["Stored"], totals["Duplicates"], b.metric("Waiting")},
+		[]string{whole(in.truth.Requests.Distinct), whole(in.truth.Requests.Repeats), "0"})
+	b.shows("#storage", "omaha_apps")
+}
