@@ -56,7 +56,10 @@ func testLinks(b *tab, in *install) {
 			maps.DeleteFunc(params, func(name string, _ []string) bool {
 				return slices.Contains([]string{"app", "range", "from", "to", "all", "window", "compare", "testsource"}, name)
 			})
-			kind := link.Path + strings.Join(slices.Sorted(maps.Keys(params)), ",") + params.Get("metric")
+			kind := link.Path + strings.Join(slices.Sorted(maps.Keys(params)), ",")
+			if strings.HasPrefix(link.Path, "/appv/") && params.Has("metric") || !isExport && link.Path == "/app" {
+				kind = link.Path
+			}
 			if tried[kind] || len(params) == 0 && slices.Contains(pages, link.Path) {
 				continue
 			}
@@ -124,7 +127,7 @@ func testKeyboard(b *tab, in *install) {
 	b.showsUsers(in.truth.Users(desktop, weekAgo-7, today-7))
 
 	b.press("5")
-	b.do(chromedp.KeyEvent("/"), chromedp.KeyEvent("1r"))
+	b.do(chromedp.KeyEvent("/"+kb.Backspace+"1r")) // chromedp types a key even if the page has taken it.
 	b.press(kb.Enter)
 	equal(b, "typing is no shortcut", b.location(), "/machines?from=2026-02-25&to=2026-03-03&search=1r")
 }

@@ -156,7 +156,7 @@ func testFailingRelease(b *tab, in *install) {
 		want := outcomes[row[""]]
 		equal(b, row[""], []string{row["Installed"], row["Failed"], row["Failure rate"]}, []string{whole(want.Succeeded), whole(want.Failed), failureRate(want)})
 	}
-	b.shows("#reasons", "Already up to date")
+	b.shows("#reasons", "The rollout has not started") // The demo's catalog holds a release for next week.
 
 	system := b.table("systems")[0]
 	b.follow("#systems a", system[""])

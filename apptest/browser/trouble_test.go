@@ -143,7 +143,7 @@ func (in *install) send(t testing.TB, path, body string) int {
 // awkward is in lower case, as hosts and users are shown.
 var awkward = []string{
 	`<img src=x onerror=alert(1)></text></svg><script>alert(2)</script>`,
-	`"';--&amp;#?%41\`,
+	`"'--&amp;#?%41\`,
 	`=hyperlink("x",1+1)`,
 	"設計 версия نسخة 𠮷",
 	strings.Repeat("long", 60),

@@ -24,11 +24,16 @@ var (
 		subject: counts.Usage, value: measured(counts.Usage, "users"), unit: inWholes,
 	}
 	failedLaunches = measure{
-		key: "failures", label: "Failed", hint: "Launches that failed",
+		key: "failures", label: "Failed launches",
 		subject: counts.Usage, value: measured(counts.Usage, "failures"), unit: inWholes, lessIsBetter: true,
 	}
-	secondsInUse  = measured(counts.Usage, "seconds")
-	usageMeasures = []measure{
+	failedShare = measure{
+		key: "failure_rate", label: "Failure rate", hint: "The share of launches that failed", subject: counts.Usage, unit: inShares, lessIsBetter: true,
+		value: func(m []int64) float64 { return failedLaunches.value(m) / launches.value(m) },
+	}
+	failureMeasures = []measure{failedLaunches, failedShare}
+	secondsInUse    = measured(counts.Usage, "seconds")
+	usageMeasures   = []measure{
 		launches, appvUsers,
 		{
 			key: "hosts", label: "Hosts", hint: "Hosts with any launch, each counted once",
@@ -46,7 +51,7 @@ var (
 	}
 
 	usagePage     = appvPage("/appv", map[string][]string{"metric": keysOf(usageMeasures), "window": windows, "compare": offOrOn})
-	failuresPage  = appvPage("/appv/failures", map[string][]string{"metric": {failedLaunches.key}, "window": windows, "compare": offOrOn})
+	failuresPage  = appvPage("/appv/failures", map[string][]string{"metric": keysOf(failureMeasures), "window": windows, "compare": offOrOn})
 	licensingPage = appvPage("/appv/licensing", map[string][]string{"by": {"package", "application"}})
 )
 
@@ -132,14 +137,10 @@ func (v *visit) addHours(hours []insight.Hour) {
 
 func (v *visit) showFailures() error {
 	causes := start(v, (*insight.Source).LaunchFailures, v.question())
-	steps := []func(){v.headline(failedLaunches, v.state), v.trend(failedLaunches, true), func() { v.addLaunchFailures(causes.Rows) }}
-	totals := v.ask(counts.Usage, v.question())
-	steps = append(steps, func() {
-		all := totals.Rows[0].Measures
-		v.page.Metrics = append(v.page.Metrics, metric{
-			Label: "Share of launches", Value: percent(failedLaunches.value(all) / launches.value(all)), Note: "of " + rounded(launches.value(all)),
-		})
-	})
+	steps := []func(){
+		v.headline(failedLaunches, v.state), v.headline(failedShare, v.state), v.trend(v.measure(failureMeasures), true),
+		func() { v.addLaunchFailures(causes.Rows) },
+	}
 	for _, group := range usageLists {
 		by := group.dimensions[0]
 		list := v.ask(counts.Usage, v.question("by", by))
@@ -147,8 +148,7 @@ func (v *visit) showFailures() error {
 			p := v.add(group.panel(v.state))
 			p.Class, p.Empty = "failures", "No launch failed in this range."
 			p.rank(v.state, by, list, failedLaunches.value, []column{numeric("Failed"), numeric("Launches").minor(), numeric("Rate")}, func(m []int64) []cell {
-				failed, all := failedLaunches.value(m), launches.value(m)
-				return []cell{text(rounded(failed)), faint(rounded(all)), faint(percent(failed / all))}
+				return []cell{text(rounded(failedLaunches.value(m))), faint(rounded(launches.value(m))), faint(percent(failedShare.value(m)))}
 			}, nil)
 		})
 	}

@@ -108,6 +108,7 @@ func (s state) at(panelID string) string { return strings.TrimSuffix(s.url()+"#"
 // compare says how a headline number stands to that of the period before.
 func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {
 	if math.IsNaN(now) || math.IsNaN(before) {
+		m.Note = "nothing to compare"
 		return
 	}
 	m.Note = "from " + u.exact(before)

@@ -117,7 +117,7 @@ func (v *visit) addEstate(usage *answer, unused []insight.UnusedPackage, clients
 		{Label: "Launches", Value: rounded(launches.value(totals)), Note: "by " + plural(int64(appvUsers.value(totals)), "user"), URL: v.on(usagePage).url()},
 		{
 			Label: "Failed launches", Value: rounded(failedLaunches.value(totals)), URL: v.on(failuresPage).url(),
-			Note: percent(failedLaunches.value(totals)/launches.value(totals)) + " of launches",
+			Note: percent(failedShare.value(totals)) + " of launches",
 		},
 		{Label: "Unused packages", Value: whole(len(unused)), Note: "candidates to retire", URL: v.on(unusedPage).url()},
 		{

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"net/url"
@@ -70,7 +71,7 @@ func (v *visit) addTraffic(steps []insight.Step, export string) {
 	if steps[last].Seconds < settledSeconds {
 		last--
 	}
-	since, delayed := "from "+f.Rows[last][0], v.option("metric") == "delay"
+	since, delayed := "since "+f.Rows[last][0], v.option("metric") == "delay"
 	v.page.Metrics = []metric{
 		{Label: rate.Name, Value: hundredths(rate.Values[last]), Note: since, URL: v.without("metric").url(), Current: !delayed},
 		{
@@ -98,7 +99,7 @@ func (v *visit) addTraffic(steps []insight.Step, export string) {
 func (v *visit) addStatus(s *insight.Status) {
 	pending := metric{Label: "Waiting", Value: whole(s.Pending), Note: "not yet stored"}
 	if !s.PendingExact {
-		pending.Note = "last known, as Kafka was not reached"
+		pending.Note = "last known; no word from Kafka"
 	}
 	v.page.Metrics = append(v.page.Metrics, pending, metric{Label: "Stored", Value: whole(s.Stored), Note: "requests, of all time"})
 
@@ -138,14 +139,11 @@ func (v *visit) addRefusals(r *insight.Refusals) {
 		ID: "refusals", Title: "Refusals", Class: "wide failures", Export: csvURLAsAsked("refusals/totals", v.question()),
 		Empty: "Nothing was refused or set aside in the last 30 days.", Note: "These are of the last 30 days.",
 	})
-	var most uint64
-	for _, t := range r.Totals {
-		most = max(most, t.Count)
-	}
+	slices.SortStableFunc(r.Totals, func(a, b insight.RefusalTotal) int { return cmp.Compare(b.Count, a.Count) })
 	p.Table = newTable(ranked, "Reason", numeric("Count"), numeric("Last"))
 	for _, t := range r.Totals {
 		n := v.filterBy("reason", t.Reason)
-		n.Note, n.Bar = t.Kind, chart.Share(float64(t.Count), float64(most))
+		n.Note, n.Bar = t.Kind, chart.Share(float64(t.Count), float64(r.Totals[0].Count))
 		p.Table.add(n, count(t.Count), v.when(t.Last))
 	}
 	if len(r.Rows) == 0 {

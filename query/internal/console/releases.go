@@ -83,7 +83,7 @@ func (v *visit) pointOutFailing(releases []insight.Release, systems []insight.Sy
 		n := v.failingNotice(v.option("app"), r)
 		if slices.Equal(v.params["release"], []string{r.Release}) {
 			if n.URL = ""; len(systems) > 0 && len(errors) > 0 {
-				n.Text += " Most failures are on " + systemName(systems[0]) + ", and the most common error is " + codeInWords(errors[0].Code) + "."
+				n.Text += " It has the most failures on " + systemName(systems[0]) + ". The most common error is " + codeInWords(errors[0].Code) + "."
 			}
 		} else if v.params.Has("release") {
 			continue
@@ -96,7 +96,7 @@ func (v *visit) addReleases(releases []insight.Release) {
 	p := v.add(&panel{
 		ID: "releases", Title: "From offer to install", Class: "wide", Export: csvURL("omaha/releases", only(counts.Users, v.question())),
 		Empty: "No release was offered or tried in this range.",
-		Note:  "Offers count this server’s answers, not machines. Times are the median, then the 95th percentile.",
+		Note:  "Offers count this server’s answers, not machines. Times are the median / the 95th percentile.",
 	})
 	p.Table = newTable(ruled, "Release", textual("Funnel").minor(), numeric("Offered"), numeric("Downloaded"), numeric("Installed"),
 		numeric("Failed"), numeric("Failure rate").hint(failureRate.hint), numeric("Release before").hint("Its failure rate, over all time"),
@@ -104,7 +104,7 @@ func (v *visit) addReleases(releases []insight.Release) {
 	for _, r := range shorten(v.state, p, releases, fewRows) {
 		n, failures, before := v.filterBy("release", r.Release), text(percent(orNaN(r.FailureRate))), text("")
 		if r.Previous != "" {
-			before = cell{Text: percent(orNaN(r.PreviousFailureRate)), Note: r.Previous, Class: "clip"}
+			before = cell{Text: percent(orNaN(r.PreviousFailureRate)), Note: "for " + r.Previous, Class: "clip"}
 		}
 		class := ""
 		if r.Worse {
@@ -130,7 +130,7 @@ func times(median, p95 *int64) cell {
 	if median == nil || p95 == nil {
 		return text("")
 	}
-	return cell{Text: duration(time.Duration(*median) * time.Millisecond), Note: duration(time.Duration(*p95) * time.Millisecond)}
+	return cell{Text: duration(time.Duration(*median) * time.Millisecond), Note: "/ " + duration(time.Duration(*p95)*time.Millisecond)}
 }
 
 const (

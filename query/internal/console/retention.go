@@ -80,9 +80,10 @@ func (s staying) curve(rows []insight.Retained) []float64 {
 			installed[r.Age] += *r.Size
 		}
 	}
-	shares := make([]float64, len(stayed))
-	for age := range shares {
-		shares[age] = ratio(stayed[age], installed[age])
+	var shares []float64
+	// The oldest ages have few weeks behind them, and would swing at random.
+	for age := 0; age < len(stayed) && 4*installed[age] >= installed[0]; age++ {
+		shares = append(shares, ratio(stayed[age], installed[age]))
 	}
 	return shares
 }
@@ -90,7 +91,7 @@ func (s staying) curve(rows []insight.Retained) []float64 {
 func curvePanel(sense staying, curve []float64, export string) *panel {
 	p := &panel{
 		ID: "trend", Title: sense.label + ", by weeks since the install", Export: export,
-		Note: "Each point pools the install weeks that are old enough.",
+		Note: "Each point pools the install weeks that are old enough, as long as they hold a quarter of the clients.",
 	}
 	series, ages := chart.Series{Name: sense.label, Values: curve}, make([]string, len(curve))
 	p.Figure = &figure{Description: p.Title, Columns: []string{"Age"}}
