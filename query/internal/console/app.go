@@ -77,7 +77,7 @@ func (v *visit) showApp() error {
 		return err
 	}
 	chosen, byVersion := v.measure(appMeasures), v.params.Has("version")
-	adoption := v.ask(counts.Users, v.charted().question("by", "day,version"))
+	adoption := v.askWithTotals(counts.Users, v.charted(), "version", "window", "1")
 	oneDay := func() state {
 		d := versionDay(v.state, adoption.Rows)
 		return v.withDates(d, d)
@@ -99,25 +99,26 @@ func (v *visit) showApp() error {
 		}
 	}
 
-	var steps []func()
-	for _, m := range appMeasures {
-		steps = append(steps, v.headline(m, over(m)))
-	}
-	steps = append(steps, v.trend(chosen, !byVersion || !chosen.isUnique()), func() { v.add(adoptionPanel(v.charted(), adoption)) })
+	var lists []func()
 	for _, group := range appLists {
 		p, by := group.panel(v.state), v.option(group.id)
 		if by == "version" && chosen.isUnique() {
-			steps = append(steps, func() {
+			lists = append(lists, func() {
 				s := oneDay()
 				p.note("Counted on one day, " + date(s.to) + ".")
 				v.add(p).rankClients(v.state, by, chosen, adoption.on(s.to, csvURL(routeOf(counts.Users), s.question("by", by))))
 			})
 			continue
 		}
-		list := v.askFor(chosen, over(chosen), "by", by)
-		steps = append(steps, func() { v.add(p).rankClients(v.state, by, chosen, list) })
+		list := v.askWithTotals(chosen.subject, over(chosen), by)
+		lists = append(lists, func() { v.add(p).rankClients(v.state, by, chosen, list) })
 	}
-	return v.then(steps...)
+	var steps []func()
+	for _, m := range appMeasures {
+		steps = append(steps, v.headline(m, over(m)))
+	}
+	steps = append(steps, v.trend(chosen, !byVersion || !chosen.isUnique()), func() { v.add(adoptionPanel(v.charted(), adoption)) })
+	return v.then(append(steps, lists...)...)
 }
 
 func (p *panel) rankClients(s state, by string, m measure, a *answer) {

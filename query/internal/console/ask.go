@@ -27,6 +27,10 @@ func start[T any](v *visit, question func(*insight.Source, context.Context, url.
 
 func (v *visit) wait() error {
 	_ = v.queries.Wait() // Errors go to v.fail.
+	for _, addUp := range v.sums {
+		addUp()
+	}
+	v.sums = nil
 	return context.Cause(v.ctx)
 }
 
@@ -60,6 +64,33 @@ func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
 		}, params)
 	}
 	return v.asked[export]
+}
+
+// askWithTotals is ask for a breakdown whose rows add up, as those of Omaha's subjects do. The same
+// question without "by" then needs no query of its own.
+func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more ...string) *answer {
+	parts, params := v.ask(subject, s.question(append(more, "by", by)...)), s.question(more...)
+	sum := &answer{export: csvURL(routeOf(subject), params)}
+	if v.asked[sum.export] != nil {
+		return parts
+	}
+	v.asked[sum.export] = sum
+	v.sums = append(v.sums, func() {
+		first := s.to
+		if params.Has("window") {
+			first = s.from
+		}
+		for d := first; d <= s.to; d++ {
+			sum.Rows = append(sum.Rows, counts.Row{Day: d, Measures: make([]int64, len(subject.Measures))})
+		}
+		for _, r := range parts.Rows {
+			for i, n := range r.Measures {
+				sum.Rows[r.Day-first].Measures[i] += n
+			}
+		}
+		sum.Partial = parts.Partial
+	})
+	return parts
 }
 
 // on keeps the rows of one day.

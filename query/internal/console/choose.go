@@ -7,24 +7,20 @@ import (
 	"slices"
 
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
-	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
 // menuApps fit the menu. The overview has the rest.
-const menuApps = 12
+const menuApps = "12"
 
-// chooseApp titles a page with its app, which is the largest if the URL names none.
+// chooseApp titles a page with its app, which is the busiest if the URL names none.
 // If there is none to be found, the page or the error says so.
 func (v *visit) chooseApp() (found bool, err error) {
-	recent := v.ask(counts.Users, url.Values{"by": {"app"}})
+	busiest := start(v, (*insight.Source).BusiestApps, url.Values{"limit": {menuApps}})
 	if err := v.wait(); err != nil {
 		return false, err
 	}
-	var ids []string
-	for _, r := range recent.Rows[:min(len(recent.Rows), menuApps)] {
-		ids = append(ids, r.Key...)
-	}
+	ids := *busiest
 	app := ident.Fold(v.option("app"))
 	if app == "" && len(ids) > 0 {
 		app = ids[0]

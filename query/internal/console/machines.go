@@ -36,7 +36,7 @@ func (v *visit) showMachines() error {
 	if v.option("search") != "" || len(v.chips()) > 0 {
 		p.Empty = "No machine matches in this range."
 	}
-	p.Table = newTable(ruled, "Machine", textual("App").minor(), textual("Version"), textual("Channel").minor(),
+	p.Table = newTable(ruled, "Machine", textual("App"), textual("Version").minor(), textual("Channel").minor(),
 		textual("Architecture").minor(), numeric("First seen").minor(), numeric("Last seen"))
 	for _, m := range found.Rows {
 		n := name{Text: m.ID, Class: "mono", URL: v.on(machinePage).with("app", m.App).with("machine", m.ID).url()}
@@ -49,6 +49,7 @@ func (v *visit) showMachines() error {
 			faint(date(apiDate(m.FirstDay))), v.when(m.LastSeen))
 	}
 	p.turnPages(v.state, found.Total)
+	p.note("A machine counts once for each of its apps.")
 	return nil
 }
 

@@ -24,10 +24,10 @@ var overviewPage = &grammar{path: "/", dated: true, filters: []string{"testsourc
 
 func (v *visit) showOverview() error {
 	estate := v.on(usagePage)
+	unused := start(v, (*insight.Source).Unused, estate.question())
 	apps := start(v, (*insight.Source).Apps, v.question())
 	failing := start(v, (*insight.Source).FailingReleases, v.question())
 	usage := v.ask(counts.Usage, estate.question())
-	unused := start(v, (*insight.Source).Unused, estate.question())
 	clients := start(v, (*insight.Source).Clients, url.Values{})
 	if err := v.wait(); err != nil {
 		return err

@@ -94,12 +94,12 @@ func (v *visit) pointOutFailing(releases []insight.Release, systems []insight.Sy
 
 func (v *visit) addReleases(releases []insight.Release) {
 	p := v.add(&panel{
-		ID: "releases", Title: "From offer to install", Class: "wide", Export: csvURL("omaha/releases", only(counts.Users, v.question())),
+		ID: "releases", Title: "Releases, from offer to install", Class: "wide", Export: csvURL("omaha/releases", only(counts.Users, v.question())),
 		Empty: "No release was offered or tried in this range.",
 		Note:  "Offers count this server’s answers, not machines. Times are the median / the 95th percentile.",
 	})
-	p.Table = newTable(ruled, "Release", textual("Funnel").minor(), numeric("Offered"), numeric("Downloaded"), numeric("Installed"),
-		numeric("Failed"), numeric("Failure rate").hint(failureRate.hint), numeric("Release before").hint("Its failure rate, over all time"),
+	p.Table = newTable(ruled, "Release", numeric("Failure rate").hint(failureRate.hint), textual("Release before").hint("Its failure rate, over all time"),
+		textual("Funnel").minor(), numeric("Offered"), numeric("Downloaded"), numeric("Installed"), numeric("Failed"),
 		numeric("Download time"), numeric("Install time"))
 	for _, r := range shorten(v.state, p, releases, fewRows) {
 		n, failures, before := v.filterBy("release", r.Release), text(percent(orNaN(r.FailureRate))), text("")
@@ -113,8 +113,8 @@ func (v *visit) addReleases(releases []insight.Release) {
 		if slices.Contains(v.params["release"], r.Release) {
 			class += " chosen"
 		}
-		p.Table.add(n, funnel(r.Offered, r.Downloaded, r.Succeeded), count(r.Offered), count(r.Downloaded), count(r.Succeeded),
-			count(r.Failed), failures, before, times(r.DownloadMedian, r.DownloadP95), times(r.InstallMedian, r.InstallP95)).Class = class
+		p.Table.add(n, failures, before, funnel(r.Offered, r.Downloaded, r.Succeeded), count(r.Offered), count(r.Downloaded), count(r.Succeeded),
+			count(r.Failed), times(r.DownloadMedian, r.DownloadP95), times(r.InstallMedian, r.InstallP95)).Class = class
 	}
 }
 

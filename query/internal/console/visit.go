@@ -29,6 +29,7 @@ type visit struct {
 	fail    context.CancelCauseFunc
 	queries errgroup.Group
 	asked   map[string]*answer // by export URL
+	sums    []func()           // to work out after the next wait
 }
 
 func (c *Console) serve(w http.ResponseWriter, r *http.Request, s subject) {
