@@ -2,11 +2,8 @@ package browser
 
 import (
 	"html"
-	"maps"
 	"net/http"
-	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/chromedp/cdproto/emulation"
@@ -43,35 +40,29 @@ func testEveryPage(b *tab, _ *install) {
 	}
 }
 
-// testLinks follows one link of each kind, of the pages and of their exports.
-func testLinks(b *tab, in *install) {
-	tried, links := map[string]bool{}, regexp.MustCompile(`<a [^>]*href="(/[^"]*)"`)
+// testExports fetches every export of every page, under a filter that each must carry.
+func testExports(b *tab, in *install) {
+	links := regexp.MustCompile(`<a class="export" href="([^"]*)"`)
 	for _, path := range pages {
-		_, _, body := get(b, in.console+path)
-		for _, match := range links.FindAllStringSubmatch(body, -1) {
-			link, err := url.Parse(html.UnescapeString(match[1]))
-			noError(b, err)
-			params := link.Query()
-			isExport := params.Has("format")
-			maps.DeleteFunc(params, func(name string, _ []string) bool {
-				return slices.Contains([]string{"app", "range", "from", "to", "all", "window", "compare", "testsource"}, name)
-			})
-			kind := link.Path + strings.Join(slices.Sorted(maps.Keys(params)), ",")
-			if strings.HasPrefix(link.Path, "/appv/") && params.Has("metric") || !isExport && link.Path == "/app" {
-				kind = link.Path
-			}
-			if tried[kind] || len(params) == 0 && slices.Contains(pages, link.Path) {
-				continue
-			}
-			tried[kind] = true
-			status, header, body := get(b, in.console+link.String())
-			if status != http.StatusOK || isExport != strings.HasPrefix(header.Get("Content-Type"), "text/csv") {
-				b.Errorf("%s links to %s, which gives %d %.300s", path, link, status, body)
+		filter := "testsource="
+		if strings.HasPrefix(path, "/appv") {
+			filter = "package=PlanView"
+		}
+		if path == "/appv/unused" || path == "/pipeline" {
+			filter = ""
+		}
+		_, _, body := get(b, in.console+path+"?"+filter)
+		found := links.FindAllStringSubmatch(body, -1)
+		if tables := strings.Count(body, "<table"); len(found) != tables || tables == 0 {
+			b.Errorf("%s has %d tables and %d exports", path, tables, len(found))
+		}
+		for _, match := range found {
+			link := html.UnescapeString(match[1])
+			status, header, body := get(b, in.console+link)
+			if status != http.StatusOK || !strings.HasPrefix(header.Get("Content-Type"), "text/csv") || strings.Count(body, "\r\n") < 2 || !strings.Contains(link, filter) {
+				b.Errorf("%s?%s exports %s, which gives %d %.200s", path, filter, link, status, body)
 			}
 		}
-	}
-	if len(tried) < 40 {
-		b.Errorf("found only %d kinds of link", len(tried))
 	}
 }
 

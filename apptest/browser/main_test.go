@@ -70,7 +70,7 @@ func TestConsole(t *testing.T) {
 	run("which packages can be retired", testRetiring)
 	run("pipeline", testPipeline)
 	run("every page", testEveryPage)
-	run("every kind of link", testLinks)
+	run("every export", testExports)
 	run("keyboard", testKeyboard)
 	run("no script", testWithoutScript)
 	run("mistakes", testMistakes)

@@ -7,7 +7,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
@@ -115,7 +114,7 @@ func (v *visit) rankUsage(p *panel, by string, list *answer, chosen measure, sho
 
 func (v *visit) addHours(hours []insight.Hour) {
 	p := v.add(&panel{
-		ID: "hours", Title: "Launches by weekday and hour", Class: "wide", Empty: noLaunches, Export: csvURL("appv/hours", v.question()),
+		ID: "hours", Title: "Launches by weekday and hour", Class: "wide", Empty: noLaunches, Export: csvURLAsAsked("appv/hours", v.question()),
 		Note: "Columns are the hour in which a launch began, in " + v.page.Zone + ".",
 	})
 	most := slices.MaxFunc(hours, func(a, b insight.Hour) int { return cmp.Compare(a.Launches, b.Launches) }).Launches
@@ -133,62 +132,4 @@ func (v *visit) addHours(hours []insight.Hour) {
 		}
 		p.Table.add(name{Text: time.Weekday(weekday[0].Weekday % 7).String()[:3]}, cells...)
 	}
-}
-
-func (v *visit) showFailures() error {
-	causes := start(v, (*insight.Source).LaunchFailures, v.question())
-	steps := []func(){
-		v.headline(failedLaunches, v.state), v.headline(failedShare, v.state), v.trend(v.measure(failureMeasures), true),
-		func() { v.addLaunchFailures(causes.Rows) },
-	}
-	for _, group := range usageLists {
-		by := group.dimensions[0]
-		list := v.ask(counts.Usage, v.question("by", by))
-		steps = append(steps, func() {
-			p := v.add(group.panel(v.state))
-			p.Class, p.Empty = "failures", "No launch failed in this range."
-			p.rank(v.state, by, list, failedLaunches.value, []column{numeric("Failed"), numeric("Launches").minor(), numeric("Rate")}, func(m []int64) []cell {
-				return []cell{text(rounded(failedLaunches.value(m))), faint(rounded(launches.value(m))), faint(percent(failedShare.value(m)))}
-			}, nil)
-		})
-	}
-	return v.thenAppV(steps...)
-}
-
-func (v *visit) addLaunchFailures(causes []insight.LaunchFailure) {
-	p := v.add(&panel{
-		ID: "causes", Title: "Why launches fail", Class: "wide failures", Empty: "No launch failed in this range.", Export: csvURL("appv/failures", v.question()),
-	})
-	p.Table = newTable(ranked, "Error", textual("Component").minor(), column{Name: "Status", Class: "n mono"},
-		numeric("Failed"), numeric("Users").minor(), numeric("Hosts").minor(), numeric("Last").minor())
-	for _, c := range shorten(v.state, p, causes, fewRows) {
-		n := name{Text: cmp.Or(c.Meaning, c.Name, unnamedError), Bar: chart.Share(float64(c.Failures), float64(causes[0].Failures))}
-		p.Table.add(n, text(c.ComponentName), cell{Text: c.Status, Class: "soft", Hint: c.Name}, count(c.Failures), count(c.Users), count(c.Hosts), v.when(c.Last))
-	}
-}
-
-func (v *visit) showLicensing() error {
-	by := v.option("by")
-	peaks, usage := start(v, (*insight.Source).Peaks, v.question("by", by)), v.ask(counts.Usage, v.question("by", by))
-	return v.thenAppV(func() {
-		v.warnIf(peaks.Partial)
-		p := v.add(&panel{
-			ID: "peaks", Title: "Most users at one moment", Class: "wide", Tabs: v.tabs("by", "", label), Empty: noLaunches,
-			Export: csvURL("appv/peaks", v.question("by", by)),
-			Note:   "The peak is what a concurrent licence must cover. A launch with no reported end counts only as it starts.",
-		})
-		users := map[string]string{}
-		for _, r := range usage.Rows {
-			if !r.Other {
-				users[r.Key[0]] = rounded(appvUsers.value(r.Measures))
-			}
-		}
-		p.Table = newTable(ranked, label(by), numeric("Peak"), numeric("All users").hint(appvUsers.hint), numeric("First reached").minor())
-		for _, peak := range shorten(v.state, p, peaks.Rows, pageRows) {
-			value := cmp.Or(peak.Package, peak.Application)
-			n := v.filterBy(by, value)
-			n.Bar = chart.Share(float64(peak.Users), float64(peaks.Rows[0].Users))
-			p.Table.add(n, count(peak.Users), text(users[value]), faint(v.clock(peak.At)))
-		}
-	})
 }

@@ -110,11 +110,14 @@ func only(subject *counts.Subject, params url.Values) url.Values {
 
 func routeOf(subject *counts.Subject) string { return strings.Replace(subject.Name, "-", "/", 1) }
 
+// allRows is the API's largest limit.
+var allRows = strconv.Itoa(counts.MaxLimit)
+
 // csvURL is the export of a question, with all its rows and not just a page of them.
 func csvURL(route string, params url.Values) string {
 	params = maps.Clone(params)
 	params.Del("offset")
-	params.Set("limit", strconv.Itoa(counts.MaxLimit))
+	params.Set("limit", allRows)
 	return csvURLAsAsked(route, params)
 }
 

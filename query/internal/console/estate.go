@@ -22,7 +22,7 @@ func lastUsed(last *string) cell {
 }
 
 func (v *visit) showUnused() error {
-	found := start(v, (*insight.Source).Unused, v.question())
+	found := start(v, (*insight.Source).Unused, v.question("limit", allRows))
 	return v.thenAppV(func() {
 		if found.Partial {
 			v.page.Notices = append(v.page.Notices, notice{

@@ -24,7 +24,7 @@ var overviewPage = &grammar{path: "/", dated: true, filters: []string{"testsourc
 
 func (v *visit) showOverview() error {
 	estate := v.on(usagePage)
-	unused := start(v, (*insight.Source).Unused, estate.question())
+	unused := start(v, (*insight.Source).Unused, estate.question("limit", allRows))
 	apps := start(v, (*insight.Source).Apps, v.question())
 	failing := start(v, (*insight.Source).FailingReleases, v.question())
 	usage := v.ask(counts.Usage, estate.question())

@@ -38,7 +38,7 @@ func (v *visit) showRetention() error {
 		return err
 	}
 	grid := v.add(&panel{
-		ID: "weeks", Class: "wide", Export: csvURL("omaha/retention", question),
+		ID: "weeks", Class: "wide", Export: csvURLAsAsked("omaha/retention", question),
 		Tabs:  v.tabs("weeks", "", func(n string) string { return n + " weeks" }),
 		Empty: "No client of this app was installed in these weeks. Clients that send no install date, such as Flatcar, cannot be followed.",
 	})

@@ -11,7 +11,7 @@ import (
 // BusiestApps lists the ids of the apps whose clients came most often in the range. It is for a menu:
 // it counts no users, and so costs a fraction of [Source.Apps]. It heeds only the range and the limit.
 func (s *Source) BusiestApps(ctx context.Context, params url.Values) ([]string, error) {
-	r, err := s.request(ctx, counts.Users, &form{params: params})
+	r, err := s.request(ctx, counts.Users, &form{params: params}, "limit")
 	if err != nil {
 		return nil, err
 	}
