@@ -55,11 +55,11 @@ func (c *reportCommand) Run(ctx context.Context) error {
 	if api.err != nil {
 		return errors.New(printable(api.err.Error()))
 	}
-	text := printable(r.heading) + "\n"
+	parts := []string{printable(r.heading) + "\n"}
 	for _, t := range r.tables {
-		text += "\n" + t.String()
+		parts = append(parts, t.String())
 	}
-	_, err = fmt.Print(text)
+	_, err = fmt.Print(strings.Join(parts, "\n"))
 	return err
 }
 
