@@ -15,7 +15,7 @@ import (
 
 type demoFlags struct {
 	Demo         bool   `group:"Demo" help:"Show 90 days of a simulated fleet. It lives in the folder demo under --data, which each start empties."`
-	DemoMachines uint32 `group:"Demo" help:"The size of that fleet. The time to start grows with it." default:"2000" placeholder:"N"`
+	DemoMachines uint32 `group:"Demo" help:"The size of that fleet. The time to start grows with it." default:"${demo_machines}"`
 }
 
 // simulation is the state of `up --demo`.

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
+	"github.com/rollcall-telemetry/rollcall/internal/demo"
 	"github.com/rollcall-telemetry/rollcall/internal/engine"
 )
 
@@ -51,7 +53,7 @@ func newParser(line *commandLine) (*kong.Kong, error) {
 		kong.Name("rollcall"),
 		kong.Description("Answers and counts Omaha pings and App-V usage reports."),
 		kong.DefaultEnvars("ROLLCALL"),
-		kong.Vars{"version": "rollcall " + versionText()},
+		kong.Vars{"version": "rollcall " + versionText(), "demo_machines": strconv.Itoa(demo.DefaultMachines)},
 	)
 }
 

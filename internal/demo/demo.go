@@ -22,7 +22,8 @@ const (
 	// liveDays is how long the fleet goes on after that. More would spread its new installs thinner.
 	liveDays = 30
 
-	defaultMachines = 2000
+	// DefaultMachines send about 70,000 requests, which leaves two cores a good margin under 30 seconds.
+	DefaultMachines = 1500
 	// A tick waits for its slowest machine, whose requests each wait for a sync. So the ticks set a
 	// least time for the history, however small the fleet.
 	defaultTicksPerDay = 6
@@ -35,7 +36,7 @@ type Config struct {
 	Now time.Time
 	// Zone is the server's day zone; UTC if nil.
 	Zone *time.Location
-	// Machines is the size of the fleet. The default suits `rollcall up --demo`.
+	// Machines is the size of the fleet.
 	Machines int
 	// TicksPerDay is at how many moments of a day the machines act. Fewer are faster.
 	TicksPerDay int
@@ -59,7 +60,7 @@ func (c Config) today() day.Day { return day.Of(c.Now, c.zone()) }
 
 func (c Config) fleet() fleet.Config {
 	f := fleet.DefaultConfig()
-	f.Machines, f.TicksPerDay = cmp.Or(c.Machines, defaultMachines), cmp.Or(c.TicksPerDay, defaultTicksPerDay)
+	f.Machines, f.TicksPerDay = cmp.Or(c.Machines, DefaultMachines), cmp.Or(c.TicksPerDay, defaultTicksPerDay)
 	f.Start, f.Days, f.Zone = (c.today() - Days + 1).Date(), Days+liveDays, c.zone()
 	// A second check on one day adds no user, so the time is better spent on more machines.
 	f.ChecksPerDay = 1
