@@ -77,6 +77,7 @@ func counted(subject *counts.Subject) endpoint {
 	}
 }
 
+//nolint:revive // The source comes first, as in the methods that the other routes are.
 func askStatus(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
 	if err := insight.TakesNone(params); err != nil {
 		return answer{}, err

@@ -51,8 +51,8 @@ func TestAppsOutlastAFlood(t *testing.T) {
 func TestMachines(t *testing.T) {
 	t.Parallel()
 	const today = firstDay + 40
-	visit := func(d day.Day, minute time.Duration, id, alias, version string, events ...*record.Event) *record.Record {
-		return omaha(noon(d).Add(minute*time.Minute), "CoreOS", version, &record.App{
+	visit := func(d day.Day, minute int, id, alias, version string, events ...*record.Event) *record.Record {
+		return omaha(noon(d).Add(time.Duration(minute)*time.Minute), "CoreOS", version, &record.App{
 			Id: "os", MachineId: id, MachineAlias: alias, Version: version, Track: "stable", Board: "amd64-usr", Oem: "qemu", Events: events,
 		})
 	}
