@@ -35,6 +35,7 @@ type commandLine struct {
 
 	LogLevel string           `help:"The least that is logged: ${enum}." enum:"debug,info,warn,error" default:"info"`
 	Version  kong.VersionFlag `help:"Print the version." env:"-"`
+	profileFlag
 }
 
 func main() {
@@ -87,7 +88,7 @@ func run() error {
 	defer stop()
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
 	command.BindTo(ctx, (*context.Context)(nil))
-	return command.Run(log)
+	return line.profiled(func() error { return command.Run(log) })
 }
 
 func newLogger(level string) (zerolog.Logger, error) {
