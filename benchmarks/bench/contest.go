@@ -1,0 +1,149 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+)
+
+const floorName = "Bare fasthttp"
+
+// contestant is a server under one kind of load.
+type contestant struct {
+	*server
+	name   string
+	adjust func(*load.Config) // optional
+	rounds []round
+	spent  usage // by the end of its last round
+}
+
+type round struct {
+	*load.Result
+	cpu usage
+	// settled runs from the first request until the server had no work left.
+	settled time.Duration
+}
+
+// nextLoad is a closed loop for one round, with ids that no earlier one had.
+func (t *trial) nextLoad() load.Config {
+	traffic := fleet.DefaultTrafficConfig(t.began.UTC())
+	t.seed++
+	traffic.Seed = t.seed
+	return load.Config{Traffic: traffic, Connections: t.connections, Duration: t.duration}
+}
+
+// send fails unless every request gets the answer that it should.
+func (s *server) send(ctx context.Context, config load.Config) (*load.Result, error) {
+	config.URL = s.url
+	result, err := load.Run(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	s.owed.Add(result.Tally)
+	return result, result.Err()
+}
+
+// play runs a round. What the server spent since its last counts too, so no work that it puts off is missed.
+func (c *contestant) play(ctx context.Context, config load.Config) (r round, err error) {
+	if c.adjust != nil {
+		c.adjust(&config)
+	}
+	if r.Result, err = c.send(ctx, config); err != nil {
+		return r, err
+	}
+	sent := time.Now()
+	ended, err := c.settle(ctx)
+	if err != nil {
+		return r, err
+	}
+	spent, err := c.cpu()
+	r.cpu, r.settled, c.spent = spent.since(c.spent), r.Elapsed+ended.Sub(sent), spent
+	return r, err
+}
+
+// alternate gives the contestants the same requests in each round, after a short one that only warms up.
+// The order turns round each time, so that a drift in the machine's speed favours none.
+func (t *trial) alternate(ctx context.Context, contestants []*contestant, adjust func(*load.Config)) error {
+	contestants = slices.Clone(contestants)
+	for number := range t.rounds + 1 {
+		config := t.nextLoad()
+		if adjust != nil {
+			adjust(&config)
+		}
+		if number == 0 {
+			config.Duration /= 4
+		}
+		for _, c := range contestants {
+			r, err := c.play(ctx, config)
+			if err != nil || ctx.Err() != nil {
+				return fmt.Errorf("%s: %w", c.name, firstError(ctx, err))
+			}
+			if number > 0 {
+				c.rounds = append(c.rounds, r)
+				t.progress("round %d/%d  %-34s %7.0f requests/s %7.1f µs", number, t.rounds, c.name, r.Rate(), r.cost())
+			}
+		}
+		slices.Reverse(contestants)
+	}
+	return nil
+}
+
+func firstError(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+// per is microseconds for each request.
+func (r round) per(spent time.Duration) float64 { return spent.Seconds() * 1e6 / float64(r.Answered()) }
+
+func (r round) cost() float64        { return r.per(r.cpu.total()) }
+func (r round) throughRate() float64 { return float64(r.Answered()) / r.settled.Seconds() }
+
+func (c *contestant) each(value func(round) float64) []float64 {
+	values := make([]float64, len(c.rounds))
+	for i, r := range c.rounds {
+		values[i] = value(r)
+	}
+	return values
+}
+
+func (c *contestant) costs() []float64 { return c.each(round.cost) }
+func (c *contestant) rates() []float64 { return c.each(round.Rate) }
+
+// describe adds a contestant's own figures under a name, and says what else may have held it back.
+func (e *entrant) describe(name string, c *contestant) {
+	e.Add(name+": rate", "requests/s", c.rates()...)
+	if len(c.pids) > 0 {
+		e.Add(name+": CPU a request", "µs", c.costs()...)
+		e.Add(name+": its core was busy", "%", c.each(func(r round) float64 { return 100 * r.cpu.total().Seconds() / r.settled.Seconds() })...)
+	}
+	if limited := slices.DeleteFunc(slices.Clone(c.rounds), func(r round) bool { return r.Limit == "" }); len(limited) > 0 {
+		e.Note("%s: in %d of %d rounds the generator may have been the limit (%s).", name, len(limited), len(c.rounds), limited[0].Limit)
+	}
+}
+
+func (e *entrant) describeProcesses(name string, c *contestant) {
+	for _, process := range []string{mainProcess, kafkaProcess, clickHouseProcess} {
+		if c.pids[process] != 0 {
+			e.Add(name+": CPU a request in "+process, "µs", c.each(func(r round) float64 { return r.per(r.cpu[process]) })...)
+		}
+	}
+}
+
+// bar adds to a plot of bars, which its first call makes.
+func (e *entrant) bar(plot report.Plot, name string, values []float64) {
+	i := slices.IndexFunc(e.Plots, func(p report.Plot) bool { return p.Name == plot.Name })
+	if i < 0 {
+		i, e.Plots = len(e.Plots), append(e.Plots, plot)
+	}
+	e.Plots[i].Bars = append(e.Plots[i].Bars, report.Figure{Name: name, Unit: plot.Unit, Values: values})
+}

@@ -1,0 +1,81 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+const probesPerRound = 4
+
+func measureDelay(ctx context.Context, t *trial, e *entrant) error {
+	up, err := t.start(ctx, e, launch{command: "up", cores: t.allCores, profile: t.name})
+	if err != nil {
+		return err
+	}
+	config := t.nextLoad()
+	config.Rate, config.Duration = t.rate, 30*time.Minute
+	loading, stop := context.WithCancel(ctx)
+	var background errgroup.Group
+	background.Go(func() error { _, err := up.send(loading, config); return err })
+	delays, err := probe(ctx, up, probesPerRound*t.rounds)
+	stop()
+	if err := errors.Join(err, background.Wait()); err != nil {
+		return err
+	}
+	up.owed.Fresh += int64(len(delays))
+	if _, err := t.checkCounted(ctx, e, up); err != nil {
+		return err
+	}
+
+	var starts []float64
+	for range t.rounds {
+		began := time.Now()
+		if up, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: up.data}); err != nil {
+			return err
+		}
+		starts = append(starts, time.Since(began).Seconds())
+		if err := up.stop(); err != nil {
+			return err
+		}
+	}
+	e.Add("From a 200 until the API counts it", "s", delays...)
+	e.Add("From the start until ready", "s", starts...)
+	e.Note("There were %d probes, at %.0f requests/s.", len(delays), t.rate)
+	return nil
+}
+
+func probe(ctx context.Context, up *server, probes int) (delays []float64, err error) {
+	for i := range probes {
+		// Uneven pauses spread the probes over the processor's cycle.
+		if err := retry.Sleep(ctx, time.Duration(i*263%700)*time.Millisecond); err != nil {
+			return nil, err
+		}
+		app := fmt.Sprint("probe-", i)
+		body := `<request protocol="3.0"><app appid="` + app + `"><ping r="-1"/></app></request>`
+		if err := up.postOne(&fleet.Request{Path: "/service/update2", Body: []byte(body)}); err != nil {
+			return nil, err
+		}
+		answered := time.Now()
+		err := awaitNone(ctx, "probe was not counted", 50*time.Millisecond, func() (int64, error) {
+			answer, err := up.console.Counts(ctx, "omaha/users?app="+app)
+			if err != nil {
+				return 0, err
+			}
+			return 1 - answer.Rows[0].RollCall, nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		delays = append(delays, time.Since(answered).Seconds())
+	}
+	return delays, nil
+}

@@ -1,0 +1,145 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+)
+
+// longestFreeze stays within the processor's session in its Kafka group.
+const longestFreeze = 4 * time.Second
+
+// startUps starts an `up` on the server's core for each entrant.
+func (t *trial) startUps(ctx context.Context, profile string) ([]*server, error) {
+	catalog, err := t.catalog(upToDate)
+	servers := make([]*server, len(t.entrants))
+	for i, e := range t.entrants {
+		if err == nil {
+			servers[i], err = t.start(ctx, e, launch{command: "up", cores: t.serverCore, profile: profile, flags: catalog})
+		}
+	}
+	return servers, err
+}
+
+// severalBatches makes a round long enough that its last batch's wait is a small part of it.
+func severalBatches(c *load.Config) { c.Duration *= 2 }
+
+func measurePipeline(ctx context.Context, t *trial) error {
+	floorServer, floorErr := t.startFloor(ctx)
+	servers, err := t.startUps(ctx, t.name)
+	if err := errors.Join(floorErr, err); err != nil {
+		return err
+	}
+	floor, ups := &contestant{server: floorServer, name: floorName}, t.enter("Rollcall up", servers, severalBatches)
+	if err := t.alternate(ctx, append([]*contestant{floor}, ups...), nil); err != nil {
+		return err
+	}
+	for i, e := range t.entrants {
+		up := ups[i]
+		e.Judge("Pipeline CPU over the floor's", "×", report.AtMost(3), report.Ratios(up.costs(), floor.costs())...)
+		e.describe(floorName, floor)
+		e.describe("Rollcall up", up)
+		e.describeProcesses("Rollcall up", up)
+		e.Add("Rollcall up: rate through to ClickHouse", "requests/s", up.each(round.throughRate)...)
+
+		plot := report.Plot{Name: "pipeline", Title: "CPU for an Omaha request, through to ClickHouse", Unit: "Microseconds"}
+		e.bar(plot, floorName, floor.costs())
+		e.bar(plot, "Rollcall, all of it", up.costs())
+		for _, part := range [][2]string{{"Rollcall's three roles", mainProcess}, {"Rollcall's Kafka", kafkaProcess}, {"Rollcall's ClickHouse", clickHouseProcess}} {
+			e.bar(plot, part[0], up.each(func(r round) float64 { return r.per(r.cpu[part[1]]) }))
+		}
+	}
+	return t.checkAll(ctx, servers)
+}
+
+func measureAppV(ctx context.Context, t *trial) error {
+	omahaServers, omahaErr := t.startUps(ctx, "")
+	appvServers, appvErr := t.startUps(ctx, t.name)
+	if err := errors.Join(omahaErr, appvErr); err != nil {
+		return err
+	}
+	omaha := t.enter("Omaha", omahaServers, nil)
+	appv := t.enter("App-V", appvServers, func(c *load.Config) {
+		c.Traffic.Mix, c.Traffic.Packages, c.Traffic.Launches = fleet.Mix{AppV: 1}, 30, 20
+	})
+	if err := t.alternate(ctx, slices.Concat(omaha, appv), nil); err != nil {
+		return err
+	}
+	for i, e := range t.entrants {
+		e.Judge("App-V rate over the Omaha rate", "×", report.AtLeast(0.1), report.Ratios(appv[i].each(round.throughRate), omaha[i].each(round.throughRate))...)
+		e.Add("The same, by CPU alone", "×", report.Ratios(omaha[i].costs(), appv[i].costs())...)
+		e.Add("Omaha: rate through to ClickHouse", "requests/s", omaha[i].each(round.throughRate)...)
+		e.Add("App-V: rate through to ClickHouse", "requests/s", appv[i].each(round.throughRate)...)
+		e.Add("Omaha: CPU a request", "µs", omaha[i].costs()...)
+		e.Add("App-V: CPU a request", "µs", appv[i].costs()...)
+		e.describeProcesses("App-V", appv[i])
+	}
+	return t.checkAll(ctx, omahaServers, appvServers)
+}
+
+func measureDrain(ctx context.Context, t *trial) error {
+	broker, err := t.rig.Kafka(ctx)
+	if err != nil {
+		return err
+	}
+	ingests, err := t.startIngests(ctx, broker, "", upToDate)
+	if err != nil {
+		return err
+	}
+	// An `up` on ingest's topic brings the binary's own ClickHouse. Its other roles are idle.
+	ups := make([]*server, len(ingests))
+	for i, e := range t.entrants {
+		if ups[i], err = t.start(ctx, e, launch{command: "up", cores: t.serverCore, profile: t.name, topic: ingests[i].topic}); err != nil {
+			return err
+		}
+	}
+	fills, drains := t.enter("Fill", ingests, nil), t.enter("Drain", ups, nil)
+	for number := range t.rounds + 1 {
+		config := t.nextLoad()
+		if config.Duration = min(2*t.duration, longestFreeze); number == 0 {
+			config.Duration /= 8
+		}
+		for i, fill := range fills {
+			filled, drained, err := fillAndDrain(ctx, config, fill, drains[i])
+			if err != nil || ctx.Err() != nil {
+				return firstError(ctx, err)
+			}
+			if number > 0 {
+				fill.rounds, drains[i].rounds = append(fill.rounds, filled), append(drains[i].rounds, drained)
+				t.progress("round %d/%d%s  filled at %.0f requests/s, drained at %.0f", number, t.rounds, t.entrants[i].label, filled.Rate(), drained.throughRate())
+			}
+		}
+	}
+	for i, e := range t.entrants {
+		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(1), report.Ratios(drains[i].each(round.throughRate), fills[i].rates())...)
+		e.Add("The same, by CPU alone", "×", report.Ratios(fills[i].costs(), drains[i].costs())...)
+		e.describe("Fill", fills[i])
+		e.Add("Drain: rate", "requests/s", drains[i].each(round.throughRate)...)
+		e.describeProcesses("Drain", drains[i])
+	}
+	return t.checkAll(ctx, ups)
+}
+
+func fillAndDrain(ctx context.Context, config load.Config, ingest, up *contestant) (filled, drained round, err error) {
+	if err := up.process.Signal(syscall.SIGSTOP); err != nil {
+		return filled, drained, err
+	}
+	filled, err = ingest.play(ctx, config)
+	began := time.Now()
+	if err := errors.Join(err, up.process.Signal(syscall.SIGCONT)); err != nil {
+		return filled, drained, err
+	}
+	up.owed = ingest.owed
+	ended, settleErr := up.settle(ctx)
+	spent, err := up.cpu()
+	drained, up.spent = round{filled.Result, spent.since(up.spent), ended.Sub(began)}, spent
+	return filled, drained, errors.Join(settleErr, err)
+}

@@ -1,0 +1,170 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"net/url"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
+)
+
+// questionKind is a set of routes with one target. A $name stands for the value that the largest app's commonest client has.
+type questionKind struct {
+	name   string
+	limit  float64 // in milliseconds
+	routes []string
+}
+
+var questionKinds = []questionKind{
+	{"Unfiltered", 200, []string{
+		"omaha/apps?", "omaha/users?by=day", "omaha/users?app=$app", "omaha/users?app=$app&window=1", "omaha/users?app=$app&window=30",
+		"omaha/users?app=$app&by=os_version", "omaha/events?app=$app&by=day", "omaha/checks?app=$app&by=day", "omaha/retention?app=$app",
+	}},
+	{"By version", 200, []string{
+		"omaha/users?app=$app&by=version", "omaha/users?app=$app&by=day,version&limit=6", "omaha/users?app=$app&version=$version&window=7",
+		"omaha/users?app=$app&version=$version&by=platform", "omaha/releases?app=$app",
+	}},
+	{"Stacks of filters", 2000, []string{
+		"omaha/users?app=$app&platform=$platform&channel=$channel&window=7",
+		"omaha/users?app=$app&platform=$platform&lang=$lang&by=day,version&limit=6",
+		"omaha/users?app=$app&version=$version&channel=$channel&arch=$arch&lang=$lang&brand=$brand&by=os_version",
+		"omaha/users?platform=$platform&arch=$arch&window=30",
+		"omaha/events?app=$app&platform=$platform&channel=$channel&by=release",
+	}},
+}
+
+var (
+	queryRanges = []int{28, historyDays}
+	// someCount tells an answer with data from an empty one, which would be quick.
+	someCount = regexp.MustCompile(`"(rollcall|count|checks|offered)":[1-9]`)
+)
+
+func measureQueries(ctx context.Context, t *trial, e *entrant) error {
+	e.reduce(t.pings < fullSizes.pings, humanize.Comma(t.pings)+" pings", humanize.Comma(fullSizes.pings))
+	schema, err := t.schemaOf(ctx, e)
+	if err != nil {
+		return err
+	}
+	tenth, err := t.openHistory(ctx, e, schema, t.pings/10, "")
+	if err != nil {
+		return err
+	}
+	whole, err := t.openHistory(ctx, e, schema, t.pings, t.name)
+	if err != nil {
+		return err
+	}
+	values, err := whole.commonest(ctx)
+	if err := errors.Join(err, whole.check(ctx, e)); err != nil {
+		return err
+	}
+
+	var details report.Section
+	for i, kind := range questionKinds {
+		t.progress("asking: %s", kind.name)
+		rounds, tenthRounds := make([][]float64, t.rounds), make([][]float64, t.rounds)
+		for _, route := range kind.routes {
+			for _, days := range queryRanges {
+				times, tenthTimes := make([]float64, t.rounds), make([]float64, t.rounds)
+				for n := range t.rounds {
+					// The range differs by round, so that no cache has the answer.
+					times[n], err = whole.ask(ctx, values.Replace(route), days-n%7)
+					if i == 0 && err == nil {
+						tenthTimes[n], err = tenth.ask(ctx, values.Replace(route), days-n%7)
+					}
+					if err != nil {
+						return err
+					}
+					rounds[n], tenthRounds[n] = append(rounds[n], times[n]), append(tenthRounds[n], tenthTimes[n])
+				}
+				details.Add(fmt.Sprintf("`%s`, %d days", strings.TrimSuffix(route, "?"), days), "ms", times...)
+			}
+		}
+		e.Judge(kind.name+": p95 of a query", "ms", report.AtMost(kind.limit), mapRounds(rounds, p95)...)
+		e.Add(kind.name+": median of a query", "ms", mapRounds(rounds, report.Median)...)
+		e.bar(report.Plot{Name: "queries", Title: "Queries on " + humanize.Comma(int64(whole.pings)) + " pings, 95th percentile", Unit: "Milliseconds"},
+			"Rollcall: "+strings.ToLower(kind.name), mapRounds(rounds, p95))
+		if i == 0 {
+			e.Judge("Ten times the pings: time of the unfiltered queries", "×", report.AtMost(2), report.Ratios(mapRounds(rounds, sum), mapRounds(tenthRounds, sum))...)
+		}
+	}
+	e.Figures = append(e.Figures, details.Figures...)
+	e.Note("The histories have %s and %s pings. The API's daily roll calls add up to the first, and rollcall verify agrees on its last day.",
+		humanize.Comma(int64(whole.pings)), humanize.Comma(int64(tenth.pings)))
+	return errors.Join(whole.stop(), tenth.stop())
+}
+
+func mapRounds(rounds [][]float64, summarise func([]float64) float64) (values []float64) {
+	for _, times := range rounds {
+		values = append(values, summarise(times))
+	}
+	return values
+}
+
+// p95 is by nearest rank: of fewer than 20 values, the highest.
+func p95(values []float64) float64 {
+	return slices.Sorted(slices.Values(values))[int(math.Ceil(0.95*float64(len(values))))-1]
+}
+
+func sum(values []float64) (total float64) {
+	for _, value := range values {
+		total += value
+	}
+	return total
+}
+
+// commonest gives the filters their widest values, which are the slowest.
+func (h *history) commonest(ctx context.Context) (*strings.Replacer, error) {
+	names := []string{"app", "version", "channel", "platform", "arch", "lang", "brand"}
+	var values, pairs []string
+	err := h.conn.QueryRow(ctx, `SELECT CAST([`+strings.Join(names, ", ")+`], 'Array(String)') AS client FROM omaha_apps
+		WHERE app = 'app-0' AND day > (SELECT max(day) - 14 FROM omaha_apps) GROUP BY client ORDER BY count() DESC, client LIMIT 1`).Scan(&values)
+	for i, value := range values {
+		pairs = append(pairs, "$"+names[i], url.QueryEscape(value))
+	}
+	return strings.NewReplacer(pairs...), err
+}
+
+func (h *history) over(route string, days int) string {
+	return route + "&from=" + h.last.AddDate(0, 0, 1-days).Format(time.DateOnly) + "&to=" + h.last.Format(time.DateOnly)
+}
+
+// ask returns milliseconds. A query that the API gives up on counts with the time until then.
+func (h *history) ask(ctx context.Context, route string, days int) (float64, error) {
+	began := time.Now()
+	status, body, err := h.console.Get(ctx, h.over(route, days))
+	took := time.Since(began).Seconds() * 1000
+	if err == nil && status != http.StatusGatewayTimeout && (status != http.StatusOK || !someCount.Match(body)) {
+		err = fmt.Errorf("%s has no counts: status %d, %.300s", h.over(route, days), status, body)
+	}
+	return took, err
+}
+
+// check shows that the generated tables agree with each other as the product's own do.
+func (h *history) check(ctx context.Context, e *entrant) error {
+	answer, err := h.console.Counts(ctx, h.over("omaha/users?by=day", historyDays))
+	if err != nil {
+		return err
+	}
+	var total int64
+	for _, row := range answer.Rows {
+		total += row.RollCall
+	}
+	if total != int64(h.pings) {
+		return fmt.Errorf("there are %d pings, but the API's daily roll calls add up to %d", h.pings, total)
+	}
+	day := h.last.Format(time.DateOnly)
+	_, err = output(exec.CommandContext(ctx, e.binary, "verify", "--data", h.data, "--from", day, "--to", day))
+	return err
+}

@@ -1,0 +1,185 @@
+//go:build linux
+
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/machine"
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
+	"github.com/rollcall-telemetry/rollcall/internal/engine"
+)
+
+// spareDisk covers the rounds of any measurement, and leaves the machine some room.
+const spareDisk = 4 << 30
+
+var errOneCore = errors.New("the benchmarks need two cores: one for the server, and one for the load")
+
+// side is a binary and its report.
+type side struct {
+	label, binary, out string
+	report             *report.Report
+}
+
+// entrant is a side in one measurement.
+type entrant struct {
+	*side
+	*report.Section
+}
+
+// trial is one measurement under way.
+type trial struct {
+	options
+	name     string
+	rig      *rig.Rig
+	entrants []*entrant
+	// This process stays on loadCore, except while it starts a child elsewhere.
+	allCores, serverCore, loadCore []int
+	began                          time.Time
+	seed                           uint64
+	started                        int // servers
+}
+
+func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err error) {
+	chosen, err := opts.chosen()
+	if err != nil {
+		return err
+	}
+	cores, err := machine.Cores(0)
+	if err != nil || len(cores) < 2 {
+		return cmp.Or(err, errOneCore)
+	}
+	// ROLLCALL_KAFKA, say, would send the load to a real cluster.
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ROLLCALL_") && name != "ROLLCALL_ENGINE" {
+			_ = os.Unsetenv(name) // It fails only for a bad name.
+		}
+	}
+	sides, err := prepare(ctx, r, opts)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, machine.Pin(cores...)) }()
+
+	var failures error
+	for i, m := range chosen {
+		fmt.Fprintf(os.Stderr, "[%d/%d] %s: %s\n", i+1, len(chosen), m.name, m.title)
+		t := &trial{options: opts, name: m.name, allCores: cores, serverCore: cores[:1], loadCore: cores[1:2], began: time.Now()}
+		t.rig, t.rounds = rig.New(filepath.Join(r.Dir, m.name)), cmp.Or(opts.rounds, m.rounds)
+		for _, s := range sides {
+			t.entrants = append(t.entrants, &entrant{s, &report.Section{Name: m.name, Title: m.title, Method: m.method}})
+		}
+		if err := t.run(ctx, m); ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", m.name, err))
+		}
+		for _, e := range t.entrants {
+			fmt.Fprintf(out, "\n## %s%s\n\n%s\n", m.name, e.label, e.Text())
+			e.report.Sections, e.report.Seconds = append(e.report.Sections, e.Section), time.Since(e.report.Began).Seconds()
+			if err := e.report.Write(e.out); err != nil {
+				return err
+			}
+		}
+	}
+	if len(sides) > 1 {
+		comparison := report.Compare(sides[0].report, sides[1].report)
+		fmt.Fprintln(out, comparison)
+		failures = errors.Join(failures, os.WriteFile(filepath.Join(opts.out, "comparison.md"), []byte(comparison), 0o644))
+	}
+	fmt.Fprintln(out, "The report is", filepath.Join(opts.out, "report.md"))
+	return failures
+}
+
+// prepare builds and fetches what is needed, so that no measurement has to.
+func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
+	common := report.Report{
+		Began: time.Now(), Command: strings.Join(append([]string{"bench"}, os.Args[1:]...), " "),
+		Hardware: machine.Describe(r.Dir), LoadAverage: machine.LoadAverage(), Profiled: opts.profile,
+	}
+	sides := []*side{{binary: opts.binary, out: opts.out}}
+	if opts.against != "" {
+		sides[0].label = " (A)"
+		sides = append(sides, &side{label: " (B)", binary: opts.against, out: filepath.Join(opts.out, "against")})
+	}
+	for i, s := range sides {
+		origin := s.binary
+		var err error
+		if s.binary == "" {
+			commit, _ := exec.CommandContext(ctx, "git", "describe", "--always", "--dirty").Output() // It may be no checkout.
+			origin = strings.TrimSpace("built from the source " + string(commit))
+			if s.binary, err = r.Binary(ctx); err != nil {
+				return nil, err
+			}
+		}
+		// A copy, so that a build during the run changes nothing.
+		program, err := os.ReadFile(s.binary)
+		if err != nil {
+			return nil, err
+		}
+		s.binary, s.report = filepath.Join(r.Dir, fmt.Sprint("rollcall-", i)), new(common)
+		s.report.Binary = fmt.Sprintf("%s (SHA-256 %.6x)", origin, sha256.Sum256(program))
+		if err := errors.Join(os.WriteFile(s.binary, program, 0o700), os.MkdirAll(s.out, 0o755)); err != nil {
+			return nil, err
+		}
+	}
+	_, err := engine.Locate(ctx, os.Getenv("ROLLCALL_ENGINE"), os.Stderr)
+	return sides, err
+}
+
+func (t *trial) run(ctx context.Context, m measurement) error {
+	stolen := machine.Stolen()
+	err := errors.Join(os.MkdirAll(t.rig.Dir, 0o700), needDisk(t.rig.Dir, 0), machine.Pin(t.loadCore...))
+	if err == nil {
+		err = m.run(ctx, t)
+	}
+	err = errors.Join(err, t.rig.Close(), os.RemoveAll(t.rig.Dir))
+	for _, e := range t.entrants {
+		e.Seconds = time.Since(t.began).Seconds()
+		e.Steal = 100 * (machine.Stolen() - stolen).Seconds() / e.Seconds
+		if err != nil {
+			e.Error = err.Error()
+		}
+	}
+	return err
+}
+
+// on runs do, and so whatever it starts, on other cores.
+func (t *trial) on(cores []int, do func() error) error {
+	if err := machine.Pin(cores...); err != nil {
+		return err
+	}
+	return errors.Join(do(), machine.Pin(t.loadCore...))
+}
+
+func (t *trial) progress(format string, args ...any) {
+	fmt.Fprintf(os.Stderr, "  %4.0f s  %s\n", time.Since(t.began).Seconds(), fmt.Sprintf(format, args...))
+}
+
+func needDisk(dir string, bytes float64) error {
+	free, err := machine.FreeDisk(dir)
+	if needed := uint64(bytes) + spareDisk; err == nil && free < needed {
+		return fmt.Errorf("%s has %s free, and this needs %s", dir, humanize.Bytes(free), humanize.Bytes(needed))
+	}
+	return err
+}
+
+// reduce marks a run that is smaller than its targets ask.
+func (e *entrant) reduce(smaller bool, size, full any) {
+	if smaller {
+		e.Reduced = fmt.Sprintf("%v in place of %v. For the full size, run `go run ./benchmarks/bench -full -only %s`.", size, full, e.Name)
+	}
+}
