@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -11,13 +12,12 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
 	"github.com/rollcall-telemetry/rollcall/internal/account"
 	"github.com/rollcall-telemetry/rollcall/internal/directory"
 	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // ldapPasswordVariable is no flag, as a command line is for every user of the machine to see.
@@ -59,6 +59,17 @@ func (s *stack) appvLogin() (ingest.AppVLogin, error) {
 	if err == nil && f.AppvBasic && login.Home.Realm == "" {
 		err = errors.New("--appv-basic needs --appv-realm, as --ldap-base spells no domain")
 	}
+	if login.Kerberos != nil && !strings.EqualFold(login.Home.Realm, login.Kerberos.Realm()) {
+		s.log.Warn().Str("keytab_realm", login.Kerberos.Realm()).Msg("--appv-realm is not the keytab's, so the keytab's own accounts match only by their full names, and get no groups from LDAP")
+	}
+	if len(f.LdapURL) > 0 && f.LdapBindDN == "" {
+		s.log.Warn().Msg("searching the directory anonymously; one that hides its groups' members would unpublish their packages: see --ldap-bind-dn")
+	}
+	if current := s.catalog.Current(); current != nil && current.AppV != nil && f.AppvKeytab == "" && !f.AppvBasic {
+		if err := current.AppV.Prepare(context.Background(), nil, nil); err != nil {
+			s.log.Warn().Err(err).Msg("App-V clients will get no packages")
+		}
+	}
 	login.Basic, login.Reports = f.AppvBasic, f.AppvReportLogin
 	login.Answers = promauto.With(s.metrics).NewCounterVec(prometheus.CounterOpts{
 		Name: "rollcall_ingest_publishing_answers_total", Help: "Answers to App-V clients that asked for packages or a configuration file.",
@@ -73,6 +84,10 @@ func (f *domainFlags) open() (login ingest.AppVLogin, err error) {
 			return login, fmt.Errorf("--appv-keytab: %w", err)
 		}
 		login.Home.Realm = cmp.Or(login.Home.Realm, login.Kerberos.Realm())
+		// Under its short name every caller would be a stranger, and get an empty list.
+		if strings.HasPrefix(strings.ToUpper(login.Kerberos.Realm()), strings.ToUpper(login.Home.Realm)+".") {
+			return login, fmt.Errorf("--appv-realm takes a realm's full name, such as %s; its short one is --appv-domain", login.Kerberos.Realm())
+		}
 	}
 	if len(f.LdapURL) > 0 {
 		if login.Directory, err = f.directory(); err != nil {
@@ -92,32 +107,23 @@ func (f *domainFlags) directory() (*directory.Directory, error) {
 		Timeout: time.Duration(f.LdapTimeout), CacheFor: time.Duration(f.LdapCache), Now: time.Now,
 	}
 	if f.LdapPasswordFile != "" {
-		password, err := readText(f.LdapPasswordFile)
+		password, err := textfile.Read(f.LdapPasswordFile)
 		if err != nil {
 			return nil, fmt.Errorf("--ldap-password-file: %w", err)
 		}
-		cfg.BindPassword = strings.TrimRight(password, "\r\n")
+		cfg.BindPassword = strings.TrimRight(string(password), "\r\n")
 	}
 	if (cfg.BindDN == "") != (cfg.BindPassword == "") {
 		return nil, errors.New("--ldap-bind-dn and a password, in --ldap-password-file or " + ldapPasswordVariable + ", go together")
 	}
 	if f.LdapCA != "" {
-		certificates, err := readText(f.LdapCA)
+		certificates, err := textfile.Read(f.LdapCA)
 		if err != nil {
 			return nil, fmt.Errorf("--ldap-ca: %w", err)
 		}
-		if cfg.Roots = x509.NewCertPool(); !cfg.Roots.AppendCertsFromPEM([]byte(certificates)) {
+		if cfg.Roots = x509.NewCertPool(); !cfg.Roots.AppendCertsFromPEM(certificates) {
 			return nil, fmt.Errorf("--ldap-ca: %s has no certificate in PEM, which Windows calls Base-64 encoded X.509", f.LdapCA)
 		}
 	}
 	return directory.New(cfg)
-}
-
-// readText also takes the UTF-16 that PowerShell writes.
-func readText(path string) (string, error) {
-	content, err := os.ReadFile(path)
-	if err == nil {
-		content, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
-	}
-	return string(content), err
 }

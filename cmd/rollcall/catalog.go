@@ -33,9 +33,10 @@ func (c *catalogCheckCommand) Run() error {
 		return fmt.Errorf("%s has warnings", path)
 	}
 	apps, releases := loaded.Omaha.Size()
-	appV := "an appv section"
-	if loaded.AppV == nil {
-		appV = "no appv section"
+	appV := "no appv section"
+	if loaded.AppV != nil {
+		packages, groups := loaded.AppV.Size()
+		appV = english.Plural(packages, "App-V package", "") + " with " + english.Plural(groups, "connection group", "")
 	}
 	fmt.Printf("%s is good: %s with %s, and %s.\n", path, english.Plural(apps, "Omaha app", ""), english.Plural(releases, "release", ""), appV)
 	return nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -41,6 +42,13 @@ func Parse(text string) (Name, error) {
 		return SID(lower), nil
 	case dnPattern.MatchString(lower):
 		return DN(text)
+	}
+	// Windows allows none of these in an account's name, so such a name could match no one.
+	if strings.ContainsFunc(lower, unicode.IsControl) {
+		return Name{}, fmt.Errorf(`%q has a control character; in YAML, put a name with a \ in single quotes`, text)
+	}
+	if strings.ContainsAny(lower, ",;*") {
+		return Name{}, fmt.Errorf("%#q is no account's name; write several as [a, b]", text)
 	}
 	domain, name, qualified := strings.Cut(lower, `\`)
 	if !qualified {

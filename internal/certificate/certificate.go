@@ -6,7 +6,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 const checkEvery = time.Second
@@ -64,8 +64,8 @@ func (p *Pair) refresh() {
 }
 
 func (p *Pair) read() error {
-	cert, certErr := os.ReadFile(p.certFile)
-	key, keyErr := os.ReadFile(p.keyFile)
+	cert, certErr := textfile.Read(p.certFile)
+	key, keyErr := textfile.Read(p.keyFile)
 	if err := errors.Join(certErr, keyErr); err != nil {
 		return err
 	}
@@ -73,8 +73,7 @@ func (p *Pair) read() error {
 		return nil
 	}
 	p.cert, p.key = cert, key
-	const mark = "\ufeff" // Notepad writes one, and the PEM reader then skips the first block.
-	pair, err := tls.X509KeyPair(bytes.ReplaceAll(cert, []byte(mark), nil), bytes.ReplaceAll(key, []byte(mark), nil))
+	pair, err := tls.X509KeyPair(cert, key)
 	if err != nil {
 		return fmt.Errorf("%s and %s must be a PEM certificate chain and its key: %w", p.certFile, p.keyFile, err)
 	}

@@ -14,8 +14,7 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 const maxKeyFile = 1 << 20
@@ -28,8 +27,7 @@ func readKey(id, path string) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Windows PowerShell writes UTF-16.
-	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil {
+	if text, err = textfile.Decode(text); err != nil {
 		return nil, err
 	}
 	block, err := privateBlock(text)

@@ -59,7 +59,7 @@ func (d *Directory) find(conn *ldap.Conn, name string) (*ldap.Entry, error) {
 	})
 	switch len(entries) {
 	case 0:
-		return nil, ErrUnknownAccount
+		return nil, fmt.Errorf("%w: %q", ErrUnknownAccount, name)
 	case 1:
 		return entries[0], nil
 	}

@@ -12,8 +12,9 @@ import (
 	"regexp"
 	"time"
 
-	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // Item is one request from a file, or the reason why a part of the file is none.
@@ -70,21 +71,11 @@ func Read(file io.Reader, maxBody int) iter.Seq[Item] {
 		case indentedJSON.Match(content):
 			yield(Item{Err: errors.New("the file's JSON is indented; write one object to a line, as `jq -c .` does")})
 		case len(content) == 0 || objectLine.Match(content):
-			readLines(asUTF8(r, start), lineSlack*maxBody, yield)
+			readLines(transform.NewReader(r, textfile.Decoder(start)), lineSlack*maxBody, yield)
 		default:
 			yield(Item{Err: errors.New("the file is neither an App-V report nor JSON Lines")})
 		}
 	}
-}
-
-func asUTF8(r io.Reader, start []byte) io.Reader {
-	var unmarked transform.Transformer = transform.Nop
-	if len(start) >= 2 && start[0] == 0 && start[1] != 0 {
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	} else if len(start) >= 2 && start[0] != 0 && start[1] == 0 {
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	}
-	return transform.NewReader(r, unicode.BOMOverride(unmarked))
 }
 
 func wholeFile(r io.Reader, maxBody int) Item {

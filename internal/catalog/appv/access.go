@@ -40,17 +40,6 @@ func note(first *int, node yamlfile.Node) {
 
 var accessLists = []string{"users", "machines", "groups"}
 
-// fieldsWithAccess refuses a list that is indented too little. Ignoring it would publish to everyone.
-func fieldsWithAccess(node yamlfile.Node, known ...string) yamlfile.Fields {
-	fields := node.Fields(slices.Concat(known, []string{"access"}, accessLists)...)
-	for _, name := range accessLists {
-		if stray := fields.Get(name); stray.Written() {
-			stray.Failf("%s belongs under access", name)
-		}
-	}
-	return fields
-}
-
 func (s *Section) readAudience(fields yamlfile.Fields) audience {
 	a, publish := audience{access: s.readAccess(fields.Restriction("access"))}, fields.Restriction("publish")
 	if publish.Present() {

@@ -74,7 +74,7 @@ func (s *Section) readConfigs(p *pack, fields yamlfile.Fields, files *yamlfile.F
 	}
 	var fallback *config
 	for _, item := range fields.Get("user_configs").List() {
-		pin := fieldsWithAccess(item, pinFields...)
+		pin := item.Fields(append(pinFields, "access")...)
 		c := s.readConfig(p, pin, true, files)
 		switch c.access = s.readAccess(pin.Restriction("access")); {
 		case p.machinesOnly || (c.access != nil && len(c.access.machines) > 0):

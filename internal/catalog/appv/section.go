@@ -45,13 +45,7 @@ func Read(node yamlfile.Node, files *yamlfile.Files) *Section {
 	if !node.Written() {
 		return nil
 	}
-	fields := node.Fields("packages", "connection_groups", "groups", "access")
-	if stray := fields.Get("groups"); stray.Written() {
-		stray.Failf("connection groups go under connection_groups, and groups of accounts under a package's access")
-	}
-	if stray := fields.Get("access"); stray.Written() {
-		stray.Failf("access belongs to a package: indent it under one")
-	}
+	fields := node.Fields("packages", "connection_groups")
 	if !fields.Get("packages").Present() {
 		node.Failf("appv has no packages. To unpublish everything from every client, write `packages: []`")
 	}
@@ -76,7 +70,7 @@ func (s *Section) Size() (packages, groups int) {
 
 // readEntry returns the fields too, which may also be those in more.
 func (s *Section) readEntry(node yamlfile.Node, more ...string) (entry, yamlfile.Fields) {
-	fields := fieldsWithAccess(node, append(more, "name", "id", "version_id", "publish")...)
+	fields := node.Fields(append(more, "name", "id", "version_id", "publish", "access")...)
 	return entry{
 		name: fields.Require("name").Text(), line: node.Line(),
 		id: readGUID(fields.Require("id")), versionID: readGUID(fields.Require("version_id")),
@@ -93,6 +87,9 @@ func (s *Section) readPackage(node yamlfile.Node, files *yamlfile.Files) *pack {
 		if p.minClient, err = vapr.ParseClientVersion(text + strings.Repeat(".0", max(3-strings.Count(text, "."), 0))); err != nil {
 			least.Expected("a version like 5.1.0.0, with numbers up to 65535")
 		}
+	}
+	if systems := fields.Get("os"); systems.Written() && len(systems.List()) == 0 {
+		systems.Warnf("os is empty, so it takes every client")
 	}
 	for _, item := range fields.Get("os").List() {
 		p.systems = append(p.systems, readOS(item))
@@ -138,9 +135,12 @@ func readOS(node yamlfile.Node) vapr.OS {
 		var err error
 		if limit.Version, err = vapr.ParseOSVersion(version.Text()); err != nil {
 			version.Failf("version %v", err)
-		} else if limit.Version == "6.3" || limit.Version == "11.0" {
+		} else if !slices.Contains([]string{"6.1", "6.2", "10.0"}, limit.Version) {
 			version.Warnf("no client is known to send version %s: Windows 8.1 and 2012 R2 say 6.2, and Windows 11 says 10.0", limit.Version)
 		}
+	}
+	if !fields.Get("type").Present() && !fields.Get("version").Present() && !fields.Get("arch").Present() {
+		node.Warnf("os names no type, version or arch, so it takes every client")
 	}
 	return limit
 }

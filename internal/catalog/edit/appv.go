@@ -12,6 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
@@ -50,11 +51,16 @@ func (a *AppV) apply(d *document, dir string) (done []string, err error) {
 		return nil, errors.New("--url, --name and --os are for an .appv package, and there is none")
 	}
 	pins := pinner{d: d, dir: dir, now: a.Now, justAdded: map[string]bool{}}
+	manifests := map[string]*manifest{}
 	for _, path := range packages {
-		m, err := readManifest(path)
-		if err != nil {
+		if manifests[path], err = readManifest(path); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
+	}
+	// Clients get the last version in the catalog, and a shell lists v10 before v9.
+	slices.SortStableFunc(packages, func(x, y string) int { return version.Compare(manifests[x].version, manifests[y].version) })
+	for _, path := range packages {
+		m := manifests[path]
 		notes, err := a.addPackage(d, path, m)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
@@ -98,20 +104,26 @@ func (a *AppV) addPackage(d *document, path string, m *manifest) ([]string, erro
 	}
 	name := cmp.Or(a.Name, m.name, strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))
 	// Without this, a new version of a restricted package would go to everyone.
-	access, publish := a.access(), (*yaml.Node)(nil)
+	access, publish := a.access(), restate(get(previous, "publish"))
+	if len(targets) == 0 {
+		systems = restate(get(previous, "os"))
+	}
 	notes := []string{fmt.Sprintf("Added the package %q.", name)}
+	if previous != nil {
+		notes = append(notes, fmt.Sprintf("Clients now get its version %q, in the place of the one on line %d.", m.version, previous.Line))
+	}
 	switch {
 	case access != nil:
-	case get(previous, "access") != nil || get(previous, "publish") != nil:
-		access, publish = restate(get(previous, "access")), restate(get(previous, "publish"))
-		notes = append(notes, fmt.Sprintf("It takes the place of the version on line %d, for the same accounts.", previous.Line))
+	case get(previous, "access") != nil || publish != nil:
+		access = restate(get(previous, "access"))
+		notes = append(notes, "It goes to the same accounts.")
 	default:
 		notes = append(notes, "It has no access list, so it goes to everyone.")
 	}
 	if get(previous, "deployment_config") != nil || len(items(previous, "user_configs")) > 0 {
 		notes = append(notes, fmt.Sprintf("The configuration files of the version on line %d are not carried over.", previous.Line))
 	}
-	if len(targets) == 0 && strings.EqualFold(m.sequencedOn, "x64") {
+	if len(targets) == 0 && systems == nil && strings.EqualFold(m.sequencedOn, "x64") {
 		notes = append(notes, "It names no OS, but was sequenced on x64. If you have 32-bit clients, give it `os: [{arch: x64}]`.")
 	}
 	return notes, d.appendItem(d.root, []string{"appv", "packages"}, mapping(

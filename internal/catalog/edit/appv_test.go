@@ -3,6 +3,8 @@ package edit
 import (
 	"archive/zip"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -91,6 +93,19 @@ func TestANewVersionKeepsItsAudience(t *testing.T) {
 	alice, bob, carol := f.publishedTo("alice"), f.publishedTo("bob"), f.publishedTo("carol")
 	if len(alice) != 1 || alice[0].URL != "https://a/2/Ledger%20Pro.appv?key" || alice[0].User == nil || len(bob) != 1 || bob[0].User != nil || len(carol) != 0 {
 		t.Errorf("got %+v, %+v and %+v from:\n%s", alice, bob, carol, f.read())
+	}
+}
+
+func TestNewVersionsGoInOrderAndKeepTheOtherLimits(t *testing.T) {
+	f := newFolder(t)
+	f.write(filepath.Base(f.path), fmt.Sprintf("version: 1\nappv:\n  packages:\n"+
+		"    - {name: a, id: %s, version_id: %s1, url: 'https://a/', publish: user, os: [{arch: x64}]}\n", packageID, versionID))
+	newest := filepath.Join(t.TempDir(), "newest.appv")
+	f.must(os.Rename(f.archive(manifestName, sampleManifest(3)), newest))
+	f.apply(&AppV{Files: []string{newest, f.archive(manifestName, sampleManifest(2))}, URL: "https://a/", Groups: []string{"Finance"}})
+	text := f.read()
+	if strings.Count(text, "publish:") != 3 || strings.Count(text, "arch:") != 3 || strings.Index(text, versionID+"3") < strings.Index(text, versionID+"2") {
+		t.Errorf("got:\n%s", text)
 	}
 }
 

@@ -12,7 +12,8 @@ import (
 
 	"go.yaml.in/yaml/v4"
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
+
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // document is a YAML file as text, with a tree that says where things are. Each change makes a new tree.
@@ -28,7 +29,7 @@ type document struct {
 var lineBreak = regexp.MustCompile("\r\n|[\n\r\u0085\u2028\u2029]") // as the YAML library counts lines
 
 func parseDocument(data []byte) (*document, error) {
-	d := &document{encoding: encodingOf(data), newline: "\n"}
+	d := &document{encoding: textfile.Encoding(data), newline: "\n"}
 	text, err := d.encoding.NewDecoder().Bytes(data)
 	if err != nil {
 		return nil, err
@@ -54,22 +55,6 @@ func parseDocument(data []byte) (*document, error) {
 		err = errors.New("the file is not a catalog, which starts with version: 1")
 	}
 	return d, err
-}
-
-func encodingOf(data []byte) encoding.Encoding {
-	switch {
-	case bytes.HasPrefix(data, []byte("\xFF\xFE")):
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case bytes.HasPrefix(data, []byte("\xFE\xFF")):
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	case bytes.HasPrefix(data, []byte("\xEF\xBB\xBF")):
-		return unicode.UTF8BOM
-	case len(data) >= 2 && data[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case len(data) >= 2 && data[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	}
-	return unicode.UTF8
 }
 
 func (d *document) bytes() ([]byte, error) {

@@ -51,6 +51,9 @@ func Apply(ctx context.Context, path string, change Change) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	if before == nil {
+		done = append([]string{fmt.Sprintf("Created the catalog %s.", path)}, done...)
+	}
 	after, err := d.bytes()
 	if err != nil || string(after) == string(before) {
 		return done, err

@@ -22,6 +22,7 @@ const (
 // manifest is what an .appv file says of itself.
 type manifest struct {
 	name, id, versionID string
+	version             string
 	targets             []string // none for any OS
 	sequencedOn         string
 }
@@ -63,6 +64,7 @@ func parseManifest(data []byte) (*manifest, error) {
 		switch s.Key() {
 		case "identity":
 			attrs := attributes(&s)
+			m.version = attrs["version"]
 			m.id, m.versionID = ident.Fold(attrs["packageid"]), ident.Fold(attrs["versionid"]) //nolint:misspell // PackageId in lower case
 		case "properties", "prerequisites":
 			for s.NextDescendant(2) {

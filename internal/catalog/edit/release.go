@@ -46,7 +46,11 @@ func (r *Release) apply(d *document, _ string) ([]string, error) {
 			return nil, fmt.Errorf("release %s of %q is already on line %d, for the same channels, platforms and architectures", r.Version, r.App, other.Line)
 		}
 	}
-	return []string{fmt.Sprintf("Added release %s to the app %q.", r.Version, r.App)}, d.appendItem(apps[i], []string{"releases"}, release)
+	notes := []string{fmt.Sprintf("Added release %s to the app %q.", r.Version, r.App)}
+	if len(r.Channels)+len(r.Platforms)+len(r.Archs) == 0 {
+		notes = append(notes, "It names no channel, platform or arch, so it is for all of them.")
+	}
+	return notes, d.appendItem(apps[i], []string{"releases"}, release)
 }
 
 func sameAudience(a, b *yaml.Node) bool {

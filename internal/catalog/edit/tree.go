@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 	"go.yaml.in/yaml/v4"
 
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
@@ -51,19 +52,12 @@ func mapping(fields ...field) *yaml.Node {
 // own returns the index in parent.Content of key's value, or -1.
 func own(parent *yaml.Node, key string) int {
 	for i := 1; parent.Kind == yaml.MappingNode && i < len(parent.Content); i += 2 {
-		if plainKey(parent.Content[i-1].Value) == plainKey(key) {
+		if yamlfile.PlainKey(parent.Content[i-1].Value) == yamlfile.PlainKey(key) {
 			return i
 		}
 	}
 	return -1
 }
-
-// plainKey is equal for the spellings that the catalog's reader takes for one key.
-func plainKey(key string) string {
-	return strings.TrimSuffix(separators.Replace(strings.ToLower(key)), "s")
-}
-
-var separators = strings.NewReplacer("_", "", "-", "", " ", "")
 
 // get follows keys, aliases and merges. It returns nil where there is nothing.
 func get(n *yaml.Node, keys ...string) *yaml.Node {

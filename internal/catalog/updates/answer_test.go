@@ -43,6 +43,8 @@ func TestAnOfferHasEveryPart(t *testing.T) {
 func TestEachFamilyGetsTheActionItNeeds(t *testing.T) {
 	s := withReleases(t, "", "2")
 	expectText(t, answer(t, s, asking{}.body()).String(), `<actions><action event="install" run="setup.exe"/></actions>`)
+	expectText(t, answer(t, withReleases(t, "", "2, actions: {event: update, args: -s}"), asking{}.body()).String(),
+		`<actions><action event="update" run="setup.exe" arguments="-s"/></actions>`)
 	expectText(t, answer(t, s, asking{app: `machineid="m"`}.body()).String(), `<actions><action event="postinstall" sha256="`+sha256Base64+`"/></actions>`)
 }
 

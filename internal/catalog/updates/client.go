@@ -89,7 +89,6 @@ func (c *client) lastAnswered(at *Moment) (day int64, known bool) {
 	return int64(at.DayStart.ElapsedDays) - days, days >= 0
 }
 
-
 // originHost is the host of the page that started an install.
 func (c *client) originHost() string {
 	origin, err := url.Parse(c.request.OriginURL)

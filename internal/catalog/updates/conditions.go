@@ -3,7 +3,6 @@ package updates
 import (
 	"crypto/sha256"
 	"math"
-	"path"
 	"slices"
 	"strings"
 
@@ -44,7 +43,7 @@ func readPatterns(node yamlfile.Node) patterns {
 	var all patterns
 	for _, item := range node.List() {
 		pattern := strings.ToLower(item.Text())
-		if _, err := path.Match(pattern, ""); err != nil || strings.Contains(pattern, ",") {
+		if strings.Contains(pattern, ",") {
 			item.Expected("a name, or a pattern like *beta*; write several as [a, b]")
 		}
 		all = append(all, pattern)
@@ -53,17 +52,23 @@ func readPatterns(node yamlfile.Node) patterns {
 }
 
 func (p patterns) allow(name string) bool {
-	for _, pattern := range p {
-		if strings.EqualFold(pattern, name) {
-			return true
-		}
-		if strings.Contains(pattern, "*") {
-			if matched, _ := path.Match(pattern, strings.ToLower(name)); matched { // readPatterns has checked it.
-				return true
-			}
-		}
+	return len(p) == 0 || slices.ContainsFunc(p, func(pattern string) bool { return matches(pattern, name) })
+}
+
+func matches(pattern, name string) bool {
+	start, rest, wild := strings.Cut(pattern, "*")
+	if !wild {
+		return strings.EqualFold(pattern, name)
 	}
-	return len(p) == 0
+	name, found := strings.CutPrefix(strings.ToLower(name), start)
+	for found {
+		var middle string
+		if middle, rest, wild = strings.Cut(rest, "*"); !wild {
+			return strings.HasSuffix(name, middle)
+		}
+		_, name, found = strings.Cut(name, middle)
+	}
+	return false
 }
 
 // synonyms lists the spellings of each thing, as clients do not agree on one.

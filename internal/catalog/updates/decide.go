@@ -29,7 +29,7 @@ func (a *app) decide(c *client) decision {
 	}
 	chosen, reason := upgrade(c, a.releases[:newer])
 	if chosen == nil {
-		if again, why := sameOrOlder(c, a.releases[newer:]); again != nil {
+		if again, why := sameOrOlder(c, a.releases[newer:], reason != ""); again != nil {
 			chosen, reason = again, why
 		}
 	}
@@ -75,12 +75,13 @@ func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
 
 // sameOrOlder serves a client that asks for its own version again, or allows an older one.
 // A version that the catalog still has for it is never rolled back, even if it is paused.
-func sameOrOlder(c *client, releases []*release) (*release, Reason) {
+// Nor is one within its pin that waits for a newer release: that version was pruned, not withdrawn.
+func sameOrOlder(c *client, releases []*release, waiting bool) (*release, Reason) {
 	check := &c.app.UpdateCheck
 	if check.RollbackAllowed != omaha.Yes && check.SameVersionUpdate != omaha.Yes {
 		return nil, ""
 	}
-	listed := false
+	listed := waiting && version.HasPrefix(c.app.Version, check.TargetVersionPrefix)
 	for _, r := range releases {
 		obstacle := r.obstacle(c)
 		switch same := version.Compare(r.version, c.app.Version) == 0; {

@@ -2,6 +2,7 @@ package updates
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -43,6 +44,7 @@ func TestChannels(t *testing.T) {
 	s := withReleases(t, "", "2, channels: Stable", "3, channels: [beta, '*-dev*']")
 	for _, client := range []asking{
 		{app: `ap="beta"`}, {app: `track="BETA"`}, {app: `release_channel="beta"`}, {check: `release_channel="beta"`}, {app: `ap="x64-Dev-statsdef_1"`},
+		{app: `ap="x64/x-dev"`},
 	} {
 		expect(t, s, client, "ok offered 3")
 	}
@@ -50,6 +52,15 @@ func TestChannels(t *testing.T) {
 	expect(t, s, at("2"), "noupdate up_to_date")
 	expect(t, s, asking{app: `ap="canary"`}, "noupdate other_channel")
 	expect(t, withReleases(t, "default_channel: beta", "3, channels: beta"), asking{}, "ok offered 3")
+}
+
+func TestPatternsMatchAsRegularExpressionsDo(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		pattern, name := rapid.StringMatching(`[ab*]{0,6}`).Draw(t, "pattern"), rapid.StringMatching(`[abA/]{0,6}`).Draw(t, "name")
+		if matches(pattern, name) != regexp.MustCompile("(?i)^"+strings.ReplaceAll(pattern, "*", ".*")+"$").MatchString(name) {
+			t.Fatal("they differ")
+		}
+	})
 }
 
 func TestPlatformsAndOperatingSystems(t *testing.T) {
@@ -114,6 +125,7 @@ func TestRollbackAndReinstall(t *testing.T) {
 		{"2.0", `targetversionprefix="1."`, "noupdate pinned"},
 		{"1.2", `rollback_allowed="true" targetversionprefix="1."`, "noupdate pinned"},
 		{"4.0", `rollback_allowed="true"`, "ok rollback 2.0"},
+		{"2.5", `rollback_allowed="true"`, "noupdate paused"},
 		{"4.0", ``, "noupdate up_to_date"},
 		{"3.0", `rollback_allowed="true"`, "noupdate up_to_date"},
 		{"2.0", `sameversionupdate="true"`, "ok reinstall 2.0"},

@@ -5,12 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
-	"fmt"
 	"math"
 	"net/url"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -42,16 +43,14 @@ func readPayload(version string, fields yamlfile.Fields) payload {
 	}
 	first := u.Packages[0]
 	for _, item := range fields.Require("urls").List() {
-		base := readURL(item)
-		if strings.HasSuffix(base, "/"+first.Name) && first.Name != "" {
-			item.Failf("clients add the package's name to a URL, so end this one before %s", first.Name)
-		} else if !strings.HasSuffix(base, "/") && !strings.Contains(base, "?") {
-			base += "/"
-		}
-		u.URLs = append(u.URLs, base)
+		u.URLs = append(u.URLs, readCodebase(item, first.Name))
 	}
 	for _, item := range fields.Get("actions").List() {
-		u.Steps = append(u.Steps, readStep(item))
+		step := readStep(item)
+		if step.Run == "" && installs(step) {
+			step.Run = installer(first.Name)
+		}
+		u.Steps = append(u.Steps, step)
 	}
 
 	p := payload{update: u, forEngine: u}
@@ -63,13 +62,36 @@ func readPayload(version string, fields yamlfile.Fields) payload {
 			p.forLibrary.Packages[i].SHA256 = hexToBase64(file.SHA256)
 		}
 	}
-	if !slices.ContainsFunc(u.Steps, func(s omaha.Step) bool { return s.Event == "install" || s.Event == "update" }) {
-		// Windows runs nothing without one. Chromium would look for this file inside its package.
-		if name := strings.ToLower(first.Name); strings.HasSuffix(name, ".exe") || strings.HasSuffix(name, ".msi") {
-			p.update.Steps = append([]omaha.Step{{Event: "install", Run: first.Name}}, u.Steps...)
-		}
+	if run := installer(first.Name); run != "" && !slices.ContainsFunc(u.Steps, installs) {
+		p.update.Steps = append([]omaha.Step{{Event: "install", Run: run}}, u.Steps...)
 	}
 	return p
+}
+
+func installs(step omaha.Step) bool {
+	return step.Event == "install" || step.Event == "update"
+}
+
+// installer returns name if Windows can run it. Chromium would look for any other inside its package.
+func installer(name string) string {
+	if kind := strings.ToLower(path.Ext(name)); kind == ".exe" || kind == ".msi" {
+		return name
+	}
+	return ""
+}
+
+// readCodebase reads a URL to which clients append the name of a package.
+func readCodebase(node yamlfile.Node, name string) string {
+	base := readURL(node)
+	switch kind := path.Ext(name); {
+	case strings.HasSuffix(base, "/") || strings.HasSuffix(base, "="):
+		return base
+	case strings.ContainsAny(base, "?#"):
+		node.Failf("clients add the package's name to the end of a URL, so its query must end in =")
+	case strings.HasSuffix(base, "/"+name) || strings.ContainsFunc(kind, unicode.IsLetter) && strings.EqualFold(path.Ext(base), kind):
+		node.Failf("clients add the package's name, %s, to a URL: give its folder, with a final /", name)
+	}
+	return base + "/"
 }
 
 func readPackage(node yamlfile.Node) omaha.Package {
@@ -81,6 +103,9 @@ func readPackage(node yamlfile.Node) omaha.Package {
 		SHA1:        base64.StdEncoding.EncodeToString(readHash(fields.Get("sha1"), sha1.Size)),
 		Required:    !fields.Get("required").Present() || fields.Get("required").Bool(),
 		Fingerprint: fields.Get("fingerprint").Text(),
+	}
+	if strings.ContainsAny(p.Name, "?#") {
+		fields.Get("name").Expected("a name that can end a URL: rename the file")
 	}
 	if p.Fingerprint == "" {
 		p.Fingerprint = "1." + p.SHA256
@@ -95,7 +120,9 @@ func readHash(node yamlfile.Node, size int) []byte {
 			return sum
 		}
 	}
-	node.Expected(fmt.Sprintf("a hash of %d hex digits", 2*size))
+	if node.IsText() { // Not quoted: it may be a token, in the place of its hash.
+		node.Failf("%s is not a hash of %d hex digits", node.Name(), 2*size)
+	}
 	return nil
 }
 
@@ -119,7 +146,7 @@ func readStep(node yamlfile.Node) omaha.Step {
 			step.Event = entry.OneOf("preinstall", "install", "update", "postinstall")
 		case "run":
 			step.Run = entry.Text()
-		case "arguments":
+		case "arguments", "args":
 			step.Arguments = entry.Text()
 		case "onsuccess", "successaction", "successsaction": // The spec has all but the second.
 			step.Extra = append(step.Extra, omaha.Attribute{
@@ -147,7 +174,9 @@ var (
 func readAttributes(entries []yamlfile.Node) []omaha.Attribute {
 	var attributes []omaha.Attribute
 	for _, entry := range entries {
-		if !attributeName.MatchString(entry.Name()) || slices.Contains(ownAttributes, entry.Name()) {
+		if name := strings.ToLower(entry.Name()); name != "version" && slices.Contains(releaseFields, name) {
+			entry.Failf("%s is a field of a release: check its indent", name)
+		} else if !attributeName.MatchString(entry.Name()) || slices.Contains(ownAttributes, entry.Name()) {
 			entry.Failf("%.80q cannot be the name of an attribute here", entry.Name())
 		}
 		attributes = append(attributes, omaha.Attribute{Name: entry.Name(), Value: entry.Text()})

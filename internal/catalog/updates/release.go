@@ -35,12 +35,13 @@ type release struct {
 	rollbackAttributes []omaha.Attribute
 }
 
+var releaseFields = []string{
+	"version", "urls", "packages", "actions", "rollout", "paused", "start", "required", "channels", "platforms", "arch", "boards",
+	"cohorts", "min_os", "hardware", "token_sha256", "tttoken", "attributes",
+}
+
 func (a *app) readRelease(node yamlfile.Node) *release {
-	fields := node.Fields("version", "urls", "packages", "actions", "rollout", "percent", "paused", "start", "required",
-		"channels", "platforms", "arch", "boards", "cohorts", "min_os", "hardware", "token_sha256", "tttoken", "attributes")
-	if percent := fields.Get("percent"); percent.Written() {
-		percent.Failf("a release's percent is called rollout")
-	}
+	fields := node.Fields(releaseFields...)
 	r := &release{
 		version: readVersion(fields.Require("version")), line: node.Line(),
 		audience: readAudience(fields),

@@ -70,21 +70,11 @@ func (s *Section) Size() (apps, releases int) {
 	return len(s.apps), releases
 }
 
-// misplaced are a release's limits. Indented too little, they would be ignored and release to everyone.
-var misplaced = []string{"rollout", "paused", "start", "channels", "platforms", "arch", "min_os", "hardware"}
-
 var errorStatus = regexp.MustCompile(`^error-[A-Za-z0-9]+$`)
 
 func readApp(node yamlfile.Node) *app {
-	fields := node.Fields(append([]string{
-		"id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data", "untrusted_data",
-		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes",
-	}, misplaced...)...)
-	for _, name := range misplaced {
-		if field := fields.Get(name); field.Written() {
-			field.Failf("%s belongs to a release, not to the app: indent it under one", name)
-		}
-	}
+	fields := node.Fields("id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data", "untrusted_data",
+		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes")
 	a := &app{
 		id: fields.Require("id").Text(), name: fields.Get("name").Text(), line: node.Line(),
 		status:         readStatus(fields.Get("status"), omaha.StatusRestricted),

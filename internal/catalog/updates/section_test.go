@@ -1,6 +1,7 @@
 package updates
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -23,7 +24,7 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"rollout: 40", "rollout: NaN", `line 5: rollout is "NaN"`},
 		{"rollout: 40", "rollout:", "line 5: rollout is empty"},
 		{"rollout: 40", "rolout: 40", `line 5: "rolout" is not a field: did you mean rollout?`},
-		{"rollout: 40", "percent: 40", "line 5: a release's percent is called rollout"},
+		{"rollout: 40", "percent: 40", `line 5: "percent" is not a field of releases`},
 		{"rollout: 40", "channels: []", "line 5: channels is empty"},
 		{"rollout: 40", "channels: beta, dev", "line 5: channels is \"beta, dev\""},
 		{"rollout: 40", "cohorts: [beta]", "line 5: cohorts is \"beta\", which is not the id of one of this app's cohorts"},
@@ -34,7 +35,7 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"rollout: 40", "actions: [{run: x}]", "line 5: an action needs an event"},
 		{"rollout: 40", "attributes: {'a b': c}", `line 5: "a b" cannot be`},
 		{"rollout: 40", "attributes: {status: c}", `line 5: "status" cannot be`},
-		{"name: Acme", "rollout: 10", "line 2: rollout belongs to a release"},
+		{"name: Acme", "rollout: 10", `line 2: "rollout" is not a field`},
 		{"name: Acme", "status: gone", "line 2: status is \"gone\""},
 		{"name: Acme", "untrusted_data: 'a)(b'", "line 2: untrusted_data is not a regular expression"},
 		{"name: Acme", "cohorts: [{id: a~b}]", "line 2: id is \"a~b\""},
@@ -47,7 +48,10 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"example.com/", "example.com/setup.exe", "line 6: clients add the package's name"},
 		{"size: 3", "size: 48 MB", "line 9: size is \"48 MB\""},
 		{"          size: 3\n", "", "line 8: size is missing"},
-		{sha256Hex, sha1Hex, "line 10: sha256 is"},
+		{sha256Hex, sha1Hex, "line 10: sha256 is not a hash of 64"},
+		{"example.com/", "example.com/AcmeSetup-1.1.EXE", "line 6: clients add the package's name"},
+		{"[https://dl.example.com/]", "'https://dl.example.com/setup.exe?sig=abc'", "line 6: clients add the package's name"},
+		{"setup.exe", "'setup#1.exe'", "line 8: name is"},
 		{good, good + strings.Replace(good, "id: a", "id: '{A}'", 1), "line 11: the app {A} is already on line 1"},
 		{good, good + good[strings.Index(good, "    - version"):], "line 11: version 1.0 is already on line 4"},
 	} {
@@ -57,6 +61,38 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		} else {
 			expectText(t, doc.Err().Error(), "catalog.yaml: "+c.want)
 		}
+	}
+}
+
+func TestALimitOutOfPlaceIsNeverIgnored(t *testing.T) {
+	places := []string{
+		"- {id: a, %s}", "- {id: a, releases: {version: 1, urls: 'https://example.com/', packages: {name: a, size: 1, sha256: " + sha256Hex + ", %s}}}",
+		"- {id: a, releases: {version: 1, FILES, actions: {event: install, %s}}}", "- {id: a, releases: {version: 1, FILES, attributes: {%s}}}",
+	}
+	var sections []string
+	for _, place := range places {
+		for _, limit := range []string{"paused: true", "rollout: 5", "channels: beta", "boards: b", "min_os: 11", "arch: x64", "start: 2027-01-01"} {
+			sections = append(sections, fmt.Sprintf(place, limit))
+		}
+	}
+	for _, synonym := range strings.Fields("percentage rollout_percent enabled track os architecture min_os_version minOsVersion min_memory_gb") {
+		sections = append(sections, "- {id: a, releases: {version: 1, FILES, "+synonym+": 1}}")
+	}
+	for _, section := range append(sections, "- {id: a, cohorts: {id: trial, rollout: 5}}") {
+		if _, doc := read(section); doc.Err() == nil {
+			t.Errorf("%s is accepted", section)
+		}
+	}
+	for _, note := range strings.Fields("notes owner description changelog published_at cost archive x-rollout") {
+		if _, doc := read("- {id: a, releases: {version: 1, FILES, " + note + ": 1}}"); doc.Err() != nil {
+			t.Error(doc.Err())
+		}
+	}
+}
+
+func TestATokenInThePlaceOfItsHashIsNotQuoted(t *testing.T) {
+	if _, doc := read("- {id: a, token_sha256: SECRET}"); doc.Err() == nil || strings.Contains(doc.Err().Error(), "SECRET") {
+		t.Errorf("got %v", doc.Err())
 	}
 }
 

@@ -78,6 +78,8 @@ func syntaxProblem(text []byte, err error) problem {
 	}
 	if lines := bytes.Split(text, []byte("\n")); p.line <= len(lines) && bytes.HasPrefix(bytes.TrimLeft(lines[p.line-1], " "), []byte("\t")) {
 		p.text += "; indent with spaces, not tabs"
+	} else if near := lines[min(max(p.line-2, 0), len(lines)):min(p.line, len(lines))]; bytes.ContainsRune(bytes.Join(near, nil), '\u00a0') {
+		p.text += "; there is a no-break space here, which YAML does not take for a space"
 	}
 	return p
 }

@@ -5,19 +5,12 @@ import (
 	"errors"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // toUTF8 returns, with an error, the text before the fault.
 func toUTF8(content []byte) ([]byte, error) {
-	var unmarked transform.Transformer = transform.Nop
-	if len(content) >= 2 && content[0] == 0 && content[1] != 0 {
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	} else if len(content) >= 2 && content[0] != 0 && content[1] == 0 {
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked), content)
+	text, err := textfile.Decode(content)
 	if err != nil {
 		return text, err
 	}

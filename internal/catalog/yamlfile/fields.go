@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -58,7 +59,7 @@ type Fields struct {
 // Fields reads a mapping. A key matches whatever its case, its _ and -, and its plural s.
 //
 // An unknown key is ignored with a warning, or silently if it starts with x-. One that is nearly
-// a known key is an error, since ignoring `rolout: 1` would release to everyone.
+// a known key, or that reads like a limit, is an error: ignoring it might release to everyone.
 func (n Node) Fields(known ...string) Fields {
 	fields := Fields{n, map[string]Node{}}
 	for _, value := range n.Entries() {
@@ -72,6 +73,9 @@ func (n Node) Fields(known ...string) Fields {
 		case strings.HasPrefix(value.name, "x-"):
 		case distance <= min(len(name)/4, 2):
 			value.Failf("%.80q is not a field: did you mean %s?", value.name, name)
+		case limitWord.MatchString(value.name):
+			value.Failf("%.80q is not a field of %s, and is not ignored, as it reads like a limit: check its indent and its name, "+
+				"or start a note with x-. The fields here are %s", value.name, n.name, strings.Join(known, ", "))
 		default:
 			value.Warnf("%.80q is not a field here, and is ignored; there are %s", value.name, strings.Join(known, ", "))
 		}
@@ -81,18 +85,24 @@ func (n Node) Fields(known ...string) Fields {
 
 var withoutSeparators = strings.NewReplacer("_", "", "-", "", " ", "")
 
+// PlainKey is equal for the spellings that Fields takes for one key.
+func PlainKey(key string) string {
+	return strings.TrimSuffix(withoutSeparators.Replace(strings.ToLower(key)), "s")
+}
+
+var limitWord = regexp.MustCompile(`(?i)(^|[-_ ])((rollout|percent|pause|enable|disable|channel|track|platform|board|cohort|` +
+	`access|allow|deny|exclu|restrict|entitle|audience|group|user|machine|requir|hardware|memory|token|start|publish$|target)|` +
+	`(os|arch|architectures?|acl|cpu|min|max|minimum|maximum|only|active|draft)([-_ ]|$))|^(?-i:m(in|ax)[A-Z])`)
+
 func nearest(key string, known []string) (name string, distance int) {
 	if slices.Contains(known, key) {
 		return key, 0
 	}
 	const longestKey = 64
-	plain := func(s string) string {
-		return strings.TrimSuffix(withoutSeparators.Replace(strings.ToLower(s[:min(len(s), longestKey)])), "s")
-	}
-	key, distance = plain(key), longestKey
+	key, distance = PlainKey(key[:min(len(key), longestKey)]), longestKey
 	for _, candidate := range known {
-		d := levenshtein.Distance(key, plain(candidate), nil)
-		if d == 2 && swapsNeighbours(key, plain(candidate)) {
+		d := levenshtein.Distance(key, PlainKey(candidate), nil)
+		if d == 2 && swapsNeighbours(key, PlainKey(candidate)) {
 			d = 1
 		}
 		if d < distance {
