@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -30,11 +31,22 @@ func TestAPIOnAFleet(t *testing.T) {
 	t.Parallel()
 	config := fleet.DefaultConfig()
 	config.Machines, config.Days, config.ChecksPerDay, config.TicksPerDay = 200, fleetDays, 1, 2
-	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 1), config.Start)
-	config.SetClock = p.SetClock
+	place := pipeline.TestConfig(t, 2)
+	place.Kafka.Embedded = false // The log is kept, for the shards to read too.
+	p := pipeline.StartForTest(t, place, config.Start)
+	// Each request takes a millisecond, so that those of one machine have an order in any partitions.
+	var (
+		clock sync.Mutex
+		now   time.Time
+	)
+	config.SetClock = func(tick time.Time) { now = tick }
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: config.Concurrency}}
 	defer client.CloseIdleConnections()
 	truth := must(fleet.Run(patient(t), config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
+		clock.Lock()
+		now = now.Add(time.Millisecond)
+		p.SetClock(now)
+		clock.Unlock()
 		req, err := http.NewRequestWithContext(ctx, http.MethodPost, p.Clients+r.Path, bytes.NewReader(r.Body))
 		if err != nil {
 			return fleet.Response{}, err
@@ -62,6 +74,7 @@ func TestAPIOnAFleet(t *testing.T) {
 			return nil
 		}))
 	})
+	t.Run("shards", func(t *testing.T) { compareWithShards(t, p, now) })
 }
 
 func rowsOf[Row any](t *testing.T, s server, route string) []Row {

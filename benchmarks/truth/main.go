@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/compare"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
 	"github.com/rollcall-telemetry/rollcall/internal/fleet"
@@ -58,8 +59,8 @@ func main() {
 		if err != nil {
 			return err
 		}
-		result.print(config)
-		return result.err()
+		result.Print(config)
+		return result.Err()
 	})
 }
 
@@ -80,7 +81,7 @@ func chooseQuirks(names string) ([]fleet.Quirk, error) {
 }
 
 // run simulates the fleet, and compares all that the truth knows with the API.
-func run(ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int) (c *comparison, err error) {
+func run(ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int) (c *compare.Comparison, err error) {
 	place.Zone = config.Zone
 	p, err := pipeline.Start(place, config.Start)
 	if err != nil {
@@ -113,6 +114,5 @@ func run(ctx context.Context, config fleet.Config, place pipeline.Config, random
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
-	c = &comparison{truth: truth, api: p.API}
-	return c, c.compare(ctx, config.Seed, randomRanges)
+	return compare.Run(ctx, truth, p.API, config.Seed, randomRanges)
 }

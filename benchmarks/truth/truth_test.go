@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -28,11 +29,11 @@ func TestCountsEqualTheTruth(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := c.err(); err != nil {
+	if err := c.Err(); err != nil {
 		t.Error(err)
 	}
-	if c.status.Duplicates == 0 || c.status.Repaired == 0 {
-		t.Errorf("the fleet gave nothing to drop or to repair: %+v", c.status)
+	if c.Status.Duplicates == 0 || c.Status.Repaired == 0 {
+		t.Errorf("the fleet gave nothing to drop or to repair: %+v", c.Status)
 	}
 }
 
@@ -47,7 +48,7 @@ func TestTheComparisonSeesAnError(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if daily := c.tally("roll call by day"); c.err() == nil || daily.over == 0 {
+	if daily := c.Tally("roll call by day"); c.Err() == nil || !strings.HasPrefix(daily.Size(), "+") {
 		t.Errorf("pings that cannot be repaired should count twice, but got %+v", daily)
 	}
 }

@@ -13,8 +13,6 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
-
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
 )
 
 const (
@@ -41,8 +39,8 @@ transaction.state.log.min.isr=1
 	tether = `exec 3<&0; (read -r _ <&3; kill -9 0) & exec "$@"`
 )
 
-// Broker is a single node of Apache Kafka in KRaft mode, on loopback, with no
-// authentication. It is not restarted unless told, and ends with the process
+// Broker is a node of Apache Kafka in KRaft mode, on loopback, with no
+// authentication at Addr. It is not restarted unless told, and ends with the process
 // that started it. Stop, Kill and Restart must not be called concurrently.
 type Broker struct {
 	addr, dir, jars string
@@ -64,6 +62,16 @@ func ApacheKafka(t testing.TB) *Broker {
 // StartApacheKafka returns once a broker serves. It keeps its data in dir, and
 // its output in broker.log there. The context bounds only the wait.
 func StartApacheKafka(ctx context.Context, dir string) (*Broker, error) {
+	ports, err := freePorts(ctx, 2)
+	if err != nil {
+		return nil, err
+	}
+	addr := loopbackAddr(ports[0])
+	return startBroker(ctx, dir, addr, fmt.Sprintf(brokerProperties, addr, loopbackAddr(ports[1])))
+}
+
+// startBroker takes the address of a listener that asks for no login.
+func startBroker(ctx context.Context, dir, addr, properties string) (*Broker, error) {
 	if _, err := exec.LookPath("java"); err != nil {
 		return nil, fmt.Errorf("running Apache Kafka needs Java 17 or later: %w", err)
 	}
@@ -71,22 +79,14 @@ func StartApacheKafka(ctx context.Context, dir string) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	var addrs [2]string
-	for i := range addrs {
-		port, err := engine.FreePort(ctx)
-		if err != nil {
-			return nil, err
-		}
-		addrs[i] = fmt.Sprintf("127.0.0.1:%d", port)
-	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	if err := os.WriteFile(filepath.Join(dir, "server.properties"), fmt.Appendf(nil, brokerProperties, addrs[0], addrs[1]), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, "server.properties"), []byte(properties), 0o600); err != nil {
 		return nil, err
 	}
 
-	b := &Broker{addr: addrs[0], dir: dir, jars: jars}
+	b := &Broker{addr: addr, dir: dir, jars: jars}
 	format := exec.CommandContext(ctx, "java", b.javaArgs("kafka.tools.StorageTool", "format",
 		"--ignore-formatted", "--config", "server.properties", "--cluster-id", clusterID)...)
 	format.Dir = dir
@@ -184,7 +184,7 @@ func (b *Broker) serves(ctx context.Context) bool {
 
 // javaArgs favours a quick start on few cores over peak speed.
 func (b *Broker) javaArgs(mainAndArgs ...string) []string {
-	return append([]string{"-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", filepath.Join(b.jars, "*")}, mainAndArgs...)
+	return append([]string{"-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", filepath.Join(b.jars, "*")}, mainAndArgs...)
 }
 
 func (b *Broker) logPath() string { return filepath.Join(b.dir, "broker.log") }

@@ -36,6 +36,7 @@ type Config struct {
 	Log      zerolog.Logger
 
 	// These are optional.
+	Cluster string // of ClickHouse
 	Catalog string // a file, which is reloaded
 	CUPKeys string // a folder
 	AppV    ingest.AppVLogin
@@ -68,7 +69,7 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 	p.SetClock(now)
 	clock := func() time.Time { return time.Unix(0, p.now.Load()) }
 	metrics := prometheus.NewRegistry()
-	db := database.Config{DSN: cfg.DSN, Zone: cmp.Or(cfg.Zone, time.UTC)}
+	db := database.Config{DSN: cfg.DSN, Cluster: cfg.Cluster, Zone: cmp.Or(cfg.Zone, time.UTC)}
 
 	var (
 		offers *catalog.Source

@@ -1,4 +1,5 @@
-package main
+// Package compare sets the API's numbers beside the simulator's truth.
+package compare
 
 import (
 	"context"
@@ -12,26 +13,26 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
-// comparison sets the API's numbers beside the truth's.
-type comparison struct {
+// Comparison is what was compared, and what differed.
+type Comparison struct {
 	truth  *fleet.Truth
 	api    api.Client
-	status api.Status
+	Status api.Status
 
-	tallies  []*tally
+	tallies  []*Tally
 	examples []string
 	// partial is the roll call of windows that start before the data, which cannot be exact.
-	partial tally
+	partial Tally
 }
 
-// tally is the numbers of one kind that were compared.
-type tally struct {
+// Tally is the numbers of one kind that were compared.
+type Tally struct {
 	name                string
 	numbers, differing  int
 	want, over, missing int64
 }
 
-func (t *tally) add(got, want int64) {
+func (t *Tally) add(got, want int64) {
 	t.numbers++
 	t.want += want
 	if got != want {
@@ -41,23 +42,25 @@ func (t *tally) add(got, want int64) {
 	t.missing += max(want-got, 0)
 }
 
-func (c *comparison) tally(name string) *tally {
-	i := slices.IndexFunc(c.tallies, func(t *tally) bool { return t.name == name })
+// Tally returns the numbers of one kind.
+func (c *Comparison) Tally(name string) *Tally {
+	i := slices.IndexFunc(c.tallies, func(t *Tally) bool { return t.name == name })
 	if i < 0 {
-		i, c.tallies = len(c.tallies), append(c.tallies, &tally{name: name})
+		i, c.tallies = len(c.tallies), append(c.tallies, &Tally{name: name})
 	}
 	return c.tallies[i]
 }
 
-func (c *comparison) check(name, where string, got int64, want int) {
-	t := c.tally(name)
+func (c *Comparison) check(name, where string, got int64, want int) {
+	t := c.Tally(name)
 	t.add(got, int64(want))
 	if got != int64(want) && t.differing <= 3 {
 		c.examples = append(c.examples, fmt.Sprintf("%s, %s: counted %d, truth %d", name, where, got, want))
 	}
 }
 
-func (c *comparison) err() error {
+// Err names some of the numbers that differ, if any do.
+func (c *Comparison) Err() error {
 	if len(c.examples) == 0 {
 		return nil
 	}
@@ -67,18 +70,24 @@ func (c *comparison) err() error {
 // span is a range of the run's days.
 type span struct{ from, to int }
 
-func (c *comparison) ask(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
+func (c *Comparison) ask(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
 	answer, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s", route, c.truth.Date(days.from), c.truth.Date(days.to), params))
 	return answer.Rows, err
 }
 
-func (c *comparison) compare(ctx context.Context, seed uint64, randomRanges int) (err error) {
-	if c.status, err = c.api.Settled(ctx); err != nil {
+// Run waits until nothing is pending, and compares all that the truth knows, also in some random ranges of days.
+func Run(ctx context.Context, truth *fleet.Truth, client api.Client, seed uint64, randomRanges int) (*Comparison, error) {
+	c := &Comparison{truth: truth, api: client}
+	return c, c.compare(ctx, seed, randomRanges)
+}
+
+func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int) (err error) {
+	if c.Status, err = c.api.Settled(ctx); err != nil {
 		return err
 	}
-	c.check("requests", "stored", c.status.Stored, c.truth.Requests.Distinct)
-	c.check("requests", "duplicates", c.status.Duplicates, c.truth.Requests.Repeats)
-	c.check("requests", "refused", c.status.Rejected+c.status.SetAside+int64(c.truth.Requests.Refused), 0)
+	c.check("requests", "stored", c.Status.Stored, c.truth.Requests.Distinct)
+	c.check("requests", "duplicates", c.Status.Duplicates, c.truth.Requests.Repeats)
+	c.check("requests", "refused", c.Status.Rejected+c.Status.SetAside+int64(c.truth.Requests.Refused), 0)
 
 	whole := span{0, c.truth.Days() - 1}
 	for _, window := range []int{1, 7, 28} {
@@ -127,13 +136,13 @@ func find(rows []api.Row, matches func(api.Row) bool) api.Row {
 	return api.Row{}
 }
 
-func (c *comparison) checkUsers(name, where string, got api.Row, want fleet.Users) {
+func (c *Comparison) checkUsers(name, where string, got api.Row, want fleet.Users) {
 	c.check("roll call "+name, where, got.RollCall, want.RollCall)
 	c.check("actives "+name, where, got.Active, want.Active)
 	c.check("new installs "+name, where, got.New, want.New)
 }
 
-func (c *comparison) compareWindows(ctx context.Context, whole span, window int) error {
+func (c *Comparison) compareWindows(ctx context.Context, whole span, window int) error {
 	rows, err := c.ask(ctx, "omaha/users", whole, fmt.Sprint("by=app&window=", window))
 	for day := range c.truth.Days() {
 		date := c.truth.Date(day)
@@ -158,7 +167,7 @@ func windowName(days int) string {
 	return fmt.Sprintf("over %d days", days)
 }
 
-func (c *comparison) compareRange(ctx context.Context, days span) error {
+func (c *Comparison) compareRange(ctx context.Context, days span) error {
 	rows, err := c.ask(ctx, "omaha/users", days, "by=app")
 	for _, app := range c.truth.Apps() {
 		got := find(rows, func(r api.Row) bool { return r.App == stored(app) })
@@ -168,7 +177,7 @@ func (c *comparison) compareRange(ctx context.Context, days span) error {
 }
 
 // compareBreakdowns also asks by three dimensions, which no aggregate has, and so reads the rows.
-func (c *comparison) compareBreakdowns(ctx context.Context, days span) error {
+func (c *Comparison) compareBreakdowns(ctx context.Context, days span) error {
 	for name, by := range map[string]string{"by version": "app,version", "by version, from rows": "app,version,arch,lang"} {
 		rows, err := c.ask(ctx, "omaha/users", days, "by="+by)
 		if err != nil {
@@ -197,7 +206,7 @@ func keysOfBoth[K comparable, A, B any](a map[K]A, b map[K]B) map[K]struct{} {
 	return keys
 }
 
-func (c *comparison) compareEvents(ctx context.Context, whole span) error {
+func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
 	rows, err := c.ask(ctx, "omaha/events", whole, "by=day,app,type,result,errorcode")
 	for _, app := range c.truth.Apps() {
 		type key struct {
@@ -228,7 +237,7 @@ func (c *comparison) compareEvents(ctx context.Context, whole span) error {
 	return err
 }
 
-func (c *comparison) compareUsage(ctx context.Context, name string, days span) error {
+func (c *Comparison) compareUsage(ctx context.Context, name string, days span) error {
 	total, err := c.ask(ctx, "appv/usage", days, "")
 	if err != nil {
 		return err
@@ -245,7 +254,7 @@ func (c *comparison) compareUsage(ctx context.Context, name string, days span) e
 	return err
 }
 
-func (c *comparison) compareDailyLaunches(ctx context.Context, whole span) error {
+func (c *Comparison) compareDailyLaunches(ctx context.Context, whole span) error {
 	rows, err := c.ask(ctx, "appv/usage", whole, "by=day")
 	for day, row := range rows {
 		c.check("App-V launches by day", row.Day, row.Launches, c.truth.Usage(day, day).Launches)
@@ -253,7 +262,7 @@ func (c *comparison) compareDailyLaunches(ctx context.Context, whole span) error
 	return err
 }
 
-func (c *comparison) checkUsage(name, where string, got api.Row, want fleet.Usage) {
+func (c *Comparison) checkUsage(name, where string, got api.Row, want fleet.Usage) {
 	c.check(name+": launches", where, got.Launches, want.Launches)
 	c.check(name+": the rest", where+" failures", got.Failures, want.Failures)
 	c.check(name+": the rest", where+" users", got.Users, want.Users)

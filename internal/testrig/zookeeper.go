@@ -1,0 +1,47 @@
+package testrig
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
+)
+
+// zooKeeperJar is where Debian's package libzookeeper-java puts it.
+const zooKeeperJar = "/usr/share/java/zookeeper.jar"
+
+// ZooKeeper starts one on loopback for this test alone, and returns its port.
+func ZooKeeper(t testing.TB) int {
+	t.Helper()
+	if _, err := os.Stat(zooKeeperJar); err != nil {
+		require(t, fmt.Errorf("%s: %w", zooKeeperJar, exec.ErrNotFound))
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
+	defer cancel()
+	port, err := engine.FreePort(ctx)
+	require(t, err)
+	dir := t.TempDir()
+	config := filepath.Join(dir, "zoo.cfg")
+	require(t, os.WriteFile(config,
+		fmt.Appendf(nil, "dataDir=%s\nclientPortAddress=127.0.0.1\nclientPort=%d\nadmin.enableServer=false\nforceSync=no\n", dir, port), 0o600))
+	process, err := StartProcess(exec.Command("java", "-Xmx128m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1",
+		"-cp", zooKeeperJar, "org.apache.zookeeper.server.ZooKeeperServerMain", config))
+	require(t, err)
+	t.Cleanup(process.Kill)
+	for {
+		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", loopbackAddr(port)); err == nil {
+			require(t, conn.Close())
+			return port
+		}
+		if retry.Sleep(ctx, 50*time.Millisecond) != nil {
+			t.Fatalf("ZooKeeper did not start:\n%s", process.Output())
+		}
+	}
+}
