@@ -3,10 +3,12 @@ package testrig
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,13 +37,23 @@ func ZooKeeper(t testing.TB) int {
 		"-cp", zooKeeperJar, "org.apache.zookeeper.server.ZooKeeperServerMain", config))
 	require(t, err)
 	t.Cleanup(process.Kill)
-	for {
-		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", loopbackAddr(port)); err == nil {
-			require(t, conn.Close())
-			return port
-		}
+	for !zooKeeperServes(ctx, port) {
 		if retry.Sleep(ctx, 50*time.Millisecond) != nil {
 			t.Fatalf("ZooKeeper did not start:\n%s", process.Output())
 		}
 	}
+	return port
+}
+
+// zooKeeperServes asks, as it listens a while before it takes sessions.
+func zooKeeperServes(ctx context.Context, port int) bool {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", loopbackAddr(port))
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(time.Second)) // Any failure shows in the answer.
+	_, _ = io.WriteString(conn, "srvr")
+	answer, _ := io.ReadAll(conn)
+	return strings.Contains(string(answer), "Mode: standalone")
 }
