@@ -10,7 +10,7 @@ import (
 
 func TestMain(m *testing.M) { testrig.Main(m) }
 
-// The short form has one broker, as three take most of a minute to start on two cores.
+// The short form has one broker, as each is a Java machine to start.
 func TestAClusterMatchesTheTruth(t *testing.T) {
 	testrig.Library(t)
 	testrig.Tool(t, "java")

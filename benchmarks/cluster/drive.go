@@ -81,9 +81,7 @@ func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *f
 	if truth, err = fleet.Run(ctx, config, d); err != nil {
 		return nil, err
 	}
-	if err := faults.Wait(); err != nil {
-		return nil, nil //nolint:nilerr // The deferred Wait reports it.
-	}
+	_ = faults.Wait() // The deferred one reports a failure.
 	return truth, d.awaitPublished(ctx)
 }
 

@@ -73,9 +73,10 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 
 // noonZone is one in which the day will not end during the run.
 func noonZone(now time.Time) *time.Location {
+	// Etc/GMT+3 is three hours behind.
 	zone, err := time.LoadLocation(fmt.Sprintf("Etc/GMT%+d", now.UTC().Hour()-12))
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "counting in UTC:", err)
+		fmt.Fprintln(os.Stderr, "counting in UTC, so do not run this near midnight:", err)
 		return time.UTC
 	}
 	return zone

@@ -44,10 +44,9 @@ func TestReplicatedTablesAreCreatedInZooKeeper(t *testing.T) {
 			tables++
 		}
 	}
-	const replicas = `SELECT toString(count()) FROM system.zookeeper
-		WHERE path IN (SELECT zookeeper_path || '/replicas' FROM system.replicas WHERE database = currentDatabase())`
-	if got := text(t, shard.Nodes[1], replicas); got != fmt.Sprint(2*tables) {
-		t.Errorf("ZooKeeper has %s replicas of %d tables", got, tables)
+	const paired = `SELECT toString(countIf(total_replicas = 2)) FROM system.replicas WHERE database = currentDatabase()`
+	if got := text(t, shard.Nodes[1], paired); got != fmt.Sprint(tables) {
+		t.Errorf("ZooKeeper has two replicas of %s tables, want %d", got, tables)
 	}
 	for table, window := range map[string]string{"omaha_apps": "10000", "appv_usage": "0", "migrations": "0"} {
 		if got := text(t, shard.Nodes[0], "SHOW CREATE TABLE "+table); !strings.Contains(got, " replicated_deduplication_window = "+window) {

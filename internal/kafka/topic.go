@@ -98,10 +98,10 @@ func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int)
 	if err == nil && len(described) == 1 {
 		err = described[0].Err
 	}
-	if errors.Is(err, kerr.TopicAuthorizationFailed) {
-		return []string{"this user may not read the topic's settings, so they are unchecked"}, nil
-	} else if err != nil {
+	if kerr.IsRetriable(err) {
 		return nil, fmt.Errorf("read the settings of topic %s: %w", c.Topic, err)
+	} else if err != nil { // Publishing needs no right to ask.
+		return []string{"the topic's settings cannot be read, and so are unchecked: " + err.Error()}, nil
 	}
 	settings := map[string]string{}
 	for _, topic := range described {
