@@ -106,7 +106,7 @@ func (a *AppV) addPackage(d *document, path string, m *manifest) ([]string, erro
 	// Without this, a new version of a restricted package would go to everyone.
 	access, publish := a.access(), restate(get(previous, "publish"))
 	if len(targets) == 0 {
-		systems = restate(get(previous, "os"))
+		systems = restateSystems(items(previous, "os"))
 	}
 	notes := []string{fmt.Sprintf("Added the package %q.", name)}
 	if previous != nil {
@@ -123,7 +123,7 @@ func (a *AppV) addPackage(d *document, path string, m *manifest) ([]string, erro
 	if get(previous, "deployment_config") != nil || len(items(previous, "user_configs")) > 0 {
 		notes = append(notes, fmt.Sprintf("The configuration files of the version on line %d are not carried over.", previous.Line))
 	}
-	if len(targets) == 0 && systems == nil && strings.EqualFold(m.sequencedOn, "x64") {
+	if len(targets) == 0 && len(systems.Content) == 0 && strings.EqualFold(m.sequencedOn, "x64") {
 		notes = append(notes, "It names no OS, but was sequenced on x64. If you have 32-bit clients, give it `os: [{arch: x64}]`.")
 	}
 	return notes, d.appendItem(d.root, []string{"appv", "packages"}, mapping(
@@ -153,6 +153,19 @@ func systemsNode(targets []string) (*yaml.Node, error) {
 		}
 	}
 	return systems, nil
+}
+
+func restateSystems(limits []*yaml.Node) *yaml.Node {
+	systems := list()
+	for _, limit := range limits {
+		if limit.Kind == yaml.ScalarNode {
+			systems.Content = append(systems.Content, restate(limit))
+		} else {
+			systems.Content = append(systems.Content, mapping(
+				field{"type", restate(get(limit, "type"))}, field{"version", restate(get(limit, "version"))}, field{"arch", restate(get(limit, "arch"))}))
+		}
+	}
+	return systems
 }
 
 func namesPackage(location string) bool {
