@@ -70,7 +70,10 @@ func (p *Processor) takePart(ctx context.Context) error {
 		return retry.UnlessStopped(ctx, err)
 	}
 	ctx, p.leave = context.WithCancel(ctx)
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
 	defer p.leave()
+	watcher.Go(func() { p.leaveOnRestore(ctx, p.leave) })
 	defer p.joined.Store(false)
 	membership, endMembership := context.WithCancel(context.WithoutCancel(ctx))
 	defer endMembership()

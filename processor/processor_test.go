@@ -142,8 +142,8 @@ func TestABatchCostsAFewStatements(t *testing.T) {
 	conn.statements.Store(0)
 	s.must(w.step(t.Context()))
 	s.expect(1000)
-	// Three questions, and an insert into each of eight tables.
-	if got := conn.statements.Load(); got > 11 {
+	// Four questions, and an insert into each of eight tables.
+	if got := conn.statements.Load(); got > 12 {
 		t.Errorf("%d statements", got)
 	}
 }

@@ -39,7 +39,8 @@ type worker struct {
 	stopped   chan struct{}
 	working   atomic.Bool
 
-	term             term // in which it resumed
+	term             term   // in which it resumed
+	epoch            string // see pause.State
 	topic            kadm.TopicID
 	shard            database.Shard
 	store            store.Store
@@ -111,6 +112,9 @@ func (w *worker) step(ctx context.Context) error {
 	messages, err := w.source.next(ctx, end)
 	if err != nil {
 		return fmt.Errorf("read from Kafka: %w", err)
+	}
+	if err := w.giveWay(ctx); err != nil {
+		return err
 	}
 	if len(messages) > 0 {
 		end = max(end, messages[len(messages)-1].Offset+1)

@@ -26,6 +26,8 @@ type Config struct {
 	TLS certificate.Client
 	// Cluster, if set, is the entry of remote_servers whose shards hold the data.
 	Cluster string
+	// Name, if set, replaces the DSN's database.
+	Name string `json:",omitempty"`
 }
 
 // Check reports whether the DSN and the files can be read.
@@ -47,7 +49,7 @@ func (c Config) options() (*clickhouse.Options, error) {
 		}
 	}
 	options.Auth.Password = cmp.Or(c.Password, options.Auth.Password)
-	options.Auth.Database = cmp.Or(options.Auth.Database, defaultDatabase)
+	options.Auth.Database = cmp.Or(c.Name, options.Auth.Database, defaultDatabase)
 	options.DialTimeout = cmp.Or(options.DialTimeout, 10*time.Second)
 	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, 32)
 	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, 16)

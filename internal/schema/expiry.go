@@ -20,3 +20,7 @@ func FirstWholeDay(table string) string {
 		FROM (SELECT if(count() = 0, now('UTC'), min(stored_at)) AS oldest FROM %s)
 		WHERE oldest > (SELECT min(%s) FROM progress HAVING count() > 0)`, table, firstStored[table])
 }
+
+// FirstKeptDay is a query for the day, counted from 1970, after the last whose aggregates have expired.
+// It yields nothing if none have.
+const FirstKeptDay = `SELECT toInt32(toInt32(max(day)) + 1) FROM stored_days WHERE expired = 1 HAVING count() > 0`

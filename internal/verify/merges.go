@@ -63,6 +63,7 @@ var (
 			FROM omaha_apps WHERE day = {day:Date} AND machine_id != ''`,
 	}
 
+	// A machine keeps its first day when that day expires.
 	machines = merges{
 		table: "omaha_machines", key: "app, machine_id",
 		differing: `
@@ -73,7 +74,8 @@ var (
 				SELECT app, machine_id, false, toDate(first_day), toDate(last_day)
 				FROM omaha_machines WHERE (app, machine_id) IN (` + machinesOfDay + `))
 			GROUP BY app, machine_id
-			HAVING minIf(first, is_day) != minIf(first, NOT is_day) OR maxIf(last, is_day) != maxIf(last, NOT is_day)`,
+			HAVING minIf(first, is_day) != minIf(first, NOT is_day) AND toInt32(minIf(first, NOT is_day)) >= coalesce((` + schema.FirstKeptDay + `), 0)
+				OR maxIf(last, is_day) != maxIf(last, NOT is_day)`,
 		rebuild: `
 			INSERT INTO omaha_machines (app, machine_id, first_day, last_day)
 			SELECT app, machine_id, min(day), max(day) FROM omaha_machine_days

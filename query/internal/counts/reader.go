@@ -12,6 +12,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
 // The limits of one query.
@@ -58,7 +59,7 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 // FirstDay is the day from which a subject's data is whole, or day.Max if there is none.
 // fromRows asks about its rows, which expire, and not its aggregates.
 func (rd *Reader) FirstDay(ctx context.Context, subject *Subject, fromRows bool) (day.Day, error) {
-	query := subject.firstDay
+	query := subject.firstDay + " UNION ALL " + schema.FirstKeptDay
 	if fromRows {
 		query += " UNION ALL " + subject.firstWholeDay
 	}

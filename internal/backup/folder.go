@@ -1,0 +1,152 @@
+// Package backup copies the database to a folder and back, while the service runs.
+//
+// The folder has manifest.json, a file of ClickHouse's TabSeparated rows for each table,
+// compressed with Zstandard, and SHA256SUMS for them all.
+package backup
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	// format is the one that this release writes, and the newest that it reads.
+	format       = 1
+	manifestFile = "manifest.json"
+	sumsFile     = "SHA256SUMS"
+)
+
+// Manifest describes a backup.
+type Manifest struct {
+	Format  int       `json:"format"`
+	Schema  int       `json:"schema"`
+	TakenAt time.Time `json:"taken_at"`
+	DayZone string    `json:"day_zone"`
+	Tables  []Table   `json:"tables"`
+}
+
+// Table is one table's file.
+type Table struct {
+	Name    string   `json:"name"`
+	Columns []string `json:"columns"`
+	// Rows includes copies that a merge had yet to join.
+	Rows uint64 `json:"rows"`
+}
+
+func (t Table) file() string { return t.Name + ".tsv.zst" }
+
+// draft is a backup under a temporary name.
+type draft struct {
+	dir, final string
+
+	mu   sync.Mutex
+	sums map[string][]byte
+}
+
+func newDraft(final string) (*draft, error) {
+	final = filepath.Clean(final)
+	if _, err := os.Lstat(final); err == nil {
+		return nil, fmt.Errorf("%s exists: name a new folder", final)
+	}
+	dir, err := os.MkdirTemp(filepath.Dir(final), filepath.Base(final)+".unfinished-")
+	return &draft{dir: dir, final: final, sums: map[string][]byte{}}, err
+}
+
+func (d *draft) write(name string, fill func(io.Writer) error) error {
+	file, err := os.OpenFile(filepath.Join(d.dir, name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	hash := sha256.New()
+	err = errors.Join(fill(io.MultiWriter(file, hash)), file.Sync(), file.Close())
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.sums[name] = hash.Sum(nil)
+	return err
+}
+
+// finish gives the folder its name once all of it is on disk.
+func (d *draft) finish(m *Manifest) error {
+	err := d.write(manifestFile, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(m)
+	})
+	if err != nil {
+		return err
+	}
+	var sums []byte
+	for _, name := range slices.Sorted(maps.Keys(d.sums)) {
+		sums = fmt.Appendf(sums, "%x  %s\n", d.sums[name], name)
+	}
+	err = d.write(sumsFile, func(w io.Writer) error {
+		_, err := w.Write(sums)
+		return err
+	})
+	if err = errors.Join(err, syncDir(d.dir)); err != nil {
+		return err
+	}
+	return errors.Join(os.Rename(d.dir, d.final), syncDir(filepath.Dir(d.final)))
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// Check reads all of a backup, and returns its manifest if it is whole and this release can restore it.
+func Check(folder fs.FS) (*Manifest, error) {
+	text, err := fs.ReadFile(folder, manifestFile)
+	if err != nil {
+		return nil, fmt.Errorf("it is not a backup: %w", err)
+	}
+	var m Manifest
+	unreadable := json.Unmarshal(text, &m)
+	if m.Format > format { // Whatever else may have changed.
+		return nil, fmt.Errorf("the backup has format %d, and this release reads only %d: upgrade Rollcall", m.Format, format)
+	}
+	sums, err := fs.ReadFile(folder, sumsFile)
+	if err = errors.Join(err, unreadable); err == nil {
+		err = checkFile(folder, manifestFile, string(sums))
+	}
+	for _, table := range m.Tables {
+		if err == nil {
+			err = checkFile(folder, table.file(), string(sums))
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the backup is damaged: %w", err)
+	}
+	_, err = migrationsUpTo(m.Schema)
+	return &m, err
+}
+
+func checkFile(folder fs.FS, name, sums string) error {
+	file, err := folder.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	hash := sha256.New()
+	if _, err := io.Copy(hash, file); err != nil {
+		return err
+	}
+	if !strings.Contains(sums, fmt.Sprintf("%x  %s", hash.Sum(nil), name)) {
+		return fmt.Errorf("%s does not match its checksum", name)
+	}
+	return nil
+}

@@ -1,0 +1,58 @@
+package retention
+
+import (
+	"maps"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/rs/zerolog"
+	"pgregory.net/rapid"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+)
+
+func TestMain(m *testing.M) { testrig.Main(m) }
+
+func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
+	conn, err := database.Open(t.Context(), database.Config{DSN: testrig.ClickHouse(t), Zone: time.UTC}, zerolog.Nop())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	expect := func(where string, want ...string) {
+		t.Helper()
+		var got []string
+		err := conn.QueryRow(t.Context(), `SELECT arraySort(groupArray(name)) FROM system.tables
+			WHERE database = currentDatabase() AND engine LIKE '%MergeTree' AND `+where).Scan(&got)
+		if slices.Sort(want); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, %v; want %v", where, got, err, want)
+		}
+	}
+	const hasTTL = `create_table_query LIKE '% TTL %'`
+	expect(hasTTL, slices.Concat(rowTables, []string{"refusals"})...)
+	expect(`name IN (SELECT table FROM system.columns WHERE database = currentDatabase() AND name = 'day')`,
+		slices.Concat(rowTables, slices.Collect(maps.Keys(aggregates)), []string{"seen", "stored_days"})...)
+
+	for _, days := range []Days{Forever, 7} {
+		if err := (Policy{Rows: days}).Apply(t.Context(), conn, zerolog.Nop()); err != nil {
+			t.Fatal(err)
+		}
+		if days == Forever {
+			expect(hasTTL, "refusals")
+		}
+	}
+	expect(`engine_full LIKE '%toIntervalDay(7)%'`, slices.Concat(rowTables, []string{"refusals"})...)
+}
+
+func TestDaysAreReadAsTheyAreWritten(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		days := Days(rapid.Uint16().Draw(t, "days"))
+		var read Days
+		err := read.UnmarshalText([]byte(days.String()))
+		if valid := days == Forever || 1 <= days && days <= 10_000; valid != (err == nil) || valid && read != days {
+			t.Fatalf("%s was read as %s, %v", days, read, err)
+		}
+	})
+}
