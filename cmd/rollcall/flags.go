@@ -33,6 +33,7 @@ type flags struct {
 	consoleFlags
 	clientFlags
 	appvFlags
+	retentionFlags
 	kafkaFlags
 	clickHouseFlag
 	Engine string `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`

@@ -32,6 +32,7 @@ type commandLine struct {
 	Import    importCommand    `cmd:"" help:"Count App-V report files, and JSON Lines captures of requests. A second import changes nothing."`
 	Verify    verifyCommand    `cmd:"" help:"Compare the aggregates with the rows, and rebuild those that differ."`
 	clientCommands
+	maintenanceCommands
 
 	LogLevel string           `help:"The least that is logged: ${enum}." enum:"debug,info,warn,error" default:"info"`
 	Version  kong.VersionFlag `help:"Print the version." env:"-"`

@@ -10,6 +10,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/memlimit"
 )
 
 // stack is the running parts of one process. They stop in reverse order of their start,
@@ -29,6 +31,7 @@ type stack struct {
 
 // runStack calls build, waits until ctx ends or a part fails, and stops what build started.
 func runStack(ctx context.Context, f *flags, log zerolog.Logger, build func(context.Context, *stack) error) error {
+	memlimit.Follow()
 	s := &stack{flags: f, log: log, metrics: prometheus.NewRegistry(), now: time.Now}
 	s.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	running, fail := context.WithCancelCause(ctx)

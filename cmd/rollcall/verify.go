@@ -19,8 +19,7 @@ type verifyCommand struct {
 	To     *date `help:"The last day (default: the last with data)." placeholder:"DATE"`
 	Repair bool  `help:"Rebuild what differs from the rows. The service can keep running."`
 
-	dataFlag
-	clickHouseFlag
+	databaseFlags
 }
 
 type date day.Day
@@ -32,11 +31,9 @@ func (d *date) UnmarshalText(text []byte) error {
 }
 
 func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
-	db := c.clickHouse()
-	if db.DSN == "" {
-		if _, db, err = findUp(c.Data, "--clickhouse"); err != nil {
-			return err
-		}
+	db, err := c.find()
+	if err != nil {
+		return err
 	}
 	// A shard's aggregates come from its own rows alone.
 	return database.WithSession(ctx, db, func(conn *sql.Conn) error {

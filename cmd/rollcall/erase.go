@@ -1,0 +1,75 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/erase"
+)
+
+// What to erase never comes from the environment, where it could be left over.
+type eraseCommand struct {
+	User    string `help:"An App-V user, with the domain if reports have one." placeholder:"NAME" xor:"name" env:"-"`
+	Host    string `help:"An App-V host, with all its launches." placeholder:"NAME" xor:"name" env:"-"`
+	Machine string `help:"An Omaha client's machineid, or the userid by which it is counted." placeholder:"ID" xor:"name" env:"-"`
+	DryRun  bool   `help:"Only say what would be removed."`
+
+	databaseFlags
+}
+
+func (c *eraseCommand) Run(ctx context.Context) error {
+	var eraser erase.Eraser
+	for kind, name := range map[erase.Kind]string{erase.User: c.User, erase.Host: c.Host, erase.Machine: c.Machine} {
+		if name != "" {
+			eraser.Kind, eraser.Name = kind, name
+		}
+	}
+	if eraser.Name == "" {
+		return errors.New("pass one of --user, --host and --machine")
+	}
+	db, err := c.find()
+	if err != nil {
+		return err
+	}
+	if eraser.Cluster, err = database.Connect(ctx, db); err != nil {
+		return err
+	}
+	defer eraser.Cluster.Close()
+
+	if c.DryRun {
+		found, err := eraser.Count(ctx)
+		if err == nil {
+			printFound(found, "would be ")
+			fmt.Println("This was a dry run, and nothing has changed.")
+		}
+		return err
+	}
+	found, err := eraser.Erase(ctx)
+	if err != nil {
+		return err
+	}
+	printFound(found, "")
+	fmt.Println("Waiting for ClickHouse to delete its old files, which takes a minute or so.")
+	if err := eraser.AwaitDisk(ctx); err != nil {
+		return fmt.Errorf("no query finds it, but it may still be on disk: %w", err)
+	}
+	fmt.Println("It is not on ClickHouse's disks. Backups, and Kafka until its retention ends, are out of reach.")
+	return nil
+}
+
+func printFound(found []erase.Found, mood string) {
+	var total uint64
+	for _, each := range found {
+		fate := "deleted"
+		if each.Blanked {
+			fate = "made anonymous"
+		}
+		fmt.Printf("%-20s %8d rows %s%s\n", each.Table, each.Rows, mood, fate)
+		total += each.Rows
+	}
+	if total == 0 {
+		fmt.Println("No table has that name. Case and braces are ignored, but it must be whole, as the console shows it.")
+	}
+}
