@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/memlimit"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
@@ -28,8 +29,9 @@ const (
 	stallers  = 5000
 )
 
-// startCapped runs ingest with its default flags. `ulimit -d` has the kernel refuse it more memory, as
-// a cgroup would, and needs no rights. The race detector multiplies memory, so it is left out.
+// startCapped runs ingest with its default flags, and the limit that it would take from a cgroup of memoryCap.
+// To make one needs rights, so the test holds the kernel's record of the peak against the cap instead.
+// The race detector multiplies memory, so it is left out.
 func startCapped(t *testing.T) *testrig.Process {
 	t.Helper()
 	binary := filepath.Join(t.TempDir(), "rollcall")
@@ -37,9 +39,9 @@ func startCapped(t *testing.T) *testrig.Process {
 		t.Fatalf("%v: %s", err, output)
 	}
 	broker := testrig.Kafka(t)
-	// Threads' stacks count against this cap whether they are used or not, so they are kept small.
-	cmd := exec.Command("sh", "-c", fmt.Sprintf(`ulimit -s 512 && ulimit -d %d && exec "$@"`, memoryCap/1024), "sh", binary, "ingest",
+	cmd := exec.Command(binary, "ingest",
 		"--data", t.TempDir(), "--listen=127.0.0.1:0", "--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password())
+	cmd.Env = append(os.Environ(), fmt.Sprint("GOMEMLIMIT=", memlimit.Within(memoryCap)))
 	ingest := must(testrig.StartProcess(cmd))(t)
 	t.Cleanup(func() {
 		if err := ingest.Stop(); err != nil {
@@ -168,14 +170,21 @@ func TestAbuseUnderAMemoryCap(t *testing.T) {
 	if peak == nil {
 		t.Fatal("ingest has ended")
 	}
-	t.Logf("peak resident memory: %d MB", must(strconv.Atoi(string(peak[1])))(t)*1024/1e6)
+	resident := must(strconv.Atoi(string(peak[1])))(t) * 1024
+	t.Logf("peak resident memory: %d MB", resident/1e6)
+	equal(t, "under the cap", resident < memoryCap, true)
 	// The limits allow for a busy machine, and are still well under --read-timeout.
-	for what, times := range map[string][]time.Duration{"good requests": goodTimes, "bad bodies": badTimes, "stalled connections": closings} {
-		slices.Sort(times)
-		t.Logf("%d %s: median %s, longest %s", len(times), what, times[len(times)/2], times[len(times)-1])
-		if limit := map[bool]time.Duration{false: 15 * time.Second, true: 30 * time.Second}[what == "stalled connections"]; times[len(times)-1] > limit {
-			t.Errorf("%s took over %s", what, limit)
-		}
+	expectQuick(t, "good requests", goodTimes, 15*time.Second)
+	expectQuick(t, "bad bodies", badTimes, 30*time.Second)
+	expectQuick(t, "stalled connections", closings, 30*time.Second)
+}
+
+func expectQuick(t *testing.T, what string, times []time.Duration, limit time.Duration) {
+	t.Helper()
+	slices.Sort(times)
+	t.Logf("%d %s: median %s, longest %s", len(times), what, times[len(times)/2], times[len(times)-1])
+	if times[len(times)-1] > limit {
+		t.Errorf("%s took over %s", what, limit)
 	}
 }
 

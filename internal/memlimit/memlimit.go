@@ -11,21 +11,19 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 )
 
-// Follow sets Go's limit to 70% of the cgroup's or of `ulimit -d`, unless GOMEMLIMIT has set one.
-// The rest is for the program's code, the threads and the kernel's socket buffers.
+// Follow sets Go's limit by the cgroup's, unless GOMEMLIMIT has set one.
 func Follow() {
-	limit := ofCgroup(os.DirFS("/"))
-	var data syscall.Rlimit
-	if syscall.Getrlimit(syscall.RLIMIT_DATA, &data) == nil {
-		limit = min(limit, data.Cur)
+	const none = 1 << 60 // Version 1 of cgroups has a huge number for that.
+	if limit := ofCgroup(os.DirFS("/")); os.Getenv("GOMEMLIMIT") == "" && limit < none {
+		debug.SetMemoryLimit(Within(int64(limit)))
 	}
-	const none = 1 << 60 // Each source has a huge number of its own for that.
-	if os.Getenv("GOMEMLIMIT") == "" && limit < none {
-		debug.SetMemoryLimit(int64(limit / 10 * 7))
-	}
+}
+
+// Within is Go's share of a cap. The rest is for the program's code, its threads and the kernel's socket buffers.
+func Within(limit int64) int64 {
+	return limit / 10 * 6
 }
 
 // ofCgroup returns the lowest limit of the process's group and those above it, in either version of cgroups.
