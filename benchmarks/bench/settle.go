@@ -23,7 +23,8 @@ func awaitNone(ctx context.Context, what string, pause time.Duration, left func(
 		n, err := left()
 		if err != nil || n <= 0 {
 			return err
-		} else if n != last {
+		}
+		if n != last {
 			last, changed = n, time.Now()
 		} else if time.Since(changed) > stalled {
 			return fmt.Errorf("%d %s for %s", n, what, stalled)
