@@ -135,6 +135,9 @@ func testApp(b *tab, in *install) {
 	b.open("/app?range=365d&app=" + desktop)
 	b.shows(".notice", "Partial range")
 	b.shows("#trend", "hatched")
+	days := b.table("trend")
+	equal(b, "the day before the data, and its first", []string{days[364-today-1]["Roll call"], days[364-today]["Roll call"]},
+		[]string{"–", whole(truth.Users(desktop, 0, 0).RollCall)})
 }
 
 // testFailingRelease takes one click from the overview.

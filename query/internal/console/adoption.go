@@ -39,10 +39,7 @@ func adoptionPanel(s state, byDay *answer) *panel {
 	if slices.Max(series[len(versions)].Values) == 0 && len(versions) > 0 {
 		series = series[:len(versions)]
 	}
-	frame := s.frame(inShares)
-	if byDay.Partial {
-		frame.Partial = int(byDay.Rows[0].Day - s.from)
-	}
+	frame := s.frame(inShares, byDay.begins)
 	p.Figure = dayFigure(s, inWholes, "Roll call by version", chart.Shares(frame, series...), series...)
 	p.Figure.ID = "band"
 	if frame.Unfinished {

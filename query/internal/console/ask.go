@@ -49,6 +49,8 @@ func (v *visit) then(steps ...func()) error {
 type answer struct {
 	counts.Answer
 	export string
+	// begins is the first day of data, if the answer is Partial.
+	begins day.Day
 }
 
 // ask starts a count, unless the page has asked for it already.
@@ -60,7 +62,11 @@ func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
 			if err != nil {
 				return answer{}, err
 			}
-			return answer{*found, export}, nil
+			a := answer{*found, export, day.Min}
+			if a.Partial {
+				a.begins, err = source.Reader.FirstDay(ctx, subject, false)
+			}
+			return a, err
 		}, params)
 	}
 	return v.asked[export]
@@ -88,7 +94,7 @@ func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more 
 				sum.Rows[r.Day-first].Measures[i] += n
 			}
 		}
-		sum.Partial = parts.Partial
+		sum.Partial, sum.begins = parts.Partial, parts.begins
 	})
 	return parts
 }
@@ -96,7 +102,7 @@ func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more 
 // on keeps the rows of one day.
 func (a *answer) on(d day.Day, export string) *answer {
 	rows := slices.DeleteFunc(slices.Clone(a.Rows), func(r counts.Row) bool { return r.Day != d })
-	return &answer{counts.Answer{Rows: rows}, export}
+	return &answer{counts.Answer{Rows: rows}, export, a.begins}
 }
 
 // only is params without what the API would refuse for a subject: the filters that it has no dimension for.

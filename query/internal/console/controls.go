@@ -112,7 +112,7 @@ func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {
 		return
 	}
 	m.Note = "from " + u.exact(before)
-	if now == before {
+	if u.exact(now) == u.exact(before) {
 		m.Note = "no change"
 		return
 	}

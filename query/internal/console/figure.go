@@ -12,7 +12,7 @@ import (
 type unit struct {
 	finest      float64
 	axis, exact func(float64) string
-	// none is the value of a day with no row.
+	// none is the value when nothing happened.
 	none float64
 }
 
@@ -30,19 +30,23 @@ func (s state) charted() state {
 	return s.withDates(day.Clamp(int64(s.to)-6), s.to)
 }
 
-// daily spreads rows over the days of a range.
-func daily[Row any](s state, u unit, rows []Row, read func(Row) (day.Day, float64)) []float64 {
-	values := slices.Repeat([]float64{u.none}, s.days())
-	for _, r := range rows {
-		if d, value := read(r); s.from <= d && d <= s.to {
-			values[d-s.from] = value
+// daily is a measure on each day of a range. A day before the data has no value, which is not a zero.
+func (a *answer) daily(s state, m measure) []float64 {
+	values := slices.Repeat([]float64{math.NaN()}, s.days())
+	for _, r := range a.Rows {
+		if r.Day >= a.begins {
+			values[r.Day-s.from] = m.value(r.Measures)
 		}
 	}
 	return values
 }
 
-func (s state) frame(u unit) chart.Frame {
-	return chart.Frame{X: chart.DayTicks(s.from, s.to), Finest: u.finest, Format: u.axis, Unfinished: s.to == s.today}
+// frame is for a chart of the range's days, of which those before begins have no data.
+func (s state) frame(u unit, begins day.Day) chart.Frame {
+	return chart.Frame{
+		X: chart.DayTicks(s.from, s.to), Finest: u.finest, Format: u.axis,
+		Unfinished: s.to == s.today, Partial: int(max(begins-s.from, 0)),
+	}
 }
 
 // dayFigure puts a plot of the range's days together with its numbers.
@@ -68,18 +72,15 @@ func (f *figure) addColumns(u unit, series ...chart.Series) {
 	}
 }
 
-// drawDays gives a panel a line chart. partial says that the range starts before the data.
-func (p *panel) drawDays(s state, u unit, partial bool, series ...chart.Series) {
+// drawDays gives a panel a line chart.
+func (p *panel) drawDays(s state, u unit, begins day.Day, series ...chart.Series) {
 	if !slices.ContainsFunc(series, func(one chart.Series) bool { return slices.ContainsFunc(one.Values, u.isSome) }) {
 		return
 	}
-	frame := s.frame(u)
-	if partial {
-		frame.Partial = max(slices.IndexFunc(series[0].Values, u.isSome), 0)
-	}
+	frame := s.frame(u, begins)
 	p.Figure = dayFigure(s, u, p.Title, chart.Lines(frame, series...), series...)
 	if frame.Partial > 0 {
-		p.note("The hatched days have no data.")
+		p.note("The hatched days are before the data.")
 	}
 	if frame.Unfinished {
 		p.note("The dotted end is today, which is not over.")

@@ -3,7 +3,6 @@ package console
 import (
 	"strconv"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -97,15 +96,15 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 		p.Switch.URL, before = v.without("compare").url(), v.askFor(m, s.shifted(-1), "window", window)
 	}
 	return func() {
-		read := func(r counts.Row) (day.Day, float64) { return r.Day, m.value(r.Measures) }
-		series := []chart.Series{{Name: m.label, Values: daily(s, m.unit, now.Rows, read)}}
+		series := []chart.Series{{Name: m.label, Values: now.daily(s, m)}}
 		if before != nil {
-			series = append(series, chart.Series{
-				Name: plural(s.days(), "day") + " earlier", Values: daily(s.shifted(-1), m.unit, before.Rows, read),
-			})
+			series = append(series, chart.Series{Name: plural(s.days(), "day") + " earlier", Values: before.daily(s.shifted(-1), m)})
+			if before.Partial {
+				p.note("The previous period starts before the data does.")
+			}
 		}
 		p.Export = now.export
-		p.drawDays(s, m.unit, now.Partial, series...)
+		p.drawDays(s, m.unit, now.begins, series...)
 		if now.Partial && window != "1" {
 			p.note("The first points are too low, as their " + window + " days start before the data does.")
 		}

@@ -12,6 +12,10 @@ const (
 func Shares(f Frame, series ...Series) *Plot {
 	n := len(series[0].Values)
 	p := f.plot(Scale{0.25, 4}, n)
+	finished := n // A label keeps clear of the line that marks the rest.
+	if f.Unfinished {
+		finished--
+	}
 	totals, sums := make([]float64, n), make([]float64, n)
 	for _, s := range series {
 		for i, value := range s.Values {
@@ -31,7 +35,7 @@ func Shares(f Frame, series ...Series) *Plot {
 			sums[i] += value
 		}
 		upper := edge()
-		band := Band{Name: s.Name, Edge: join(upper), Label: roomiest(lower, upper)}
+		band := Band{Name: s.Name, Edge: join(upper), Label: roomiest(lower[:finished], upper[:finished])}
 		slices.Reverse(lower)
 		band.Area = join(append(upper, lower...)) + "Z"
 		p.Bands = append(p.Bands, band)
