@@ -118,7 +118,7 @@ func testKeyboard(b *tab, in *install) {
 	b.showsUsers(in.truth.Users(desktop, weekAgo-7, today-7))
 
 	b.press("5")
-	b.do(chromedp.KeyEvent("/"+kb.Backspace+"1r")) // chromedp types a key even if the page has taken it.
+	b.do(chromedp.KeyEvent("/" + kb.Backspace + "1r")) // chromedp types a key even if the page has taken it.
 	b.press(kb.Enter)
 	equal(b, "typing is no shortcut", b.location(), "/machines?from=2026-02-25&to=2026-03-03&search=1r")
 }

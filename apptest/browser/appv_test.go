@@ -12,7 +12,7 @@ func testAppV(b *tab, in *install) {
 	headline := func() []string { return []string{b.metric("Launches"), b.metric("Users"), b.metric("Hosts")} }
 	equal(b, "the estate", headline(), []string{whole(all.Launches), whole(all.Users), whole(all.Hosts)})
 	equal(b, "hours", b.metric("Hours"), whole((all.Seconds+1800)/3600))
-	b.showsDays("Launches", monthAgo, func(day int) int { return in.truth.Usage(day, day).Launches })
+	b.showsDays("Launches", func(day int) int { return in.truth.Usage(day, day).Launches })
 	inHours := 0
 	for _, weekday := range b.table("hours") {
 		for hour := range 24 {

@@ -107,8 +107,11 @@ func (in *install) settle(t testing.TB) {
 func anotherConsole(t *testing.T, dsn string, cfg query.Config) string {
 	cfg.Database, cfg.Metrics = database.Config{DSN: dsn, Zone: time.UTC}, prometheus.NewRegistry()
 	cfg.Now = func() time.Time { return now }
-	role, ended := query.New(cfg), make(chan error)
-	go func() { ended <- role.Run(t.Context()) }()
+	role, ended := query.New(cfg), make(chan struct{})
+	go func() {
+		defer close(ended)
+		_ = role.Run(t.Context()) // Ready shows a failure to start, and closing may fail once ClickHouse is cut off.
+	}()
 	server := httptest.NewServer(role.Handler())
 	t.Cleanup(func() {
 		server.Close()

@@ -64,13 +64,13 @@ func (b *tab) showsUsers(want fleet.Users) {
 }
 
 // showsDays checks a column of the main chart's numbers, which end today.
-func (b *tab) showsDays(column string, from int, want func(day int) int) {
+func (b *tab) showsDays(column string, want func(day int) int) {
 	b.Helper()
 	var shown, wanted []string
 	for _, row := range b.table("trend") {
 		shown = append(shown, row[column])
 	}
-	for day := from; day <= today; day++ {
+	for day := monthAgo; day <= today; day++ {
 		wanted = append(wanted, whole(want(day)))
 	}
 	equal(b, column+" by day", shown, wanted)
@@ -95,7 +95,7 @@ func testApp(b *tab, in *install) {
 		}
 	}
 	equal(b, "uninstalls", b.metric("Uninstalls"), whole(uninstalls))
-	b.showsDays("Roll call", monthAgo, func(day int) int { return truth.Users(desktop, day, day).RollCall })
+	b.showsDays("Roll call", func(day int) int { return truth.Users(desktop, day, day).RollCall })
 	b.element("#trend .tail", "")
 
 	platforms, versions := truth.UsersBy(fleet.ByPlatform, desktop, monthAgo, today), truth.UsersBy(fleet.ByVersion, desktop, today-1, today-1)
@@ -121,8 +121,8 @@ func testApp(b *tab, in *install) {
 	b.follow(".metric", "Active")
 	b.follow("#trend a", "7 days")
 	b.follow("#trend a", "Previous period")
-	b.showsDays("Active", monthAgo, func(day int) int { return truth.Users(desktop, day-6, day).Active })
-	b.showsDays("28 days earlier", monthAgo, func(day int) int { return truth.Users(desktop, day-34, day-28).Active })
+	b.showsDays("Active", func(day int) int { return truth.Users(desktop, day-6, day).Active })
+	b.showsDays("28 days earlier", func(day int) int { return truth.Users(desktop, day-34, day-28).Active })
 
 	b.follow("#builds a", "4.3.0.1")
 	equal(b, "a version's actives", b.metric("Active"), whole(versions["4.3.0.1"].Active))

@@ -30,13 +30,12 @@ var (
 	inSeconds = unit{1, func(s float64) string { return short(s) + " s" }, wholeSeconds, math.NaN()}
 )
 
-func askStatus(source *insight.Source, ctx context.Context, _ url.Values) (insight.Status, error) {
-	return source.Status(ctx)
-}
-
 func (v *visit) showPipeline() error {
 	recent := url.Values{"minutes": {v.option("minutes")}}
-	status, traffic := start(v, askStatus, nil), start(v, (*insight.Source).Traffic, recent)
+	status := start(v, func(source *insight.Source, ctx context.Context, _ url.Values) (insight.Status, error) {
+		return source.Status(ctx)
+	}, nil)
+	traffic := start(v, (*insight.Source).Traffic, recent)
 	refusals, storage := start(v, (*insight.Source).Refusals, v.question("limit", shownRefusals)), start(v, (*insight.Source).Storage, nil)
 	return v.then(func() {
 		v.page.Subtitle = "As of " + v.now.Format("15:04:05")

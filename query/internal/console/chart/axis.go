@@ -98,10 +98,10 @@ func TimeTicks(times []time.Time, layout string) []Tick {
 		return nil
 	}
 	span := times[len(times)-1].Sub(times[0])
-	step := 24 * time.Hour * (span/(24*time.Hour*mostLabels) + 1)
-	for _, minutes := range []time.Duration{720, 360, 240, 120, 60, 30, 10, 5, 1} {
-		if span < minutes*time.Minute*mostLabels {
-			step = minutes * time.Minute
+	step := (span / mostLabels).Truncate(24*time.Hour) + 24*time.Hour
+	for _, minutes := range []int{720, 360, 240, 120, 60, 30, 10, 5, 1} {
+		if finer := time.Duration(minutes) * time.Minute; span < finer*mostLabels {
+			step = finer
 		}
 	}
 	var ticks []Tick
