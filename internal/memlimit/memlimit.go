@@ -35,7 +35,8 @@ func ofCgroup(root fs.FS) uint64 {
 		mount, file := "sys/fs/cgroup", "memory.max"
 		if len(fields) < 3 {
 			continue
-		} else if slices.Contains(strings.Split(fields[1], ","), "memory") {
+		}
+		if slices.Contains(strings.Split(fields[1], ","), "memory") {
 			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
 		} else if fields[1] != "" {
 			continue
