@@ -109,6 +109,25 @@ func TestNewVersionsGoInOrderAndKeepTheOtherLimits(t *testing.T) {
 	}
 }
 
+func TestANewVersionKeepsItsOSInEverySpelling(t *testing.T) {
+	for _, limits := range []string{
+		"WindowsServer_10.0_x64", "[WindowsClient_6.1_x86, WindowsServer_10.0_x64]", "{Type: Server, version: 10.0}", "[*server]", "{<<: *server, arch: x64}",
+	} {
+		f := newFolder(t)
+		f.write("catalog.yaml", fmt.Sprintf("version: 1\nx-server: &server {type: server}\nappv:\n  packages:\n"+
+			"    - {name: a, id: %s, version_id: %s1, url: 'https://a/', os: %s}\n", packageID, versionID, limits))
+		f.apply(&AppV{Files: []string{f.archive(manifestName, sampleManifest(2))}, URL: "https://a/"})
+		c, err := catalog.Load(f.path)
+		f.must(err)
+		gets := func(kind string) []vapr.PublishedPackage {
+			return c.AppV.Publish(vapr.Query{OS: vapr.OS{Type: kind, Version: "10.0", Arch: "x64"}}, nil).Packages
+		}
+		if server, client := gets("server"), gets("client"); len(server) != 1 || server[0].VersionID != versionID+"2" || len(client) != 0 {
+			t.Errorf("a server gets %+v and a client %+v from:\n%s", server, client, f.read())
+		}
+	}
+}
+
 func TestConfigurationIDsRiseWithEachChange(t *testing.T) {
 	f := newFolder(t)
 	now := time.Date(2026, 3, 10, 8, 0, 0, 0, time.UTC)

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 	"go.yaml.in/yaml/v4"
 
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 )
 
