@@ -20,6 +20,7 @@ var releaseDays = map[string]day.Day{
 	"1.1.0":      -36,
 	"16093.68.0": -60, "16151.47.0": -18,
 	"4230.2.0": -51, "4230.2.1": -12,
+	"21.0.0.9": -58, "21.1.0.3": -22,
 }
 
 // released returns when the catalog begins to offer a release, if it ever does.
