@@ -43,8 +43,11 @@ func BenchmarkParseWithEncodingXML(b *testing.B) {
 	}
 }
 
-func BenchmarkAppend(b *testing.B) {
-	response := mirror(parse(b, string(sample(b, "01-win-check.xml"))))
+func BenchmarkAppend(b *testing.B)     { benchmarkAppend(b, "01-win-check.xml") }
+func BenchmarkAppendJSON(b *testing.B) { benchmarkAppend(b, "07-chromium-json40-check.json") }
+
+func benchmarkAppend(b *testing.B, name string) {
+	response := mirror(parse(b, string(sample(b, name))))
 	answer := response.Append(nil)
 	size := len(answer)
 	b.ReportAllocs()
