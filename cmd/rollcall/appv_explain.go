@@ -34,7 +34,7 @@ func (f *appvExplainFlags) explain(ctx context.Context, out io.Writer, c *catalo
 	if err != nil {
 		return err
 	}
-	if c == nil || c.AppV == nil {
+	if c.AppV == nil {
 		_, err := fmt.Fprintln(out, "The catalog has no appv section, so every App-V client gets a 503 and keeps what it has.")
 		return err
 	}

@@ -56,10 +56,12 @@ func (s *Section) find(id string) *app {
 
 // Name returns what the catalog calls an app, or "".
 func (s *Section) Name(id string) string {
-	if s == nil || s.find(id) == nil {
-		return ""
+	if s != nil {
+		if a := s.find(id); a != nil {
+			return a.name
+		}
 	}
-	return s.find(id).name
+	return ""
 }
 
 // Size counts the apps and their releases.

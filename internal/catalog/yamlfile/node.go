@@ -162,12 +162,3 @@ func (n Node) List() []Node {
 	}
 	return items
 }
-
-// Texts returns the items of a list of scalars.
-func (n Node) Texts() []string {
-	var texts []string
-	for _, item := range n.List() {
-		texts = append(texts, item.Text())
-	}
-	return texts
-}

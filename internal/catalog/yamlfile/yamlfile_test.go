@@ -13,7 +13,11 @@ import (
 func readPair(content string) (string, *Document) {
 	doc := Parse("f", []byte(content))
 	fields := doc.Root.Fields("version_id", "names")
-	return fmt.Sprint(fields.Require("version_id").Text(), fields.Get("names").Texts()), doc
+	var names []string
+	for _, item := range fields.Get("names").List() {
+		names = append(names, item.Text())
+	}
+	return fmt.Sprint(fields.Require("version_id").Text(), names), doc
 }
 
 func TestOrdinarySpellingsReadAlike(t *testing.T) {
@@ -66,7 +70,9 @@ func TestAliasesCannotMultiplyWithoutEnd(t *testing.T) {
 	for i := 1; i < 20; i++ {
 		bomb += fmt.Sprintf("x-%d: &a%d {<<: [%s]}\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 9))
 	}
-	if _, doc := readPair(bomb + "<<: *a19\n"); doc.Err() == nil || !strings.Contains(doc.Err().Error(), "alias") {
+	doc := Parse("f", []byte(bomb+"<<: *a19\n"))
+	doc.visits = maxVisits - 10_000 // What is left is still far more than the file has without its aliases.
+	if doc.Root.Fields("version_id"); doc.Err() == nil || !strings.Contains(doc.Err().Error(), "alias") {
 		t.Errorf("got %v", doc.Err())
 	}
 }
