@@ -29,8 +29,8 @@ import (
 
 // How long a stopping ingest waits for requests under way, and then for Kafka to take the spool.
 const (
-	answerGrace = 5 * time.Second
-	drainGrace  = 3 * time.Second
+	answerGrace         = 5 * time.Second
+	defaultDrainTimeout = 3 * time.Second
 )
 
 // Config sets up a Server. A field is required unless it says otherwise.
@@ -54,6 +54,8 @@ type Config struct {
 	CUPKeys *cup.Keys
 	// MaxWaiting is optional: while this many requests wait for the disk, background ones are shed.
 	MaxWaiting int
+	// DrainTimeout is optional: how long a stopping server waits for Kafka to take the spool.
+	DrainTimeout time.Duration
 	// AppV is optional.
 	AppV AppVLogin
 
@@ -162,7 +164,7 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 }
 
 func (s *Server) drain(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, drainGrace)
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(s.cfg.DrainTimeout, defaultDrainTimeout))
 	defer cancel()
 	// A full spool takes the tally only once it has room.
 	for s.spoolTally(); s.Pending() > 0; s.spoolTally() {

@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"time"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
@@ -41,6 +43,8 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		func() float64 { return float64(s.Pending()) })
 	gauge("rollcall_ingest_spool_bytes", "Size of the spool on disk.",
 		func() float64 { return float64(s.spool.Stats().Bytes) })
+	gauge("rollcall_ingest_spool_age_seconds", "How long the oldest record that Kafka has yet to acknowledge has waited.",
+		func() float64 { return s.spool.Age(time.Now()).Seconds() })
 	gauge("rollcall_ingest_spool_limit_bytes", "Size at which the spool refuses requests.",
 		func() float64 { return float64(s.cfg.MaxSpoolBytes) })
 	gauge("rollcall_ingest_connections", "Open client connections.",
@@ -53,13 +57,18 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		Name: "rollcall_ingest_cup_requests_total",
 		Help: "Requests for a signed answer: signed, no_keys, or rsa for the scheme that is not supported.",
 	}, []string{"result"})
+	refused := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "rollcall_ingest_refused_requests_total", Help: "Requests that were refused.",
+	}, []string{"reason"})
+	// Prometheus sees no rise in a series that begins above 0, and these raise an alert at once.
+	for _, r := range []refusal{overloaded, crowded, spoolFull, spoolBroken, busy} {
+		refused.WithLabelValues(r.reason)
+	}
 	return metrics{
 		cupSigned: cup.WithLabelValues("signed"), cupUnsigned: cup.WithLabelValues("no_keys"), cupRSA: cup.WithLabelValues("rsa"),
-		omaha: protocol("omaha"),
-		appv:  protocol("appv"),
-		refused: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "rollcall_ingest_refused_requests_total", Help: "Requests that were refused.",
-		}, []string{"reason"}),
+		omaha:   protocol("omaha"),
+		appv:    protocol("appv"),
+		refused: refused,
 		cutValues: with.NewCounter(prometheus.CounterOpts{
 			Name: "rollcall_ingest_cut_values_total", Help: "Values that were cut to their length limit.",
 		}),

@@ -85,7 +85,7 @@ func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
 		SpoolDir: filepath.Join(f.Data, "spool"), MaxSpoolBytes: int64(f.MaxSpool), Kafka: topic,
 		Now: s.now, Zone: f.DayZone.Location,
 		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
-		Catalog: s.catalog, CUPKeys: s.cupKeys, MaxWaiting: f.MaxWaiting, AppV: login,
+		Catalog: s.catalog, CUPKeys: s.cupKeys, MaxWaiting: f.MaxWaiting, DrainTimeout: time.Duration(f.DrainTimeout), AppV: login,
 		Log: s.logger("ingest"), Metrics: s.metrics,
 	})
 	if err == nil {

@@ -44,6 +44,7 @@ type flags struct {
 	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, those that have idled or stalled longest give way." default:"10000"`
 	MaxWaiting     int      `group:"Limits" help:"Requests that wait for the disk. Past it, background Omaha requests get 503." default:"4096"`
 	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle. A request may stall for a sixth of it." default:"60s"`
+	DrainTimeout   duration `group:"Limits" help:"Time for Kafka to take the spool when ingest stops. The rest waits for the next start." default:"3s"`
 }
 
 // Validate is called by kong.

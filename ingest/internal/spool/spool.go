@@ -38,6 +38,7 @@ type Spool struct {
 	bytes    int64  // in segments and on their way there
 	last     uint64 // the newest synced sequence
 	released uint64
+	arrivals arrivals
 	failure  error // of the latest write
 	unfreed  error // of the writer's latest attempt to free disk, until Release reports it
 	closed   bool
@@ -76,6 +77,7 @@ func Open(dir string, maxBytes int64) (*Spool, error) {
 	if err := s.removeReleased(); err != nil {
 		return nil, errors.Join(err, cursor.Close())
 	}
+	s.arrivals = recoveredArrivals(s.segments)
 	go (&writer{spool: s}).run()
 	return s, nil
 }

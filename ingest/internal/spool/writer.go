@@ -86,6 +86,7 @@ func (w *writer) commit(group []*Batch, last uint64) {
 	if err != nil {
 		s.bytes -= size
 	} else {
+		s.arrivals = s.arrivals.from(s.released+1, s.last).add(s.last+1, time.Now())
 		w.current.size += size
 		w.current.last, s.last = last, last
 		if !s.writing {
