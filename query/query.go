@@ -48,6 +48,7 @@ type Config struct {
 type Server struct {
 	cfg          Config
 	duration     *prometheus.HistogramVec
+	snapshots    *snapshots
 	throttledLog zerolog.Logger
 
 	connected chan struct{} // closed once conn and kafka are set
@@ -57,13 +58,15 @@ type Server struct {
 
 // New does no I/O.
 func New(cfg Config) *Server {
-	return &Server{
+	s := &Server{
 		cfg: cfg, connected: make(chan struct{}), throttledLog: retry.Throttle(cfg.Log),
 		duration: promauto.With(cfg.Metrics).NewHistogramVec(prometheus.HistogramOpts{
 			Name: "rollcall_query_request_seconds", Help: "Time to answer a request to the API.",
 			Buckets: prometheus.ExponentialBuckets(0.005, 3, 9),
 		}, []string{"route", "code"}),
 	}
+	s.snapshots = newSnapshots(s)
+	return s
 }
 
 // Run waits for ClickHouse, and keeps the connections that Handler uses until ctx ends.
@@ -78,7 +81,7 @@ func (s *Server) Run(ctx context.Context) (err error) {
 		return retry.UnlessStopped(ctx, err)
 	}
 	close(s.connected)
-	<-ctx.Done()
+	s.snapshots.run(ctx)
 	return s.conn.Close()
 }
 
