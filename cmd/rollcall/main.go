@@ -33,6 +33,7 @@ type commandLine struct {
 	Verify    verifyCommand    `cmd:"" help:"Compare the aggregates with the rows, and rebuild those that differ."`
 	clientCommands
 	maintenanceCommands
+	completionCommands
 
 	LogLevel string           `help:"The least that is logged: ${enum}." enum:"debug,info,warn,error" default:"info"`
 	Version  kong.VersionFlag `help:"Print the version." env:"-"`
