@@ -34,14 +34,40 @@ var ErrUnavailable = errors.New("the embedded ClickHouse engine is not installed
 // Locate returns the path of the ClickHouse library, for [Config.Library].
 //
 // file is the --engine flag: libchdb.so itself, or the pinned npm tarball, which
-// is unpacked into the user's cache. With no file the library comes from that
-// cache, which `npm pack` fills on first use. Slow steps report to progress,
-// which may be nil. Any number of processes may call Locate at once.
+// is unpacked into the user's cache. With no file the library is the one bundled
+// beside the binary, or else comes from that cache, which `npm pack` fills on
+// first use. Slow steps report to progress, which may be nil. Any number of
+// processes may call Locate at once.
 func Locate(ctx context.Context, file string, progress io.Writer) (string, error) {
 	if progress == nil {
 		progress = io.Discard
 	}
+	if binary, err := os.Executable(); err == nil && file == "" {
+		file = pinned.beside(binary)
+	}
 	return pinned.locate(ctx, file, progress)
+}
+
+// BundledPath is where a package puts the library, from the binary's folder.
+func BundledPath() string { return pinned.path() }
+
+// path names the version, so that an earlier release's library is never taken for this one's.
+func (r release) path() string { return filepath.Join("chdb-"+r.version, libraryName) }
+
+// beside returns the library that is bundled with binary, or "".
+func (r release) beside(binary string) string {
+	binary, err := filepath.EvalSymlinks(binary)
+	if err != nil {
+		return ""
+	}
+	// In a folder like /tmp, anyone could have put it there.
+	if info, err := os.Stat(filepath.Dir(binary)); err != nil || info.Mode()&0o002 != 0 {
+		return ""
+	}
+	if library := filepath.Join(filepath.Dir(binary), r.path()); exists(library) {
+		return library
+	}
+	return ""
 }
 
 func (r release) String() string { return r.name + "@" + r.version }
@@ -65,7 +91,7 @@ func (r release) locate(ctx context.Context, file string, progress io.Writer) (s
 		return "", fmt.Errorf("%w, and there is no cache folder for it (%w): set XDG_CACHE_HOME, or pass --engine with the path of %s",
 			ErrUnavailable, err, libraryName)
 	}
-	library := filepath.Join(cache, "rollcall", "chdb-"+r.version, libraryName)
+	library := filepath.Join(cache, "rollcall", r.path())
 	if !exists(library) {
 		if err := r.install(ctx, file, library, progress); err != nil {
 			return "", err

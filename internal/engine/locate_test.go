@@ -137,3 +137,25 @@ func TestLocateOnAnotherPlatformNeedsTheLibrary(t *testing.T) {
 	}
 	f.wantLibrary(library, io.Discard)
 }
+
+func TestBundledLibrary(t *testing.T) {
+	dir, err := filepath.EvalSymlinks(t.TempDir())
+	binary, link := filepath.Join(dir, "rollcall"), filepath.Join(t.TempDir(), "rollcall")
+	library := filepath.Join(dir, "chdb-1.0.0", "libchdb.so")
+	if err := errors.Join(err, os.Chmod(dir, 0o755), os.WriteFile(binary, nil, 0o700), os.Symlink(binary, link),
+		os.Mkdir(filepath.Dir(library), 0o700), os.WriteFile(library, nil, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	if got := (release{version: "1.0.0"}).beside(link); got != library {
+		t.Errorf("through a link: got %q, want %q", got, library)
+	}
+	if got := (release{version: "2.0.0"}).beside(binary); got != "" {
+		t.Errorf("took %q for another version", got)
+	}
+	if err := os.Chmod(dir, 0o777); err != nil {
+		t.Fatal(err)
+	}
+	if got := (release{version: "1.0.0"}).beside(binary); got != "" {
+		t.Errorf("took %q from a folder that anyone can write", got)
+	}
+}
