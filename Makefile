@@ -1,25 +1,31 @@
-MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod))
+MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod deploy/test/go.mod))
 
 # Built from source into the user's cache, so that it stays out of go.mod.
 GOLANGCI_LINT_VERSION := v2.15.0
 TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/rollcall/tools
 GOLANGCI_LINT ?= $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
+# The chart's tests take a helm from the PATH, or else this one.
+HELM_DIR := $(TOOLS)/helm-4.1.4
+FETCHED_HELM := $(if $(shell command -v helm),,$(if $(findstring Linux x86_64,$(shell uname -sm)),$(HELM_DIR)/helm))
+
 # The race detector needs cgo, and so a C compiler.
 RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/dev/null && echo -race)
 
 in_each_module = status=0; for module in $(MODULES); do (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: build test lint generate
+.PHONY: build test lint generate reference dist dist-test
 
 build:
 	go build -o bin/rollcall ./cmd/rollcall
 
 # The tests fetch their engines on first use. They are never cached, as Go
 # cannot see what the binary that some of them build depends on.
-test:
+# Those of deploy/test check files, and would only compile longer with the race detector.
+test: $(FETCHED_HELM)
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs cgo and a C compiler."
-	@export GORACE="atexit_sleep_ms=0 $$GORACE"; $(call in_each_module,go test $(RACE) -count=1 $(TESTFLAGS) ./...)
+	@export GORACE="atexit_sleep_ms=0 $$GORACE" PATH="$$PATH:$(HELM_DIR)"; \
+	$(call in_each_module,go test $$([ $$module = deploy/test ] || echo $(RACE)) -count=1 $(TESTFLAGS) ./...)
 
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)
@@ -27,6 +33,21 @@ lint: $(GOLANGCI_LINT)
 # After a change to proto/record.proto.
 generate:
 	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
+
+# After a change to the flags.
+reference:
+	go test ./cmd/rollcall -run Reference -update
+
+# VERSION, PLATFORMS and GZIP_LEVEL are optional; see docs/deployment.md.
+dist:
+	deploy/dist/build
+
+dist-test: export PLATFORMS ?= linux/amd64
+dist-test: dist
+	deploy/dist/check
+
+$(HELM_DIR)/helm:
+	deploy/test/fetch-helm "$@"
 
 $(GOLANGCI_LINT):
 	GOBIN="$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -5,6 +5,8 @@
 #
 # Clients report to 127.0.0.1:8080, and the console is on 127.0.0.1:8081.
 # The password goes into a URL, so keep to letters and digits.
+# `--profile monitoring` adds Prometheus on 127.0.0.1:9090 and Grafana on 127.0.0.1:3000.
+# .env may also set DAY_ZONE, before the first start, and CATALOG_DIR, a folder that holds catalog.yaml.
 name: rollcall
 
 x-role: &role
@@ -24,8 +26,20 @@ x-health: &health
   retries: 12
   start_period: 60s
 
-x-storage: &storage
+x-settings: &settings
   ROLLCALL_KAFKA: kafka:9092
+  ROLLCALL_DAY_ZONE: ${DAY_ZONE:-UTC}
+  ROLLCALL_METRICS: 0.0.0.0:9090
+
+# A folder, as a mounted file would not follow an editor that replaces it.
+x-catalog: &catalog
+  type: bind
+  source: ${CATALOG_DIR:-./deploy}
+  target: /etc/rollcall
+  read_only: true
+
+x-storage: &storage
+  <<: *settings
   ROLLCALL_CLICKHOUSE: clickhouse://rollcall:${CLICKHOUSE_PASSWORD:?set it in .env; see the top of docker-compose.yml}@clickhouse:9000/rollcall
 
 x-needs-storage: &needs-storage
@@ -38,22 +52,21 @@ services:
     <<: *role
     command: [ingest]
     environment:
+      <<: *settings
       ROLLCALL_DATA: /var/lib/rollcall
       ROLLCALL_LISTEN: 0.0.0.0:8080
-      ROLLCALL_METRICS: 0.0.0.0:9090
-      ROLLCALL_KAFKA: kafka:9092
+      ROLLCALL_CATALOG: &catalog-file ${CATALOG_DIR:+/etc/rollcall/catalog.yaml}
+      ROLLCALL_DRAIN_TIMEOUT: 30s
     ports: ["127.0.0.1:8080:8080"]
-    volumes: ["spool:/var/lib/rollcall"]
+    volumes: ["spool:/var/lib/rollcall", *catalog]
     healthcheck:
       <<: *health
-      test: [CMD, curl, -fsS, "http://127.0.0.1:8080/readyz"]
+      test: [CMD, curl, -fsS, "http://127.0.0.1:9090/readyz"]
 
   processor:
     <<: *role
     command: [processor]
-    environment:
-      <<: *storage
-      ROLLCALL_METRICS: 0.0.0.0:9090
+    environment: *storage
     depends_on: *needs-storage
     healthcheck:
       <<: *health
@@ -64,13 +77,15 @@ services:
     command: [query]
     environment:
       <<: *storage
+      ROLLCALL_CATALOG: *catalog-file
       ROLLCALL_CONSOLE: 0.0.0.0:8081
       ROLLCALL_CONSOLE_NO_AUTH: "true" # it is published on loopback alone
     ports: ["127.0.0.1:8081:8081"]
+    volumes: [*catalog]
     depends_on: *needs-storage
     healthcheck:
       <<: *health
-      test: [CMD, curl, -fsS, "http://127.0.0.1:8081/readyz"]
+      test: [CMD, curl, -fsS, "http://127.0.0.1:9090/readyz"]
 
   kafka:
     image: apache/kafka:4.4.0
@@ -111,7 +126,42 @@ services:
       # By name, as the image's first run serves loopback alone while it sets itself up.
       test: [CMD, wget, --quiet, --spider, "http://clickhouse:8123/ping"]
 
+  prometheus:
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["prometheus:/prometheus", "./deploy/prometheus:/etc/prometheus:ro"]
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, --quiet, --spider, "http://127.0.0.1:9090/-/ready"]
+
+  grafana:
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.1
+    restart: unless-stopped
+    environment:
+      # It is published on loopback alone. Anyone there may look, and nobody can sign in.
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/rollcall.json
+    ports: ["127.0.0.1:3000:3000"]
+    volumes:
+      - grafana:/var/lib/grafana
+      - ./deploy/grafana/rollcall.json:/etc/grafana/dashboards/rollcall.json:ro
+      - ./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/rollcall.yml:ro
+      - ./deploy/grafana/dashboards.yml:/etc/grafana/provisioning/dashboards/rollcall.yml:ro
+    depends_on:
+      prometheus: {condition: service_healthy}
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, --quiet, --spider, "http://127.0.0.1:3000/api/health"]
+
 volumes:
+  prometheus:
+  grafana:
   spool:
   kafka:
   clickhouse:

@@ -1,0 +1,67 @@
+{{/* A template that is about one role takes (list $ role). */}}
+
+{{- define "rollcall.name" -}}
+{{ ternary .Release.Name (print .Release.Name "-rollcall") (contains "rollcall" .Release.Name) | trunc 42 | trimSuffix "-" }}
+{{- end }}
+
+{{- define "rollcall.labels" -}}
+app.kubernetes.io/name: rollcall
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "rollcall.roleLabels" -}}
+{{ include "rollcall.labels" (first .) }}
+app.kubernetes.io/component: {{ last . }}
+{{- end }}
+
+{{- define "rollcall.metadata" -}}
+name: {{ include "rollcall.name" (first .) }}-{{ last . }}
+namespace: {{ (first .).Release.Namespace | quote }}
+labels: {{- include "rollcall.roleLabels" . | nindent 2 }}
+{{- end }}
+
+{{/* A role's flags as JSON: for each name, one of settings, secrets or files, and its value. */}}
+{{- define "rollcall.flags" -}}
+{{- $values := (first .).Values }}
+{{- $role := last . }}
+{{- $flags := dict }}
+{{- range $source := list $values (get $values $role) }}
+  {{- range $kind := list "settings" "secrets" "files" }}
+    {{- range $name, $value := get $source $kind }}
+      {{- if or (kindIs "invalid" $value) (and (eq $role "ingest") (hasPrefix "clickhouse" $name)) }}
+        {{- $_ := unset $flags $name }}
+      {{- else }}
+        {{- $_ := set $flags $name (dict "kind" $kind "value" $value) }}
+      {{- end }}
+    {{- end }}
+  {{- end }}
+{{- end }}
+{{- toJson $flags }}
+{{- end }}
+
+{{/* The data of the Secret that the chart makes for a role; empty if it needs none. */}}
+{{- define "rollcall.givenSecrets" -}}
+{{- range $name, $flag := include "rollcall.flags" . | fromJson }}
+{{- if and (eq $flag.kind "secrets") (kindIs "string" $flag.value) }}
+{{ $name }}: {{ $flag.value | b64enc | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Refuses at install what would fail in a pod. */}}
+{{- define "rollcall.check" -}}
+{{- $role := last . }}
+{{- $flags := include "rollcall.flags" . | fromJson }}
+{{- if and (ne $role "query") (not $flags.kafka) }}
+  {{- fail "set settings.kafka to the brokers" }}
+{{- end }}
+{{- if and (ne $role "ingest") (empty (pick $flags "clickhouse" "clickhouse-file")) }}
+  {{- fail "set secrets.clickhouse to ClickHouse's address" }}
+{{- end }}
+{{- if and (eq $role "query") (empty (pick $flags "console-token" "console-token-file" "oidc-issuer" "console-no-auth")) }}
+  {{- fail "the console needs a login: set query.secrets.console-token, query.settings.oidc-issuer or query.settings.console-no-auth" }}
+{{- end }}
+{{- range keys (pick $flags "data" "listen" "console" "metrics" "catalog" "drain-timeout") }}
+  {{- fail (printf "the chart sets the flag %s itself; see values.yaml" .) }}
+{{- end }}
+{{- end }}
