@@ -14,7 +14,7 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/d
 
 in_each_module = status=0; for module in $(MODULES); do (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: build test lint generate reference dist dist-test
+.PHONY: build test lint generate fetch reference dist dist-test
 
 build:
 	go build -o bin/rollcall ./cmd/rollcall
@@ -33,6 +33,10 @@ lint: $(GOLANGCI_LINT)
 # After a change to proto/record.proto.
 generate:
 	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
+
+# Optional. It downloads what deploy/test needs, so that CI can compile meanwhile.
+fetch: $(FETCHED_HELM)
+	cd deploy/test && go list -deps -test . >/dev/null
 
 # After a change to the flags.
 reference:
