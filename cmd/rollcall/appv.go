@@ -107,11 +107,10 @@ func (f *domainFlags) directory() (*directory.Directory, error) {
 		Timeout: time.Duration(f.LdapTimeout), CacheFor: time.Duration(f.LdapCache), Now: time.Now,
 	}
 	if f.LdapPasswordFile != "" {
-		password, err := textfile.Read(f.LdapPasswordFile)
-		if err != nil {
-			return nil, fmt.Errorf("--ldap-password-file: %w", err)
+		var err error
+		if cfg.BindPassword, err = readPassword("--ldap-password", "", f.LdapPasswordFile); err != nil {
+			return nil, err
 		}
-		cfg.BindPassword = strings.TrimRight(string(password), "\r\n")
 	}
 	if (cfg.BindDN == "") != (cfg.BindPassword == "") {
 		return nil, errors.New("--ldap-bind-dn and a password, in --ldap-password-file or " + ldapPasswordVariable + ", go together")

@@ -7,10 +7,8 @@ import (
 	"regexp"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/rollcall-telemetry/rollcall/internal/login"
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // readSecret is readPassword for a secret that is ours to check, and so must be long.
@@ -41,8 +39,10 @@ func readPassword(flag, value, path string) (string, error) {
 			return "", fmt.Errorf("%s: %w", flag, err)
 		}
 		defer file.Close()
-		// PowerShell writes UTF-16, and Notepad a BOM.
-		text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxBytes+1))
+		text, err := io.ReadAll(io.LimitReader(file, 4*maxBytes))
+		if err == nil {
+			text, err = textfile.Decode(text)
+		}
 		if err != nil {
 			return "", fmt.Errorf("%s: %w", flag, err)
 		}

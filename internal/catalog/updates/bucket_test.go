@@ -42,13 +42,13 @@ func expectShare(t *testing.T, what string, got, want, within float64) {
 	}
 }
 
-// The margins at 40% and 70% are 6.5 standard deviations, so chance fails this once in billions of runs.
+// One point is 6.5 standard deviations here, so chance fails this once in ten billion runs.
 func TestARolloutKeepsItsMachinesForAWeek(t *testing.T) {
 	fleet := make(machines, 100_000)
 	forty := withReleases(t, "", "2, rollout: 40")
 	first, percent := fleet.check(t, forty, 7008, "2")
 	expectShare(t, "the first day", percent, 40, 1)
-	fleet = fleet[:10_000] // still about a hundred in each bucket
+	t.Logf("%.2f%% were offered the release", percent)
 	for day := 7009; day <= 7015; day++ {
 		// Each day another node answers, with its own reading of the catalog.
 		later, _ := fleet.check(t, withReleases(t, "", "2, rollout: 40%"), day, "2")
@@ -60,7 +60,7 @@ func TestARolloutKeepsItsMachinesForAWeek(t *testing.T) {
 	}
 
 	wider, percent := fleet.check(t, withReleases(t, "", "2, rollout: 70"), 7016, "2")
-	expectShare(t, "widened", percent, 70, 3)
+	expectShare(t, "widened", percent, 70, 1)
 	next, _ := fleet.check(t, withReleases(t, "", "3, rollout: 40"), 7016, "3")
 	both := 0.0
 	for i := range fleet {

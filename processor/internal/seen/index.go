@@ -84,7 +84,7 @@ func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64
 			unixDay  int32 // A Date would pass through the server's zone, which may skip a midnight.
 		)
 		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &unixDay, &s.Active)
-		s.Received, s.Day = int64(received), day.Min+day.Day(unixDay)
+		s.Received, s.Day = int64(received), day.FromUnix(unixDay)
 		history.Add(s)
 		return err
 	}, `SELECT id_high, id_low, toUInt32(received_at), toInt32(day), active FROM seen
