@@ -123,8 +123,10 @@ func TestLifeOfUp(t *testing.T) {
 			t.Errorf("the metrics lack %s", want)
 		}
 	}
-	status, _ := fetch(t, http.MethodGet, string(s.api)+"/api/v1/status", nil, "Host", "rebound.example")
-	equal(t, "a foreign host name", status, http.StatusForbidden)
+	for _, path := range []string{"/", "/api/v1/status", "/metrics"} {
+		status, _ := fetch(t, http.MethodGet, string(s.api)+path, nil, "Host", "rebound.example")
+		equal(t, path+" by a foreign host name", status, http.StatusForbidden)
+	}
 	if line, _, _ := strings.Cut(up.Output(), "\n"); !json.Valid([]byte(line)) {
 		t.Errorf("away from a terminal the log is not JSON: %s", line)
 	}

@@ -30,16 +30,27 @@ func (s *Server) Handler() http.Handler {
 		}
 	})
 
+	routes := http.Handler(mux)
+	if s.cfg.LocalOnly {
+		routes = LocalOnly(mux)
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("Content-Security-Policy", console.Policy)
 		w.Header().Set("Referrer-Policy", "same-origin") // A URL can hold the name of a user or a host.
-		if s.cfg.LocalOnly && !isLocal(r.Host) {
+		routes.ServeHTTP(w, r)
+	})
+}
+
+// LocalOnly does what [Config.LocalOnly] does, for another handler on the same port.
+func LocalOnly(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !isLocal(r.Host) {
 			writeError(w, http.StatusForbidden, "this console answers only as localhost; see --console-no-auth")
 			return
 		}
-		mux.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
 	})
 }
 

@@ -104,7 +104,11 @@ func (s *stack) startQuery(ctx context.Context, c *console, topic kafka.Config, 
 	role := query.New(cfg)
 	s.checks = append(s.checks, role.Ready)
 	s.start(ctx, "query", role.Run)
-	s.serve(ctx, c.listener, role.Handler(), c.guard)
+	handler := s.withMetrics(role.Handler())
+	if cfg.LocalOnly {
+		handler = query.LocalOnly(handler) // The metrics hold figures by app.
+	}
+	s.serve(ctx, c.listener, handler, c.guard)
 	s.log.Info().Str("role", "query").Stringer("address", c.listener.Addr()).Msg("serving the console and the API")
 	return role
 }

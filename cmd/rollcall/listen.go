@@ -38,22 +38,26 @@ func (s *stack) serveMetrics(ctx context.Context) error {
 	}
 	listener, err := s.listen(ctx, "--metrics", s.flags.Metrics)
 	if err == nil {
-		s.serve(ctx, listener, http.NotFoundHandler(), nil)
+		s.serve(ctx, listener, s.withMetrics(http.NotFoundHandler()), nil)
 		s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
 	}
 	return err
 }
 
-// serve adds metrics and health to handler. A guard, if there is one, leaves only health open.
+func (s *stack) withMetrics(handler http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/", handler)
+	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{}))
+	return mux
+}
+
+// serve adds health to handler. A guard, if there is one, leaves only health open.
 func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *login.Guard) {
-	data, mux := http.NewServeMux(), http.NewServeMux()
-	data.Handle("/", handler)
-	data.Handle("GET /metrics", promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{}))
 	if guard != nil {
-		mux.Handle("/", guard.Protect(data))
-	} else {
-		mux.Handle("/", data)
+		handler = guard.Protect(handler)
 	}
+	mux := http.NewServeMux()
+	mux.Handle("/", handler)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
 		switch err := s.ready(); {
