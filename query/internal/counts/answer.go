@@ -81,7 +81,7 @@ func (rd *Reader) fetch(ctx context.Context, r *Request, query string) ([]Row, e
 			unixDay int64
 		)
 		err := result.Scan(&unixDay, &row.Key, &row.Measures)
-		row.Day, row.Other = day.Min+day.Day(unixDay), len(row.Key) < len(r.By)
+		row.Day, row.Other = day.FromUnix(unixDay), len(row.Key) < len(r.By)
 		rows = append(rows, row)
 		return err
 	}, query, r.Args()...)

@@ -67,7 +67,7 @@ func (rd *Reader) FirstDay(ctx context.Context, subject *Subject, fromRows bool)
 	if err != nil || len(days) == 0 {
 		return day.Max, err
 	}
-	return day.Min + day.Day(slices.Max(days)), nil
+	return day.FromUnix(slices.Max(days)), nil
 }
 
 // facts returns the facts of r's subject. Those of clients that send an id take long to plan, so an app with none goes without.

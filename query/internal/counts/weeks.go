@@ -30,7 +30,7 @@ func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWee
 			installed, week int32
 		)
 		err := rows.Scan(&installed, &week, &w.RollCall, &w.Active, &w.FirstHeard)
-		w.Installed, w.Week = day.Min+day.Day(installed), day.Min+day.Day(week)
+		w.Installed, w.Week = day.FromUnix(installed), day.FromUnix(week)
 		weeks = append(weeks, w)
 		return err
 	}, fmt.Sprintf(`
