@@ -21,6 +21,7 @@ var endpoints = map[string]endpoint{
 	"omaha/events":          counted(counts.Events),
 	"omaha/checks":          counted(counts.Checks),
 	"omaha/releases":        tabled((*insight.Source).Releases),
+	"omaha/failing":         tabled((*insight.Source).FailingReleases),
 	"omaha/errors":          tabled((*insight.Source).Errors),
 	"omaha/systems":         tabled((*insight.Source).Systems),
 	"omaha/retention":       tabled((*insight.Source).Retention),
@@ -37,7 +38,9 @@ var endpoints = map[string]endpoint{
 	"appv/clients":   tabled((*insight.Source).Clients),
 	"appv/hosts":     paged((*insight.Source).Hosts),
 
-	"status":           askStatus,
+	"status": laidOut((*insight.Source).CurrentStatus, func(s insight.Status) answer {
+		return structAnswer(s, nil, []insight.Status{s})
+	}),
 	"pipeline/traffic": listed((*insight.Source).Traffic),
 	"pipeline/storage": listed((*insight.Source).Storage),
 	"refusals": laidOut((*insight.Source).Refusals, func(r insight.Refusals) answer {
@@ -75,13 +78,4 @@ func counted(subject *counts.Subject) endpoint {
 		}
 		return countsAnswer(request, found), nil
 	}
-}
-
-//nolint:revive // The source comes first, as in the methods that the other routes are.
-func askStatus(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
-	if err := insight.TakesNone(params); err != nil {
-		return answer{}, err
-	}
-	status, err := source.Status(ctx)
-	return structAnswer(status, nil, []insight.Status{status}), err
 }

@@ -257,6 +257,42 @@ paths:
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Release'}}
+  /omaha/failing:
+    get:
+      operationId: getOmahaFailing
+      summary: "Releases that fail clearly more often than the one before, most failures first"
+      parameters:
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Releases that fail clearly more often than the one before, most failures first"
+          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/FailingRelease'}}
   /omaha/errors:
     get:
       operationId: getOmahaErrors
@@ -1098,6 +1134,19 @@ components:
         download_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
         install_median_ms: {type: integer, nullable: true, description: The median time of a successful install}
         install_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
+    FailingRelease:
+      type: object
+      required: [app, release, succeeded, failed, failure_rate, previous, previous_succeeded, previous_failed, previous_failure_rate]
+      properties:
+        app: {type: string, description: The app's id}
+        release: {type: string, description: The version}
+        succeeded: {type: integer, description: Installs and updates that succeeded}
+        failed: {type: integer, description: Installs and updates that failed}
+        failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+        previous: {type: string, description: The version that it is compared with}
+        previous_succeeded: {type: integer, description: That version's successes from the first day of data to the range's end}
+        previous_failed: {type: integer, description: Its failures in that time}
+        previous_failure_rate: {type: number, nullable: true, description: Its failure rate in that time}
     Failure:
       type: object
       required: [errorcode, hex, name, meaning, scheme, errorcat, failed, share]

@@ -33,7 +33,7 @@ type usersRow struct {
 }
 
 type releaseRow struct {
-	app                 appRow
+	App                 string // only from omaha/failing
 	Release, Previous   string
 	Offered, Downloaded int64
 	outcomes
@@ -70,30 +70,22 @@ func (r *report) addOverview(ctx context.Context) {
 		return
 	}
 
-	var failing []releaseRow
+	labels := map[string]string{}
 	for _, app := range apps.Rows {
-		if app.Failed == 0 {
-			continue
-		}
-		for _, release := range ask[releaseRow](ctx, r.api, "omaha/releases", "app", app.App).Rows {
-			if release.app = app; release.Worse {
-				failing = append(failing, release)
-			}
-		}
+		labels[app.App] = app.label()
 	}
-	slices.SortStableFunc(failing, func(a, b releaseRow) int { return cmp.Compare(b.Failed, a.Failed) })
 	addTable(r, "Failing releases", "No release fails clearly more than the one before it.",
 		[]column{text("App"), text("Release"), number("Failed"), number("Rate"), number("Rate before"), text("Mostly on"), text("Top error")},
-		failing, func(f releaseRow) []string {
+		ask[releaseRow](ctx, r.api, "omaha/failing").Rows, func(f releaseRow) []string {
 			var system, cause string
-			top := []string{"app", f.app.App, "release", f.Release, "limit", "1"}
+			top := []string{"app", f.App, "release", f.Release, "limit", "1"}
 			if rows := ask[systemRow](ctx, r.api, "omaha/systems", top...).Rows; len(rows) > 0 {
 				system = rows[0].Platform + " " + rows[0].OSVersion
 			}
 			if rows := ask[errorRow](ctx, r.api, "omaha/errors", top...).Rows; len(rows) > 0 {
 				cause = rows[0].Hex + " " + rows[0].Meaning
 			}
-			return []string{f.app.label(), f.Release, count(f.Failed), percent(f.FailureRate), percent(f.PreviousFailureRate), system, cause}
+			return []string{cmp.Or(labels[f.App], f.App), f.Release, count(f.Failed), percent(f.FailureRate), percent(f.PreviousFailureRate), system, cause}
 		})
 }
 

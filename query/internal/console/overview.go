@@ -38,7 +38,7 @@ func (v *visit) showOverview() error {
 		return nil
 	}
 	for _, f := range failing.Rows[:min(len(failing.Rows), mostNotices)] {
-		v.page.Notices = append(v.page.Notices, v.failingNotice(f.App, f.Release))
+		v.page.Notices = append(v.page.Notices, v.failingNotice(f))
 	}
 	if apps.Total > 0 {
 		v.addApps(apps, failing.Rows)

@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"context"
 	"math"
 	"net/url"
 	"slices"
@@ -32,9 +31,7 @@ var (
 
 func (v *visit) showPipeline() error {
 	recent := url.Values{"minutes": {v.option("minutes")}}
-	status := start(v, func(source *insight.Source, ctx context.Context, _ url.Values) (insight.Status, error) {
-		return source.Status(ctx)
-	}, nil)
+	status := start(v, (*insight.Source).CurrentStatus, nil)
 	traffic := start(v, (*insight.Source).Traffic, recent)
 	refusals, storage := start(v, (*insight.Source).Refusals, v.question("limit", shownRefusals)), start(v, (*insight.Source).Storage, nil)
 	return v.then(func() {

@@ -65,12 +65,12 @@ func (v *visit) showReleases() error {
 	return v.then(append(steps, v.trend(v.measure(releaseMeasures), true), funnels, causes, v.askReasons())...)
 }
 
-func (v *visit) failingNotice(app string, r insight.Release) notice {
+func (v *visit) failingNotice(r insight.FailingRelease) notice {
 	return notice{
-		Bad: true, Lead: v.appName(app) + " " + r.Release + " is failing.",
+		Bad: true, Lead: v.appName(r.App) + " " + r.Release + " is failing.",
 		Text: percent(orNaN(r.FailureRate)) + " of " + whole(r.Succeeded+r.Failed) + " attempts failed, against " +
 			percent(orNaN(r.PreviousFailureRate)) + " for " + r.Previous + ".",
-		URL: v.on(releasesPage).with("app", app).with("release", r.Release).url(), Action: "See where and why",
+		URL: v.on(releasesPage).with("app", r.App).with("release", r.Release).url(), Action: "See where and why",
 	}
 }
 
@@ -80,7 +80,7 @@ func (v *visit) pointOutFailing(releases []insight.Release, systems []insight.Sy
 		if !r.Worse || len(v.page.Notices) >= mostNotices {
 			continue
 		}
-		n := v.failingNotice(v.option("app"), r)
+		n := v.failingNotice(r.Failing(v.option("app")))
 		if slices.Equal(v.params["release"], []string{r.Release}) {
 			if n.URL = ""; len(systems) > 0 && len(errors) > 0 {
 				n.Text += " It has the most failures on " + systemName(systems[0]) + ". The most common error is " + codeInWords(errors[0].Code) + "."

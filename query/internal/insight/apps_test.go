@@ -51,16 +51,16 @@ func TestAppsOutlastAFlood(t *testing.T) {
 func TestMachines(t *testing.T) {
 	t.Parallel()
 	const today = firstDay + 40
-	visit := func(d day.Day, minute int, id, alias, version string, events ...*record.Event) *record.Record {
-		return omaha(noon(d).Add(time.Duration(minute)*time.Minute), "CoreOS", version, &record.App{
+	visit := func(d day.Day, after time.Duration, id, alias, version string, events ...*record.Event) *record.Record {
+		return omaha(noon(d).Add(after), "CoreOS", version, &record.App{
 			Id: "os", MachineId: id, MachineAlias: alias, Version: version, Track: "stable", Board: "amd64-usr", Oem: "qemu", Events: events,
 		})
 	}
-	check := visit(today, 1, "aa11", "Web-Ü1", "1", &record.Event{Type: 3, Result: 2})
+	check := visit(today, time.Minute, "aa11", "Web-Ü1", "1", &record.Event{Type: 3, Result: 2})
 	app := check.Omaha.Apps[0]
 	app.UpdateCheck, app.Offered, app.Ping = &record.UpdateCheck{Status: "ok", Reason: "offered"}, "2", &record.Ping{Active: record.Flag_FLAG_YES}
 	source := sourceOf(t, noon(today).Add(time.Hour), []*record.Record{
-		visit(today, 9, "aa11", "Web-Ü1", "2"), // before the earlier ones
+		visit(today, 9*time.Minute, "aa11", "Web-Ü1", "2"), // before the earlier ones
 		visit(firstDay, 0, "aa11", "old name", "1"), visit(today-1, 0, "aa11", "Web-Ü1", "1", &record.Event{Type: 3, ErrorCode: 1<<28 | 10}), check,
 		visit(today-3, 0, "{BB22}", "db%", "1"), visit(firstDay, 0, "cc33", "", "1"), ping(noon(today), "os", 1),
 	})

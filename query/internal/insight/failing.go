@@ -12,18 +12,25 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
-// FailingRelease is a release that is Worse. It has no offers, downloads or times.
+// FailingRelease is a release that is Worse.
 type FailingRelease struct {
-	App     string
-	Release Release
+	App     string `json:"app"`
+	Release string `json:"release"`
+	Outcomes
+	Baseline
 }
 
-// FailingReleases finds the releases that [Source.Releases] would mark as Worse, for all apps at once,
-// with the most failures first. It takes the filters of counts.Users.
-func (s *Source) FailingReleases(ctx context.Context, params url.Values) (List[FailingRelease], error) {
+// Failing describes r, a release of app that is Worse.
+func (r *Release) Failing(app string) FailingRelease {
+	return FailingRelease{app, r.Release, r.Outcomes, r.Baseline}
+}
+
+// FailingReleases answers /api/v1/omaha/failing: the releases that [Source.Releases] would mark as Worse,
+// for all apps at once, with the most failures first. It takes the filters of counts.Users.
+func (s *Source) FailingReleases(ctx context.Context, params url.Values) (Table[FailingRelease], error) {
 	r, err := s.request(ctx, counts.Users, &form{params: params})
 	if err != nil {
-		return List[FailingRelease]{}, err
+		return Table[FailingRelease]{}, err
 	}
 	inRange, ever := regroup(r, counts.Events, "release", "app"), regroup(r, counts.Events, "release", "app")
 	inRange.Limit, ever.Limit, ever.From = counts.MaxLimit, counts.MaxLimit, day.Min
@@ -33,7 +40,7 @@ func (s *Source) FailingReleases(ctx context.Context, params url.Values) (List[F
 	group.Go(func() (err error) { events, err = s.Reader.Ask(ctx, inRange); return err })
 	group.Go(func() (err error) { history, err = s.Reader.Ask(ctx, ever); return err })
 	if err := group.Wait(); err != nil {
-		return List[FailingRelease]{}, err
+		return Table[FailingRelease]{}, err
 	}
 	failing, histories := []FailingRelease{}, byApp(history.Rows)
 	for app, rows := range byApp(events.Rows) {
@@ -41,14 +48,14 @@ func (s *Source) FailingReleases(ctx context.Context, params url.Values) (List[F
 		compareReleases(releases, histories[app])
 		for _, release := range releases {
 			if release.Worse {
-				failing = append(failing, FailingRelease{app, release})
+				failing = append(failing, release.Failing(app))
 			}
 		}
 	}
 	slices.SortFunc(failing, func(a, b FailingRelease) int {
-		return cmp.Or(cmp.Compare(b.Release.Failed, a.Release.Failed), cmp.Compare(a.App, b.App), newestFirst(a.Release.Release, b.Release.Release))
+		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(a.App, b.App), newestFirst(a.Release, b.Release))
 	})
-	return List[FailingRelease]{failing}, nil
+	return Table[FailingRelease]{Range{r.From.String(), r.To.String(), events.Partial}, failing}, nil
 }
 
 func byApp(rows []counts.Row) map[string][]counts.Row {

@@ -84,8 +84,8 @@ func (f *form) done(others ...string) error {
 	return f.err
 }
 
-// TakesNone is the error for any parameter of a question that has none.
-func TakesNone(params url.Values) error {
+// takesNone is the error for any parameter of a question that has none.
+func takesNone(params url.Values) error {
 	return (&form{params: params}).done()
 }
 

@@ -25,6 +25,14 @@ type Status struct {
 	CutValues    uint64 `json:"cut_values"`
 }
 
+// CurrentStatus answers /api/v1/status.
+func (s *Source) CurrentStatus(ctx context.Context, params url.Values) (Status, error) {
+	if err := takesNone(params); err != nil {
+		return Status{}, err
+	}
+	return s.Status(ctx)
+}
+
 const (
 	trafficSteps   = 60
 	defaultMinutes = 60
@@ -104,7 +112,7 @@ type StoredTable struct {
 
 // Storage answers /api/v1/pipeline/storage: the tables that have rows, largest first. It takes no parameters.
 func (s *Source) Storage(ctx context.Context, params url.Values) (List[StoredTable], error) {
-	if err := TakesNone(params); err != nil {
+	if err := takesNone(params); err != nil {
 		return List[StoredTable]{}, err
 	}
 	rows, err := collect(ctx, s, func(t *StoredTable) []any { return []any{&t.Table, &t.Rows, &t.Bytes, &t.UncompressedBytes} }, `

@@ -24,17 +24,21 @@ type Release struct {
 	Offered    int64 `json:"offered"`
 	Downloaded int64 `json:"downloaded"`
 	Outcomes
-
-	// Previous is the version that this one is compared with, or empty. Its figures are from
-	// the first day of data to the end of the range, since few install a version once the next is out.
-	Previous            string   `json:"previous"`
-	PreviousSucceeded   int64    `json:"previous_succeeded"`
-	PreviousFailed      int64    `json:"previous_failed"`
-	PreviousFailureRate *float64 `json:"previous_failure_rate"`
+	Baseline
 	// Worse says that it fails clearly more often than Previous.
 	Worse bool `json:"worse"`
 
 	Times
+}
+
+// Baseline is the version that a release is compared with. Its figures are from
+// the first day of data to the end of the range, since few install a version once the next is out.
+type Baseline struct {
+	// Previous is empty if there is no such version.
+	Previous            string   `json:"previous"`
+	PreviousSucceeded   int64    `json:"previous_succeeded"`
+	PreviousFailed      int64    `json:"previous_failed"`
+	PreviousFailureRate *float64 `json:"previous_failure_rate"`
 }
 
 // Times are in milliseconds, of what succeeded. Each is nil if no client sent one.
@@ -142,8 +146,8 @@ func compareReleases(releases []Release, history []counts.Row) {
 			older := sort.Search(len(candidates), func(j int) bool { return newestFirst(candidates[j].Key[0], release.Release) > 0 })
 			if older < len(candidates) {
 				before := outcomesOf(candidates[older])
-				release.Previous, release.Worse = candidates[older].Key[0], clearlyWorse(release.Outcomes, before)
-				release.PreviousSucceeded, release.PreviousFailed, release.PreviousFailureRate = before.Succeeded, before.Failed, before.FailureRate
+				release.Baseline = Baseline{candidates[older].Key[0], before.Succeeded, before.Failed, before.FailureRate}
+				release.Worse = clearlyWorse(release.Outcomes, before)
 				break
 			}
 		}

@@ -136,7 +136,12 @@ func TestReleasesEqualTheModel(t *testing.T) {
 		}
 		same(t, query, ask(t, source.Releases, query).Rows, want)
 
-		bad := groups(tries, releaseOf)["1.10"]
+		bad, before := groups(tries, releaseOf)["1.10"], outcomes(groups(ever, releaseOf)["1.9"])
+		same(t, "failing in any app", ask(t, source.FailingReleases, fmt.Sprint("from=", c.from, c.filters)).Rows, []insight.FailingRelease{{
+			App: "a", Release: "1.10", Outcomes: outcomes(bad),
+			Baseline: insight.Baseline{Previous: "1.9", PreviousSucceeded: before.Succeeded, PreviousFailed: before.Failed, PreviousFailureRate: before.FailureRate},
+		}})
+
 		failures, gotErrors, wantErrors := keep(bad, hasFailed), map[string]string{}, map[string]string{}
 		for name, group := range groups(failures, func(a attempt) string { return a.errorName }) {
 			wantErrors[name] = fmt.Sprint(len(group), float64(len(group))/float64(len(failures)))
