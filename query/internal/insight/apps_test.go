@@ -62,7 +62,8 @@ func TestMachines(t *testing.T) {
 	source := sourceOf(t, noon(today).Add(time.Hour), []*record.Record{
 		visit(today, 9*time.Minute, "aa11", "Web-Ü1", "2"), // before the earlier ones
 		visit(firstDay, 0, "aa11", "old name", "1"), visit(today-1, 0, "aa11", "Web-Ü1", "1", &record.Event{Type: 3, ErrorCode: 1<<28 | 10}), check,
-		visit(today-3, 0, "{BB22}", "db%", "1"), visit(firstDay, 0, "cc33", "", "1"), ping(noon(today), "os", 1),
+		visit(today-3, 0, "{BB22}", "db%", "1", &record.Event{Type: 12}, &record.Event{Type: 13}, &record.Event{Type: 14}, &record.Event{Type: 3}),
+		visit(firstDay, 0, "cc33", "", "1"), ping(noon(today), "os", 1),
 	})
 	same(t, "a machine", ask(t, source.Machines, "q=web-ü").Rows, []insight.Machine{{
 		App: "os", ID: "aa11", Alias: "Web-Ü1", LastSeen: noon(today).Add(9 * time.Minute), FirstDay: firstDay.String(),
@@ -86,6 +87,11 @@ func TestMachines(t *testing.T) {
 		},
 		{Day: (today - 1).String(), Requests: 1, LastSeen: noon(today - 1), Alias: "Web-Ü1", Version: "1", Channel: "stable", OSVersion: "1"},
 	})
+	var types []int32
+	for _, event := range ask(t, source.MachineEvents, "app=os&machine=bb22").Rows {
+		types = append(types, event.Type)
+	}
+	same(t, "the events of one request, last first", types, []int32{3, 14, 13, 12})
 	same(t, "events", ask(t, source.MachineEvents, "app=os&machine=aa11").Rows, []insight.MachineEvent{{
 		Day: (today - 1).String(), ReceivedAt: noon(today - 1), Type: 3, Event: "Update finished", Outcome: "failed", Version: "1",
 		Code: insight.Code{ErrorCode: 10, Hex: "0x0000000A", Name: "PayloadHashMismatchError", Meaning: "The payload's hash is wrong"},

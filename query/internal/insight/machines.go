@@ -119,6 +119,10 @@ type MachineEvent struct {
 	Code
 }
 
+// stages are the types of event in the order in which an install or an update passes them.
+// The events of one request share its time, and their own order is not stored.
+const stages = "[9, 12, 5, 13, 1, 14, 6, 15, 2, 3]"
+
 // MachineEvents answers /api/v1/omaha/machines/events, newest first, without Flatcar's routine ones.
 // It needs app and machine, and takes a range and a limit.
 func (s *Source) MachineEvents(ctx context.Context, params url.Values) (Table[MachineEvent], error) {
@@ -136,7 +140,7 @@ func (s *Source) MachineEvents(ctx context.Context, params url.Values) (Table[Ma
 	}, fmt.Sprintf(`
 		SELECT toString(day), toDateTime(received_at, 'UTC'), type, result, outcome, version, release, errorcode, toString(%s), errorcat
 		FROM omaha_events WHERE machine_id = {machine:String} AND outcome != 'routine' AND %s AND %s
-		ORDER BY received_at DESC, kafka_offset DESC, type LIMIT {limit:UInt32}`, codeScheme, counts.InDays, r.Where()),
+		ORDER BY received_at DESC, kafka_offset DESC, indexOf(%s, type) DESC, type LIMIT {limit:UInt32}`, codeScheme, counts.InDays, r.Where(), stages),
 		clickhouse.Named("machine", machine))
 	events := make([]MachineEvent, len(found.Rows))
 	for i, e := range found.Rows {
