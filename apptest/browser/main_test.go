@@ -55,7 +55,7 @@ type install struct {
 // TestConsole shares one pipeline and one browser. Its cases run in order: empty, with the demo, then with more.
 func TestConsole(t *testing.T) {
 	chromium := startChromium(t)
-	in := startInstall(t, demo.Config{Now: now, Machines: 300, TicksPerDay: 2})
+	in := startInstall(t, demo.Config{Now: now, Machines: 200, TicksPerDay: 2})
 	run := func(name string, test func(*tab, *install)) {
 		t.Run(name, func(t *testing.T) { test(openTab(chromium, t, in.console), in) })
 	}

@@ -5,9 +5,11 @@ import (
 	"net/url"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/querytest"
 )
 
 func client(version, machine string) *record.App {
@@ -29,13 +31,13 @@ func TestFilterValuesStayText(t *testing.T) {
 				Launches: []*record.Launch{{PackageVersionId: id, Launched: firstDay.Date().UnixMilli()}},
 			}})
 	}
-	conn := stored(t, records)
+	reader := stored(t, records)
 	for _, text := range texts {
-		got := ask(t, conn, counts.Users, url.Values{"version": {text}, "by": {"version"}}).Rows
+		got := ask(t, reader, counts.Users, url.Values{"version": {text}, "by": {"version"}}).Rows
 		if len(got) != 1 || got[0].Key[0] != text || got[0].Measures[0] != 2 {
 			t.Errorf("version %q: %+v", text, got)
 		}
-		got = ask(t, conn, counts.Usage, url.Values{"package": {"P" + text}, "by": {"package"}}).Rows
+		got = ask(t, reader, counts.Usage, url.Values{"package": {"P" + text}, "by": {"package"}}).Rows
 		if len(got) != 1 || got[0].Key[0] != "p"+text || got[0].Measures[0] != 1 {
 			t.Errorf("package %q: %+v", text, got)
 		}
@@ -43,7 +45,7 @@ func TestFilterValuesStayText(t *testing.T) {
 
 	// The longest query that ParseRequest lets through.
 	apps := append(slices.Repeat([]string{"another"}, 999), "app")
-	got := ask(t, conn, counts.Users, url.Values{"app": apps, "by": {"version,lang"}, "limit": {"1"}, "window": {"1"}}).Rows
+	got := ask(t, reader, counts.Users, url.Values{"app": apps, "by": {"version,lang"}, "limit": {"1"}, "window": {"1"}}).Rows
 	if len(got) != 2 || got[0].Measures[0] != 2 || !got[1].Other || got[1].Measures[0] != int64(2*len(texts)-2) {
 		t.Errorf("with 1,000 values: %+v", got)
 	}
@@ -64,10 +66,10 @@ func TestAFloodOfValuesKeepsTheTotal(t *testing.T) {
 
 func TestAnswersFromExpiredRowsArePartial(t *testing.T) {
 	t.Parallel()
-	conn := stored(t, []*record.Record{request(firstDay, 0, client("1", ""))})
+	conn := querytest.Stored(t, time.UTC, []*record.Record{request(firstDay, 0, client("1", ""))})
 	expect := func(subject *counts.Subject, from, by string, want bool) {
 		t.Helper()
-		if got := ask(t, conn, subject, url.Values{"from": {from}, "to": {"2149-06-06"}, "by": {by}}).Partial; got != want {
+		if got := ask(t, querytest.Reader(conn), subject, url.Values{"from": {from}, "to": {"2149-06-06"}, "by": {by}}).Partial; got != want {
 			t.Errorf("%s from %s by %s: partial is %v", subject.Name, from, by, got)
 		}
 	}

@@ -5,8 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
@@ -25,9 +23,10 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func stored(t *testing.T, batches ...[]*record.Record) driver.Conn {
+// stored returns one reader for all of a test's questions, which so asks only once where the data begins.
+func stored(t *testing.T, batches ...[]*record.Record) *counts.Reader {
 	t.Helper()
-	return querytest.Stored(t, time.UTC, batches...)
+	return querytest.Reader(querytest.Stored(t, time.UTC, batches...))
 }
 
 func request(d day.Day, second int, app *record.App) *record.Record {
@@ -37,11 +36,11 @@ func request(d day.Day, second int, app *record.App) *record.Record {
 	}
 }
 
-func ask(t *testing.T, conn driver.Conn, subject *counts.Subject, params url.Values) *counts.Answer {
+func ask(t *testing.T, reader *counts.Reader, subject *counts.Subject, params url.Values) *counts.Answer {
 	t.Helper()
 	r, err := counts.ParseRequest(subject, params, firstDay)
 	must(t, err)
-	answer, err := querytest.Reader(conn).Ask(t.Context(), r)
+	answer, err := reader.Ask(t.Context(), r)
 	if err != nil {
 		t.Fatalf("%s?%.200s: %v", subject.Name, params.Encode(), err)
 	}

@@ -165,11 +165,11 @@ func (m model) answer(q question) map[string][]int64 {
 func TestAnswersEqualTheModel(t *testing.T) {
 	t.Parallel()
 	w := newWorld(1)
-	conn := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)
+	reader := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)
 	for _, m := range w.models() {
 		for range 50 {
 			q := m.randomQuestion(w.rng)
-			answer, got := ask(t, conn, m.subject, q.params()), map[string][]int64{}
+			answer, got := ask(t, reader, m.subject, q.params()), map[string][]int64{}
 			for _, row := range answer.Rows {
 				key := strings.Join(row.Key, "\t")
 				if row.Other {
