@@ -36,6 +36,7 @@ func testAppV(b *tab, in *install) {
 	b.back()
 
 	b.follow(".sections a", "Licensing")
+	equal(b, "the title", eval[string](b, "document.title"), "Licensing · App-V · Rollcall")
 	peak := b.table("peaks")[0]
 	equal(b, "the package's users", peak["All users"], whole(packages["LedgerPro"].Users))
 	if n := number(b, peak["Peak"]); n < 1 || n > packages["LedgerPro"].Users {

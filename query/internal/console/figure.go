@@ -22,8 +22,12 @@ var (
 	inShares = unit{0.001, shortPercent, percent, math.NaN()}
 )
 
-// charted widens a short range to a week, as one point makes no chart.
+// charted ends a range today, as the days to come would be drawn as zeros.
+// It widens a short one to a week, as one point makes no chart.
 func (s state) charted() state {
+	if s.from <= s.today && s.today < s.to {
+		s = s.withDates(s.from, s.today)
+	}
 	if s.days() >= 7 {
 		return s
 	}
@@ -81,6 +85,9 @@ func (p *panel) drawDays(s state, u unit, begins day.Day, series ...chart.Series
 	p.Figure = dayFigure(s, u, p.Title, chart.Lines(frame, series...), series...)
 	if frame.Partial > 0 {
 		p.note("The hatched days are before the data.")
+	}
+	if slices.ContainsFunc(series[0].Values[min(frame.Partial, s.days()):], math.IsNaN) {
+		p.note("A gap is a day with no attempt.")
 	}
 	if frame.Unfinished {
 		p.note("The dotted end is today, which is not over.")

@@ -109,7 +109,7 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 			p.note("The first points are too low, as their " + window + " days start before the data does.")
 		}
 		if s.from != v.from {
-			p.note("The chart shows a week, which is more than the range.")
+			p.note("The chart shows a week, and so starts before the range.")
 		}
 		v.page.Chart = p
 	}

@@ -84,7 +84,7 @@ func (v *visit) showMachine() error {
 	}
 
 	p = v.add(&panel{ID: "days", Title: "Days", Class: "wide", Empty: "It was not heard in this range.", Export: csvURL("omaha/machines/days", question)})
-	p.Table = newTable(ruled, "Day", textual("Version"), textual("Channel").minor(), textual("Last answer"), numeric("Requests"))
+	p.Table = newTable(ruled, "Day", textual("Version"), textual("Channel").minor(), textual("Last answer"), numeric("Requests").minor())
 	for _, d := range shorten(v.state, p, days.Rows, 2*fewRows) {
 		answer := text("")
 		if d.Reason != "" {

@@ -31,6 +31,20 @@ func TestParse(t *testing.T) {
 	}
 }
 
+func TestAChartHasAWeekAndNoDayToCome(t *testing.T) {
+	for query, want := range map[string]string{
+		"from=2026-03-01&to=2026-03-31": "2026-03-01 2026-03-10",
+		"from=2026-03-09&to=2026-03-31": "2026-03-04 2026-03-10",
+		"from=2026-02-01&to=2026-02-28": "2026-02-01 2026-02-28",
+		"range=today":                   "2026-03-04 2026-03-10",
+	} {
+		s, err := appPage.parse(query, today)
+		if s = s.charted(); err != nil || s.from.String()+" "+s.to.String() != want {
+			t.Errorf("%q: got %s to %s, %v; want %s", query, s.from, s.to, err, want)
+		}
+	}
+}
+
 func TestParseNamesTheMistakeAndKeepsTheRest(t *testing.T) {
 	for query, want := range map[string]string{
 		"colour=red":                    `"colour"`,

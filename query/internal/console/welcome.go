@@ -16,7 +16,7 @@ const firstPing = `curl %s/service/update2 -d '<request protocol="3.0">
 </request>'`
 
 var tryDemo = step{
-	Title: "Or look around first", Text: "This fills a separate data folder from a simulated fleet.", Command: "rollcall up --demo",
+	Title: "Or look around first", Text: "Stop this server, and start the demo. It fills a separate data folder from a simulated fleet.", Command: "rollcall up --demo",
 }
 
 // welcome tells an install with no Omaha data how to get some.
@@ -40,7 +40,7 @@ func (v *visit) welcomeAppV() {
 		Paragraphs: []string{"Launches, packages and hosts appear here within seconds of the first report."},
 		Steps: []step{
 			{Title: "Point a client here", Text: "Run this in PowerShell, as an administrator.",
-				Command: "Set-AppvClientConfiguration -ReportingEnabled 1 -ReportingServerURL " + v.clientURL() + "/appv/report\nSend-AppvClientReport"},
+				Command: "Set-AppvClientConfiguration -ReportingEnabled 1 `\n  -ReportingServerURL " + v.clientURL() + "/appv/report\nSend-AppvClientReport"},
 			{Title: "Or import report files", Command: "rollcall import report.xml"},
 			tryDemo,
 		},
