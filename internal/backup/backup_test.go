@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"context"
 	"errors"
 	"os"
 	"path/filepath"
@@ -72,6 +73,23 @@ func TestAnyBytesComeBackThroughSeveralChunks(t *testing.T) {
 	if must(t, err); len(written.Tables) != len(tables) {
 		t.Errorf("the backup has %d of %d tables", len(written.Tables), len(tables))
 	}
+}
+
+func TestAnotherBackupLeavesAHoldInPlace(t *testing.T) {
+	t.Parallel()
+	cfg, conn := newDatabase(t)
+	expectPaused := func(want bool) {
+		t.Helper()
+		if state, err := pause.Read(t.Context(), conn); err != nil || state.Backup != want {
+			t.Errorf("got %+v, %v; want a pause: %t", state, err, want)
+		}
+	}
+	_, err := Write(t.Context(), cfg, filepath.Join(t.TempDir(), "move"), func(held context.Context, _ *Manifest) {
+		must(t, pause.While(held, conn, pause.Backup, func(context.Context) error { return nil }))
+		expectPaused(true)
+	})
+	must(t, err)
+	expectPaused(false)
 }
 
 func TestABatchThatProgressLacksIsFound(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
@@ -70,9 +69,8 @@ func checkZone(ctx context.Context, cfg database.Config) error {
 	defer cluster.Close()
 	var zone string
 	err = cluster.Shards[0].Nodes[0].QueryRow(ctx, `SELECT any(value) FROM settings FINAL WHERE name = 'day_zone'`).Scan(&zone)
-	const unknownTable, unknownDatabase = 60, 81
-	switch exception, answered := errors.AsType[*clickhouse.Exception](err); {
-	case answered && (exception.Code == unknownTable || exception.Code == unknownDatabase):
+	switch {
+	case database.IsMissing(err):
 	case err != nil:
 		return fmt.Errorf("reach ClickHouse: %w", err)
 	case zone != "" && zone != cfg.Zone.String():

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -28,7 +27,7 @@ func withStage(ctx context.Context, live driver.Conn, cfg database.Config, use f
 	if err := live.QueryRow(ctx, `SELECT currentDatabase() || '_restore'`).Scan(&cfg.Name); err != nil {
 		return err
 	}
-	s.name = "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(cfg.Name) + "`"
+	s.name = database.Quoted(cfg.Name)
 	if err := s.create(ctx, live, cfg.Name); err != nil {
 		return err
 	}

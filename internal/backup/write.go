@@ -51,7 +51,11 @@ func Write(ctx context.Context, cfg database.Config, dir string, hold func(conte
 		}
 		return w.draft.finish(&w.manifest)
 	}
-	err = pause.While(ctx, w.conn, pause.Backup, func(held context.Context) (err error) {
+	reason := pause.Backup
+	if hold != nil {
+		reason = pause.Hold
+	}
+	err = pause.While(ctx, w.conn, reason, func(held context.Context) (err error) {
 		if copying, err = w.snapshot(ctx); err != nil || hold == nil {
 			return err
 		}

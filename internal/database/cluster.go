@@ -39,6 +39,9 @@ func Connect(ctx context.Context, cfg Config) (*Cluster, error) {
 		return nil, err
 	}
 	if cfg.Cluster == "" {
+		if err := c.checkAddresses(ctx); err != nil {
+			return nil, err
+		}
 		node, err := newNode(*options, options.Addr...)
 		c.Shards = []Shard{{Number: 1, Nodes: []*Node{node}}}
 		return c, err
@@ -103,27 +106,7 @@ func (c *Cluster) Close() (err error) {
 	return err
 }
 
-// Everywhere runs DDL, as written for one server, on every replica of every shard. All must be up.
-// It may stop halfway, so the statement must be safe to repeat. Columns change only in migrations.
-func (c *Cluster) Everywhere(ctx context.Context, ddl string, args ...any) error {
-	for _, shard := range c.Shards {
-		if err := shard.define(ctx, schema.Statement(ddl), args...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// OnEachShard runs a statement that changes rows on one replica of each shard, which passes it on to the others.
-func (c *Cluster) OnEachShard(ctx context.Context, statement string, args ...any) error {
-	for _, shard := range c.Shards {
-		if err := shard.change(ctx, statement, args...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
+// define runs DDL, as written for one server, on every replica. It may stop halfway, so the statement must be safe to repeat.
 func (s Shard) define(ctx context.Context, ddl schema.Statement, args ...any) error {
 	if len(s.Nodes) > 1 {
 		ddl = ddl.Replicated()
@@ -136,6 +119,7 @@ func (s Shard) define(ctx context.Context, ddl schema.Statement, args ...any) er
 	return nil
 }
 
+// change runs a statement that changes rows on one replica, which passes it on to the others.
 func (s Shard) change(ctx context.Context, statement string, args ...any) error {
 	node, err := s.Replica(ctx)
 	if err != nil {

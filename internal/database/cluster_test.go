@@ -106,12 +106,14 @@ func partitionsKeepTheirShards(s site) {
 func aServerBecomesAShard(s site) {
 	alone, err := s.open(s.config("rollcall", "", 1))
 	must(s.T, err)
-	must(s.T, alone.OnEachShard(s.Context(), `INSERT INTO progress (stream) SELECT 100`))
-	must(s.T, alone.OnEachShard(s.Context(), `INSERT INTO seen (kafka_partition) SELECT 1`))
+	must(s.T, alone.Shards[0].change(s.Context(), `INSERT INTO progress (stream) SELECT 100`))
+	must(s.T, alone.Shards[0].change(s.Context(), `INSERT INTO seen (kafka_partition) SELECT 1`))
 	if got := s.homes(s.cluster("two"), 3); !slices.Equal(got, []int{1, 1, 0}) {
 		s.Errorf("the partitions went to %v, though engine 1 has rows of the first two", got)
 	}
 	_, err = s.open(s.config("rollcall", "", 1))
+	wantError(s.T, err, "pass --clickhouse-cluster")
+	_, err = Connect(s.Context(), s.config("rollcall", "", 1)) // as erase and backup do
 	wantError(s.T, err, "pass --clickhouse-cluster")
 }
 
@@ -152,9 +154,8 @@ func aReaderSeesAllShards(s site) {
 	for _, shard := range c.Shards {
 		must(s.T, shard.Nodes[0].Exec(ctx, fmt.Sprintf(
 			`INSERT INTO appv_inventory (host, package_version_id, package, reported_at) SELECT 'host%d', 'v', 'name%[1]d', %[1]d`, shard.Number)))
+		must(s.T, shard.change(ctx, `INSERT INTO progress (stream, stored) SELECT rand64(), 5`))
 	}
-	must(s.T, c.OnEachShard(ctx, `INSERT INTO progress (stream, stored) SELECT rand64(), 5`))
-	must(s.T, c.Everywhere(ctx, `ALTER TABLE refusals MODIFY TTL stored_at + INTERVAL 7 DAY`))
 	for query, want := range map[string]string{
 		`SELECT toString(groupArray(package)) FROM appv_packages FINAL`:                                     "['name2']",
 		`SELECT toString(sum(stored)) FROM progress FINAL`:                                                  "10",
@@ -163,11 +164,6 @@ func aReaderSeesAllShards(s site) {
 	} {
 		if got := text(s.T, reader, query); got != want {
 			s.Errorf("%s: got %s, want %s", query, got, want)
-		}
-	}
-	for _, shard := range c.Shards {
-		if got := text(s.T, shard.Nodes[0], `SHOW CREATE TABLE refusals`); !strings.Contains(got, "toIntervalDay(7)") {
-			s.Errorf("shard %d missed the DDL", shard.Number)
 		}
 	}
 }

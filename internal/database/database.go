@@ -2,10 +2,8 @@
 //
 // One server is a [Cluster] of one shard with one replica, so the same code serves both:
 //
-//	to read all the data            [Open]
-//	to read or write a shard        [Connect] or [OpenCluster], then [Shard.Replica] of each of Shards
-//	to change a table's definition  [Cluster.Everywhere]
-//	to delete or change rows        [Cluster.OnEachShard]
+//	to read all the data      [Open]
+//	to read or write a shard  [Connect] or [OpenCluster], then [Shard.Replica] of each of Shards
 //
 // A shard's tables have the same names, in the same database, as one server's. Rows must stay on
 // their shard, together with its progress. The table placement belongs to the cluster and not to
@@ -38,6 +36,11 @@ const (
 func hasCode(err error, codes ...int32) bool {
 	exception, ok := errors.AsType[*clickhouse.Exception](err)
 	return ok && slices.Contains(codes, exception.Code)
+}
+
+// IsMissing reports an error that says that a table, or its whole database, does not exist.
+func IsMissing(err error) bool {
+	return hasCode(err, unknownDatabase, unknownTable)
 }
 
 // OpenCluster waits for ClickHouse, creates the database if need be, and brings its schema up to date.

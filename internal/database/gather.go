@@ -48,7 +48,7 @@ func (c *Cluster) isGathered(ctx context.Context, node *Node, version int64) boo
 		stored  int64
 		cluster string
 	)
-	err := node.QueryRow(ctx, "SELECT version, cluster FROM "+quoted(c.gathered())+".built_for").Scan(&stored, &cluster)
+	err := node.QueryRow(ctx, "SELECT version, cluster FROM "+Quoted(c.gathered())+".built_for").Scan(&stored, &cluster)
 	return err == nil && stored == version && cluster == c.cfg.Cluster
 }
 
@@ -68,7 +68,7 @@ func (c *Cluster) gather(ctx context.Context, node *Node, migrations []schema.Mi
 			name += "_by_shard"
 		}
 		statements = append(statements, fmt.Sprintf("CREATE OR REPLACE TABLE %s AS %s.%s ENGINE = Distributed(%s, %s, %s)",
-			quoted(name), quoted(local), quoted(table), cluster, literal(local), literal(table)))
+			Quoted(name), Quoted(local), Quoted(table), cluster, literal(local), literal(table)))
 		if picks {
 			statements = append(statements, fmt.Sprintf("CREATE OR REPLACE VIEW %s AS SELECT * FROM %s ORDER BY reported_at DESC LIMIT 1 BY %s", table, name, key))
 		}

@@ -22,9 +22,6 @@ func (c *Cluster) migrate(ctx context.Context, log zerolog.Logger) error {
 	if err != nil {
 		return retry.Permanent(err)
 	}
-	if err := c.checkAddresses(ctx); err != nil {
-		return err
-	}
 	latest := int64(len(migrations))
 	oldest, current := latest, true
 	for _, shard := range c.Shards {
@@ -60,7 +57,7 @@ func (c *Cluster) inspect(ctx context.Context, shard Shard, latest int64) (versi
 		if err == nil && stored == latest && c.cfg.Cluster != "" {
 			ready = ready && c.isGathered(ctx, node, latest)
 		}
-		if err != nil && !hasCode(err, unknownDatabase, unknownTable) {
+		if err != nil && !IsMissing(err) {
 			failures = append(failures, node.blame(err))
 		}
 		version = max(version, stored)

@@ -30,9 +30,9 @@ func TestRolesThatStartTogetherBackfillOnce(t *testing.T) {
 	must(t, err)
 	must(t, old.upgrade(t.Context(), migrations[:1], zerolog.Nop()))
 	// The third batch is half stored, and so is left to its processor.
-	must(t, old.OnEachShard(t.Context(), `INSERT INTO omaha_apps (day, app, check_status, stream, batch, stored_at)
+	must(t, old.Shards[0].change(t.Context(), `INSERT INTO omaha_apps (day, app, check_status, stream, batch, stored_at)
 		SELECT today(), 'app', if(number % 2 = 0, 'noupdate', ''), 7, 1000 * (1 + intDiv(number, 1000)), now() FROM numbers(3000)`))
-	must(t, old.OnEachShard(t.Context(), `INSERT INTO progress (stream, next_offset) SELECT 7, 2000`))
+	must(t, old.Shards[0].change(t.Context(), `INSERT INTO progress (stream, next_offset) SELECT 7, 2000`))
 
 	var roles errgroup.Group
 	for range 6 {

@@ -11,11 +11,8 @@ import (
 )
 
 // checkAddresses refuses to take for one server what is several, or a part of a cluster.
-// Each has its own progress, so a batch would be stored on more than one.
+// Each has its own progress, so a batch would be stored on more than one, and a tool would see only some of the data.
 func (c *Cluster) checkAddresses(ctx context.Context) error {
-	if c.cfg.Cluster != "" {
-		return nil
-	}
 	servers := map[string]bool{}
 	for _, address := range c.options.Addr {
 		options := c.options

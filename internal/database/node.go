@@ -71,7 +71,7 @@ func (n *Node) Sync(ctx context.Context) error {
 		return errors.New("this replica has no tables: create them as another replica has them")
 	}
 	for _, table := range replicated {
-		if err := n.Exec(ctx, "SYSTEM SYNC REPLICA "+quoted(table)+" LIGHTWEIGHT"); err != nil {
+		if err := n.Exec(ctx, "SYSTEM SYNC REPLICA "+Quoted(table)+" LIGHTWEIGHT"); err != nil {
 			return fmt.Errorf("catch up with the other replicas of %s: %w", table, err)
 		}
 	}
@@ -100,7 +100,7 @@ func (n *Node) ensureDatabase(ctx context.Context, name string) error {
 			if err := checkServer(conn); err != nil {
 				return err
 			}
-			return conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+quoted(name))
+			return conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+Quoted(name))
 		})
 	}
 	return n.blame(err)
@@ -114,6 +114,7 @@ func checkServer(conn driver.Conn) error {
 	return retry.Permanent(fmt.Errorf("ClickHouse %s is too old: Rollcall needs %d.%d or later", server.Version, oldestServer.Major, oldestServer.Minor))
 }
 
-func quoted(name string) string {
+// Quoted is name as an identifier in SQL.
+func Quoted(name string) string {
 	return "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(name) + "`"
 }

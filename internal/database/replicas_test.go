@@ -40,7 +40,7 @@ func TestReplicatedTablesAreCreatedInZooKeeper(t *testing.T) {
 	}
 	for _, statement := range statements {
 		if strings.HasPrefix(string(statement), "CREATE TABLE") {
-			must(t, c.Everywhere(t.Context(), string(statement)))
+			must(t, shard.define(t.Context(), statement))
 			tables++
 		}
 	}

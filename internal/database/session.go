@@ -17,9 +17,6 @@ func WithSession(ctx context.Context, cfg Config, use func(*sql.Conn) error) (er
 		return fmt.Errorf("reach ClickHouse: %w", err)
 	}
 	defer func() { err = errors.Join(err, c.Close()) }()
-	if err := c.checkAddresses(ctx); err != nil {
-		return err
-	}
 	for _, shard := range c.Shards {
 		failure := shard.withSession(ctx, use)
 		if failure != nil && cfg.Cluster != "" {

@@ -45,8 +45,10 @@ func TestEveryColumnThatNamesSomeoneIsHandled(t *testing.T) {
 		}
 	}
 
-	if err := cluster.OnEachShard(t.Context(), `INSERT INTO appv_hosts (host) SELECT arrayJoin(['pc', 'other'])`); err != nil {
-		t.Fatal(err)
+	for _, shard := range cluster.Shards {
+		if err := shard.Nodes[0].Exec(t.Context(), `INSERT INTO appv_hosts (host) SELECT arrayJoin(['pc', 'other'])`); err != nil {
+			t.Fatal(err)
+		}
 	}
 	for _, want := range []uint64{2, 0} {
 		found, err := Eraser{cluster, Host, "PC"}.Erase(t.Context())

@@ -20,6 +20,8 @@ type Reason string
 const (
 	// Backup lets a half-stored batch be finished, and no other begin.
 	Backup Reason = "pause_backup"
+	// Hold is Backup for a move. It has a name of its own, or the end of another backup would lift it.
+	Hold Reason = "pause_hold"
 	// Restore lets nothing be stored.
 	Restore Reason = "pause_restore"
 
@@ -45,7 +47,8 @@ func (s State) Torn() bool { return s.Epoch == torn }
 func Read(ctx context.Context, conn driver.Conn) (s State, err error) {
 	err = conn.QueryRow(ctx, `
 		WITH toUInt32OrZero(value) > now() AS held
-		SELECT toBool(max(name = 'pause_backup' AND held)), toBool(max(name = 'pause_restore' AND held)), anyIf(value, name = 'pause_epoch')
+		SELECT toBool(max(name IN ('pause_backup', 'pause_hold') AND held)), toBool(max(name = 'pause_restore' AND held)),
+			anyIf(value, name = 'pause_epoch')
 		FROM settings FINAL`).Scan(&s.Backup, &s.Restore, &s.Epoch)
 	if err != nil {
 		return s, fmt.Errorf("look for a backup or a restore: %w", err)

@@ -15,11 +15,9 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
-const notMark = "slice != '" + schema.BatchSlice + "'"
-
 // aggregates gives each table of days the condition that spares its bookkeeping.
 var aggregates = map[string]string{
-	"omaha_ping_counts": notMark, "omaha_event_counts": notMark, "omaha_check_counts": notMark,
+	"omaha_ping_counts": schema.NotMark, "omaha_event_counts": schema.NotMark, "omaha_check_counts": schema.NotMark,
 	"omaha_machine_days": "1", "appv_usage": "1",
 }
 
@@ -45,7 +43,23 @@ func Run(ctx context.Context, cfg database.Config, p Policy, log zerolog.Logger)
 			return nil
 		})
 	}
-	for err = onEachShard("set the retention", p.Apply); err == nil; {
+	var shared Policy
+	err = onEachShard("read the retention", func(ctx context.Context, conn driver.Conn, _ zerolog.Logger) error {
+		stored, err := Stored(ctx, conn)
+		shared = shared.Or(stored)
+		return err
+	})
+	if err == nil {
+		err = onEachShard("set the retention", func(ctx context.Context, conn driver.Conn, log zerolog.Logger) error {
+			stored, err := Stored(ctx, conn)
+			if err != nil {
+				return err
+			}
+			// A shard that was added takes on what the others were told, or it would drop rows that they keep.
+			return p.Or(shared.without(stored)).Apply(ctx, conn, log)
+		})
+	}
+	for err == nil {
 		if err = onEachShard("expire aggregates", expire); err == nil {
 			log.Debug().Msg("retention is up to date")
 			err = retry.Sleep(ctx, time.Hour)
@@ -118,7 +132,7 @@ func forgetMachines(ctx context.Context, conn driver.Conn) error {
 		anyGone   bool
 	)
 	err := conn.QueryRow(ctx, `SELECT toInt32(least(
-		assumeNotNull(coalesce((`+schema.FirstKeptDay+`), 0)), 
+		assumeNotNull(coalesce((`+schema.FirstKeptDay+`), 0)),
 		assumeNotNull((SELECT if(count() = 0, 65535, toInt32(min(day))) FROM omaha_machine_days))))`).Scan(&firstKept)
 	if err != nil {
 		return err

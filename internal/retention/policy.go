@@ -58,6 +58,17 @@ func (p Policy) Or(other Policy) Policy {
 	return Policy{cmp.Or(p.Rows, other.Rows), cmp.Or(p.Aggregates, other.Aggregates)}
 }
 
+// without leaves out all that other has a word on.
+func (p Policy) without(other Policy) Policy {
+	if other.Rows != 0 {
+		p.Rows = 0
+	}
+	if other.Aggregates != 0 {
+		p.Aggregates = 0
+	}
+	return p
+}
+
 // Stored returns what has been set on one server, which leaves out the defaults.
 func Stored(ctx context.Context, conn driver.Conn) (p Policy, err error) {
 	err = conn.QueryRow(ctx, `

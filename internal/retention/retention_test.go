@@ -1,6 +1,8 @@
 package retention
 
 import (
+	"context"
+	"io"
 	"maps"
 	"slices"
 	"testing"
@@ -16,6 +18,7 @@ import (
 func TestMain(m *testing.M) { testrig.Main(m) }
 
 func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
+	t.Parallel()
 	conn, err := database.Open(t.Context(), database.Config{DSN: testrig.ClickHouse(t), Zone: time.UTC}, zerolog.Nop())
 	if err != nil {
 		t.Fatal(err)
@@ -44,6 +47,42 @@ func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
 		}
 	}
 	expect(`engine_full LIKE '%toIntervalDay(7)%'`, slices.Concat(rowTables, []string{"refusals"})...)
+}
+
+func TestAnAddedShardTakesOnTheRetention(t *testing.T) {
+	t.Parallel()
+	servers := testrig.ClickHouseServers(t, testrig.Layout{Engines: 2, Clusters: map[string][][]int{"two": {{0}, {1}}}})
+	cfg := database.Config{DSN: servers.DSN("rollcall", "grown", 0), Password: servers.Password(), Cluster: "two", Zone: time.UTC}
+	cluster, err := database.OpenCluster(t.Context(), cfg, zerolog.Nop())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer cluster.Close()
+	added, old := cluster.Shards[0].Nodes[0], cluster.Shards[1].Nodes[0]
+	want := Policy{Rows: Forever, Aggregates: 900}
+	if err := want.Apply(t.Context(), old, zerolog.Nop()); err != nil {
+		t.Fatal(err)
+	}
+
+	ctx, stop := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer stop()
+	log := zerolog.New(io.Discard).Hook(zerolog.HookFunc(func(_ *zerolog.Event, _ zerolog.Level, message string) {
+		if message == "retention is up to date" {
+			stop()
+		}
+	}))
+	if err := Run(ctx, cfg, Policy{}, log); err != nil {
+		t.Fatal(err)
+	}
+	var expiring string
+	err = added.QueryRow(t.Context(), `SELECT toString(groupArray(name)) FROM system.tables
+		WHERE database = currentDatabase() AND engine_full LIKE '% TTL %'`).Scan(&expiring)
+	if err != nil || expiring != "['refusals']" {
+		t.Errorf("rows expire from %s: %v", expiring, err)
+	}
+	if got, err := Stored(t.Context(), added); err != nil || got != want {
+		t.Errorf("got %+v, %v; want %+v", got, err, want)
+	}
 }
 
 func TestDaysAreReadAsTheyAreWritten(t *testing.T) {

@@ -7,6 +7,9 @@ const NoPreviousPing = 65535
 // BatchSlice is the slice under which an aggregate keeps the last batch of each stream.
 const BatchSlice = "#batch"
 
+// NotMark is the condition for an aggregate's counts, without that bookkeeping.
+const NotMark = "slice != '" + BatchSlice + "'"
+
 // NoCatalog is the reason for an update check that was answered without one.
 const NoCatalog = "no_catalog"
 

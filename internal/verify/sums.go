@@ -15,11 +15,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
-const (
-	notMark = "slice != '" + schema.BatchSlice + "'"
-	// batchWait is how long a batch that an aggregate already has may take to be stored whole.
-	batchWait = 30 * time.Second
-)
+// batchWait is how long a batch that an aggregate already has may take to be stored whole.
+const batchWait = 30 * time.Second
 
 // sums is an aggregate whose rows add up. One copy of it says which batches it holds, so it is
 // compared with exactly their rows, and mended by adding the difference. Nothing has to pause.
@@ -97,7 +94,7 @@ func (a sums) differences(ctx context.Context, s session) (uint64, error) {
 			FROM %[6]s %[7]s ARRAY JOIN %[8]s AS part
 			WHERE day = {day:Date} AND batch <= {held:Map(UInt64, UInt64)}[stream] AND %[10]s)
 		GROUP BY %[1]s HAVING %[9]s`,
-		a.keyList(), a.each("sum(minus_%[1]s) AS add_%[1]s", ", "), a.each("-toInt64(%[1]s) AS minus_%[1]s", ", "), notMark,
+		a.keyList(), a.each("sum(minus_%[1]s) AS add_%[1]s", ", "), a.each("-toInt64(%[1]s) AS minus_%[1]s", ", "), schema.NotMark,
 		a.fromRows, a.rows, a.join, a.slicesOfRow(), a.each("add_%s != 0", " OR "), cmp.Or(a.counted, "1")), clickhouse.Named("held", held))
 	if err != nil {
 		return 0, err
@@ -115,12 +112,12 @@ func (a sums) copyDay(ctx context.Context, s session) (map[uint64]uint64, error)
 	}
 	// One scan sees the counts and the marks at the same moment.
 	err = s.keep(ctx, "aggregate_copy", fmt.Sprintf(`
-		SELECT %s, %s, batch FROM %s WHERE day = {day:Date} OR NOT (%s)`, a.keyList(), a.each("%s", ", "), a.table, notMark))
+		SELECT %s, %s, batch FROM %s WHERE day = {day:Date} OR NOT (%s)`, a.keyList(), a.each("%s", ", "), a.table, schema.NotMark))
 	if err != nil {
 		return nil, err
 	}
 	var marks map[uint64]uint64
-	err = s.scan(ctx, `SELECT maxMap(map(toUInt64OrZero(toString(value)), toUInt64(batch))) FROM aggregate_copy WHERE NOT (`+notMark+`)`, &marks)
+	err = s.scan(ctx, `SELECT maxMap(map(toUInt64OrZero(toString(value)), toUInt64(batch))) FROM aggregate_copy WHERE NOT (`+schema.NotMark+`)`, &marks)
 	for stream, end := range marks {
 		held[stream] = max(held[stream], end)
 	}

@@ -96,7 +96,7 @@ func repair(ctx context.Context, s session, a aggregate) (bool, error) {
 func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
 	tables := []string{
 		"omaha_apps", "omaha_events", "appv_launches", "omaha_machine_days", "appv_usage",
-		"omaha_ping_counts WHERE " + notMark, "omaha_event_counts WHERE " + notMark, "omaha_check_counts WHERE " + notMark,
+		"omaha_ping_counts WHERE " + schema.NotMark, "omaha_event_counts WHERE " + schema.NotMark, "omaha_check_counts WHERE " + schema.NotMark,
 	}
 	var unixDays []int32
 	err := v.Conn.QueryRowContext(ctx, `SELECT arraySort(groupUniqArray(toInt32(day)))

@@ -55,7 +55,7 @@ labels: {{- include "rollcall.roleLabels" . | nindent 2 }}
 {{- if and (ne $role "query") (not $flags.kafka) }}
   {{- fail "set settings.kafka to the brokers" }}
 {{- end }}
-{{- if and (ne $role "ingest") (empty (pick $flags "clickhouse" "clickhouse-file")) }}
+{{- if and (ne $role "ingest") (not $flags.clickhouse) }}
   {{- fail "set secrets.clickhouse to ClickHouse's address" }}
 {{- end }}
 {{- if and (eq $role "query") (empty (pick $flags "console-token" "console-token-file" "oidc-issuer" "console-no-auth")) }}
