@@ -51,7 +51,7 @@ func TestBadCommandLinesAreRefusedInOneLine(t *testing.T) {
 	refusesInOneLine(t, "missing.so", "up", "--engine", "missing.so")
 	refusesInOneLine(t, "--kafka", "ingest")
 	refusesInOneLine(t, "--clickhouse", "processor", "--kafka", busy.Addr().String())
-	refusesInOneLine(t, "DSN", "query", "--clickhouse", "localhost")
+	refusesInOneLine(t, "like clickhouse://user:password@host", "query", "--clickhouse", "localhost")
 	refusesInOneLine(t, "--nonsense", "up", "--nonsense")
 }
 

@@ -104,7 +104,5 @@ func TestImport(t *testing.T) {
 	expectImport(t, true, []string{"Omaha requests: 5", "taken as UTC: 1"}, "--data", data, writeFile(t, capture+".gz", mended.Bytes()))
 	check(12, 2)
 
-	if output, succeeded := run(t, "verify", "--data", data); !succeeded || !strings.Contains(output, "agree") {
-		t.Errorf("verify: %s", output)
-	}
+	tool(t, true, []string{"verify", "--data", data}, "agree")
 }

@@ -42,12 +42,7 @@ func newVerifyRig(t *testing.T) verifyRig {
 
 func (r verifyRig) verify(t *testing.T, wantSuccess bool, want []string, args ...string) {
 	t.Helper()
-	output, succeeded := run(t, "verify", append([]string{"--clickhouse", r.dsn}, args...)...)
-	for _, text := range want {
-		if succeeded != wantSuccess || !strings.Contains(output, text) {
-			t.Fatalf("verify %v: want success=%t and %q, got %t and:\n%s", args, wantSuccess, text, succeeded, output)
-		}
-	}
+	tool(t, wantSuccess, append([]string{"verify", "--clickhouse", r.dsn}, args...), want...)
 }
 
 // answers leaves out the app "live", whose counts keep rising.

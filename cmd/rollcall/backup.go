@@ -6,6 +6,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/backup"
@@ -18,8 +19,8 @@ type backupCommand struct {
 	databaseFlags
 }
 
-func (c *backupCommand) Run(ctx context.Context) error {
-	db, err := c.find()
+func (c *backupCommand) Run(ctx context.Context, parsed *kong.Context) error {
+	db, err := c.findAsTyped(parsed)
 	if err != nil {
 		return err
 	}
@@ -29,6 +30,7 @@ func (c *backupCommand) Run(ctx context.Context) error {
 			printTables("Backed up", m)
 			fmt.Println("The processors stay paused, and new requests wait in Kafka. Leave this running until they use the new database.")
 			<-held.Done()
+			fmt.Println("The pause has ended. What a processor stores in the old database from now on is not in this backup.")
 		}
 	}
 	m, err := backup.Write(ctx, db, c.Folder, hold)
@@ -45,13 +47,13 @@ type restoreCommand struct {
 	databaseFlags
 }
 
-func (c *restoreCommand) Run(ctx context.Context, log zerolog.Logger) error {
+func (c *restoreCommand) Run(ctx context.Context, parsed *kong.Context, log zerolog.Logger) error {
 	folder := os.DirFS(c.Folder)
 	m, err := backup.Check(folder)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Folder, err)
 	}
-	db, err := c.find()
+	db, err := c.findAsTyped(parsed)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/erase"
 )
@@ -19,7 +21,7 @@ type eraseCommand struct {
 	databaseFlags
 }
 
-func (c *eraseCommand) Run(ctx context.Context) error {
+func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	var eraser erase.Eraser
 	for kind, name := range map[erase.Kind]string{erase.User: c.User, erase.Host: c.Host, erase.Machine: c.Machine} {
 		if name != "" {
@@ -29,7 +31,7 @@ func (c *eraseCommand) Run(ctx context.Context) error {
 	if eraser.Name == "" {
 		return errors.New("pass one of --user, --host and --machine")
 	}
-	db, err := c.find()
+	db, err := c.findAsTyped(parsed)
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"slices"
+
+	"github.com/alecthomas/kong"
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/retention"
@@ -28,6 +31,18 @@ func (s *stack) startRetention(ctx context.Context, db database.Config) {
 type databaseFlags struct {
 	dataFlag
 	clickHouseFlag
+}
+
+// findAsTyped lets --data on the command line win over ROLLCALL_CLICKHOUSE, which a shell may have
+// for the roles' sake. Otherwise a restore that is meant for a trial folder would replace the real data.
+func (f *databaseFlags) findAsTyped(parsed *kong.Context) (database.Config, error) {
+	typed := func(name string) bool {
+		return slices.ContainsFunc(parsed.Path, func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name })
+	}
+	if typed("data") && !typed("clickhouse") {
+		f.Clickhouse = ""
+	}
+	return f.find()
 }
 
 func (f *databaseFlags) find() (database.Config, error) {

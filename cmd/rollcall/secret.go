@@ -66,5 +66,10 @@ func withoutSecrets(message string, args []string) string {
 			return fmt.Sprintf("%s needs a value; write one that begins with a hyphen as %[1]s=VALUE", args[i-1])
 		}
 	}
-	return regexp.MustCompile(`://.*@|password=\S+`).ReplaceAllString(message, "...")
+	return regexp.MustCompile(`://.*@|password=\S+`).ReplaceAllStringFunc(message, func(found string) string {
+		if found == "://user:password@" { // Our own example.
+			return found
+		}
+		return "..."
+	})
 }
