@@ -14,6 +14,26 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
+func TestAuthoritiesInUTF16AreRead(t *testing.T) {
+	dir := t.TempDir()
+	text, err := exec.Command(testrig.Tool(t, "openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+		"-subj", "/CN=ca", "-keyout", filepath.Join(dir, "key")).Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	wide := []byte{0xFF, 0xFE} // As PowerShell saves it.
+	for _, ascii := range text {
+		wide = append(wide, ascii, 0)
+	}
+	files := Client{CA: filepath.Join(dir, "ca.pem")}
+	if err := os.WriteFile(files.CA, wide, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := files.Config(nil); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestARenewalIsTakenUpAndHalfOfOneIsNot(t *testing.T) {
 	dir := t.TempDir()
 	in := func(name string) string { return filepath.Join(dir, name) }

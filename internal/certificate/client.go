@@ -5,9 +5,10 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"os"
 
 	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 // Client names the PEM files with which Rollcall calls a server. Each is optional.
@@ -26,7 +27,7 @@ func (c Client) Config(base *tls.Config) (*tls.Config, error) {
 		config = base.Clone()
 	}
 	if c.CA != "" {
-		text, err := os.ReadFile(c.CA)
+		text, err := textfile.Read(c.CA)
 		if err != nil {
 			return nil, err
 		}
