@@ -256,8 +256,10 @@ func (c *Comparison) compareUsage(ctx context.Context, name string, days span) e
 
 func (c *Comparison) compareDailyLaunches(ctx context.Context, whole span) error {
 	rows, err := c.ask(ctx, "appv/usage", whole, "by=day")
-	for day, row := range rows {
-		c.check("App-V launches by day", row.Day, row.Launches, c.truth.Usage(day, day).Launches)
+	for day := range c.truth.Days() {
+		date := c.truth.Date(day)
+		got := find(rows, func(r api.Row) bool { return r.Day == date })
+		c.check("App-V launches by day", date, got.Launches, c.truth.Usage(day, day).Launches)
 	}
 	return err
 }
