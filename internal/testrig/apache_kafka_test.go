@@ -26,7 +26,8 @@ func isListening(addr string) bool {
 	return err == nil
 }
 
-func TestApacheKafkaKeepsRecordsThroughStopAndKill(t *testing.T) {
+// An orderly stop is left to apptest, as each start of a Java machine is slow.
+func TestApacheKafkaKeepsRecordsThroughAKill(t *testing.T) {
 	broker := testrig.ApacheKafka(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer cancel()
@@ -37,19 +38,14 @@ func TestApacheKafkaKeepsRecordsThroughStopAndKill(t *testing.T) {
 	_, err = kadm.NewClient(client).CreateTopic(ctx, 1, -1, nil, "t")
 	must(t, err)
 
-	for _, end := range []func(){func() { must(t, broker.Stop()) }, broker.Kill} {
-		must(t, client.ProduceSync(ctx, kgo.StringRecord("a")).FirstErr())
-		end()
-		if isListening(broker.Addr()) {
-			t.Fatal("the broker still listens")
-		}
-		began := time.Now()
-		must(t, broker.Restart(ctx))
-		t.Log("restarted in", time.Since(began))
+	must(t, client.ProduceSync(ctx, kgo.StringRecord("a")).FirstErr())
+	broker.Kill()
+	if isListening(broker.Addr()) {
+		t.Fatal("the broker still listens")
 	}
+	must(t, broker.Restart(ctx))
 	client.AddConsumeTopics("t")
-	for read := 0; read < 2; {
-		read += client.PollFetches(ctx).NumRecords()
+	for client.PollFetches(ctx).NumRecords() == 0 {
 		must(t, ctx.Err())
 	}
 }
