@@ -109,7 +109,10 @@ func (s *Server) checkPassword(credential []byte) (*account.Caller, *refusal) {
 	login := &s.cfg.AppV
 	user, password, _ := strings.Cut(string(credential), ":")
 	name, err := account.Parse(user)
-	if err != nil || !login.Home.Has(name) {
+	if err != nil {
+		return nil, loginFailed(directory.ErrWrongPassword.Error())
+	}
+	if !login.Home.Has(name) {
 		return nil, loginFailed("a password is taken only for an account of " + login.Home.Realm)
 	}
 	switch err := login.Directory.CheckPassword(context.Background(), name.Local(), password); {
