@@ -35,7 +35,7 @@ type Event struct {
 	Outcome   string
 }
 
-func (b *builder) addEvent(app *App, event *record.Event) {
+func (b *builder) addEvent(app *App, client *codes, event *record.Event) {
 	row := Event{
 		Of: app, Event: event, Day: b.eventDay(app), ErrorCode: event.ErrorCode,
 		Outcome: outcome(app.App, event), Release: cmp.Or(event.NextVersion, app.App.NextVersion),
@@ -51,7 +51,7 @@ func (b *builder) addEvent(app *App, event *record.Event) {
 		row.ErrorCode &= 1<<(32-flagBits) - 1
 	}
 	b.Events = append(b.Events, row)
-	b.countEvent(&row)
+	b.countEvent(&row, client)
 }
 
 func (b *builder) eventDay(app *App) day.Day {

@@ -55,15 +55,16 @@ func (b *builder) addOmaha(m *Message) {
 		id, row := m.apps[i], &apps[i]
 		*row = App{Message: m, Request: req, App: app, Day: today, MachineID: id.machine}
 		b.describe(row, id.app)
+		client := b.encode(&row.Values)
 		for _, event := range app.Events {
-			b.addEvent(row, event)
+			b.addEvent(row, &client, event)
 		}
 		if app.Continued {
 			continue
 		}
 		b.Apps = append(b.Apps, row)
 		if app.UpdateCheck != nil {
-			b.countCheck(row)
+			b.countCheck(row, &client)
 		}
 		switch {
 		case id.machine != "":
@@ -71,7 +72,7 @@ func (b *builder) addOmaha(m *Message) {
 			b.addMachineDay(row)
 		case app.Ping != nil:
 			row.Presence = b.presence(m, app.Ping, today, id.freshness)
-			b.countPing(row)
+			b.countPing(row, &client)
 		}
 	}
 }

@@ -76,11 +76,9 @@ type builder struct {
 	Tables
 	rules   Rules
 	history *seen.History
+	counters
 
 	machineDays map[machineDay]int // index in MachineDays
-	pingCounts  map[PingKey]int
-	eventCounts map[EventKey]int
-	checkCounts map[CheckKey]int
 	weeks       map[day.Day]string
 }
 
@@ -89,8 +87,7 @@ func Build(messages []Message, history *seen.History, receipts map[uint64]uint64
 	b := builder{
 		Tables: Tables{Receipts: map[uint64]uint64{}, FirstDay: day.Max},
 		rules:  rules, history: history,
-		machineDays: map[machineDay]int{}, pingCounts: map[PingKey]int{},
-		eventCounts: map[EventKey]int{}, checkCounts: map[CheckKey]int{}, weeks: map[day.Day]string{},
+		machineDays: map[machineDay]int{}, weeks: map[day.Day]string{},
 	}
 	for i := range messages {
 		m := &messages[i]

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,10 +18,13 @@ type block struct {
 	columns []column
 }
 
-// column builds its slice only when it is sent, so that an insert holds one at a time.
+// chunkRows is how many rows go through all columns at once, while they are in the CPU's cache.
+const chunkRows = 256
+
 type column struct {
-	name   string
-	values func() any
+	name string
+	// values returns a slice for those rows, which is valid until the next call.
+	values func(from, to int) any
 }
 
 // table is a block that is being described.
@@ -35,10 +39,11 @@ func newTable[R any](name string, source []R) table[R] {
 
 // add gives t a column. V is the Go type that clickhouse-go takes for the column's type.
 func add[R, V any](t table[R], name string, get func(*R) V) {
-	t.columns = append(t.columns, column{name, func() any {
-		values := make([]V, len(t.source))
-		for i := range t.source {
-			values[i] = get(&t.source[i])
+	var values []V
+	t.columns = append(t.columns, column{name, func(from, to int) any {
+		values = slices.Grow(values[:0], to-from)[:to-from]
+		for i := range values {
+			values[i] = get(&t.source[from+i])
 		}
 		return values
 	}})
@@ -65,9 +70,11 @@ func insert(ctx context.Context, conn driver.Conn, b *block, t terms) error {
 	if err != nil {
 		return fmt.Errorf("insert into %s: %w", b.table, err)
 	}
-	for i, c := range b.columns {
-		if err := batch.Column(i).Append(c.values()); err != nil {
-			return fmt.Errorf("insert into %s: column %s: %w", b.table, c.name, err)
+	for from := 0; from < b.rows; from += chunkRows {
+		for i, c := range b.columns {
+			if err := batch.Column(i).Append(c.values(from, min(from+chunkRows, b.rows))); err != nil {
+				return fmt.Errorf("insert into %s: column %s: %w", b.table, c.name, err)
+			}
 		}
 	}
 	if err := batch.Send(); err != nil {
