@@ -22,7 +22,7 @@ import (
 const (
 	megabyte = 1e6
 	// largeBodyBound is four times the default of --max-body-memory.
-	largeBodyBound  = 4 * (256 << 20) / megabyte
+	largeBodyBound  = 4 * (128 << 20) / megabyte
 	reportsAtOnce   = 16
 	wavesOfReports  = 2
 	bytesPerLaunch  = 600 // a first guess, which is too high

@@ -150,7 +150,7 @@ func (u usage) total() (total time.Duration) {
 	return total
 }
 
-// metric adds up the named metrics. Unlike the API, it costs ClickHouse nothing.
+// metric adds up the named metrics. Unlike the API, it costs ClickHouse only a few queries a minute, as any scraper does.
 func (s *server) metric(ctx context.Context, names ...string) (sum int64, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.metrics, nil)
 	if err != nil {

@@ -33,7 +33,9 @@ func TestOrder(t *testing.T) {
 
 func TestQuadsOrderLikeTheirNumbers(t *testing.T) {
 	quad := rapid.SliceOfN(rapid.IntRange(0, 120), 4, 4)
-	spell := func(numbers []int) string { return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ".") }
+	spell := func(numbers []int) string {
+		return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ".")
+	}
 	rapid.Check(t, func(t *rapid.T) {
 		a, b, n := quad.Draw(t, "a"), quad.Draw(t, "b"), rapid.IntRange(0, 4).Draw(t, "n")
 		if got := Compare(spell(a), spell(b)); got != slices.Compare(a, b) {
