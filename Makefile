@@ -21,11 +21,11 @@ build:
 
 # The tests fetch their engines on first use. They are never cached, as Go
 # cannot see what the binary that some of them build depends on.
-# Those of deploy/test check files, and would only compile longer with the race detector.
+# `make lint` does the vetting. Those of deploy/test check files, and would only compile longer with the race detector.
 test: $(FETCHED_HELM)
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs cgo and a C compiler."
 	@export GORACE="atexit_sleep_ms=0 $$GORACE" PATH="$$PATH:$(HELM_DIR)"; \
-	$(call in_each_module,go test $$([ $$module = deploy/test ] || echo $(RACE)) -count=1 $(TESTFLAGS) ./...)
+	$(call in_each_module,go test $$([ $$module = deploy/test ] || echo $(RACE)) -vet=off -count=1 $(TESTFLAGS) ./...)
 
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)

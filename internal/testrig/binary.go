@@ -20,7 +20,7 @@ var buildBinary = sync.OnceValues(func() (string, error) {
 // Build builds rollcall from this checkout into dir, with the race detector if the caller has it.
 func Build(ctx context.Context, dir string) (string, error) {
 	binary := filepath.Join(dir, "rollcall")
-	args := []string{"build", "-buildvcs=false", "-o", binary}
+	args := []string{"build", "-buildvcs=false", "-ldflags=-w", "-o", binary}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}
