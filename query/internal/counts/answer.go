@@ -52,13 +52,13 @@ func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	if !r.Subject.distinct {
 		most = max(most, fewRows)
 	}
-	rows, err := rd.fetch(ctx, r, r.sql(facts, false, most+1))
+	rows, err := rd.fetch(ctx, r, facts, false, most+1)
 	switch ranking := rank(rows); {
 	case err != nil || len(rows) <= most && len(ranking) <= r.Limit:
 	case len(rows) <= most && !r.Subject.distinct:
 		rows = mergeRest(rows, ranking[r.Limit:])
 	default:
-		rows, err = rd.fetch(ctx, r, r.sql(facts, true, maxRows+1))
+		rows, err = rd.fetch(ctx, r, facts, true, maxRows+1)
 	}
 	if err != nil {
 		return nil, err
@@ -73,18 +73,40 @@ func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	return &Answer{Rows: rows, Partial: r.Start() < first}, err
 }
 
-func (rd *Reader) fetch(ctx context.Context, r *Request, query string) ([]Row, error) {
+// fetch returns the rows by day, the largest first, and the one that stands for the rest last.
+func (rd *Reader) fetch(ctx context.Context, r *Request, facts string, merging bool, most int) ([]Row, error) {
 	var rows []Row
 	err := rd.Select(ctx, func(result driver.Rows) error {
 		var (
-			row     Row
+			row     = Row{Day: r.To, Key: make([]string, len(r.By)), Measures: make([]int64, len(r.Subject.Measures))}
 			unixDay int64
+			into    []any
 		)
-		err := result.Scan(&unixDay, &row.Key, &row.Measures)
-		row.Day, row.Other = day.FromUnix(unixDay), len(row.Key) < len(r.By)
+		for i := range row.Measures {
+			into = append(into, &row.Measures[i])
+		}
+		for i := range row.Key {
+			into = append(into, &row.Key[i])
+		}
+		if merging {
+			into = append(into, &row.Other)
+		}
+		if r.Window > 0 {
+			into = append(into, &unixDay)
+		}
+		err := result.Scan(into...)
+		if r.Window > 0 {
+			row.Day = day.FromUnix(unixDay)
+		}
+		if row.Other {
+			row.Key = nil
+		}
 		rows = append(rows, row)
 		return err
-	}, query, r.Args()...)
+	}, r.sql(facts, merging, most), r.Args()...)
+	slices.SortFunc(rows, func(a, b Row) int {
+		return cmp.Or(cmp.Compare(a.Day, b.Day), len(b.Key)-len(a.Key), cmp.Compare(b.Measures[0], a.Measures[0]), slices.Compare(a.Key, b.Key))
+	})
 	return rows, err
 }
 

@@ -52,6 +52,9 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 		"max_execution_time": int(rd.Timeout/time.Second) + 1,
 		// The SQL counts on these, whatever the user's profile says.
 		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0, "timeout_overflow_mode": "throw",
+		// These took a third of the time of a page's queries, which go by the primary key and are seldom repeated.
+		"optimize_move_to_prewhere": 0, "use_statistics": 0, "optimize_use_projections": 0, "use_query_condition_cache": 0,
+		"collect_hash_table_stats_during_aggregation": 0, "compile_expressions": 0, "compile_aggregate_expressions": 0, "compile_sort_description": 0,
 	}))
 	return database.Select(ctx, conn, scan, query, args...)
 }

@@ -63,40 +63,55 @@ func (r *Request) Where(dimensions ...string) string {
 // previous is L, the day of the client's previous ping.
 const previous = "toInt32(day) - gap"
 
-// counted is a FROM clause that yields each fact once for every range in which it counts,
-// with the last day of that range as range_end.
+// counted is the FROM and WHERE that yield each fact once for every range in which it counts.
+// With a window, the last day of that range is range_end.
 func (r *Request) counted(facts string) string {
 	if r.Window == 0 {
-		return fmt.Sprintf(`FROM (SELECT *, toInt64(toInt32({to:Date})) AS range_end FROM (%s) WHERE %s < toInt32({from:Date}) AND %s)`,
-			facts, previous, r.Where())
+		return fmt.Sprintf(`FROM (%s) WHERE %s < toInt32({from:Date}) AND %s`, facts, previous, r.Where())
 	}
 	// A window that ends on E holds the day if E < day + window, and starts after L if E >= L + window.
-	return fmt.Sprintf(`FROM (SELECT *, range_end FROM (SELECT * FROM (%s) WHERE %s) ARRAY JOIN range(
+	return fmt.Sprintf(`FROM (%s) ARRAY JOIN range(
 		toInt64(greatest(toInt32(day), %s + {window:Int32}, toInt32({from:Date}))),
-		toInt64(least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1))) AS range_end)`,
-		facts, r.Where(), previous)
+		toInt64(least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1))) AS range_end WHERE %s`,
+		facts, previous, r.Where())
 }
 
-// sql selects range_end, the key and the measures. With merging, the keys past the limit
-// become one empty key, in SQL, since distinct users cannot be added up afterwards.
+// sql selects the measures, the key, with merging whether it is past the limit, and with a window range_end.
+// Merging is done in SQL since distinct users cannot be added up afterwards.
+//
+// On all but large tables, planning a query takes longer than running it. So it is flat, and leaves the order to Go.
 func (r *Request) sql(facts string, merging bool, maxRows int) string {
 	from := r.counted(facts)
-	keys := make([]string, len(r.By))
-	for i, d := range r.By {
-		keys[i] = "toString(" + d.Name + ")"
-	}
-	key := "CAST([" + strings.Join(keys, ", ") + "], 'Array(String)')"
-	if merging {
-		key = fmt.Sprintf("if(%[1]s IN (SELECT %[1]s AS top %[2]s GROUP BY top ORDER BY %[3]s DESC, top LIMIT {limit:UInt32}), %[1]s, [])",
-			key, from, r.Subject.Measures[0].sql)
-	}
-	measures := make([]string, len(r.Subject.Measures))
+	var columns, nonZero, keys, groups []string
 	for i, m := range r.Subject.Measures {
-		measures[i] = "toInt64(" + m.sql + ")"
+		columns, nonZero = append(columns, fmt.Sprintf("toInt64(%s) AS measure%d", m.sql, i)), append(nonZero, fmt.Sprintf("measure%d != 0", i))
 	}
-	return fmt.Sprintf(`
-		SELECT range_end, key, [%[2]s] AS measures FROM (SELECT *, %[1]s AS key %[3]s)
-		GROUP BY range_end, key HAVING arrayExists(n -> n != 0, measures)
-		ORDER BY range_end, empty(key), measures[1] DESC, key LIMIT %[4]d`,
-		key, strings.Join(measures, ", "), from, maxRows)
+	for _, d := range r.By {
+		keys = append(keys, "toString("+d.Name+")")
+	}
+	for i, key := range keys {
+		if merging {
+			key = "if(is_other, '', " + key + ")"
+		}
+		columns, groups = append(columns, fmt.Sprintf("%s AS key%d", key, i)), append(groups, fmt.Sprint("key", i))
+	}
+	if merging {
+		key := "CAST([" + strings.Join(keys, ", ") + "], 'Array(String)')"
+		all := "*"
+		if r.Window > 0 {
+			all = "*, range_end"
+		}
+		from = fmt.Sprintf(`FROM (SELECT %[4]s,
+			toBool(%[1]s NOT IN (SELECT %[1]s AS top %[2]s GROUP BY top ORDER BY %[3]s DESC, top LIMIT {limit:UInt32})) AS is_other %[2]s)`,
+			key, from, r.Subject.Measures[0].sql, all)
+		columns, groups = append(columns, "is_other"), append(groups, "is_other")
+	}
+	if r.Window > 0 {
+		columns, groups = append(columns, "range_end"), append(groups, "range_end")
+	}
+	query := "SELECT " + strings.Join(columns, ", ") + " " + from
+	if len(groups) == 0 {
+		return query
+	}
+	return fmt.Sprintf("%s GROUP BY %s HAVING %s LIMIT %d", query, strings.Join(groups, ", "), strings.Join(nonZero, " OR "), maxRows)
 }
