@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync"
 	"testing"
 	"time"
 )
@@ -64,15 +65,18 @@ func TestATrickleEndsEarlyAndASlowLinkDoesNot(t *testing.T) {
 	body := padded(reportBody, 30_000)
 	idle, trickle, slow := r.dial(), r.dial().send("POST / HTTP/1.1\r\nX: "), r.dial().send(head("POST", reportPath, sized(len(body))))
 	r.expect(idle.send(wholePing).reply(), 200)
+	var trickling sync.WaitGroup
+	trickling.Go(func() {
+		for _, err := io.WriteString(trickle, "x"); err == nil; _, err = io.WriteString(trickle, "x") {
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
 	for ; len(body) > 0; body = body[1000:] {
 		slow.send(body[:1000])
-		if time.Since(began) < timeout/8 {
-			trickle.send("x")
-		}
 		time.Sleep(100 * time.Millisecond)
 	}
 	r.expect(slow.reply(), 200)
-	r.expect(trickle.reply(), 408)
+	trickling.Wait() // until the server closes it
 	if took := time.Since(began); took > timeout*3/4 {
 		t.Errorf("the trickle lasted %s", took)
 	}

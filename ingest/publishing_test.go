@@ -12,7 +12,6 @@ import (
 	"github.com/jcmturner/gokrb5/v8/iana/etypeID"
 	"github.com/jcmturner/gokrb5/v8/keytab"
 
-	"github.com/rollcall-telemetry/rollcall/internal/catalog"
 	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
 )
 
@@ -25,19 +24,6 @@ appv:
       url: https://content.example.com/appv/LedgerPro.appv
       os: [{arch: x64}]
 `
-
-func publishing(t *testing.T, text string) func(*Config) {
-	return func(cfg *Config) {
-		path := filepath.Join(t.TempDir(), "catalog.yaml")
-		err := os.WriteFile(path, []byte(text), 0o600)
-		if err == nil {
-			cfg.Catalog, err = catalog.Open(path, cfg.Log, cfg.Metrics)
-		}
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-}
 
 // kerberosOnly has a keytab for which nobody has a ticket.
 func kerberosOnly(t *testing.T) func(*Config) {
@@ -55,7 +41,7 @@ func kerberosOnly(t *testing.T) func(*Config) {
 }
 
 func TestGetPackageWithNoLogin(t *testing.T) {
-	r := startRig(t, publishing(t, openPackages))
+	r := startRig(t, withCatalog(t, openPackages))
 	for _, path := range []string{"/", "/appv/publishing", "/AppV/Publishing/"} {
 		got := r.get(path + "?clientversion=5.1.0.0&ClientOS=WindowsClient_10.0_x64")
 		r.expect(got, 200, `<Publishing Protocol="2.0"><Packages><Package PackageId="3f6a1c52-8d0e-4b77-9a41-5c2e7b90d113"`)
@@ -77,7 +63,7 @@ func TestPublishingNeverFailsWithAnEmptyList(t *testing.T) {
 		t.Run(want, func(t *testing.T) {
 			r := startRig(t, func(cfg *Config) {
 				if text != "" {
-					publishing(t, text)(cfg)
+					withCatalog(t, text)(cfg)
 				}
 			})
 			r.expect(r.get("/"), 503, want)
@@ -87,7 +73,7 @@ func TestPublishingNeverFailsWithAnEmptyList(t *testing.T) {
 
 func TestABadCredentialGetsAChallengeAndNoList(t *testing.T) {
 	// With no Directory, a password that was looked at would end the test.
-	r := startRig(t, publishing(t, openPackages), kerberosOnly(t), func(cfg *Config) { cfg.AppV.Basic = true })
+	r := startRig(t, withCatalog(t, openPackages), kerberosOnly(t), func(cfg *Config) { cfg.AppV.Basic = true })
 	encode := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
 	for credential, want := range map[string]string{
 		"": "log in", "Bearer abcd": "log in", "Negotiate": "well-formed", "Negotiate !": "base64",

@@ -28,7 +28,7 @@ type refusal struct {
 var (
 	unknownPath = refusal{fasthttp.StatusNotFound, "unknown_path",
 		"unknown path: Omaha requests go to /service/update2 or /v1/update/, and App-V reports to /appv/report"}
-	timedOut    = refusal{fasthttp.StatusRequestTimeout, "timeout", "the request did not arrive within --read-timeout"}
+	timedOut    = refusal{fasthttp.StatusRequestTimeout, "timeout", "the request stalled, or did not arrive within --read-timeout"}
 	truncated   = refusal{fasthttp.StatusBadRequest, "truncated", "the body broke off before its end"}
 	badHTTP     = refusal{fasthttp.StatusBadRequest, "bad_http", "the request is not valid HTTP"}
 	overloaded  = refusal{fasthttp.StatusServiceUnavailable, "overloaded", "too many large bodies at once; see --max-body-memory"}

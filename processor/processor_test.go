@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
@@ -90,8 +91,13 @@ func TestRecordsThatKafkaDeletedBlockNothing(t *testing.T) {
 	expired.AddOffset(s.cfg.Kafka.Topic, 0, 2, -1)
 	_, err := s.admin.DeleteRecords(t.Context(), expired)
 	s.must(err)
-	s.must(s.byHand().step(t.Context()))
+	w := s.byHand()
+	s.halfStore(w)
+	s.must(w.step(t.Context()))
 	s.expect(1)
+	if lost := testutil.ToFloat64(w.metrics.lost); lost != 2 {
+		t.Errorf("%v records are counted as lost, want 2", lost)
+	}
 }
 
 func TestPoisonBlocksNothing(t *testing.T) {

@@ -49,6 +49,7 @@ type worker struct {
 	intent           intent  // the last one, which may be unfinished
 	index            *seen.Index
 	indexed          int64 // the offset up to which index has every id
+	lossReported     int64 // the offset up to which lost records are counted, so that a retry adds none
 	trimmed, expired time.Time
 }
 
@@ -139,7 +140,8 @@ func (w *worker) comesNext(in intent) bool {
 }
 
 func (w *worker) reportGap(messages []rows.Message, end int64) {
-	if lost := end - w.progress.Next - int64(len(messages)); lost > 0 {
+	if lost := end - w.progress.Next - int64(len(messages)); lost > 0 && w.progress.Next >= w.lossReported {
+		w.lossReported = end
 		w.metrics.lost.Add(float64(lost))
 		w.log.Error().Int64("records", lost).Int64("from_offset", w.progress.Next).
 			Msg("Kafka has deleted records that this database does not have")

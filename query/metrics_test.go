@@ -54,7 +54,12 @@ func TestMetricsOfAppsIgnoreAFlood(t *testing.T) {
 	ctx, stop := context.WithTimeout(t.Context(), 3*time.Minute)
 	stopped := make(chan error)
 	go func() { stopped <- role.Run(ctx) }()
-	defer func() { stop(); <-stopped }()
+	defer func() {
+		stop()
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
+	}()
 	expect := func(now, taken time.Time, want map[string]float64) {
 		t.Helper()
 		if _, err := p.API.Settled(ctx); err != nil {

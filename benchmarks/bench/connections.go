@@ -4,27 +4,21 @@ package main
 
 import (
 	"context"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 func measureConnections(ctx context.Context, t *trial) error {
-	pair := filepath.Join(t.rig.Dir, "tls.pem")
+	files, filesErr := testrig.IssueCertificates(t.rig.Dir)
+	pair := files.Server
 	broker, err := t.rig.Kafka(ctx)
-	if err := errors.Join(err, writeCertificate(pair)); err != nil {
+	if err := errors.Join(err, filesErr); err != nil {
 		return err
 	}
 	plainFloor, plainFloorErr := t.startFloor(ctx)
@@ -57,17 +51,4 @@ func measureConnections(ctx context.Context, t *trial) error {
 		}
 	}
 	return t.checkAll(ctx, plain, secure)
-}
-
-// writeCertificate puts a self-signed certificate and its key in one file.
-func writeCertificate(path string) error {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return err
-	}
-	template := &x509.Certificate{DNSNames: []string{"localhost"}, NotBefore: time.Now(), NotAfter: time.Now().AddDate(1, 0, 0)}
-	certificate, certificateErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	private, privateErr := x509.MarshalPKCS8PrivateKey(key)
-	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...)
-	return errors.Join(certificateErr, privateErr, os.WriteFile(path, text, 0o600))
 }

@@ -149,7 +149,7 @@ func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
 			}
 			answered[i] = append(answered[i], time.Since(began).Seconds()*1000)
 			up.owed.Fresh++
-			// The metrics count a request at its first record. Only the API knows when the last is in.
+			// The API shows nothing pending once the report's last record is stored.
 			_, storedErr := readCounted(ctx, up.console)
 			_, quietErr = up.awaitQuiet(ctx)
 			after, afterErr := up.cpu()

@@ -62,12 +62,6 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 	if err != nil || len(cores) < 2 {
 		return cmp.Or(err, errOneCore)
 	}
-	// ROLLCALL_KAFKA, say, would send the load to a real cluster.
-	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ROLLCALL_") && name != "ROLLCALL_ENGINE" {
-			_ = os.Unsetenv(name) // It fails only for a bad name.
-		}
-	}
 	sides, err := prepare(ctx, r, opts)
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ func TestMain(m *testing.M) { testrig.Main(m) }
 func TestAClusterMatchesTheTruth(t *testing.T) {
 	testrig.Library(t)
 	testrig.Tool(t, "java")
+	testrig.Tool(t, "mvn")
 	r := rig.New(t.TempDir())
 	defer func() {
 		if err := r.Close(); err != nil {

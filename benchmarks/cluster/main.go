@@ -9,7 +9,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/compare"
@@ -40,7 +39,9 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 	ctx, cancel := context.WithTimeout(ctx, maxRun)
 	defer cancel()
 	began := time.Now()
-	config.Zone = noonZone(began)
+	if config.Zone, err = rig.NoonZone(); err != nil {
+		return err
+	}
 	config.Start, config.Concurrency = began.In(config.Zone).AddDate(0, 0, 1-config.Days), 64
 	s := &site{Rig: r, zone: config.Zone}
 	defer func() {
@@ -69,15 +70,4 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 		}
 	}
 	return errors.Join(s.checkShards(ctx), s.checkSecrets())
-}
-
-// noonZone is one in which the day will not end during the run.
-func noonZone(now time.Time) *time.Location {
-	// Etc/GMT+3 is three hours behind.
-	zone, err := time.LoadLocation(fmt.Sprintf("Etc/GMT%+d", now.UTC().Hour()-12))
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "counting in UTC, so do not run this near midnight:", err)
-		return time.UTC
-	}
-	return zone
 }

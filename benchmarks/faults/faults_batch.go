@@ -14,7 +14,7 @@ import (
 
 var (
 	// addingTables would show a second insert as a wrong count.
-	addingTables = []string{"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts"}
+	addingTables = []string{"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts", "omaha_check_counts"}
 	batchTables  = slices.Concat(addingTables, addingTables, []string{"seen", "omaha_machine_days", "appv_launches", "progress"})
 )
 

@@ -12,7 +12,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -53,10 +52,6 @@ func newLauncher(ctx context.Context, r *rig.Rig, zone *time.Location) (*launche
 
 func (l *launcher) launch(command string, args ...string) (*process, error) {
 	cmd := exec.Command(l.binary, append([]string{command, "--day-zone", l.zone.String(), "--log-level", "debug"}, args...)...)
-	// A ROLLCALL_CLICKHOUSE in the user's shell must not draw the load to a real server.
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
-		return strings.HasPrefix(variable, "ROLLCALL_") && !strings.HasPrefix(variable, "ROLLCALL_ENGINE=")
-	})
 	started, err := l.rig.Start(cmd)
 	if err != nil {
 		return nil, err

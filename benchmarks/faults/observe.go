@@ -96,6 +96,11 @@ func (o *observation) readRows(ctx context.Context, db driver.Conn) error {
 			FROM appv_launches FINAL`),
 		db.QueryRow(ctx, `SELECT toInt64(sum(count)) FROM refusals WHERE reason = 'undecodable'`).Scan(&o.setAside),
 	)
+	var checks int64 // Each request has one app, with an update check.
+	err = errors.Join(err, db.QueryRow(ctx, `SELECT toInt64(sum(count)) FROM omaha_check_counts`).Scan(&checks))
+	if err == nil && checks != int64(len(apps)) {
+		err = fmt.Errorf("%s: %d update checks for %d rows", wrongCounts, checks, len(apps))
+	}
 	o.apps, o.events, o.launches = map[string]int{}, map[string][]event{}, map[string][]int64{}
 	for _, row := range apps {
 		o.apps[row.Marker]++

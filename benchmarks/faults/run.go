@@ -57,7 +57,7 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 	if err != nil {
 		return nil, err
 	}
-	zone, err := time.LoadLocation(fmt.Sprintf("Etc/GMT%+d", time.Now().UTC().Hour()-12))
+	zone, err := rig.NoonZone()
 	if err != nil {
 		return nil, err
 	}

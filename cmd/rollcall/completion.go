@@ -37,7 +37,7 @@ type completeCommand struct {
 	Words []string `arg:"" optional:""`
 }
 
-func (c *completeCommand) Run(parsed *kong.Context) error {
+func (c *completeCommand) Run(parsed *kong.Context) error { //nolint:unparam // Kong requires an error.
 	if len(c.Words) == 0 {
 		return nil
 	}

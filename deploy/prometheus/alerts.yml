@@ -49,7 +49,7 @@ groups:
 
       - alert: RollcallManyRefusals
         expr: |
-          sum by (job, reason) (increase(rollcall_ingest_refused_requests_total{reason!~"spool_full|spool_error|overloaded|too_many_connections|shed|unknown_path"}[15m])) > 20
+          sum by (job, reason) (increase(rollcall_ingest_refused_requests_total{reason!~"spool_full|spool_error|overloaded|too_many_connections|shed|unknown_path|login_required"}[15m])) > 20
           > on (job) group_left
           0.05 * sum by (job) (increase(rollcall_ingest_accepted_requests_total[15m]))
         for: 15m

@@ -107,7 +107,7 @@ func (r *release) start(t *testing.T, role string, hosts map[string]string) pod 
 		}
 		p.mounts[mount.MountPath] = project(t, files)
 	}
-	p.container.start()
+	p.start()
 	return p
 }
 

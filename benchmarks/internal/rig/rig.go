@@ -11,7 +11,9 @@ import (
 	"os/signal"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -63,6 +65,12 @@ func runAndCleanUp(run func(context.Context, *Rig) error) error {
 
 // New returns a rig that works in dir.
 func New(dir string) *Rig {
+	// ROLLCALL_KAFKA in the user's shell, say, would draw the load to a real cluster.
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ROLLCALL_") && name != "ROLLCALL_ENGINE" {
+			_ = os.Unsetenv(name) // It fails only for a bad name.
+		}
+	}
 	return &Rig{Dir: dir, Log: zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, NoColor: true}).With().Timestamp().Logger()}
 }
 
@@ -131,4 +139,9 @@ func (r *Rig) Start(cmd *exec.Cmd) (*testrig.Process, error) {
 // KafkaFlags point a role at the embedded broker.
 func KafkaFlags(broker *engine.Kafka) []string {
 	return []string{"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password()}
+}
+
+// NoonZone returns one in which it is about noon, so that the day will not end during a run.
+func NoonZone() (*time.Location, error) {
+	return time.LoadLocation(fmt.Sprintf("Etc/GMT%+d", time.Now().UTC().Hour()-12)) // Etc/GMT+3 is three hours behind.
 }

@@ -132,7 +132,7 @@ func TestARolloutTakesExactlyItsShareOfBuckets(t *testing.T) {
 
 // These were worked out with Python's xxhash. If they change, rollouts under way change their clients.
 func TestPlacesNeverChange(t *testing.T) {
-	if got := fmt.Sprint(shuffle("{A}", "2.0")[:8], bucketOfID("{Machine-1}")); got != "[96 78 65 72 0 79 99 45] 41" {
+	if got := fmt.Sprintf("%d %d", shuffle("{A}", "2.0")[:8], bucketOfID("{Machine-1}")); got != "[96 78 65 72 0 79 99 45] 41" {
 		t.Errorf("got %s", got)
 	}
 }

@@ -53,7 +53,7 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"[https://dl.example.com/]", "'https://dl.example.com/setup.exe?sig=abc'", "line 6: clients add the package's name"},
 		{"setup.exe", "'setup#1.exe'", "line 8: name is"},
 		{good, good + strings.Replace(good, "id: a", "id: '{A}'", 1), "line 11: the app {A} is already on line 1"},
-		{good, good + good[strings.Index(good, "    - version"):], "line 11: version 1.0 is already on line 4"},
+		{good, good + strings.Split(good, "releases:\n")[1], "line 11: version 1.0 is already on line 4"},
 	} {
 		_, doc := read(strings.Replace(good, c.old, c.changed, 1))
 		if doc.Err() == nil {
@@ -75,7 +75,7 @@ func TestALimitOutOfPlaceIsNeverIgnored(t *testing.T) {
 			sections = append(sections, fmt.Sprintf(place, limit))
 		}
 	}
-	for _, synonym := range strings.Fields("percentage rollout_percent enabled track os architecture min_os_version minOsVersion min_memory_gb") {
+	for synonym := range strings.FieldsSeq("percentage rollout_percent enabled track os architecture min_os_version minOsVersion min_memory_gb") {
 		sections = append(sections, "- {id: a, releases: {version: 1, FILES, "+synonym+": 1}}")
 	}
 	for _, section := range append(sections, "- {id: a, cohorts: {id: trial, rollout: 5}}") {
@@ -83,7 +83,7 @@ func TestALimitOutOfPlaceIsNeverIgnored(t *testing.T) {
 			t.Errorf("%s is accepted", section)
 		}
 	}
-	for _, note := range strings.Fields("notes owner description changelog published_at cost archive x-rollout") {
+	for note := range strings.FieldsSeq("notes owner description changelog published_at cost archive x-rollout") {
 		if _, doc := read("- {id: a, releases: {version: 1, FILES, " + note + ": 1}}"); doc.Err() != nil {
 			t.Error(doc.Err())
 		}
