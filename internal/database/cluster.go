@@ -107,12 +107,12 @@ func (c *Cluster) Close() (err error) {
 }
 
 // define runs DDL, as written for one server, on every replica. It may stop halfway, so the statement must be safe to repeat.
-func (s Shard) define(ctx context.Context, ddl schema.Statement, args ...any) error {
+func (s Shard) define(ctx context.Context, ddl schema.Statement) error {
 	if len(s.Nodes) > 1 {
 		ddl = ddl.Replicated()
 	}
 	for _, node := range s.Nodes {
-		if err := node.Exec(ctx, string(ddl), args...); err != nil {
+		if err := node.Exec(ctx, string(ddl)); err != nil {
 			return node.blame(err)
 		}
 	}

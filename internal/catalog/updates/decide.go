@@ -63,7 +63,8 @@ func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
 		case !version.HasPrefix(r.version, c.app.UpdateCheck.TargetVersionPrefix):
 			reason = cmp.Or(reason, Pinned)
 		case obstacle != "":
-			if reason == "" || reason == Pinned { // What it may not have says less than what it is waiting for.
+			// A release that is beyond its pin, or not yet out, says less than one that it is waiting for.
+			if reason == "" || reason == Pinned || reason == NotStarted {
 				reason = obstacle
 			}
 		default:

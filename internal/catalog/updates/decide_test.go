@@ -164,6 +164,7 @@ func TestStartAndPause(t *testing.T) {
 		expect(t, withReleases(t, "", "2, start: '"+start+"'"), at("1"), want)
 	}
 	expect(t, withReleases(t, "", "2, paused: true"), at("1"), "noupdate paused")
+	expect(t, withReleases(t, "", "2, paused: true", "3, start: 2027-01-01"), at("1"), "noupdate paused")
 	expect(t, withReleases(t, "", "2, rollout: 0"), at("1"), "noupdate outside_rollout")
 }
 
