@@ -39,7 +39,7 @@ type Row struct {
 
 // Ask answers r.
 func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
-	facts, fromRows, err := rd.facts(ctx, r)
+	facts, err := rd.facts(ctx, r)
 	if err != nil {
 		return nil, err
 	}
@@ -51,14 +51,17 @@ func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	most := min(ranges*r.Limit, maxRows)
 	if !r.Subject.distinct {
 		most = max(most, fewRows)
+		if facts.slow {
+			most = maxRows
+		}
 	}
-	rows, err := rd.fetch(ctx, r, facts, false, most+1)
+	rows, err := rd.fetch(ctx, r, facts.sql, false, most+1)
 	switch ranking := rank(rows); {
 	case err != nil || len(rows) <= most && len(ranking) <= r.Limit:
 	case len(rows) <= most && !r.Subject.distinct:
 		rows = mergeRest(rows, ranking[r.Limit:])
 	default:
-		rows, err = rd.fetch(ctx, r, facts, true, maxRows+1)
+		rows, err = rd.fetch(ctx, r, facts.sql, true, maxRows+1)
 	}
 	if err != nil {
 		return nil, err
@@ -69,7 +72,7 @@ func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	if len(r.By) == 0 {
 		rows = withZeros(rows, r.To-day.Day(ranges-1), r.To, len(r.Subject.Measures))
 	}
-	first, err := rd.FirstDay(ctx, r.Subject, fromRows)
+	first, err := rd.FirstDay(ctx, r.Subject, facts.fromRows)
 	return &Answer{Rows: rows, Partial: r.Start() < first}, err
 }
 

@@ -9,46 +9,6 @@ import (
 
 const firstOmahaDay = `SELECT toInt32(min(first_day)) FROM progress HAVING count() > 0`
 
-// Users counts unique Omaha clients.
-var Users = &Subject{
-	Name:          "omaha-users",
-	Dimensions:    clientDimensions(),
-	Measures:      []Measure{{"rollcall", "sum(rollcall)"}, {"active", "sum(actives)"}, {"new", "sum(news)"}},
-	firstDay:      firstOmahaDay,
-	firstWholeDay: schema.FirstWholeDay("omaha_apps"),
-	facts:         pingFacts, // Reader.facts adds machineFacts.
-}
-
-// pingFacts are the pings of clients with no id, which say themselves when they last came.
-func pingFacts(r *Request) (query string, fromRows bool) {
-	if columns, inSlice, found := aggregateFor(r, nil, nil); found {
-		return fmt.Sprintf(`
-			SELECT day, toInt32(gap) AS gap, %s toInt64(rollcall) AS rollcall, toInt64(active) AS actives, toInt64(new) AS news
-			FROM omaha_ping_counts WHERE %s AND %s`, columns, inSlice, InDays), false
-	}
-	return fmt.Sprintf(`
-		SELECT day, toInt32(if(as_active, active_gap, rollcall_gap)) AS gap, %s
-			toInt64(NOT as_active) AS rollcall, toInt64(as_active) AS actives, toInt64(new AND NOT as_active) AS news
-		FROM omaha_apps ARRAY JOIN [0, 1] AS as_active
-		WHERE %s AND (rollcall_gap > 0 OR active_gap > 0)`, usedColumns(r, nil), InDays), true
-}
-
-// machineFacts work out the gaps of clients that send an id. That comes before any filter but
-// the app's, so that they too fall under the values of their first request in a range.
-func machineFacts(r *Request) string {
-	return fmt.Sprintf(`
-		SELECT day,
-			toInt32(toInt32(day) - lagInFrame(toInt32(day), 1, toInt32(toInt32(day) - %[1]d)) OVER (
-				PARTITION BY app, machine_id, as_active ORDER BY day, precedence DESC
-				ROWS BETWEEN 1 PRECEDING AND CURRENT ROW)) AS gap, %[2]s
-			toInt64(NOT as_active) AS rollcall, toInt64(as_active) AS actives,
-			toInt64(NOT as_active AND (app, machine_id, day) IN (
-				SELECT app, machine_id, min(first_day) AS day FROM omaha_machines
-				WHERE %[3]s GROUP BY app, machine_id HAVING %[4]s)) AS news
-		FROM omaha_machine_days ARRAY JOIN if(active, [0, 1], [0]) AS as_active
-		WHERE %[3]s AND %[4]s`, schema.NoPreviousPing, usedColumns(r, nil), r.Where("app"), InDays)
-}
-
 // rowOnlyEventDimensions are in no aggregate.
 var rowOnlyEventDimensions = []Dimension{
 	{"errorcat", Number}, {"extracode", Number}, {"previous_version", Text}, {"downloader", Text},

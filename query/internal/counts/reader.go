@@ -46,16 +46,13 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 	}
 	ctx, cancel := context.WithTimeout(ctx, rd.Timeout)
 	defer cancel()
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(database.PlanQuickly(clickhouse.Settings{
 		"readonly": 2, "max_memory_usage": rd.MaxMemory,
 		// It holds even if this process dies. The driver moves it to just after ctx's deadline.
 		"max_execution_time": int(rd.Timeout/time.Second) + 1,
 		// The SQL counts on these, whatever the user's profile says.
 		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0, "timeout_overflow_mode": "throw",
-		// These took a third of the time of a page's queries, which go by the primary key and are seldom repeated.
-		"optimize_move_to_prewhere": 0, "use_statistics": 0, "optimize_use_projections": 0, "use_query_condition_cache": 0,
-		"collect_hash_table_stats_during_aggregation": 0, "compile_expressions": 0, "compile_aggregate_expressions": 0, "compile_sort_description": 0,
-	}))
+	})))
 	return database.Select(ctx, conn, scan, query, args...)
 }
 
@@ -73,21 +70,26 @@ func (rd *Reader) FirstDay(ctx context.Context, subject *Subject, fromRows bool)
 	return day.FromUnix(slices.Max(days)), nil
 }
 
-// facts returns the facts of r's subject. Those of clients that send an id take long to plan, so an app with none goes without.
-func (rd *Reader) facts(ctx context.Context, r *Request) (query string, fromRows bool, err error) {
-	query, fromRows = r.Subject.facts(r)
+// factQuery is what a Subject's facts return.
+type factQuery struct {
+	sql      string
+	fromRows bool
+	// slow says that it reads a row for each ping or event, so it is better not run twice.
+	slow bool
+}
+
+// facts returns the facts of r's subject. Those of clients that send an id are costly, so a question that finds none goes without.
+func (rd *Reader) facts(ctx context.Context, r *Request) (factQuery, error) {
+	query, fromRows := r.Subject.facts(r)
 	if r.Subject != Users {
-		return query, fromRows, nil
+		return factQuery{query, fromRows, fromRows}, nil
 	}
-	var apps []string
-	if i := r.filter("app"); i >= 0 {
-		apps = r.Filters[i].Values
-	}
-	found, err := rd.once(ctx, fmt.Sprintf("machines of %q", apps), `SELECT toInt32(1) FROM omaha_machines WHERE `+r.Where("app")+` LIMIT 1`, r.Args()...)
+	found, err := rd.once(ctx, fmt.Sprintf("machines of %q, %d to %d", r.Filters, r.Start(), r.To),
+		`SELECT toInt32(1) FROM omaha_machine_days WHERE `+InDays+` AND `+r.Where()+` LIMIT 1`, r.Args()...)
 	if len(found) > 0 {
 		query += " UNION ALL " + machineFacts(r)
 	}
-	return query, fromRows, err
+	return factQuery{query, fromRows, fromRows || len(found) > 0}, err
 }
 
 // once runs a query for numbers, unless one has been run under the same key.

@@ -60,6 +60,8 @@ type Request struct {
 	By      []Dimension
 	Filters []Filter
 	Limit   int
+
+	needsGaps bool // in full, and not just to decide what counts in the range
 }
 
 // Start is the first day whose data enters the answer.

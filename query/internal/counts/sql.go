@@ -66,14 +66,18 @@ const previous = "toInt32(day) - gap"
 // counted is the FROM and WHERE that yield each fact once for every range in which it counts.
 // With a window, the last day of that range is range_end.
 func (r *Request) counted(facts string) string {
+	filters := r.Where()
+	if r.Subject.filtersItself {
+		filters = "1"
+	}
 	if r.Window == 0 {
-		return fmt.Sprintf(`FROM (%s) WHERE %s < toInt32({from:Date}) AND %s`, facts, previous, r.Where())
+		return fmt.Sprintf(`FROM (%s) WHERE %s < toInt32({from:Date}) AND %s`, facts, previous, filters)
 	}
 	// A window that ends on E holds the day if E < day + window, and starts after L if E >= L + window.
 	return fmt.Sprintf(`FROM (%s) ARRAY JOIN range(
 		toInt64(greatest(toInt32(day), %s + {window:Int32}, toInt32({from:Date}))),
 		toInt64(least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1))) AS range_end WHERE %s`,
-		facts, previous, r.Where())
+		facts, previous, filters)
 }
 
 // sql selects the measures, the key, with merging whether it is past the limit, and with a window range_end.

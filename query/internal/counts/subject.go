@@ -18,6 +18,8 @@ type Subject struct {
 	// measures need. A fact counts in a range that holds its day if its gap reaches back past the
 	// range's start. fromRows says that it reads rows, which expire.
 	facts func(r *Request) (query string, fromRows bool)
+	// filtersItself says that the facts have passed the filters, and have only the dimensions of r.By.
+	filtersItself bool
 	// distinct says that some measures cannot be added up over rows.
 	distinct bool
 	// firstDay is the query for the day on which the subject's data begins.

@@ -19,8 +19,8 @@ type CohortWeek struct {
 
 // CohortWeeks counts Users for the install weeks from r.From, which is a Monday. The data is whole from first.
 func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWeek, first day.Day, err error) {
-	r.By = []Dimension{{"install_week", Week}}
-	facts, fromRows, err := rd.facts(ctx, &r)
+	r.By, r.needsGaps = []Dimension{{"install_week", Week}}, true
+	facts, err := rd.facts(ctx, &r)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -36,10 +36,10 @@ func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWee
 	}, fmt.Sprintf(`
 		SELECT toInt32(toDateOrZero(toString(install_week))) AS installed, toInt32(toMonday(day)) AS week,
 			sumIf(rollcall, %[1]s < week), sumIf(actives, %[1]s < week), sumIf(rollcall, %[1]s < installed)
-		FROM (%[2]s) WHERE %[3]s AND install_week != '' AND installed BETWEEN toInt32({from:Date}) AND week
-		GROUP BY installed, week ORDER BY installed, week`, previous, facts, r.Where()), r.Args()...)
+		FROM (%[2]s) WHERE install_week != '' AND installed BETWEEN toInt32({from:Date}) AND week
+		GROUP BY installed, week ORDER BY installed, week`, previous, facts.sql), r.Args()...)
 	if err == nil {
-		first, err = rd.FirstDay(ctx, Users, fromRows)
+		first, err = rd.FirstDay(ctx, Users, facts.fromRows)
 	}
 	return weeks, first, err
 }

@@ -122,7 +122,7 @@ func (s *Source) findLastHeard(ctx context.Context, apps map[string]*App) error 
 	}
 	heard, err := collect(ctx, s, func(a *App) []any { return []any{&a.ID, &a.LastDay, &a.LastHeard} }, `
 		SELECT app, toString(max(day)), toNullable(toDateTime(max(received_at), 'UTC')) FROM omaha_apps
-		WHERE `+strings.Join(ranges, " OR ")+` GROUP BY app`, args...)
+		PREWHERE `+strings.Join(ranges, " OR ")+` GROUP BY app`, args...)
 	if err != nil {
 		return err
 	}
