@@ -96,21 +96,28 @@ func (s *Scanner) decodeUTF16(body []byte, bigEndian bool) {
 	s.useDecoded(out)
 }
 
-// appendASCII copies UTF-16 code units from body[i:], four at a time, for as long as they are ASCII.
+// appendASCII copies UTF-16 code units from body[i:], eight at a time, for as long as they are ASCII.
 func appendASCII(out, body []byte, i int, bigEndian bool) ([]byte, int) {
-	notASCII, shift := uint64(0xFF80FF80FF80FF80), 0
+	rotation := 0
 	if bigEndian {
-		notASCII, shift = bits.RotateLeft64(notASCII, 8), 8
+		rotation = -8
 	}
-	for ; i+8 <= len(body); i += 8 {
-		units := binary.LittleEndian.Uint64(body[i:])
-		if units&notASCII != 0 {
+	for ; i+16 <= len(body); i += 16 {
+		units := body[i : i+16]
+		first := bits.RotateLeft64(binary.LittleEndian.Uint64(units), rotation)
+		second := bits.RotateLeft64(binary.LittleEndian.Uint64(units[8:]), rotation)
+		if (first|second)&0xFF80FF80FF80FF80 != 0 {
 			break
 		}
-		units >>= shift
-		out = append(out, byte(units), byte(units>>16), byte(units>>32), byte(units>>48))
+		out = binary.LittleEndian.AppendUint64(out, lowBytes(first)|lowBytes(second)<<32)
 	}
 	return out, i
+}
+
+// lowBytes packs four code units that are each under 256.
+func lowBytes(units uint64) uint64 {
+	pairs := (units | units>>8) & 0x0000FFFF0000FFFF
+	return (pairs | pairs>>16) & 0xFFFFFFFF
 }
 
 func codeUnit(b []byte, bigEndian bool) rune {

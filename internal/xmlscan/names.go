@@ -1,6 +1,9 @@
 package xmlscan
 
-import "strings"
+import (
+	"math/bits"
+	"strings"
+)
 
 // The classes of a byte.
 const (
@@ -48,6 +51,29 @@ func skipPadding(src string, i int) int {
 	return i
 }
 
+// plainEnd finds the first byte of class stopsValue from i on, eight bytes at a time.
+func plainEnd(src string, i int) int {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for i+8 <= len(src) {
+		b := src[i : i+8]
+		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
+			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
+		// All of the class but "<" come before "(", with few other bytes.
+		suspects := ((word - ones*'(') | ((word ^ (ones * '<')) - ones)) &^ word & highs
+		if i += bits.TrailingZeros64(suspects) / 8; suspects == 0 {
+			continue
+		}
+		if classes[src[i]]&stopsValue != 0 {
+			return i
+		}
+		i++
+	}
+	for i < len(src) && classes[src[i]]&stopsValue == 0 {
+		i++
+	}
+	return i
+}
+
 // scanName returns the end of the name at i, and the classes of its bytes.
 func scanName(src string, i int) (end int, seen uint8) {
 	for ; i < len(src); i++ {
@@ -82,12 +108,16 @@ func (b *foldBuffer) lower(name string) string {
 	return view(b[:len(name)])
 }
 
-func lower(c byte) byte {
-	if 'A' <= c && c <= 'Z' {
-		return c + ('a' - 'A')
+var lowerCase = func() (table [256]byte) {
+	for c := range table {
+		if table[c] = byte(c); classes[c]&isUpper != 0 {
+			table[c] += 'a' - 'A'
+		}
 	}
-	return c
-}
+	return table
+}()
+
+func lower(c byte) byte { return lowerCase[c] }
 
 // equalFold ignores ASCII case only, unlike strings.EqualFold.
 func equalFold(a, b string) bool {

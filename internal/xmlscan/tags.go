@@ -156,10 +156,7 @@ func (s *Scanner) attrValue(i int) bool {
 		return s.failTag(i, "the value of "+s.quoteSpan(s.attr.name)+" is not in quotes")
 	}
 	quote, start := src[i], i+1
-	end := start
-	for end < len(src) && classes[src[end]]&stopsValue == 0 {
-		end++
-	}
+	end := plainEnd(src, start)
 	if end < len(src) && src[end] == quote {
 		s.attr.value, s.pos = src[start:end], end+1
 		return true

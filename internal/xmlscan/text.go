@@ -85,9 +85,7 @@ func (s *Scanner) unescape(p span, where place) (flaw string) {
 	src := s.src[:p.end]
 	for i := p.start; i < len(src); {
 		plain := i
-		for i < len(src) && classes[src[i]]&stopsValue == 0 {
-			i++
-		}
+		i = plainEnd(src, i)
 		s.arena = append(s.arena, src[plain:i]...)
 		if i == len(src) {
 			break

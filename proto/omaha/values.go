@@ -8,6 +8,9 @@ import (
 
 // parseInt reads a whole decimal number. Anything else is absent.
 func parseInt(text string) Int {
+	if n, ok := parseDigits(text); ok {
+		return Int{Value: n, Set: true}
+	}
 	text = strings.TrimSpace(text)
 	for i := range len(text) {
 		if c := text[i]; (c < '0' || c > '9') && c != '-' && c != '+' {
@@ -22,6 +25,18 @@ func parseInt(text string) Int {
 		return Int{}
 	}
 	return Int{Value: n, Set: true}
+}
+
+// parseDigits is the quick way for what nearly every number is: a few digits, and nothing else.
+func parseDigits(text string) (n int64, ok bool) {
+	for i := range len(text) {
+		digit := text[i] - '0'
+		if digit > 9 {
+			return 0, false
+		}
+		n = n*10 + int64(digit)
+	}
+	return n, text != "" && len(text) <= 18
 }
 
 // parseDouble reads a whole number such as 3221225472.0 or 1e+12: Chromium keeps byte counts as doubles.

@@ -17,6 +17,11 @@ var (
 // parseTime reads an xs:dateTime, or another spelling that can mean only one instant. No zone means UTC.
 // It is written by hand because trying layouts in turn with time.Parse allocates an error for each miss.
 func parseTime(text string) (time.Time, error) {
+	if len(text) >= len("2006-01-02T15:04:05Z") && text[4] == '-' && text[10] == 'T' && text[len(text)-1] == 'Z' {
+		if t, err := time.Parse(time.RFC3339, text); err == nil { // The usual spelling, for which it has a fast path.
+			return t, nil
+		}
+	}
 	c := cursor{rest: text}
 	year, month, day, ambiguous := c.date()
 	if !c.accept("T") {
