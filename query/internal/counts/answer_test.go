@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
@@ -51,6 +54,20 @@ func TestFilterValuesStayText(t *testing.T) {
 	}
 }
 
+func TestFindingWhereTheRowsBeginDoesNotReadThem(t *testing.T) {
+	t.Parallel()
+	records := make([]*record.Record, 500)
+	for i := range records {
+		records[i] = request(firstDay, i, client("1", ""))
+	}
+	var read atomic.Uint64
+	ctx := clickhouse.Context(t.Context(), clickhouse.WithProgress(func(p *clickhouse.Progress) { read.Add(p.Rows) }))
+	first, err := stored(t, records).FirstDay(ctx, counts.Users, true)
+	if n := read.Load(); err != nil || first != firstDay || n == 0 || n >= uint64(len(records)) {
+		t.Errorf("read %d rows to find %v: %v", n, first, err)
+	}
+}
+
 // So many rows are merged by ClickHouse, and those of the other tests in Go.
 func TestAFloodOfValuesKeepsTheTotal(t *testing.T) {
 	t.Parallel()
@@ -58,9 +75,15 @@ func TestAFloodOfValuesKeepsTheTotal(t *testing.T) {
 	for i := range 300 {
 		records = append(records, request(firstDay, 0, client(fmt.Sprint(i), "")))
 	}
-	got := ask(t, stored(t, records), counts.Users, url.Values{"by": {"version"}, "limit": {"1"}, "window": {"28"}, "from": {firstDay.String()}, "to": {(firstDay + 27).String()}}).Rows
-	if len(got) != 2*28 || got[54].Key[0] != "7" || got[54].Measures[0] != 2 || !got[55].Other || got[55].Measures[0] != 299 {
-		t.Errorf("got %+v", got)
+	const days = 840
+	got := ask(t, stored(t, records), counts.Users, url.Values{
+		"by": {"version"}, "limit": {"1"}, "window": {fmt.Sprint(days)}, "from": {firstDay.String()}, "to": {(firstDay + days - 1).String()},
+	}).Rows
+	if len(got) != 2*days {
+		t.Fatalf("got %d rows", len(got))
+	}
+	if top, rest := got[2*days-2], got[2*days-1]; top.Key[0] != "7" || top.Measures[0] != 2 || !rest.Other || rest.Measures[0] != 299 {
+		t.Errorf("the last day has %+v and %+v", top, rest)
 	}
 }
 
