@@ -14,7 +14,9 @@ import (
 
 const (
 	// An insert's cost is mostly fixed, so batches that are not full keep this far apart.
-	batchInterval = 700 * time.Millisecond
+	// Under load they keep as far apart as they can, for a request to be counted within 2 seconds.
+	batchInterval, busyInterval = 700 * time.Millisecond, 1200 * time.Millisecond
+	busyRecords                 = 500
 	// maxBatchWeight bounds a batch's memory, in rows.
 	maxBatchWeight = 150_000
 	// backlogWait is how long a batch that is due waits for records that Kafka is known to have.
@@ -29,6 +31,8 @@ type source struct {
 	fetched  []*kgo.Record
 	logEnd   int64
 	due      time.Time
+
+	lastLength int // of a batch
 }
 
 func openSource(cfg kafka.Config, topic kadm.TopicID, partition int32, offset int64) (*source, error) {
@@ -49,8 +53,12 @@ func (s *source) close() {
 
 // next returns a new batch or, if end is not 0, all the records before that offset.
 func (s *source) next(ctx context.Context, end int64) ([]rows.Message, error) {
-	defer func() { s.due = time.Now().Add(batchInterval) }()
-	var messages []rows.Message
+	messages := make([]rows.Message, 0, s.lastLength)
+	defer func() {
+		if s.lastLength, s.due = len(messages), time.Now().Add(batchInterval); s.lastLength >= busyRecords {
+			s.due = time.Now().Add(busyInterval)
+		}
+	}()
 	for weight := 0; end == 0 && weight < maxBatchWeight || s.position < end; {
 		if len(s.fetched) == 0 {
 			patient := len(messages) == 0 || end != 0

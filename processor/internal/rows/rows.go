@@ -85,7 +85,7 @@ type builder struct {
 // Build adds the batch's sightings to history. receipts is the last sequence of each source before it.
 func Build(messages []Message, history *seen.History, receipts map[uint64]uint64, rules Rules) *Tables {
 	b := builder{
-		Tables: Tables{Receipts: map[uint64]uint64{}, FirstDay: day.Max},
+		Tables: Tables{Apps: make([]*App, 0, 2*len(messages)), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
 		rules:  rules, history: history,
 		machineDays: map[machineDay]int{}, weeks: map[day.Day]string{},
 	}

@@ -62,7 +62,7 @@ func (x *Index) Add(sightings []Sighting) {
 // Lookup returns the sightings of ids from before the batch that starts at offset start, with
 // one query at most. It must not see that batch's own, which an earlier try may have stored.
 func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64) (*History, error) {
-	history := &History{latest: make(map[ID]int32, len(ids))}
+	history := &History{sightings: make([]Sighting, 0, len(ids)), previous: make([]int32, 0, len(ids)), latest: make(map[ID]int32, len(ids))}
 	suspects, err := ext.NewTable("suspects", ext.Column("id", "UInt64"))
 	if err != nil {
 		return nil, err

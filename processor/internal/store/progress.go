@@ -37,7 +37,7 @@ func (s Store) Progress(ctx context.Context) (Progress, error) {
 
 // Now returns ClickHouse's time, by which it judges a lease, and the stream's next offset at that time.
 func (s Store) Now(ctx context.Context) (now time.Time, next int64, err error) {
-	err = s.Conn.QueryRow(ctx, `SELECT now(), toInt64(max(next_offset)) FROM progress WHERE stream = {stream:UInt64}`,
+	err = s.Conn.QueryRow(quickly(ctx), `SELECT now(), toInt64(max(next_offset)) FROM progress WHERE stream = {stream:UInt64}`,
 		clickhouse.Named("stream", s.Stream)).Scan(&now, &next)
 	if err != nil {
 		return now, 0, fmt.Errorf("read progress: %w", err)

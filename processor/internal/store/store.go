@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -127,7 +128,11 @@ func (s Store) lacking(ctx context.Context, blocks []*block, end int64, since ti
 	if len(blocks) == 0 {
 		return nil, nil
 	}
-	last, err := s.LastBatches(ctx, since)
+	tables := make([]string, len(blocks))
+	for i, b := range blocks {
+		tables[i] = b.table
+	}
+	last, err := s.lastBatches(ctx, tables, since)
 	return slices.DeleteFunc(blocks, func(each *block) bool { return last[each.table].End >= end }), err
 }
 
@@ -152,12 +157,28 @@ type LastBatch struct {
 
 // LastBatches looks in each table that adds up. It may miss a batch stored before since.
 func (s Store) LastBatches(ctx context.Context, since time.Time) (map[string]LastBatch, error) {
-	const (
-		inRows   = ` WHERE stored_at >= toDateTime({since:UInt32}) AND stream = {stream:UInt64}`
-		inCounts = ` WHERE slice = '` + schema.BatchSlice + `' AND value = toString({stream:UInt64})`
-	)
+	return s.lastBatches(ctx, slices.Sorted(maps.Keys(lastBatchIn)), since)
+}
+
+const (
+	inRows = `SELECT '%[1]s', toInt64(max(batch)), max(stored_at) FROM %[1]s
+		WHERE stored_at >= toDateTime({since:UInt32}) AND stream = {stream:UInt64}`
+	inCounts = `SELECT '%[1]s', toInt64(max(batch)), now('UTC') FROM %[1]s
+		WHERE slice = '` + schema.BatchSlice + `' AND value = toString({stream:UInt64})`
+)
+
+var lastBatchIn = map[string]string{
+	"omaha_apps": inRows, "omaha_events": inRows, "refusals": inRows,
+	"omaha_ping_counts": inCounts, "omaha_event_counts": inCounts, "omaha_check_counts": inCounts,
+}
+
+func (s Store) lastBatches(ctx context.Context, tables []string, since time.Time) (map[string]LastBatch, error) {
+	queries := make([]string, len(tables))
+	for i, table := range tables {
+		queries[i] = fmt.Sprintf(lastBatchIn[table], table)
+	}
 	last := map[string]LastBatch{}
-	err := database.Select(ctx, s.Conn, func(rows driver.Rows) error {
+	err := database.Select(quickly(ctx), s.Conn, func(rows driver.Rows) error {
 		var (
 			table string
 			batch LastBatch
@@ -165,17 +186,16 @@ func (s Store) LastBatches(ctx context.Context, since time.Time) (map[string]Las
 		err := rows.Scan(&table, &batch.End, &batch.StoredAt)
 		last[table] = batch
 		return err
-	}, `SELECT 'omaha_apps', toInt64(max(batch)), max(stored_at) FROM omaha_apps`+inRows+`
-		UNION ALL SELECT 'omaha_events', toInt64(max(batch)), max(stored_at) FROM omaha_events`+inRows+`
-		UNION ALL SELECT 'refusals', toInt64(max(batch)), max(stored_at) FROM refusals`+inRows+`
-		UNION ALL SELECT 'omaha_ping_counts', toInt64(max(batch)), now('UTC') FROM omaha_ping_counts`+inCounts+`
-		UNION ALL SELECT 'omaha_event_counts', toInt64(max(batch)), now('UTC') FROM omaha_event_counts`+inCounts+`
-		UNION ALL SELECT 'omaha_check_counts', toInt64(max(batch)), now('UTC') FROM omaha_check_counts`+inCounts,
-		clickhouse.Named("stream", s.Stream), clickhouse.Named("since", since.Unix()))
+	}, strings.Join(queries, " UNION ALL "), clickhouse.Named("stream", s.Stream), clickhouse.Named("since", since.Unix()))
 	if err != nil {
 		return nil, fmt.Errorf("look for the batch: %w", err)
 	}
 	return last, nil
+}
+
+// quickly is for the small queries that each batch makes.
+func quickly(ctx context.Context) context.Context {
+	return clickhouse.Context(ctx, clickhouse.WithSettings(database.PlanQuickly(clickhouse.Settings{"max_threads": 1})))
 }
 
 func addStamp[R any](t table[R], s stamp) {

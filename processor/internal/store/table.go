@@ -2,11 +2,13 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/ClickHouse/ch-go/proto"
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
@@ -70,15 +72,46 @@ func insert(ctx context.Context, conn driver.Conn, b *block, t terms) error {
 	if err != nil {
 		return fmt.Errorf("insert into %s: %w", b.table, err)
 	}
-	for from := 0; from < b.rows; from += chunkRows {
-		for i, c := range b.columns {
-			if err := batch.Column(i).Append(c.values(from, min(from+chunkRows, b.rows))); err != nil {
-				return fmt.Errorf("insert into %s: column %s: %w", b.table, c.name, err)
-			}
-		}
+	if err := b.fill(batch); err != nil {
+		return errors.Join(fmt.Errorf("insert into %s: %w", b.table, err), batch.Abort())
 	}
 	if err := batch.Send(); err != nil {
 		return fmt.Errorf("insert into %s: %w", b.table, err)
+	}
+	return nil
+}
+
+func (b *block) fill(batch driver.Batch) error {
+	targets, dictionaries := batch.Columns(), make([]*dictionary, len(b.columns))
+	for i, target := range targets {
+		if target.Type() == "LowCardinality(String)" {
+			dictionaries[i] = newDictionary(b.rows)
+		}
+	}
+	for from := 0; from < b.rows; from += chunkRows {
+		for i, c := range b.columns {
+			values := c.values(from, min(from+chunkRows, b.rows))
+			if texts, ok := values.([]string); ok && dictionaries[i] != nil {
+				dictionaries[i].add(texts)
+			} else if _, err := targets[i].Append(values); err != nil {
+				return fmt.Errorf("column %s: %w", c.name, err)
+			}
+		}
+	}
+	var encoded proto.Buffer
+	for _, d := range dictionaries {
+		if d != nil {
+			d.encode(&encoded)
+		}
+	}
+	reader := encoded.Reader()
+	for i, d := range dictionaries {
+		if d == nil {
+			continue
+		}
+		if err := targets[i].Decode(reader, b.rows); err != nil {
+			return fmt.Errorf("column %s: %w", b.columns[i].name, err)
+		}
 	}
 	return nil
 }
@@ -95,9 +128,8 @@ func insertSettings(t terms, patience time.Duration) clickhouse.Settings {
 		// A block that was split would not be stored atomically.
 		"max_insert_block_size": 1 << 30,
 		// A client that freezes between its block and its end mark is cut off.
-		"receive_timeout": int(patience.Seconds()),
-		// ClickHouse builds the dictionaries much faster than the client library does.
-		"low_cardinality_allow_in_native_format": 0,
+		"receive_timeout":                        int(patience.Seconds()),
+		"low_cardinality_allow_in_native_format": 1,
 		"max_partitions_per_insert_block":        0,
 	}
 }

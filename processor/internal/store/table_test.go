@@ -1,6 +1,8 @@
 package store
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -20,6 +22,30 @@ func TestAHugeBlockIsOnePart(t *testing.T) {
 	must(t, s.Conn.QueryRow(t.Context(), `SELECT uniqExact(_part), count() FROM huge`).Scan(&parts, &rows))
 	if parts != 1 || rows != uint64(huge.rows) {
 		t.Errorf("%d rows in %d parts", rows, parts)
+	}
+}
+
+// The sizes are on each side of where a dictionary's keys get wider.
+func TestTextsComeBackFromTheirDictionary(t *testing.T) {
+	t.Parallel()
+	s := newStore(t)
+	must(t, s.Conn.Exec(t.Context(), `CREATE TABLE texts (n UInt32, first LowCardinality(String), second LowCardinality(String)) ENGINE = Memory`))
+	for _, distinct := range []uint32{1, 2, 255, 256, 257, 70_000} {
+		numbers := make([]uint32, 3*distinct)
+		for i := range numbers {
+			numbers[i] = uint32(i) / 2 % distinct
+		}
+		texts := newTable("texts", numbers)
+		add(texts, "n", func(n *uint32) uint32 { return *n })
+		add(texts, "first", func(n *uint32) string { return strings.TrimPrefix(fmt.Sprint(*n), "0") })
+		add(texts, "second", func(n *uint32) string { return strings.Repeat("é", int(*n%100)) })
+		must(t, s.Conn.Exec(t.Context(), `TRUNCATE TABLE texts`))
+		must(t, insert(t.Context(), s.Conn, texts.block, terms{}))
+		var right uint64
+		must(t, s.Conn.QueryRow(t.Context(), `SELECT count() FROM texts WHERE first = if(n = 0, '', toString(n)) AND second = repeat('é', n % 100)`).Scan(&right))
+		if right != uint64(len(numbers)) {
+			t.Errorf("of %d rows with %d texts, %d are right", len(numbers), distinct, right)
+		}
 	}
 }
 
