@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"crypto/tls"
+	"errors"
 	"net"
 	"os"
 	"sync/atomic"
@@ -22,6 +23,8 @@ type peer struct {
 	of *peers
 
 	behind time.Duration // in this request, as of the last read
+
+	readBy, writeBy deadline
 
 	since   atomic.Int64 // when the wait began, less behind; 0 while it is ingest's turn
 	idle    atomic.Bool  // between requests
@@ -58,6 +61,41 @@ func (p *peer) Write(answer []byte) (int, error) {
 	return n, err
 }
 
+// deadline spares a busy connection from moving its timers three times for each request.
+type deadline struct{ at time.Time }
+
+// deadlineSlack is how late a deadline may be.
+const deadlineSlack = 100 * time.Millisecond
+
+// moveTo reports whether the deadline has to be set anew.
+func (d *deadline) moveTo(wanted time.Time) bool {
+	if late := d.at.Sub(wanted); late >= 0 && late <= deadlineSlack {
+		return false
+	}
+	if d.at = wanted; !wanted.IsZero() {
+		d.at = wanted.Add(deadlineSlack)
+	}
+	return true
+}
+
+func (p *peer) SetReadDeadline(t time.Time) error {
+	if !p.readBy.moveTo(t) {
+		return nil
+	}
+	return p.Conn.SetReadDeadline(p.readBy.at)
+}
+
+func (p *peer) SetWriteDeadline(t time.Time) error {
+	if !p.writeBy.moveTo(t) {
+		return nil
+	}
+	return p.Conn.SetWriteDeadline(p.writeBy.at)
+}
+
+func (p *peer) SetDeadline(t time.Time) error {
+	return errors.Join(p.SetReadDeadline(t), p.SetWriteDeadline(t))
+}
+
 func (p *peer) Close() error {
 	p.of.forget(p)
 	return p.Conn.Close()
@@ -74,9 +112,9 @@ func (p *peer) CloseWrite() error {
 // The deadlines fail only if the connection is closed already.
 func (p *peer) cutOff() {
 	p.cut.Store(true)
-	_ = p.SetReadDeadline(time.Unix(1, 0))
+	_ = p.Conn.SetReadDeadline(time.Unix(1, 0))
 	if p.writing.Load() {
-		_ = p.SetWriteDeadline(time.Now().Add(leastWait))
+		_ = p.Conn.SetWriteDeadline(time.Now().Add(leastWait))
 	}
 }
 

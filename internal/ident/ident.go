@@ -24,19 +24,27 @@ func Fold(id string) string {
 // AppendFold appends Fold(id) to dst.
 func AppendFold(dst []byte, id string) []byte {
 	id = strings.TrimFunc(id, isPadding)
-	for _, r := range id {
-		switch {
-		case r == '{' || r == '}':
-		case 'A' <= r && r <= 'Z':
-			dst = append(dst, byte(r)+('a'-'A'))
-		case r < utf8.RuneSelf:
-			dst = append(dst, byte(r))
-		default:
+	plain := 0
+	for ; plain < len(id) && folds[id[plain]] != 0; plain++ {
+		dst = append(dst, folds[id[plain]])
+	}
+	for _, r := range id[plain:] {
+		if r != '{' && r != '}' {
 			dst = utf8.AppendRune(dst, unicode.ToLower(r))
 		}
 	}
 	return dst
 }
+
+// folds has the lower case of ASCII, but for braces. A GUID's letters and digits come at random,
+// so a branch for its case would often be mispredicted.
+var folds = func() (table [256]byte) {
+	for c := range rune(utf8.RuneSelf) {
+		table[c] = byte(unicode.ToLower(c))
+	}
+	table['{'], table['}'] = 0, 0
+	return table
+}()
 
 func isPadding(r rune) bool {
 	return r == '{' || r == '}' || unicode.IsSpace(r)

@@ -1,0 +1,37 @@
+package ingest
+
+import (
+	"net"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+type timedConn struct {
+	net.Conn
+	deadline time.Time
+}
+
+func (c *timedConn) SetReadDeadline(t time.Time) error {
+	c.deadline = t
+	return nil
+}
+
+func TestADeadlineIsNeverEarlyAndHardlyLate(t *testing.T) {
+	start := time.Now()
+	rapid.Check(t, func(t *rapid.T) {
+		conn := &timedConn{}
+		p := &peer{Conn: conn}
+		for _, millis := range rapid.SliceOf(rapid.IntRange(0, 400)).Draw(t, "deadlines") {
+			var wanted time.Time // none
+			if millis > 0 {
+				wanted = start.Add(time.Duration(millis) * time.Millisecond)
+			}
+			err := p.SetReadDeadline(wanted)
+			if late := conn.deadline.Sub(wanted); err != nil || late < 0 || late > deadlineSlack || conn.deadline.IsZero() != wanted.IsZero() {
+				t.Fatalf("for %v, the connection has %v: %v", wanted, conn.deadline, err)
+			}
+		}
+	})
+}
