@@ -52,6 +52,8 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 		"max_execution_time": int(rd.Timeout/time.Second) + 1,
 		// The SQL counts on these, whatever the user's profile says.
 		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0, "timeout_overflow_mode": "throw",
+		// It would apply a stack of filters one by one, and copy the columns after each.
+		"query_plan_merge_filters": 0,
 	})))
 	return database.Select(ctx, conn, scan, query, args...)
 }
