@@ -55,7 +55,7 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	flags.Float64Var(&config.Traffic.Events, "events", config.Traffic.Events, "share of Omaha requests that report an update, from 0 to 1")
 	flags.Float64Var(&config.Duplicates, "duplicates", 0, "share of requests that repeat an earlier request id")
 	flags.Float64Var(&config.Bad, "bad", 0, "share of requests whose body is cut in half")
-	flags.StringVar(&config.CUPKey, "cup", "", "ask for answers signed with this key `id`")
+	flags.StringVar(&config.CUPKey, "cup", "", "ask for answers signed with this key `id`; the signatures are not checked")
 	seed := flags.Uint64("seed", 0, "repeat a run, with its ids (default: random)")
 	if err := flags.Parse(args); err != nil {
 		return err
@@ -107,6 +107,7 @@ func clearProgress() {
 }
 
 func search(ctx context.Context, config load.Config, bound load.Bound, out io.Writer) error {
+	limited := false
 	held, err := load.Search(ctx, config, bound, func(rate float64, r *load.Result) {
 		clearProgress()
 		verdict := "misses"
@@ -118,9 +119,13 @@ func search(ctx context.Context, config load.Config, bound load.Bound, out io.Wr
 		fmt.Fprintf(out, "%8.0f requests/s  p%g %-10s %d failed  %s", rate, bound.Percentile, load.Percentile(r.Latency, bound.Percentile), r.Failed, verdict)
 		if r.Limit != "" {
 			fmt.Fprintf(out, " (%s)", r.Limit)
+			limited = limited || verdict == "misses"
 		}
 		fmt.Fprintln(out)
 	})
+	if limited {
+		fmt.Fprintln(out, "The generator may itself have caused a miss, so the server may hold more.")
+	}
 	if err != nil {
 		return err
 	} else if held == 0 {
