@@ -118,11 +118,11 @@ func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
 }
 
 // PlanQuickly adds to settings what suits a query that goes by the primary key, and is seldom repeated.
-// The features that it switches off took a third of their time. Projections stay on: without them, a min() reads every row.
+// The features that it switches off cost such a query more than they save. Projections stay on: without them, a min() reads every row.
 func PlanQuickly(settings clickhouse.Settings) clickhouse.Settings {
 	for _, feature := range []string{
-		"optimize_move_to_prewhere", "use_statistics", "use_query_condition_cache",
-		"collect_hash_table_stats_during_aggregation", "compile_expressions", "compile_aggregate_expressions", "compile_sort_description",
+		"optimize_move_to_prewhere", "collect_hash_table_stats_during_aggregation",
+		"compile_expressions", "compile_aggregate_expressions", "compile_sort_description",
 	} {
 		settings[feature] = 0
 	}

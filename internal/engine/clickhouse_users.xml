@@ -1,6 +1,7 @@
 <clickhouse>
     <profiles>
-        <default/>
+        <!-- These slow Rollcall's small queries. It cannot send them itself, as older servers would refuse them. -->
+        <default><use_statistics>0</use_statistics><use_query_condition_cache>0</use_query_condition_cache></default>
         <engine><max_sessions_for_user>1</max_sessions_for_user></engine>
     </profiles>
     <quotas><default/></quotas>

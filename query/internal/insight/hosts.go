@@ -53,7 +53,7 @@ func (s *Source) Hosts(ctx context.Context, params url.Values) (Page[Host], erro
 			SELECT host, argMax(listed, reported_at) AS packages
 			FROM (SELECT host, reported_at, uniqExact(package_version_id) AS listed FROM appv_inventory GROUP BY host, reported_at) GROUP BY host
 		) AS inventory USING host
-		WHERE position(host, {q:String}) > 0 AND {silent:String} IN ('', toString(silent))
+		WHERE position(host, {q:String}) > 0 AND ({silent:String} = '' OR toString(silent) = {silent:String})
 		ORDER BY reported_at, host`, matchingHosts(r)),
 		silentSince, clickhouse.Named("q", ident.Fold(search)), clickhouse.Named("silent", silent))
 }
