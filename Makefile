@@ -1,13 +1,14 @@
 MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod deploy/test/go.mod))
 
-# Built from source into the user's cache, so that it stays out of go.mod.
-GOLANGCI_LINT_VERSION := v2.15.0
+# Tools go into the user's cache, so that they stay out of go.mod.
+GOLANGCI_LINT_VERSION := 2.12.2
+HELM_VERSION := 4.2.0
 TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/rollcall/tools
 GOLANGCI_LINT ?= $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-# The chart's tests take a helm from the PATH, or else this one.
-HELM_DIR := $(TOOLS)/helm-4.1.4
-FETCHED_HELM := $(if $(shell command -v helm),,$(if $(and $(findstring Linux x86_64,$(shell uname -sm)),$(shell command -v npm),$(shell command -v unzip)),$(HELM_DIR)/helm))
+# The chart's tests take a helm from the PATH, or else this one. Only CI waits for it to be built from source.
+HELM_DIR := $(TOOLS)/helm-$(HELM_VERSION)
+FETCHED_HELM := $(if $(shell command -v helm),,$(if $(or $(CI),$(shell command -v micromamba)),$(HELM_DIR)/helm))
 
 # The race detector needs cgo, and so a C compiler.
 RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/dev/null && echo -race)
@@ -51,9 +52,9 @@ dist-test: dist
 	deploy/dist/check
 
 $(HELM_DIR)/helm:
-	deploy/test/fetch-helm "$@"
+	.ci/fetch-tool "$@" kubernetes-helm helm.sh/helm/v4/cmd/helm $(HELM_VERSION)
 
 $(GOLANGCI_LINT):
-	GOBIN="$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	.ci/fetch-tool "$@" golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint $(GOLANGCI_LINT_VERSION)
 
 include benchmarks/bench.mk
