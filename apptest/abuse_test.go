@@ -194,11 +194,12 @@ func TestMadeUpValuesCrowdOutNoRealOnes(t *testing.T) {
 	s := server{p.Clients, p.API}
 	const body = `<app appid="%s" version="%s"><ping r="-1"/><updatecheck/><event eventtype="3" eventresult="0" errorcode="%d" nextversion="%[2]s"/></app>`
 	flood := func(app func(n int) string) {
-		request := `<request protocol="3.0">`
+		var request strings.Builder
+		request.WriteString(`<request protocol="3.0">`)
 		for n := range 1000 {
-			request += app(n)
+			request.WriteString(app(n))
 		}
-		s.send(t, "/service/update2", []byte(request+"</request>"))
+		s.send(t, "/service/update2", []byte(request.String()+"</request>"))
 	}
 	for range 5 {
 		s.send(t, "/service/update2", fmt.Appendf(nil, `<request protocol="3.0">`+body+"</request>", "real", "5.0", 7))

@@ -22,11 +22,12 @@ func TestMetricsOfAppsIgnoreAFlood(t *testing.T) {
 	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 1), start)
 	send := func(times int, app func(i int) string) {
 		t.Helper()
-		body := `<request protocol="3.0">`
+		var body strings.Builder
+		body.WriteString(`<request protocol="3.0">`)
 		for i := range times {
-			body += app(i)
+			body.WriteString(app(i))
 		}
-		resp, err := http.Post(p.Clients+"/service/update2", "text/xml", strings.NewReader(body+`</request>`))
+		resp, err := http.Post(p.Clients+"/service/update2", "text/xml", strings.NewReader(body.String()+`</request>`))
 		if err != nil || resp.Body.Close() != nil || resp.StatusCode != http.StatusOK {
 			t.Fatal(resp, err)
 		}

@@ -85,12 +85,12 @@ func TestLocateFetchesOnceForConcurrentCallers(t *testing.T) {
 		callers.Go(func() { f.wantLibrary("", &progress[i]) })
 	}
 	callers.Wait()
-	var all string
+	var all strings.Builder
 	for i := range progress {
-		all += progress[i].String()
+		all.WriteString(progress[i].String())
 	}
-	if !strings.Contains(all, "Downloading") || !strings.Contains(all, "Waiting") || strings.Contains(all, "\r") {
-		t.Errorf("progress was %q", all)
+	if !strings.Contains(all.String(), "Downloading") || !strings.Contains(all.String(), "Waiting") || strings.Contains(all.String(), "\r") {
+		t.Errorf("progress was %q", all.String())
 	}
 
 	var cached strings.Builder

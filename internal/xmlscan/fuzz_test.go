@@ -97,19 +97,20 @@ func FuzzScanner(f *testing.F) {
 		}
 
 		s.Reset(body)
-		found := outline(&s)
+		var found strings.Builder
+		found.WriteString(outline(&s))
 		if err := s.Err(); err != nil {
-			found += err.Error()
+			found.WriteString(err.Error())
 		}
 		s.ResetSeries(body, "r")
 		for more := s.Root(); more; more = s.NextRoot() {
 			for s.NextDescendant(1) {
 				s.skipAttrs()
-				found += s.Recover() + s.Tag()
+				found.WriteString(s.Recover() + s.Tag())
 			}
 		}
-		if !utf8.ValidString(found) || !bytes.Equal(body, original) {
-			t.Fatalf("%q gave %q and became %q", original, found, body)
+		if !utf8.ValidString(found.String()) || !bytes.Equal(body, original) {
+			t.Fatalf("%q gave %q and became %q", original, found.String(), body)
 		}
 	})
 }

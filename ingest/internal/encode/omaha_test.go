@@ -136,11 +136,11 @@ func TestValuesAreCutOnACharacterAndCounted(t *testing.T) {
 
 func TestCopiesShareAKey(t *testing.T) {
 	key := func(requestID string, freshness ...string) uint64 {
-		var apps string
+		var apps strings.Builder
 		for _, value := range freshness {
-			apps += `<app appid="a"><ping ping_freshness="` + value + `"/></app>`
+			apps.WriteString(`<app appid="a"><ping ping_freshness="` + value + `"/></app>`)
 		}
-		parts, _ := encodeOmaha(t, new(Omaha), each("requestid", requestID), apps)
+		parts, _ := encodeOmaha(t, new(Omaha), each("requestid", requestID), apps.String())
 		return parts[0].key
 	}
 	const none = "{00000000-0000-0000-0000-000000000000}"

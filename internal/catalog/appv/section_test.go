@@ -43,12 +43,13 @@ func parse(text string) (*catalog.Catalog, error) {
 
 // section has a package for each line such as "a1, more: fields", which is version 1 of package a.
 func section(packages []string, groups ...string) *appv.Section {
-	text := "version: 1\nappv:\n  connection_groups: [" + strings.Join(groups, ", ") + "]\n  packages:\n"
+	var text strings.Builder
+	text.WriteString("version: 1\nappv:\n  connection_groups: [" + strings.Join(groups, ", ") + "]\n  packages:\n")
 	for _, line := range packages {
 		name, _, _ := strings.Cut(line, ",")
-		text += fmt.Sprintf("  - {id: #%s, version_id: #%s, url: 'https://a/', name: %s}\n", name[:len(name)-1], name, line)
+		fmt.Fprintf(&text, "  - {id: #%s, version_id: #%s, url: 'https://a/', name: %s}\n", name[:len(name)-1], name, line)
 	}
-	return must(parse(text)).AppV
+	return must(parse(text.String())).AppV
 }
 
 func caller(name string, groups ...string) *account.Caller {

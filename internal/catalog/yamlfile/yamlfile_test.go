@@ -66,11 +66,12 @@ func TestProblemsHaveTheirLine(t *testing.T) {
 }
 
 func TestAliasesCannotMultiplyWithoutEnd(t *testing.T) {
-	bomb := "x-0: &a0 {version_id: 1}\n"
+	var bomb strings.Builder
+	bomb.WriteString("x-0: &a0 {version_id: 1}\n")
 	for i := 1; i < 20; i++ {
-		bomb += fmt.Sprintf("x-%d: &a%d {<<: [%s]}\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 9))
+		fmt.Fprintf(&bomb, "x-%d: &a%d {<<: [%s]}\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 9))
 	}
-	doc := Parse("f", []byte(bomb+"<<: *a19\n"))
+	doc := Parse("f", []byte(bomb.String()+"<<: *a19\n"))
 	doc.visits = maxVisits - 10_000 // What is left is still far more than the file has without its aliases.
 	if doc.Root.Fields("version_id"); doc.Err() == nil || !strings.Contains(doc.Err().Error(), "alias") {
 		t.Errorf("got %v", doc.Err())

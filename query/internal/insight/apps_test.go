@@ -2,6 +2,7 @@ package insight_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -74,11 +75,12 @@ func TestMachines(t *testing.T) {
 		"limit=1&offset=1": "2 bb22", "offset=2": "2", "app=other": "0", "lang=&install_week=&cohort=": "2 aa11 bb22",
 	} {
 		page := ask(t, source.Machines, query)
-		got := fmt.Sprint(page.Total)
+		var got strings.Builder
+		fmt.Fprint(&got, page.Total)
 		for _, machine := range page.Rows {
-			got += " " + machine.ID
+			got.WriteString(" " + machine.ID)
 		}
-		same(t, "machines?"+query, got, want)
+		same(t, "machines?"+query, got.String(), want)
 	}
 	same(t, "days", ask(t, source.MachineDays, "app=os&machine=AA11").Rows, []insight.MachineDay{
 		{

@@ -67,11 +67,12 @@ func TestEstate(t *testing.T) {
 		"user=bob":                  "1: pc2 false 3,",
 	} {
 		page := ask(t, source.Hosts, query)
-		got := fmt.Sprint(page.Total, ":")
+		var got strings.Builder
+		fmt.Fprint(&got, page.Total, ":")
 		for _, host := range page.Rows {
-			got += fmt.Sprintf(" %s %v %d,", host.Host, host.Silent, host.Packages)
+			fmt.Fprintf(&got, " %s %v %d,", host.Host, host.Silent, host.Packages)
 		}
-		same(t, "hosts?"+query, got, want)
+		same(t, "hosts?"+query, got.String(), want)
 	}
 	same(t, "last report", ask(t, source.Hosts, "host=pc1").Rows[0].LastReport.Format(time.DateTime), today.String()+" 12:00:00")
 	client := func(version string) insight.Client {
