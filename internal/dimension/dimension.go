@@ -3,7 +3,6 @@
 package dimension
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 )
@@ -42,19 +41,6 @@ func (id ID) String() string {
 
 // Values describes one client.
 type Values [Count]string
-
-// OS returns a client's OSVersion and Arch. ChromeOS, Flatcar and macOS give a name as
-// the version, and "<version>_<cpu>" as the service pack.
-func OS(version, servicePack, arch string) (string, string) {
-	if number, cpu, found := strings.Cut(servicePack, "_"); found && startsWithDigit(number) && !startsWithDigit(version) {
-		return number, cmp.Or(arch, cpu)
-	}
-	return version, arch
-}
-
-func startsWithDigit(s string) bool {
-	return s != "" && '0' <= s[0] && s[0] <= '9'
-}
 
 // Slice is a set of at most two dimensions that has an aggregate of its own.
 // App and TestSource are in the key of every aggregate, and so in no Slice.

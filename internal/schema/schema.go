@@ -24,16 +24,25 @@ const (
 	LaunchTimeMask         = LaunchNotFailed - 1
 )
 
-// The outcomes of an event. Only the first two enter the failure rate.
+// The outcomes of an event. Only the first two enter the failure rate, and an attempt has at most one of them.
 const (
 	OutcomeSucceeded = "succeeded"
 	OutcomeFailed    = "failed"
-	// OutcomeRebooted is Flatcar's second report of an update that has already succeeded.
+	// OutcomeCheckFailed says that the update check itself failed, so there was no attempt.
+	OutcomeCheckFailed = "check_failed"
+	// OutcomeApplied is Flatcar's report of an update that has yet to boot.
+	OutcomeApplied = "applied"
+	// OutcomeRebooted is the first boot after an update that has already succeeded.
 	OutcomeRebooted = "rebooted"
+	// OutcomeRepeated is a further report of an attempt that already has its outcome.
+	OutcomeRepeated = "repeated"
 	// OutcomeRoutine is the event that Flatcar attaches to every check. It reports nothing.
 	OutcomeRoutine = "routine"
 	OutcomeNone    = ""
 )
 
 // Outcomes lists them all.
-var Outcomes = []string{OutcomeSucceeded, OutcomeFailed, OutcomeRebooted, OutcomeRoutine, OutcomeNone}
+var Outcomes = []string{
+	OutcomeSucceeded, OutcomeFailed, OutcomeCheckFailed, OutcomeApplied,
+	OutcomeRebooted, OutcomeRepeated, OutcomeRoutine, OutcomeNone,
+}

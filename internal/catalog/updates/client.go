@@ -41,7 +41,7 @@ func (a *app) describe(req *omaha.Request, app *omaha.App, at *Moment) client {
 		channel:  cmp.Or(app.AP, app.Track, app.ReleaseChannel, app.UpdateCheck.ReleaseChannel, a.defaultChannel),
 		platform: cmp.Or(req.OS.Platform, req.UpdaterOS),
 	}
-	c.osVersion, c.arch = dimension.OS(req.OS.Version, req.OS.ServicePack, req.OS.Arch)
+	c.osVersion, c.arch = dimension.OSVersionAndArch(req.OS.Version, req.OS.ServicePack, req.OS.Arch)
 	c.arch = cmp.Or(c.arch, req.UpdaterArch)
 	c.findBucket(at)
 	c.cohort, c.hint = a.assignCohort(&c)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -20,8 +21,8 @@ func readAudience(fields yamlfile.Fields) audience {
 	return audience{
 		channels:  readPatterns(fields.Restriction("channels")),
 		boards:    readPatterns(fields.Restriction("boards")),
-		platforms: platforms.read(fields.Restriction("platforms")),
-		archs:     archs.read(fields.Restriction("arch")),
+		platforms: readNames(dimension.Platforms, fields.Restriction("platforms")),
+		archs:     readNames(dimension.Archs, fields.Restriction("arch")),
 	}
 }
 
@@ -30,7 +31,7 @@ func (a *audience) excludes(c *client) Reason {
 	switch {
 	case !a.channels.allow(c.channel):
 		return OtherChannel
-	case !platforms.allow(a.platforms, c.platform), !archs.allow(a.archs, c.arch), !a.boards.allow(c.app.Board):
+	case !allowsName(dimension.Platforms, a.platforms, c.platform), !allowsName(dimension.Archs, a.archs, c.arch), !a.boards.allow(c.app.Board):
 		return OtherPlatform
 	}
 	return ""
@@ -71,41 +72,10 @@ func matches(pattern, name string) bool {
 	return false
 }
 
-// synonyms lists the spellings of each thing, as clients do not agree on one.
-type synonyms [][]string
-
-var (
-	platforms = synonyms{
-		{"win", "windows"}, {"mac", "macos", "mac os x", "macosx", "osx", "darwin"}, {"linux"},
-		{chromeOS, "chrome os", "cros"}, {flatcar, "coreos"}, {"ios"}, {"android"}, {"fuchsia"},
-	}
-	archs = synonyms{
-		{"x64", "x86_64", "amd64", "x86-64"}, {"x86", "i386", "i486", "i686", "ia32", "386"},
-		{"arm64", "aarch64"}, {"arm", "armv7l", "armv7"},
-	}
-)
-
-const (
-	chromeOS = "chromeos"
-	flatcar  = "flatcar"
-)
-
-// usual returns the first spelling of name, or name itself and false.
-func (s synonyms) usual(name string) (string, bool) {
-	for _, spellings := range s {
-		for _, spelling := range spellings {
-			if len(spelling) == len(name) && strings.EqualFold(spelling, name) {
-				return spellings[0], true
-			}
-		}
-	}
-	return name, false
-}
-
-func (s synonyms) read(node yamlfile.Node) []string {
+func readNames(s dimension.Synonyms, node yamlfile.Node) []string {
 	var names []string
 	for _, item := range node.List() {
-		name, known := s.usual(item.Text())
+		name, known := s.Usual(item.Text())
 		if strings.Contains(name, ",") {
 			item.Expected("one name; write several as [a, b]")
 		} else if !known {
@@ -116,11 +86,11 @@ func (s synonyms) read(node yamlfile.Node) []string {
 	return names
 }
 
-func (s synonyms) allow(names []string, name string) bool {
+func allowsName(s dimension.Synonyms, names []string, name string) bool {
 	if len(names) == 0 {
 		return true
 	}
-	name, _ = s.usual(name)
+	name, _ = s.Usual(name)
 	return slices.ContainsFunc(names, func(allowed string) bool { return strings.EqualFold(allowed, name) })
 }
 

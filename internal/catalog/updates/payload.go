@@ -14,6 +14,7 @@ import (
 	"unicode"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -203,9 +204,9 @@ func hexToBase64(hash string) string {
 
 // formFor returns the update as c's family reads it.
 func (p *payload) formFor(c *client) *omaha.Update {
-	switch platform, _ := platforms.usual(c.platform); {
+	switch platform, _ := dimension.Platforms.Usual(c.platform); {
 	case c.request.Format != omaha.XML:
-	case platform == chromeOS || platform == flatcar:
+	case platform == dimension.ChromeOS || platform == dimension.Flatcar:
 		return &p.forEngine
 	case c.app.MachineID != "":
 		return &p.forLibrary

@@ -89,7 +89,7 @@ func (b *builder) addMachineDay(row *App) {
 
 func (b *builder) describe(row *App, appID string) {
 	req, app, os := row.Request, row.App, row.Request.GetOs()
-	osVersion, arch := dimension.OS(os.GetVersion(), os.GetServicePack(), os.GetArch())
+	osVersion, arch := dimension.OSVersionAndArch(os.GetVersion(), os.GetServicePack(), os.GetArch())
 	row.Values = dimension.Values{
 		dimension.App:           appID,
 		dimension.Version:       app.Version,

@@ -1,0 +1,87 @@
+// Package family describes the families of Omaha clients, and what their events mean.
+//
+// The protocol numbers its events, but each client uses those numbers in its own way. For Windows,
+// event type 3 with result 1 ends an update. For Flatcar it only says that a reboot is due, and the
+// same type with result 0 may say no more than that the server was down. Everything that differs
+// between clients is a field of [Family], so a new client or fork is one entry in families.go.
+package family
+
+import (
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
+)
+
+// Client is what a request says about the program that sent it.
+type Client struct {
+	JSON           bool
+	Protocol       string
+	Updater        string
+	UpdaterVersion string
+	Platform       string
+	ServicePack    string
+	HasMachineID   bool
+}
+
+// Family is a group of clients that report an update in the same way.
+type Family struct {
+	// Name is stored with each event, so it must never change.
+	Name string
+	// Codes names the list that explains its error codes.
+	Codes string
+
+	// recognises reports whether a client belongs to this family, if it belongs to no earlier one.
+	recognises func(*Client) bool
+
+	// successes are the events that decide an attempt as succeeded.
+	successes []eventKind
+	// reportsBoot says that it sends event 3/2 after a boot, whether or not an update came before.
+	reportsBoot bool
+	// decidesAtBoot says that an applied update succeeds only when the new version boots.
+	decidesAtBoot bool
+	// rollbackCode, if not 0, is the error with which the old version reports that the new one did not boot.
+	rollbackCode int32
+	// flagBits is how many of an error code's top bits are flags, and not part of the code.
+	flagBits int
+	// failedChecks are the error codes which say that the update check itself failed.
+	failedChecks []codeRange
+
+	// AlwaysActive says that every ping is active, even one with no fields.
+	AlwaysActive bool
+	// ResendsInNewSession says that a request which is sent again keeps its id, but not its session.
+	ResendsInNewSession bool
+}
+
+type eventKind struct{ eventType, result int32 }
+
+type codeRange struct{ first, last int32 }
+
+// Of returns the client's family.
+func Of(c *Client) *Family {
+	for _, f := range families {
+		if f.recognises(c) {
+			return f
+		}
+	}
+	return Omaha
+}
+
+// OfRequest returns the family of the client that sent req.
+func OfRequest(req *omaha.Request, hasMachineID bool) *Family {
+	platform := req.OS.Platform
+	if platform == "" {
+		platform = req.UpdaterOS
+	}
+	return Of(&Client{
+		JSON:           req.Format == omaha.JSON,
+		Protocol:       req.Protocol,
+		Updater:        req.Updater,
+		UpdaterVersion: req.UpdaterVersion,
+		Platform:       platform,
+		ServicePack:    req.OS.ServicePack,
+		HasMachineID:   hasMachineID,
+	})
+}
+
+// All lists every family.
+func All() []*Family {
+	return append(families[:len(families):len(families)], Omaha)
+}
