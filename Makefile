@@ -1,4 +1,4 @@
-MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod deploy/test/go.mod))
+MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod clienttest/go.mod deploy/test/go.mod))
 
 # Tools go into the user's cache, so that they stay out of go.mod.
 GOLANGCI_LINT_VERSION := 2.12.2
@@ -22,11 +22,14 @@ build:
 
 # The tests fetch their engines on first use. They are never cached, as Go
 # cannot see what the binary that some of them build depends on.
-# `make lint` does the vetting. Those of deploy/test check files, and would only compile longer with the race detector.
+# `make lint` does the vetting. The modules of NO_RACE check files and other people's programs,
+# and would only compile longer with the race detector.
+NO_RACE := clienttest deploy/test
 test: $(FETCHED_HELM)
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs cgo and a C compiler."
 	@export GORACE="atexit_sleep_ms=0 $$GORACE" PATH="$$PATH:$(HELM_DIR)"; \
-	$(call in_each_module,go test $$([ $$module = deploy/test ] || echo $(RACE)) -vet=off -count=1 $(TESTFLAGS) ./...)
+	$(call in_each_module,go test $$(echo $(NO_RACE) | grep -qwF $$module || echo $(RACE)) \
+	  -vet=off -count=1 $(TESTFLAGS) ./...)
 
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)
