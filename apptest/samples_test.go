@@ -51,12 +51,23 @@ func usersByApp(t *testing.T, s server) map[string]adds {
 func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 	t.Parallel()
 	const (
-		updater  = "af232ca9-49a1-4eeb-833f-a65de0b2ff40"
-		desktop  = "4aa2cf57-b91e-4523-849c-9736c1685bb4"
-		chromeOS = "3c18c9ed-0154-410d-9888-552f6a9988ff"
+		updater   = "af232ca9-49a1-4eeb-833f-a65de0b2ff40"
+		desktop   = "4aa2cf57-b91e-4523-849c-9736c1685bb4"
+		chromeOS  = "3c18c9ed-0154-410d-9888-552f6a9988ff"
+		extension = "mgdibkfmmfaanbobdnemhfiaibmofkgp"
 	)
 	always := [3]int64{1, 1, 1}
-	s, want := startOnSampleDay(t), map[string]adds{}
+	s := startDated(t)
+	// The index is for a server that has heard these apps all along, so that no range starts late.
+	// The client that shows this is in the 7-day and the 28-day roll call.
+	want := map[string]adds{}
+	for _, app := range []string{updater, desktop, extension, chromeOS, chromeOS + "_sample-dlc"} {
+		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
+			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
+				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
+		}
+		want[app] = adds{rollCall: [3]int64{0, 1, 1}}
+	}
 	for _, test := range []struct {
 		file, path string
 		headers    []string
@@ -69,7 +80,7 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		{"03-win-install-check.xml", "/service/update2", nil, nil},
 		{"04-win-events-resent.xml", "/service/update2", []string{"X-RequestAge", "172800"}, nil},
 		{"05-chromium-xml31-check.xml", "/service/update2", nil, map[string]adds{
-			"mgdibkfmmfaanbobdnemhfiaibmofkgp": {[3]int64{1, 1, 0}, always},
+			extension: {[3]int64{1, 1, 0}, always},
 		}},
 		{"10-chromeos-check.xml", "/service/update2", nil, map[string]adds{
 			chromeOS: {[3]int64{1, 0, 0}, [3]int64{1, 0, 0}}, chromeOS + "_sample-dlc": {rollCall: [3]int64{1, 0, 0}},
@@ -81,12 +92,17 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 			s.send(t, test.path, sample(t, "omaha/"+test.file), test.headers...)
 		}
 		s.settled(t)
-		maps.Copy(want, test.adds)
-		if got := usersByApp(t, s); !reflect.DeepEqual(got, want) {
+		for app, added := range test.adds {
+			for i, before := range want[app].rollCall {
+				added.rollCall[i] += before
+			}
+			want[app] = added
+		}
+		if got := usersByApp(t, s.server); !reflect.DeepEqual(got, want) {
 			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want)
 		}
 	}
-	equal(t, "status", s.settled(t), api.Status{Stored: 10, Duplicates: 6})
+	equal(t, "status", s.settled(t), api.Status{Stored: 20, Duplicates: 6})
 
 	// Flatcar's and go-omaha's 3/2 are no updates, and so are not among these.
 	got := s.rows(t, "omaha/events?from=2026-03-01&to=2026-03-10&by=day,app,release")
@@ -118,7 +134,17 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		newInstall = "0862e704-c827-4388-a255-91e3223f405f"
 	)
 	always, twice := [3]int64{1, 1, 1}, [3]int64{2, 2, 2}
-	s, want := startOnSampleDay(t), map[string]adds{}
+	s := startDated(t)
+	// The index is for a server that has heard these apps all along, so that no range starts late.
+	// The client that shows this is in the 7-day and the 28-day roll call.
+	want := map[string]adds{}
+	for _, app := range []string{updater, desktop, extension, chromeOS, chromeOS + "_sample-dlc"} {
+		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
+			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
+				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
+		}
+		want[app] = adds{rollCall: [3]int64{0, 1, 1}}
+	}
 	for _, test := range []struct {
 		file   string
 		totals map[string]adds

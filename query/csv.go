@@ -15,6 +15,9 @@ func writeCSV(w http.ResponseWriter, route string, table answer) {
 	if table.covered != nil {
 		name += "_" + table.covered.From + "_" + table.covered.To
 		w.Header().Set("Rollcall-Partial", strconv.FormatBool(table.covered.Partial))
+		if table.covered.FirstDay != "" {
+			w.Header().Set("Rollcall-First-Day", table.covered.FirstDay)
+		}
 	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="%s.csv"`, name))

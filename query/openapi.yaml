@@ -39,7 +39,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Every app, most users first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -50,6 +52,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   total: {$ref: '#/components/schemas/Total'}
                   rows: {type: array, items: {$ref: '#/components/schemas/App'}}
   /omaha/users:
@@ -79,7 +82,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Unique clients
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -90,6 +95,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Users'}}
   /omaha/uninstalls:
     get:
@@ -118,7 +124,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Uninstalls
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -129,6 +137,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Uninstalls'}}
   /omaha/events:
     get:
@@ -166,7 +175,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Events
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -177,6 +188,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Events'}}
   /omaha/checks:
     get:
@@ -208,7 +220,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Answers to update checks
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -219,6 +233,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Checks'}}
   /omaha/releases:
     get:
@@ -245,7 +260,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "How an app's versions fared, newest first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -256,6 +273,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Release'}}
   /omaha/failing:
     get:
@@ -281,7 +299,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Releases that fail clearly more often than the one before, most failures first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -292,6 +312,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/FailingRelease'}}
   /omaha/errors:
     get:
@@ -327,7 +348,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Why installs and updates failed, most common first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -338,6 +361,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Failure'}}
   /omaha/systems:
     get:
@@ -373,7 +397,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Failures by operating system, most first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -384,6 +410,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/System'}}
   /omaha/retention:
     get:
@@ -409,7 +436,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Each install week in each later week
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -420,6 +449,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Retained'}}
   /omaha/machines:
     get:
@@ -448,7 +478,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Clients that send an id, last seen first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -459,6 +491,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   total: {$ref: '#/components/schemas/Total'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Machine'}}
   /omaha/machines/days:
@@ -487,7 +520,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "A machine's days, newest first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -498,6 +533,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/MachineDay'}}
   /omaha/machines/events:
     get:
@@ -525,7 +561,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "A machine's events, newest first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -536,6 +574,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/MachineEvent'}}
   /appv/usage:
     get:
@@ -559,7 +598,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Launches
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -570,6 +611,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Usage'}}
   /appv/failures:
     get:
@@ -591,7 +633,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Why launches failed, most common first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -602,6 +646,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/LaunchFailure'}}
   /appv/peaks:
     get:
@@ -624,7 +669,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Peak concurrent users, highest first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -635,6 +682,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Peak'}}
   /appv/hours:
     get:
@@ -655,7 +703,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Launches in each of the 168 hours of the week
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -666,6 +716,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Hour'}}
   /appv/unused:
     get:
@@ -687,7 +738,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Packages that are installed and were not launched in the range
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -698,6 +751,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/UnusedPackage'}}
   /appv/inventory:
     get:
@@ -719,7 +773,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Package versions that hosts have now
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -730,6 +786,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/InstalledVersion'}}
   /appv/clients:
     get:
@@ -752,7 +809,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: Hosts by client and operating system
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -763,6 +822,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Client'}}
   /appv/hosts:
     get:
@@ -788,7 +848,9 @@ paths:
         default: {$ref: '#/components/responses/Error'}
         "200":
           description: "Hosts, longest silent first"
-          headers: {Rollcall-Partial: {$ref: '#/components/headers/Partial'}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
           content:
             text/csv: {schema: {type: string}}
             application/json:
@@ -799,6 +861,7 @@ paths:
                   from: {$ref: '#/components/schemas/From'}
                   to: {$ref: '#/components/schemas/To'}
                   partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
                   total: {$ref: '#/components/schemas/Total'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Host'}}
   /status:
@@ -925,6 +988,9 @@ components:
     Partial:
       description: In a CSV answer, what partial is in JSON
       schema: {type: boolean}
+    FirstDay:
+      description: In a CSV answer, what first_day is in JSON
+      schema: {type: string, format: date}
 
   parameters:
     format: {name: format, in: query, schema: {type: string, enum: [json, csv], default: json}, description: csv gives the rows as a file for spreadsheets}
@@ -982,6 +1048,12 @@ components:
     From: {type: string, format: date, description: The range's first day}
     To: {type: string, format: date, description: The range's last day}
     Partial: {type: boolean, description: "The range starts before the data does, or needs rows that have expired"}
+    FirstDay:
+      type: string
+      format: date
+      description: |
+        The day from which the data is whole. With app it is that app's first day, and with several the latest
+        of theirs. It is absent if there is no data.
     Total: {type: integer, description: How many rows there are without limit and offset}
     Users:
       type: object

@@ -73,7 +73,7 @@ func (row jsonRow) MarshalJSON() ([]byte, error) {
 
 // countsAnswer lays out the answer of a route that counts.
 func countsAnswer(r *counts.Request, found *counts.Answer) answer {
-	covered := insight.Range{From: r.From.String(), To: r.To.String(), Partial: found.Partial}
+	covered := insight.NewRange(r, found.FirstDay)
 	return answer{
 		covered: &covered,
 		json: func() any {

@@ -37,7 +37,8 @@ func ownListenerTLS() *tls.Config {
 type apiAnswer[Row any] struct {
 	From, To string
 	Partial  bool
-	Total    int // of rows, on the routes that have pages
+	FirstDay string `json:"first_day"`
+	Total    int    // of rows, on the routes that have pages
 	Rows     []Row
 }
 

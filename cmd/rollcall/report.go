@@ -28,7 +28,7 @@ type reportCommand struct {
 type report struct {
 	api     *apiClient
 	rows    int
-	heading string
+	heading []string // its lines
 	tables  []*table
 }
 
@@ -55,7 +55,11 @@ func (c *reportCommand) Run(ctx context.Context) error {
 	if api.err != nil {
 		return errors.New(printable(api.err.Error()))
 	}
-	parts := []string{printable(r.heading) + "\n"}
+	var heading strings.Builder
+	for _, line := range r.heading {
+		heading.WriteString(printable(line) + "\n")
+	}
+	parts := []string{heading.String()}
 	for _, t := range r.tables {
 		parts = append(parts, t.String())
 	}
@@ -77,13 +81,21 @@ func (c *reportCommand) connect() (*apiClient, error) {
 }
 
 // fixRange holds the later questions to the days of the first answer, though midnight may come between.
-func (r *report) fixRange(subject, from, to string, partial bool) {
+func (r *report) fixRange(subject, from, to string) {
 	r.api.days.Set("from", from)
 	r.api.days.Set("to", to)
-	r.heading = fmt.Sprintf("%s, %s to %s", subject, from, to)
-	if partial {
-		r.heading += " (partial: the Omaha data does not cover it all)"
+	r.heading = []string{fmt.Sprintf("%s, %s to %s", subject, from, to)}
+}
+
+// notePartial says under the heading that the range starts before the Omaha data does.
+func (r *report) notePartial(firstDay string) {
+	if firstDay == "" {
+		r.heading = append(r.heading, "Partial range: the Omaha data does not cover it all.")
+		return
 	}
+	r.heading = append(r.heading,
+		"Partial range: the Omaha data begins on "+firstDay+", so nothing before that day is counted.",
+		"A fleet that moved to this server gradually is undercounted in ranges that span the move.")
 }
 
 // addTable shows the first of the rows, or the note ifEmpty.

@@ -56,7 +56,10 @@ type systemRow struct {
 
 func (r *report) addOverview(ctx context.Context) {
 	apps := ask[appRow](ctx, r.api, "omaha/apps", "limit", mostApps)
-	r.fixRange("Rollcall", apps.From, apps.To, apps.Partial && len(apps.Rows) > 0)
+	r.fixRange("Rollcall", apps.From, apps.To)
+	if apps.Partial && len(apps.Rows) > 0 {
+		r.notePartial(apps.FirstDay)
+	}
 	addTable(r, "Apps, with their users on "+apps.To, "No Omaha client has been heard.",
 		[]column{text("App"), number("Users"), number("Active"), number("Installed"), number("Failed"), number("Failure rate"), text("Last heard")},
 		apps.Rows, func(a appRow) []string {
@@ -118,7 +121,10 @@ func (r *report) addApp(ctx context.Context, wanted string) {
 	if app.Name != "" {
 		subject = app.Name + " (" + app.App + ")"
 	}
-	r.fixRange(subject, users.From, users.To, users.Partial)
+	r.fixRange(subject, users.From, users.To)
+	if users.Partial {
+		r.notePartial(users.FirstDay)
+	}
 	addTable(r, "Unique users", "None.", []column{number("Users"), number("Active"), number("New")},
 		users.Rows, func(u usersRow) []string { return []string{count(u.RollCall), count(u.Active), count(u.New)} })
 

@@ -58,13 +58,13 @@ func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
 	export := csvURL(routeOf(subject), params)
 	if v.asked[export] == nil {
 		v.asked[export] = start(v, func(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
-			_, found, err := source.Counts(ctx, subject, params)
+			request, found, err := source.Counts(ctx, subject, params)
 			if err != nil {
 				return answer{}, err
 			}
 			a := answer{*found, export, day.Min}
 			if a.Partial {
-				a.begins, err = source.Reader.FirstDay(ctx, subject, false)
+				a.begins, err = source.Reader.FirstDay(ctx, request, false)
 			}
 			return a, err
 		}, params)
@@ -94,7 +94,9 @@ func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more 
 				sum.Rows[r.Day-first].Measures[i] += n
 			}
 		}
-		sum.Partial, sum.begins = parts.Partial, parts.begins
+		sum.Partial = parts.Partial
+		sum.FirstDay = parts.FirstDay
+		sum.begins = parts.begins
 	})
 	return parts
 }

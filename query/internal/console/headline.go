@@ -3,8 +3,10 @@ package console
 import (
 	"strconv"
 
+	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
 // measure is a headline number, and so a tab of the chart.
@@ -73,7 +75,9 @@ func (v *visit) headline(m measure, over state) (add func()) {
 			tab.compare(value, earlier, m.unit, m.lessIsBetter)
 		}
 		v.page.Metrics = append(v.page.Metrics, tab)
-		v.warnIf(now.Partial && tab.Current)
+		if now.Partial && tab.Current {
+			v.page.Notices = append(v.page.Notices, partialNotice(m.subject, now.FirstDay, over.to))
+		}
 	}
 }
 
@@ -106,7 +110,7 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 		p.Export = now.export
 		p.drawDays(s, m.unit, now.begins, series...)
 		if now.Partial && window != "1" {
-			p.note("The first points are too low, as their " + window + " days start before the data does.")
+			p.note("The first points cover fewer than " + window + " days, as the data does not reach back that far.")
 		}
 		if s.from != v.from {
 			p.note("The chart shows a week, and so starts before the range.")
@@ -115,11 +119,29 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 	}
 }
 
-func (v *visit) warnIf(partial bool) {
-	if !partial {
-		return
+// partialNotice is for a range that ends on last, and starts before the data does on first.
+func partialNotice(subject *counts.Subject, first, last day.Day) notice {
+	n := notice{Lead: "Partial range."}
+	if first == day.Max {
+		n.Text = "There is no data yet."
+		return n
 	}
-	v.page.Notices = append(v.page.Notices, notice{
-		Lead: "Partial range.", Text: "It starts before the data does, so its counts may be too low.",
-	})
+	n.Text = "The data begins on " + date(first)
+	if first > last {
+		n.Text += ", after this range."
+		return n
+	}
+	n.Text += ", so the counts start on that day."
+	if subject == counts.Users {
+		n.Text += " A fleet that moved to this server gradually is undercounted in ranges that span the move."
+	}
+	return n
+}
+
+// firstDayOf is the day from which an answer's data is whole, or day.Max if there is none.
+func firstDayOf(covered insight.Range) day.Day {
+	if covered.FirstDay == "" {
+		return day.Max
+	}
+	return apiDate(covered.FirstDay)
 }

@@ -12,7 +12,9 @@ func (v *visit) showLicensing() error {
 	by := v.option("by")
 	peaks, usage := start(v, (*insight.Source).Peaks, v.question("by", by)), v.ask(counts.Usage, v.question("by", by))
 	return v.thenAppV(func() {
-		v.warnIf(peaks.Partial)
+		if peaks.Partial {
+			v.page.Notices = append(v.page.Notices, partialNotice(counts.Usage, firstDayOf(peaks.Range), v.to))
+		}
 		p := v.add(&panel{
 			ID: "peaks", Title: "Most users at one moment", Class: "wide", Tabs: v.tabs("by", "", label), Empty: noLaunches,
 			Export: csvURL("appv/peaks", v.question("by", by)),

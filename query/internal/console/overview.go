@@ -59,8 +59,8 @@ func (v *visit) addApps(apps *insight.Page[insight.App], failing []insight.Faili
 		numeric("Roll call "+lastDay).hint(rollCall.hint), numeric("Active "+lastDay).hint(actives.hint).minor(),
 		column{Name: "Roll call by day", Class: "trend"}.minor(), numeric("Failure rate").hint(failureRate.hint), numeric("Last heard").minor())
 	p.note("The trend and the failure rate cover " + dates(v.from, v.to) + ".")
-	if apps.Partial {
-		p.note("That starts before the data does.")
+	if apps.Partial && apps.FirstDay != "" {
+		p.note("The data begins on " + date(apiDate(apps.FirstDay)) + ".")
 	}
 	if int64(len(apps.Rows)) < apps.Total {
 		p.note("These are the " + whole(len(apps.Rows)) + " busiest of " + plural(apps.Total, "app") + ".")

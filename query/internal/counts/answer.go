@@ -26,6 +26,10 @@ type Answer struct {
 	Rows []Row
 	// Partial says that the range starts before the data does, or needs rows that may have expired.
 	Partial bool
+	// FirstDay is the day from which the data is whole, or day.Max if there is none.
+	FirstDay day.Day
+	// FromRows says that the counts come from rows, which expire, and not from aggregates.
+	FromRows bool
 }
 
 // Row is the counts of one range and one combination of the Request's By.
@@ -72,8 +76,8 @@ func (rd *Reader) Ask(ctx context.Context, r *Request) (*Answer, error) {
 	if len(r.By) == 0 {
 		rows = withZeros(rows, r.To-day.Day(ranges-1), r.To, len(r.Subject.Measures))
 	}
-	first, err := rd.FirstDay(ctx, r.Subject, facts.fromRows)
-	return &Answer{Rows: rows, Partial: r.Start() < first}, err
+	first, err := rd.FirstDay(ctx, r, facts.fromRows)
+	return &Answer{Rows: rows, Partial: r.Start() < first, FirstDay: first, FromRows: facts.fromRows}, err
 }
 
 // fetch returns the rows by day, the largest first, and the one that stands for the rest last.

@@ -39,17 +39,44 @@ func distinct(deeds []deed, dimension string) int64 {
 }
 
 // firstVisits keeps each client's first visit, for the roll call, and its first active one.
+//
+// For clients without an id, the range starts on the first day in it on which their app has a ping. One that has
+// pinged another server since then cannot be told from one that was counted here, and is left out.
 func firstVisits(visits []deed, _ question) (firsts []deed) {
-	present, active := map[int]bool{}, map[int]bool{}
+	starts := map[string]day.Day{}
 	for _, v := range visits {
-		if !present[v.client] {
-			present[v.client], firsts = true, append(firsts, deed{values: v.values, new: v.new})
-		}
-		if v.active && !active[v.client] {
-			active[v.client], firsts = true, append(firsts, deed{values: v.values, active: true})
+		if start, found := starts[v.values["app"]]; !v.byID && (!found || v.day < start) {
+			starts[v.values["app"]] = v.day
 		}
 	}
+	present, active := map[int]bool{}, map[int]bool{}
+	for _, v := range visits {
+		start := int64(starts[v.values["app"]])
+		if !present[v.client] && (v.byID || v.reported < start) {
+			firsts = append(firsts, deed{values: v.values, new: v.new})
+		}
+		if v.active && !active[v.client] && (v.byID || v.reportedActive < start) {
+			firsts = append(firsts, deed{values: v.values, active: true})
+		}
+		present[v.client] = true
+		active[v.client] = active[v.client] || v.active
+	}
 	return firsts
+}
+
+// firstDayOf is the latest first day of the apps that q names. Late events move it back, except for users.
+func (m model) firstDayOf(q question) day.Day {
+	latest := firstDay
+	for _, app := range q.filters["app"] {
+		first := day.Max
+		for _, d := range m.deeds {
+			if d.values["app"] == app {
+				first = min(first, d.day)
+			}
+		}
+		latest = max(latest, first)
+	}
+	return latest
 }
 
 func (w *world) models() []model {
@@ -167,7 +194,7 @@ func TestAnswersEqualTheModel(t *testing.T) {
 	w := newWorld(1)
 	reader := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)
 	for _, m := range w.models() {
-		for range 50 {
+		for range 60 {
 			q := m.randomQuestion(w.rng)
 			answer, got := ask(t, reader, m.subject, q.params()), map[string][]int64{}
 			for _, row := range answer.Rows {
@@ -180,8 +207,11 @@ func TestAnswersEqualTheModel(t *testing.T) {
 			if want := m.answer(q); len(answer.Rows) != len(want) || !maps.EqualFunc(got, want, slices.Equal) {
 				t.Fatalf("%s?%s:\n got %v\nwant %v", m.subject.Name, q.params().Encode(), got, want)
 			}
-			if want := q.from-day.Day(max(q.window-1, 0)) < firstDay; answer.Partial != want {
-				t.Errorf("%s?%s: partial is %v", m.subject.Name, q.params().Encode(), answer.Partial)
+			first := m.firstDayOf(q)
+			partial := q.from-day.Day(max(q.window-1, 0)) < first
+			if answer.Partial != partial || answer.FirstDay != first {
+				t.Errorf("%s?%s: partial is %v, and the first day %v, want %v",
+					m.subject.Name, q.params().Encode(), answer.Partial, answer.FirstDay, first)
 			}
 		}
 	}

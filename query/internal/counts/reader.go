@@ -3,7 +3,6 @@ package counts
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -11,8 +10,6 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
 
 // The limits of one query.
@@ -58,20 +55,6 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 	return database.Select(ctx, conn, scan, query, args...)
 }
 
-// FirstDay is the day from which a subject's data is whole, or day.Max if there is none.
-// fromRows asks about its rows, which expire, and not its aggregates.
-func (rd *Reader) FirstDay(ctx context.Context, subject *Subject, fromRows bool) (day.Day, error) {
-	query := subject.firstDay + " UNION ALL " + schema.FirstKeptDay
-	if fromRows {
-		query += " UNION ALL " + subject.firstWholeDay
-	}
-	days, err := rd.once(ctx, query, query)
-	if err != nil || len(days) == 0 {
-		return day.Max, err
-	}
-	return day.FromUnix(slices.Max(days)), nil
-}
-
 // factQuery is what a Subject's facts return.
 type factQuery struct {
 	sql      string
@@ -85,6 +68,13 @@ func (rd *Reader) facts(ctx context.Context, r *Request) (factQuery, error) {
 	query, fromRows := r.Subject.facts(r)
 	if r.Subject != Users {
 		return factQuery{query, fromRows, fromRows}, nil
+	}
+	silent, err := rd.hasSilentDay(ctx, r)
+	if err != nil {
+		return factQuery{}, err
+	}
+	if silent {
+		query, fromRows = pingFactsAcrossSilentDays(r)
 	}
 	found, err := rd.once(ctx, fmt.Sprintf("machines of %q, %d to %d", r.Filters, r.Start(), r.To),
 		`SELECT toInt32(1) FROM omaha_machine_days WHERE `+InDays+` AND `+r.Where()+` LIMIT 1`, r.Args()...)

@@ -74,6 +74,17 @@ func (r *Request) Uses(name string) bool {
 	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.filter(name) >= 0
 }
 
+// apps lists the apps that r names, if any. Of several filters on the app, the last is the narrowest.
+func (r *Request) apps() []string {
+	var apps []string
+	for _, filter := range r.Filters {
+		if filter.Name == "app" {
+			apps = filter.Values
+		}
+	}
+	return apps
+}
+
 func (r *Request) filter(name string) int {
 	return slices.IndexFunc(r.Filters, func(f Filter) bool { return f.Name == name })
 }

@@ -39,7 +39,7 @@ func (rd *Reader) CohortWeeks(ctx context.Context, r Request) (weeks []CohortWee
 		FROM (%[2]s) WHERE install_week != '' AND installed BETWEEN toInt32({from:Date}) AND week
 		GROUP BY installed, week ORDER BY installed, week`, previous, facts.sql), r.Args()...)
 	if err == nil {
-		first, err = rd.FirstDay(ctx, Users, facts.fromRows)
+		first, err = rd.FirstDay(ctx, &r, facts.fromRows)
 	}
 	return weeks, first, err
 }

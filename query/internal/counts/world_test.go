@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,6 +13,13 @@ import (
 )
 
 const worldDays = 16
+
+// lateApp has its first data some days after the others.
+const lateApp = "c"
+
+// daysElsewhere are the days, from firstDay, on which an app's clients without an id report to another server.
+// Those with an id stay, and must not hold back the start of a range.
+var daysElsewhere = map[string][]day.Day{"b": {5, 6, 7, 11}, lateApp: {0, 1, 2, 3, 9}}
 
 // world is what some clients really did, and the records that they sent.
 // It knows each client by name, where the SQL has only gaps.
@@ -26,10 +34,13 @@ type deed struct {
 	day    day.Day
 	values map[string]string
 
-	client      int
-	active, new bool
-	millis      int64
-	failed      bool
+	client int
+	// reported and reportedActive are the days of the client's previous pings, to any server.
+	reported, reportedActive int64
+	byID                     bool
+	active, new              bool
+	millis                   int64
+	failed                   bool
 }
 
 func pick[T any](rng *rand.Rand, choices ...T) T {
@@ -38,7 +49,7 @@ func pick[T any](rng *rand.Rand, choices ...T) T {
 
 func newWorld(seed uint64) *world {
 	w := &world{rng: rand.New(rand.NewPCG(seed, 0))}
-	for client := range 80 {
+	for client := range 120 {
 		w.addClient(client)
 	}
 	for i := range 250 {
@@ -52,7 +63,7 @@ func newWorld(seed uint64) *world {
 func (w *world) addClient(client int) {
 	rng, byID := w.rng, client%3 == 0
 	values := map[string]string{
-		"app": pick(rng, "a", "b"), "platform": pick(rng, "win", "mac"), "lang": pick(rng, "en", "de", ""), "testsource": pick(rng, "", "", "dev"),
+		"app": pick(rng, "a", "b", lateApp), "platform": pick(rng, "win", "mac"), "lang": pick(rng, "en", "de", ""), "testsource": pick(rng, "", "", "dev"),
 	}
 	if byID {
 		values["app"] = []string{"a", "b"}[client%2] // Two clients share each id, one for each app.
@@ -60,11 +71,22 @@ func (w *world) addClient(client int) {
 	last := pick(rng, -1, -2, int64(firstDay)-40) // before any range that is asked for
 	lastActive, isNew := int64(-1), last == -1 || byID
 	for d := firstDay; d < firstDay+worldDays; d++ {
+		if !byID && slices.Contains(daysElsewhere[values["app"]], d-firstDay) {
+			if rng.IntN(2) == 0 { // It pings another server.
+				last = int64(d)
+				lastActive = pick(rng, lastActive, last)
+				isNew = false
+			}
+			continue
+		}
 		for visit := range pick(rng, 0, 0, 0, 1, 1, 3) {
 			values = maps.Clone(values)
 			values["version"] = pick(rng, "1", "2", "3", "4")
 			active := rng.IntN(2) == 0
-			w.visits = append(w.visits, deed{day: d, values: values, client: client, active: active, new: isNew})
+			w.visits = append(w.visits, deed{
+				day: d, values: values, client: client, byID: byID, active: active, new: isNew,
+				reported: last, reportedActive: lastActive,
+			})
 
 			app := &record.App{Id: "{" + strings.ToUpper(values["app"]) + "}", Version: values["version"], Lang: values["lang"]}
 			if byID {

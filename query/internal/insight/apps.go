@@ -67,14 +67,19 @@ func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error)
 	}
 	slices.SortStableFunc(page.Rows, func(a, b App) int { return min(len(b.Name), 1) - min(len(a.Name), 1) })
 	page.Rows = page.Rows[:min(limit, len(page.Rows))]
-	if page.Range, err = s.rangeOf(ctx, r, false); err == nil && len(page.Rows) > 0 {
-		page.Partial, err = s.describeApps(ctx, r, page.Rows)
+	fromRows := false
+	if len(page.Rows) > 0 {
+		if fromRows, err = s.describeApps(ctx, r, page.Rows); err != nil {
+			return page, err
+		}
 	}
+	page.Range, err = s.rangeOf(ctx, r, fromRows)
 	slices.SortStableFunc(page.Rows, func(a, b App) int { return cmp.Compare(b.RollCall, a.RollCall) })
 	return page, err
 }
 
-func (s *Source) describeApps(ctx context.Context, r *counts.Request, apps []App) (partial bool, err error) {
+// describeApps fills in the numbers of apps. fromRows says that they come from rows, which expire.
+func (s *Source) describeApps(ctx context.Context, r *counts.Request, apps []App) (fromRows bool, err error) {
 	byID := map[string]*App{}
 	for i := range apps {
 		apps[i].Trend, byID[apps[i].ID] = make([]int64, r.To-r.From+1), &apps[i]
@@ -102,7 +107,7 @@ func (s *Source) describeApps(ctx context.Context, r *counts.Request, apps []App
 	for _, row := range events.Rows {
 		byID[row.Key[0]].Outcomes = outcomesOf(row)
 	}
-	return users.Partial || events.Partial, nil
+	return users.FromRows || events.FromRows, nil
 }
 
 // findLastHeard reads only the rows from each app's last day in the aggregates, by the primary key.

@@ -45,7 +45,7 @@ func TestAppsOutlastAFlood(t *testing.T) {
 	same(t, "with test traffic", ask(t, source.Apps, "app=busy").Rows[0].RollCall, 2)
 	same(t, "the most", len(ask(t, source.Apps, "limit=500").Rows), 500)
 	same(t, "no such app", ask(t, source.Apps, "app=none"), insight.Page[insight.App]{
-		Range: insight.Range{From: (today - 27).String(), To: today.String()}, Rows: []insight.App{},
+		Range: insight.Range{From: (today - 27).String(), To: today.String(), Partial: true}, Rows: []insight.App{},
 	})
 }
 

@@ -55,7 +55,7 @@ func (s *Source) FailingReleases(ctx context.Context, params url.Values) (Table[
 	slices.SortFunc(failing, func(a, b FailingRelease) int {
 		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(a.App, b.App), newestFirst(a.Release, b.Release))
 	})
-	return Table[FailingRelease]{Range{r.From.String(), r.To.String(), events.Partial}, failing}, nil
+	return Table[FailingRelease]{NewRange(r, events.FirstDay), failing}, nil
 }
 
 func byApp(rows []counts.Row) map[string][]counts.Row {

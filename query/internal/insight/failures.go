@@ -87,5 +87,5 @@ func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System],
 	slices.SortStableFunc(systems, func(a, b System) int {
 		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(b.Succeeded, a.Succeeded))
 	})
-	return Table[System]{Range{r.From.String(), r.To.String(), answer.Partial}, systems[:min(r.Limit, len(systems))]}, nil
+	return Table[System]{NewRange(r, answer.FirstDay), systems[:min(r.Limit, len(systems))]}, nil
 }

@@ -51,7 +51,7 @@ func (s *Source) Retention(ctx context.Context, params url.Values) (Table[Retain
 	if err != nil {
 		return Table[Retained]{}, err
 	}
-	table := Table[Retained]{Range{r.From.String(), r.To.String(), r.From < first}, []Retained{}}
+	table := Table[Retained]{NewRange(r, first), []Retained{}}
 	for len(weeks) > 0 {
 		n := 1
 		for n < len(weeks) && weeks[n].Installed == weeks[0].Installed {

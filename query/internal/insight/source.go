@@ -57,6 +57,17 @@ type Range struct {
 	To   string `json:"to"`
 	// Partial says that the range starts before the data does, or needs rows that have expired.
 	Partial bool `json:"partial"`
+	// FirstDay is the day from which the data is whole. It is empty if there is no data.
+	FirstDay string `json:"first_day,omitempty"`
+}
+
+// NewRange describes the days that r asks about, given the day from which the data is whole.
+func NewRange(r *counts.Request, first day.Day) Range {
+	covered := Range{From: r.From.String(), To: r.To.String(), Partial: r.Start() < first}
+	if first != day.Max {
+		covered.FirstDay = first.String()
+	}
+	return covered
 }
 
 // Table is an answer over a range of days. Rows is never nil.
@@ -124,8 +135,8 @@ func collect[Row any](ctx context.Context, s *Source, into func(*Row) []any, que
 }
 
 func (s *Source) rangeOf(ctx context.Context, r *counts.Request, fromRows bool) (Range, error) {
-	first, err := s.Reader.FirstDay(ctx, r.Subject, fromRows)
-	return Range{r.From.String(), r.To.String(), r.From < first}, err
+	first, err := s.Reader.FirstDay(ctx, r, fromRows)
+	return NewRange(r, first), err
 }
 
 // tabulate is collect for a query that takes r's parameters, and any more.

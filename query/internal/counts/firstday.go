@@ -1,0 +1,53 @@
+package counts
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+)
+
+// FirstDay is the day from which the data that r asks about is whole, or day.Max if there is none.
+// If r names apps, it is the latest of their first days. fromRows asks about rows, which expire, and not aggregates.
+func (rd *Reader) FirstDay(ctx context.Context, r *Request, fromRows bool) (day.Day, error) {
+	query := r.Subject.firstDay + " UNION ALL " + schema.FirstKeptDay
+	if fromRows {
+		query += " UNION ALL " + r.Subject.firstWholeDay
+	}
+	days, err := rd.once(ctx, query, query)
+	if err != nil || len(days) == 0 {
+		return day.Max, err
+	}
+	first := day.FromUnix(slices.Max(days))
+	if len(r.apps()) == 0 {
+		return first, nil
+	}
+	firstOfApps, err := rd.firstDayOfApps(ctx, r)
+	return max(first, firstOfApps), err
+}
+
+// firstDayOfApps is the latest first day of the apps that r names, or day.Max if none of them has been heard.
+//
+// An event may have happened long before the request that brings it. So it says nothing of when an app's clients
+// came to this server, and for Users it sets the first day only of an app that has sent nothing else.
+func (rd *Reader) firstDayOfApps(ctx context.Context, r *Request) (day.Day, error) {
+	firstOfApp := "min(first)"
+	if r.Subject == Users {
+		firstOfApp = "argMin(first, (is_event, first))"
+	}
+	key := fmt.Sprintf("%s of %q", firstOfApp, r.apps())
+	days, err := rd.once(ctx, key, fmt.Sprintf(`
+		SELECT toInt32(%[1]s) FROM (
+			SELECT app, min(day) AS first, 0 AS is_event FROM omaha_ping_counts WHERE slice = '' AND %[2]s GROUP BY app
+			UNION ALL SELECT app, min(day), 0 FROM omaha_check_counts
+				WHERE slice = 'version,platform' AND %[2]s GROUP BY app
+			UNION ALL SELECT app, min(first_day), 0 FROM omaha_machines WHERE %[2]s GROUP BY app
+			UNION ALL SELECT app, min(day), 1 FROM omaha_event_counts WHERE slice = '' AND %[2]s GROUP BY app)
+		GROUP BY app`, firstOfApp, r.Where("app")), r.Args()...)
+	if err != nil || len(days) == 0 {
+		return day.Max, err
+	}
+	return day.FromUnix(slices.Max(days)), nil
+}
