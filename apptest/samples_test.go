@@ -134,17 +134,7 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		newInstall = "0862e704-c827-4388-a255-91e3223f405f"
 	)
 	always, twice := [3]int64{1, 1, 1}, [3]int64{2, 2, 2}
-	s := startDated(t)
-	// The index is for a server that has heard these apps all along, so that no range starts late.
-	// The client that shows this is in the 7-day and the 28-day roll call.
-	want := map[string]adds{}
-	for _, app := range []string{updater, desktop, extension, chromeOS, chromeOS + "_sample-dlc"} {
-		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
-			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
-				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
-		}
-		want[app] = adds{rollCall: [3]int64{0, 1, 1}}
-	}
+	s, want := startOnSampleDay(t), map[string]adds{}
 	for _, test := range []struct {
 		file   string
 		totals map[string]adds
