@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 const maxOmahaBody = 1 << 20
@@ -26,6 +27,13 @@ func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spo
 		return encode.Losses{}, unparsable(err)
 	}
 	readAdvisoryHeaders(&work.omaha.Headers, &ctx.Request.Header)
+	return s.answerOmaha(ctx, work, batch, req)
+}
+
+// answerOmaha does the same for a request that has been parsed, and whose headers are in work.
+func (s *Server) answerOmaha(
+	ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch, req *omaha.Request,
+) (encode.Losses, *refusal) {
 	if refused := s.shed(req, work.omaha.Headers.Interactivity); refused != nil {
 		return encode.Losses{}, refused
 	}

@@ -34,7 +34,7 @@ func (p *pool[T]) get() *T {
 	return new(T)
 }
 
-// post takes every POST, accepted or refused, to the spool, and only then lets its answer go.
+// post takes every POST and extension check, accepted or refused, to the spool, and only then lets its answer go.
 func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	work, batch := s.workspaces.get(), s.batches.get()
 	var (
@@ -47,6 +47,9 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	case omahaEndpoint:
 		protocol = s.metrics.omaha
 		losses, refused = s.readOmaha(ctx, work, batch, &proof)
+	case extensionEndpoint:
+		protocol = s.metrics.omaha
+		losses, refused = s.readExtensionCheck(ctx, work, batch)
 	case reportEndpoint, rootEndpoint:
 		protocol = s.metrics.appv
 		losses, refused = s.readReport(ctx, work, batch)

@@ -64,6 +64,7 @@ func spoolRefusal(err error) *refusal {
 // refuse answers, in place of any answer that ctx has.
 func (s *Server) refuse(ctx *fasthttp.RequestCtx, r *refusal) {
 	s.metrics.refused.WithLabelValues(r.reason).Inc()
+	ctx.Response.Header.Del(fasthttp.HeaderLocation)
 	answerText(ctx, r.status, r.detail)
 	if r.status == fasthttp.StatusServiceUnavailable {
 		seconds := strconv.Itoa(retryAfterSeconds(r))

@@ -13,6 +13,7 @@ type endpoint uint8
 const (
 	noEndpoint endpoint = iota
 	omahaEndpoint
+	extensionEndpoint // a GET with x=, on an Omaha path or on the root
 	reportEndpoint
 	publishingEndpoint
 	rootEndpoint
@@ -23,7 +24,7 @@ const (
 // endpointOf forgives what others would answer with a redirect, which costs App-V its data.
 func endpointOf(path []byte) endpoint {
 	switch string(bytes.TrimSuffix(path, []byte("/"))) {
-	case "/service/update2", "/service/update2/json", "/v1/update":
+	case "/service/update2", "/service/update2/json", "/service/update2/crx", "/v1/update":
 		return omahaEndpoint
 	case "/appv/report":
 		return reportEndpoint
@@ -48,7 +49,12 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 		s.post(ctx, target)
 		return
 	}
+	if (target == omahaEndpoint || target == rootEndpoint) && isExtensionCheck(ctx) {
+		target = extensionEndpoint
+	}
 	switch target {
+	case extensionEndpoint:
+		s.checkExtensions(ctx)
 	case liveEndpoint:
 		answerText(ctx, fasthttp.StatusOK, "ok")
 	case readyEndpoint:
@@ -59,7 +65,10 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 		}
 	case publishingEndpoint, rootEndpoint, noEndpoint: // The catalog names the paths of configuration files.
 		s.publish(ctx)
-	case omahaEndpoint, reportEndpoint:
+	case omahaEndpoint:
+		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
+		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST, or an extension's GET with x=")
+	case reportEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
 		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
 	}

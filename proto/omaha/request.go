@@ -39,14 +39,20 @@ type Format uint8
 const (
 	XML Format = iota
 	JSON
+	// Query is the GET for Chromium's self-hosted extensions. Its response is XML.
+	Query
 )
 
-// String returns "XML" or "JSON".
+// String returns "XML", "JSON" or "query".
 func (f Format) String() string {
-	if f == JSON {
+	switch f {
+	case JSON:
 		return "JSON"
+	case Query:
+		return "query"
+	default:
+		return "XML"
 	}
-	return "XML"
 }
 
 // ContentType returns the media type of a response in this format.

@@ -38,10 +38,14 @@ type Response struct {
 // In XML, the reply to ActionUnknown always has StatusError. JSON leaves it out, and has room for only an
 // app's first ping and first update check. Chromium takes what to run from the first install or update
 // Step that has a Run. Protocol 4.0 has no other steps, and an Update with other than one package
-// becomes StatusUnsupportedProtocol there.
+// becomes StatusUnsupportedProtocol there. So it does in protocol 2.0, which also has no cohorts, and room
+// for only the first URL and the first install or update Step.
 func (r *Response) Append(dst []byte) []byte {
 	if r.Format == JSON {
 		return r.appendJSON(dst)
+	}
+	if r.Protocol == gupdateProtocol {
+		return r.appendGupdate(dst)
 	}
 	return r.appendXML(dst)
 }

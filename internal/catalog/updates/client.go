@@ -58,6 +58,9 @@ func (c *client) findBucket(at *Moment) {
 		c.bucket = bucketOfID(id)
 		return
 	}
+	if c.speaksGupdate() {
+		return // It could not keep a bucket, and would draw at every check.
+	}
 	c.carries = rand.IntN(buckets)
 	// One that has had our answer and brings no bucket does not keep its cohort. If it drew
 	// on every check, it would soon be in every rollout.

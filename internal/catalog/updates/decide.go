@@ -31,6 +31,8 @@ func (a *app) decide(c *client) decision {
 	if chosen == nil {
 		if again, why := sameOrOlder(c, a.releases[newer:], reason != ""); again != nil {
 			chosen, reason = again, why
+		} else if first := firstInstall(c, a.releases); first != nil {
+			chosen, reason = first, FirstInstall
 		}
 	}
 	switch {
@@ -38,7 +40,7 @@ func (a *app) decide(c *client) decision {
 		return a.decline(c, reason)
 	case c.app.UpdateCheck.UpdateDisabled == omaha.Yes:
 		return decision{status: omaha.StatusNoUpdate, reason: UpdatesDisabled}
-	case len(chosen.update.Packages) > 1 && strings.HasPrefix(c.request.Protocol, "4"):
+	case len(chosen.update.Packages) > 1 && (strings.HasPrefix(c.request.Protocol, "4") || c.speaksGupdate()):
 		return decision{status: omaha.StatusUnsupportedProtocol, reason: NotExpressible}
 	}
 	return decision{chosen, omaha.StatusOK, reason}

@@ -36,6 +36,7 @@ func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []st
 	}
 	c := a.describe(req, in, at)
 	lines := []string{fmt.Sprintf("It is on channel %q, platform %q, OS version %q and arch %q.", c.channel, c.platform, c.osVersion, c.arch)}
+	lines = append(lines, explainGupdate(&c)...)
 	if _, brought := splitBucket(in.Cohort); brought == noBucket && c.carries != noBucket && c.bucket != noBucket {
 		lines = append(lines, a.explainFirstContact(c)...)
 	} else {
@@ -114,6 +115,9 @@ func (r *release) explain(c *client, d *decision) string {
 	if prefix := c.app.UpdateCheck.TargetVersionPrefix; r != d.release && obstacle == "" && !version.HasPrefix(r.version, prefix) {
 		return fmt.Sprintf("is outside the client's targetversionprefix %q", prefix)
 	}
+	if r == d.release {
+		return "is offered"
+	}
 	switch obstacle {
 	case OtherCohort:
 		return "is for the cohort " + list(r.cohorts)
@@ -138,8 +142,6 @@ func (r *release) explain(c *client, d *decision) string {
 		return fmt.Sprintf("is rolled out to %d%%, and this client is not among them", r.rollout) + r.turnOf(c)
 	}
 	switch {
-	case r == d.release:
-		return "is offered"
 	case d.reason == UpdatesDisabled || d.reason == NotExpressible:
 		return "is open to it"
 	case d.release != nil && version.Compare(r.version, d.release.version) <= 0:
@@ -161,6 +163,7 @@ var reasonInWords = map[Reason]string{
 	SteppingStone:   "that release is required on the way to a newer one",
 	Rollback:        "it allows a rollback, and its own version is withdrawn or outside its targetversionprefix",
 	Reinstall:       "it asks for its own version again",
+	FirstInstall:    "it is a first install that can keep no rollout bucket, and no release is at 100%",
 	UpToDate:        "no newer release is meant for it",
 	UnknownApp:      "the catalog has no such app",
 	NoReleases:      "the catalog has no release of this app",
@@ -176,7 +179,7 @@ var reasonInWords = map[Reason]string{
 	Pinned:          "its targetversionprefix holds it back",
 	Paused:          "the release is paused",
 	OutsideRollout:  "the rollout has not reached it",
-	DropsCohort:     "it has not kept the rollout bucket in its cohort, so it waits for 100%",
+	DropsCohort:     "it has no id, and has not kept a rollout bucket in a cohort, so it waits for 100%",
 	UpdatesDisabled: "it says that updates are disabled",
-	NotExpressible:  "protocol 4.0 cannot carry a release of several packages",
+	NotExpressible:  "protocols 2.0 and 4.0 cannot carry a release of several packages",
 }

@@ -11,6 +11,7 @@ const (
 	SteppingStone Reason = "stepping_stone"
 	Rollback      Reason = "rollback"
 	Reinstall     Reason = "reinstall"
+	FirstInstall  Reason = "first_install"
 )
 
 // None was, and no release comes into it.

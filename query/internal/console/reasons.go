@@ -26,6 +26,8 @@ var reasons = map[string]string{
 	"other_platform": "The release is for another platform", "os_too_old": "The operating system is too old",
 	"hardware": "The hardware is not enough", "no_token": "The client lacks the token", "not_started": "The rollout has not started",
 	"pinned": "The client is pinned to its version", "paused": "The rollout is paused", "outside_rollout": "Outside the rollout’s share",
+	"first_install": "A first install, with no release at 100%",
+
 	"no_bucket": "The client keeps no rollout bucket", "update_disabled": "The client has updates turned off",
 	"unsupported_protocol": "The client’s protocol cannot carry the release",
 }

@@ -1,0 +1,36 @@
+package updates
+
+import (
+	"github.com/rollcall-telemetry/rollcall/internal/version"
+)
+
+// speaksGupdate is true for protocol 2.0 and for Chromium's self-hosted extensions. That protocol
+// has no cohorts, so such a client cannot keep a rollout bucket, and an offer is a single file.
+func (c *client) speaksGupdate() bool {
+	return c.request.Protocol == "2.0"
+}
+
+// firstInstall returns a release for a new client that can have no bucket, when no release is at 100%.
+// Such a client has no version to stay on while it waits, so it gets the release that is furthest along.
+func firstInstall(c *client, releases []*release) *release {
+	if !c.speaksGupdate() || version.Compare(c.app.Version, "") != 0 {
+		return nil
+	}
+	var furthest *release
+	for _, r := range releases {
+		if r.obstacle(c) != DropsCohort || !version.HasPrefix(r.version, c.app.UpdateCheck.TargetVersionPrefix) {
+			continue
+		}
+		if furthest == nil || r.rollout > furthest.rollout {
+			furthest = r
+		}
+	}
+	return furthest
+}
+
+func explainGupdate(c *client) []string {
+	if !c.speaksGupdate() || c.bucket != noBucket {
+		return nil
+	}
+	return []string{"Its protocol, 2.0, has no cohorts, and it sends no id, so it can be in no rollout below 100%."}
+}
