@@ -78,7 +78,7 @@ func OSName(platform string) string {
 func CPUName(platform, arch string) string {
 	cpu := Archs.Merge(arch)
 	// Flatcar has no 32-bit build, and Nebraska's mirror writes 64-bit ARM as "arm".
-	if cpu == ARM && OSName(platform) == Flatcar {
+	if os, _ := Platforms.Usual(platform); cpu == ARM && os == Flatcar {
 		return ARM64
 	}
 	return cpu

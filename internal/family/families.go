@@ -34,6 +34,7 @@ var Rust = &Family{
 var Flatcar = &Family{
 	Name:  "flatcar",
 	Codes: "flatcar",
+	Form:  FlatcarForm,
 	recognises: func(c *Client) bool {
 		if isPlatform(c, dimension.Flatcar) {
 			return true
@@ -52,6 +53,7 @@ var Flatcar = &Family{
 var ChromeOS = &Family{
 	Name:  "chromeos",
 	Codes: "chromeos",
+	Form:  ChromeOSForm,
 	recognises: func(c *Client) bool {
 		return isPlatform(c, dimension.ChromeOS) || namesUpdateEngine(c)
 	},
@@ -66,6 +68,7 @@ var ChromeOS = &Family{
 var GoOmaha = &Family{
 	Name:        "go-omaha",
 	Codes:       "omaha",
+	Form:        GoOmahaForm,
 	recognises:  func(c *Client) bool { return c.HasMachineID },
 	successes:   []eventKind{{TypeUpdate, ResultSuccess}},
 	reportsBoot: true,

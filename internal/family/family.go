@@ -27,6 +27,8 @@ type Family struct {
 	Name string
 	// Codes names the list that explains its error codes.
 	Codes string
+	// Form is how an offer must be written for it.
+	Form Form
 
 	// recognises reports whether a client belongs to this family, if it belongs to no earlier one.
 	recognises func(*Client) bool
@@ -49,6 +51,21 @@ type Family struct {
 	// ResendsInNewSession says that a request which is sent again keeps its id, but not its session.
 	ResendsInNewSession bool
 }
+
+// Form is a way to write an offer. The catalog prepares each release in every form.
+type Form int
+
+// The forms of an offer.
+const (
+	// StandardForm has an install and an update action that run the installer.
+	StandardForm Form = iota
+	// ChromeOSForm has the payload's hash, in base64, on a postinstall action.
+	ChromeOSForm
+	// FlatcarForm has that hash on every action, and turns off the wait after a failed update.
+	FlatcarForm
+	// GoOmahaForm is ChromeOSForm with each package's hash_sha256 in base64 too.
+	GoOmahaForm
+)
 
 type eventKind struct{ eventType, result int32 }
 

@@ -37,6 +37,12 @@ func (p *Parser) setApp(app *App, key, name, value string) {
 		app.InstalledBy = value
 	case "ap":
 		app.AP = value
+	case "tag":
+		app.Tag = value
+		*p.extra.add() = Attribute{Name: name, Value: value}
+	case "multi_manifest_ok":
+		app.MultiManifestOK = parseFlag(value)
+		*p.extra.add() = Attribute{Name: name, Value: value}
 	case "track":
 		app.Track = value
 	case "release_channel":

@@ -148,6 +148,12 @@ func (r *reference) app(e *xmltest.Element) (app omaha.App) {
 		if !neverExtra.MatchString(xmltest.Lower(attr.Name)) {
 			app.Extra = append(app.Extra, omaha.Attribute(attr))
 		}
+		switch xmltest.Lower(attr.Name) {
+		case "tag":
+			app.Tag = attr.Value
+		case "multi_manifest_ok":
+			app.MultiManifestOK = flags[strings.ToUpper(strings.TrimSpace(attr.Value))]
+		}
 	}
 	for _, child := range e.Children {
 		r.appChild(&app, child)

@@ -132,6 +132,7 @@ type App struct {
 	InstalledBy   string
 
 	AP             string
+	Tag            string // the channel in XML 2.0 and 3.0, and opaque data from 3.1 on
 	Track          string
 	ReleaseChannel string
 	Cohort         string
@@ -158,7 +159,11 @@ type App struct {
 	OEMVersion    string
 	AlephVersion  string
 
+	// MultiManifestOK says that the client is a mirror, which reads several manifests in one response.
+	MultiManifestOK Flag
+
 	// Extra holds the attributes that have no field, such as an installer's own.
+	// It also holds tag and multi_manifest_ok, for programs that look for them here.
 	Extra []Attribute
 
 	// Actions lists the children that a response mirrors, in the order in which they came.

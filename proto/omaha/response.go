@@ -88,6 +88,18 @@ type Reply struct {
 	Token    string // tttoken
 	// Extra holds the attributes that only some clients read, such as PollInterval.
 	Extra []Attribute
+	// Manifests answers an App with MultiManifestOK. In XML they take the place of Update's own manifest,
+	// and all use Update's URLs. JSON leaves them out.
+	Manifests []Manifest
+}
+
+// Manifest is one of the versions that a mirror is offered together.
+type Manifest struct {
+	Update *Update
+	// IsFloor says that the machines behind the mirror may not skip this version.
+	IsFloor bool
+	// IsTarget says that they should end up on this version.
+	IsTarget bool
 }
 
 // dataIndex is always set for install data, or the Windows client drops the whole response.

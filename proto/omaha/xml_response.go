@@ -62,9 +62,27 @@ func (r *Reply) appendUpdateCheckXML(dst []byte) []byte {
 	for _, url := range r.Update.URLs {
 		dst = append(appendAttr(dst, `<url codebase="`, url), `/>`...)
 	}
-	dst = append(appendAttr(dst, `</urls><manifest version="`, r.Update.Version), `><packages>`...)
-	for i := range r.Update.Packages {
-		p := &r.Update.Packages[i]
+	dst = append(dst, `</urls>`...)
+	if len(r.Manifests) == 0 {
+		dst = Manifest{Update: r.Update}.appendXML(dst)
+	}
+	for _, manifest := range r.Manifests {
+		dst = manifest.appendXML(dst)
+	}
+	return append(dst, `</updatecheck>`...)
+}
+
+func (m Manifest) appendXML(dst []byte) []byte {
+	dst = appendAttr(dst, `<manifest version="`, m.Update.Version)
+	if m.IsFloor {
+		dst = append(dst, ` is_floor="true"`...)
+	}
+	if m.IsTarget {
+		dst = append(dst, ` is_target="true"`...)
+	}
+	dst = append(dst, `><packages>`...)
+	for i := range m.Update.Packages {
+		p := &m.Update.Packages[i]
 		dst = appendAttr(dst, `<package name="`, p.Name)
 		dst = appendAttr(dst, ` required="`, strconv.FormatBool(p.Required))
 		dst = append(strconv.AppendInt(append(dst, ` size="`...), p.Size, 10), '"')
@@ -73,14 +91,14 @@ func (r *Reply) appendUpdateCheckXML(dst []byte) []byte {
 		dst = append(appendAttrIfAny(dst, ` fp="`, p.Fingerprint), `/>`...)
 	}
 	dst = append(dst, `</packages><actions>`...)
-	for i := range r.Update.Steps {
-		step := &r.Update.Steps[i]
+	for i := range m.Update.Steps {
+		step := &m.Update.Steps[i]
 		dst = appendAttr(dst, `<action event="`, step.Event)
 		dst = appendAttrIfAny(dst, ` run="`, step.Run)
 		dst = appendAttrIfAny(dst, ` arguments="`, step.Arguments)
 		dst = append(appendExtra(dst, step.Extra), `/>`...)
 	}
-	return append(dst, `</actions></manifest></updatecheck>`...)
+	return append(dst, `</actions></manifest>`...)
 }
 
 func (r *Reply) appendDataXML(dst []byte) []byte {

@@ -153,7 +153,7 @@ func (e *Omaha) addApp(in *omaha.App, machineID string, verdict *updates.Verdict
 		Lang:           e.value(in.Lang),
 		Brand:          e.value(in.Brand),
 		Client:         e.value(in.Client),
-		Ap:             e.value(in.AP),
+		Ap:             e.value(verdict.AP),
 		Track:          e.value(in.Track),
 		ReleaseChannel: e.value(in.ReleaseChannel),
 		Cohort:         e.value(updates.WithoutBucket(in.Cohort)),

@@ -24,6 +24,9 @@ type Verdict struct {
 	Reason Reason
 	// Release is the version that is offered. For Flatcar's events, which name none, it is the one that would be.
 	Release string
+	// AP is what the record holds as the app's ap, so that the counts see the channel that the catalog saw.
+	// It is the ap that was sent, unless a tag or one of the app's channel aliases names the channel.
+	AP string
 }
 
 // anyApp stands in for every app when there is no catalog.
@@ -43,7 +46,8 @@ func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 		*out = omaha.AppResponse{ID: in.ID, Status: omaha.StatusOK, Replies: out.Replies[:0]}
 		a, status, reason := s.admit(in)
 		if a == nil {
-			out.Status, ans.Verdicts[i] = status, Verdict{Status: status, Reason: reason}
+			out.Status = status
+			ans.Verdicts[i] = Verdict{Status: status, Reason: reason, AP: s.channelAttributes(req, in).AP}
 			continue
 		}
 		check := omaha.Reply{Action: omaha.ActionUpdateCheck, Status: omaha.StatusNoUpdate}
@@ -53,6 +57,7 @@ func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 			ans.Verdicts[i] = a.answerCheck(&c, &check)
 			ans.setCohort(out, a, &c)
 		}
+		ans.Verdicts[i].AP = a.channelAttributes(req, in).AP
 		a.mirror(out, in, &check)
 	}
 }
@@ -90,7 +95,7 @@ func (a *app) answerCheck(c *client, reply *omaha.Reply) Verdict {
 	if d.reason == Rollback && reply.Update == &d.release.forEngine {
 		reply.Extra = d.release.rollbackAttributes
 	}
-	return Verdict{d.status, d.reason, d.release.version}
+	return Verdict{Status: d.status, Reason: d.reason, Release: d.release.version}
 }
 
 // setCohort leaves a cohort from elsewhere as it is, unless the catalog has cohorts for the app.

@@ -26,9 +26,17 @@ type client struct {
 	app     *omaha.App
 	now     time.Time
 
-	channel, platform, osVersion, arch string
-	cohort                             *cohort
-	hint                               string // by which it came to its cohort
+	channel string
+	// sentChannel is the client's own spelling, such as "beta-full" or a group's id. A catalog may list either.
+	sentChannel string
+
+	platform, osVersion, arch string
+	// cpu is what arch stands for on this platform.
+	cpu   string
+	board string
+
+	cohort *cohort
+	hint   string // by which it came to its cohort
 
 	bucket int
 	// carries is the bucket for its cohort. It is noBucket for a client with an id.
@@ -38,14 +46,31 @@ type client struct {
 func (a *app) describe(req *omaha.Request, app *omaha.App, at *Moment) client {
 	c := client{
 		request: req, app: app, now: at.Now,
-		channel:  cmp.Or(app.AP, app.Track, app.ReleaseChannel, app.UpdateCheck.ReleaseChannel, a.defaultChannel),
-		platform: cmp.Or(req.OS.Platform, req.UpdaterOS),
+		channel:     cmp.Or(a.channelAttributes(req, app).Channel(), a.defaultChannel),
+		sentChannel: sentChannelAttributes(req, app).Sent(),
+		platform:    cmp.Or(req.OS.Platform, req.UpdaterOS),
 	}
 	c.osVersion, c.arch = dimension.OSVersionAndArch(req.OS.Version, req.OS.ServicePack, req.OS.Arch)
 	c.arch = cmp.Or(c.arch, req.UpdaterArch)
+	c.cpu = c.arch
+	if _, known := dimension.Archs.Usual(c.arch); known { // CPUName may allocate for any other.
+		c.cpu = dimension.CPUName(c.platform, c.arch)
+	}
+	c.board = cmp.Or(app.Board, c.impliedBoard())
 	c.findBucket(at)
 	c.cohort, c.hint = a.assignCohort(&c)
 	return c
+}
+
+// flatcarBoards has Flatcar's one board for each CPU.
+var flatcarBoards = map[string]string{"x64": "amd64-usr", dimension.ARM64: "arm64-usr"}
+
+// impliedBoard serves Nebraska's mirror and ue-rs, which ask for Flatcar but send no board.
+func (c *client) impliedBoard() string {
+	if platform, _ := dimension.Platforms.Usual(c.platform); platform != dimension.Flatcar {
+		return ""
+	}
+	return flatcarBoards[c.cpu]
 }
 
 func (c *client) findBucket(at *Moment) {

@@ -29,9 +29,11 @@ func readAudience(fields yamlfile.Fields) audience {
 // excludes returns why c is not in the audience, or "".
 func (a *audience) excludes(c *client) Reason {
 	switch {
-	case !a.channels.allow(c.channel):
+	case !a.channels.allow(c.channel) && (c.sentChannel == "" || !a.channels.allow(c.sentChannel)):
 		return OtherChannel
-	case !allowsName(dimension.Platforms, a.platforms, c.platform), !allowsName(dimension.Archs, a.archs, c.arch), !a.boards.allow(c.app.Board):
+	case !allowsName(dimension.Platforms, a.platforms, c.platform), !allowsName(dimension.Archs, a.archs, c.cpu):
+		return OtherPlatform
+	case !a.boards.allow(c.board):
 		return OtherPlatform
 	}
 	return ""

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -27,6 +28,7 @@ type app struct {
 	originHosts    patterns
 	errorURL       string
 	defaultChannel string
+	channelAliases dimension.ChannelAliases
 	attributes     []omaha.Attribute
 	experiments    string
 	cohorts        []*cohort
@@ -76,7 +78,7 @@ var errorStatus = regexp.MustCompile(`^error-[A-Za-z0-9]+$`)
 
 func readApp(node yamlfile.Node) *app {
 	fields := node.Fields("id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data", "untrusted_data",
-		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes")
+		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes", "channel_aliases")
 	a := &app{
 		id: fields.Require("id").Text(), name: fields.Get("name").Text(), line: node.Line(),
 		status:         readStatus(fields.Get("status"), omaha.StatusRestricted),
@@ -85,6 +87,7 @@ func readApp(node yamlfile.Node) *app {
 		originHosts:    readPatterns(fields.Restriction("origin_hosts")),
 		errorURL:       readURL(fields.Get("error_url")),
 		defaultChannel: cmp.Or(fields.Get("default_channel").Text(), "stable"),
+		channelAliases: readChannelAliases(fields.Get("channel_aliases")),
 		attributes:     readAttributes(fields.Get("attributes").Entries()),
 		experiments:    readExperiments(fields.Get("experiments")),
 	}

@@ -93,7 +93,7 @@ func (b *builder) describe(row *App, appID string) {
 	row.Values = dimension.Values{
 		dimension.App:           appID,
 		dimension.Version:       app.Version,
-		dimension.Channel:       cmp.Or(app.Ap, app.Track, app.ReleaseChannel, app.GetUpdateCheck().GetReleaseChannel()),
+		dimension.Channel:       channelOf(app),
 		dimension.Platform:      cmp.Or(os.GetPlatform(), req.UpdaterOs),
 		dimension.OSVersion:     osVersion,
 		dimension.Arch:          cmp.Or(arch, req.UpdaterArch),
