@@ -15,6 +15,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/store"
@@ -157,7 +158,11 @@ func (w *worker) storeBatch(ctx context.Context, messages []rows.Message, end in
 	if err != nil {
 		return err
 	}
-	tables := rows.Build(messages, history, w.progress.Receipts, rows.Rules{Zone: w.cfg.Database.Zone, Window: w.cfg.Window})
+	steps, err := attempt.Load(ctx, w.store.Conn, rows.AttemptClients(messages), w.store.Stream, start)
+	if err != nil {
+		return err
+	}
+	tables := rows.Build(messages, history, steps, w.progress.Receipts, rows.Rules{Zone: w.cfg.Database.Zone, Window: w.cfg.Window})
 
 	// The time is read before the commit, so the lease starts at a moment when the partition was ours.
 	now, next, err := w.store.Now(ctx)

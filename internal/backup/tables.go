@@ -40,7 +40,8 @@ func layouts(ctx context.Context, conn driver.Conn) (all []layout, err error) {
 		return err
 	}, `SELECT table, groupArray(name), groupArray(type) FROM (
 			SELECT table, name, type FROM system.columns
-			WHERE database = currentDatabase() AND default_kind IN ('', 'DEFAULT') AND table NOT IN ('migrations', 'placement')
+			WHERE database = currentDatabase() AND default_kind IN ('', 'DEFAULT') AND name != 'late'
+				AND table NOT IN ('migrations', 'placement')
 				AND table IN (SELECT name FROM system.tables WHERE database = currentDatabase() AND engine LIKE '%MergeTree')
 			ORDER BY table, position)
 		GROUP BY table ORDER BY table`)

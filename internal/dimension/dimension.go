@@ -24,6 +24,9 @@ const (
 	InstallSource
 	InstallWeek
 	TestSource
+	OS
+	CPU
+	OEM
 
 	Count
 )
@@ -31,7 +34,7 @@ const (
 var names = [Count]string{
 	App: "app", Version: "version", Channel: "channel", Platform: "platform", OSVersion: "os_version",
 	Arch: "arch", Lang: "lang", Brand: "brand", Cohort: "cohort", InstallSource: "installsource",
-	InstallWeek: "install_week", TestSource: "testsource",
+	InstallWeek: "install_week", TestSource: "testsource", OS: "os", CPU: "cpu", OEM: "oem",
 }
 
 // String returns the name of the dimension's parameter and column.
@@ -50,6 +53,7 @@ type Slice []ID
 var Slices = []Slice{
 	{},
 	{Version}, {Channel}, {Platform}, {OSVersion}, {Arch}, {Lang}, {Brand}, {Cohort}, {InstallSource}, {InstallWeek},
+	{CPU}, {OEM},
 	{Version, Platform},
 }
 
@@ -65,10 +69,15 @@ func (s Slice) Name() string {
 	return strings.Join(parts, ",")
 }
 
-// Covering returns the narrowest slice that has all of ids.
+// Covering returns the narrowest slice that has all of ids. OS follows from Platform, so it needs no slice of its own.
 func Covering(ids []ID) (Slice, bool) {
 	for _, slice := range Slices {
-		lacks := func(id ID) bool { return id != App && id != TestSource && !slices.Contains(slice, id) }
+		lacks := func(id ID) bool {
+			if id == OS {
+				id = Platform
+			}
+			return id != App && id != TestSource && !slices.Contains(slice, id)
+		}
 		if !slices.ContainsFunc(ids, lacks) {
 			return slice, true
 		}

@@ -2,6 +2,7 @@ package dimension
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 )
 
@@ -67,6 +68,19 @@ func (s Synonyms) Merge(name string) string {
 		return name
 	}
 	return string(lower)
+}
+
+// SQL returns the ClickHouse expression that does to column what Merge does to a name.
+func (s Synonyms) SQL(column string) string {
+	var from, to []string
+	for _, spellings := range s {
+		for _, spelling := range spellings[1:] {
+			from = append(from, spelling)
+			to = append(to, spellings[0])
+		}
+	}
+	return fmt.Sprintf("transform(lower(toString(%s)), ['%s'], ['%s'])",
+		column, strings.Join(from, "', '"), strings.Join(to, "', '"))
 }
 
 // OSName returns the value of the dimension OS.

@@ -83,9 +83,14 @@ func (e Eraser) onEachShard(ctx context.Context, work func(driver.Conn, []Found)
 func (e Eraser) pass(ctx context.Context, conn driver.Conn, found []Found, change bool) (hit bool, err error) {
 	name := ident.Fold(e.Name)
 	for i, s := range e.steps() {
-		where := equals(e.Kind, name)
-		if s == refusals {
+		var where string
+		switch {
+		case s == refusals:
 			where, err = mentions(ctx, conn, name)
+		case s.hashColumn != "":
+			where = equals("toString("+s.hashColumn+")", strconv.FormatUint(ident.Hash(name), 10))
+		default:
+			where = equals(string(e.Kind), name)
 		}
 		var rows uint64
 		if err == nil {

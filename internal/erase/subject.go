@@ -22,6 +22,8 @@ type step struct {
 	table string
 	// blank, if set, is what is overwritten. Otherwise the rows are deleted.
 	blank string
+	// hashColumn, if set, is the column that holds the name's ident.Hash in place of the name.
+	hashColumn string
 }
 
 // A machine's requests stay, like those of a client that sends no id, since the sums of checks and events hold them too.
@@ -29,17 +31,18 @@ var steps = map[Kind][]step{
 	User: {{table: "appv_launches"}, {table: "appv_usage"}},
 	Host: {{table: "appv_launches"}, {table: "appv_usage"}, {table: "appv_inventory"}, {table: "appv_hosts"}},
 	Machine: {
-		{"omaha_apps", "machine_id = '', machine_alias = '', install_id = '', session_id = defaultValueOfTypeName('UUID')"},
-		{"omaha_events", "machine_id = '', session_id = defaultValueOfTypeName('UUID')"},
+		{table: "omaha_apps", blank: "machine_id = '', machine_alias = '', install_id = '', session_id = defaultValueOfTypeName('UUID')"},
+		{table: "omaha_events", blank: "machine_id = '', session_id = defaultValueOfTypeName('UUID')"},
 		{table: "omaha_machine_days"}, {table: "omaha_machines"},
+		{table: "omaha_attempt_steps", hashColumn: "client"},
 	},
 }
 
 // A refusal keeps its row, which counts it.
-var refusals = step{"refusals", "detail = '(erased)', sample = ''"}
+var refusals = step{table: "refusals", blank: "detail = '(erased)', sample = ''"}
 
 // equals is a condition that does not hold the name, as ClickHouse keeps the text of queries and mutations.
-func equals(kind Kind, name string) string {
+func equals(column, name string) string {
 	salt := rand.Text()
-	return fmt.Sprintf("SHA256(concat('%s', %s)) = unhex('%x')", salt, kind, sha256.Sum256([]byte(salt+name)))
+	return fmt.Sprintf("SHA256(concat('%s', %s)) = unhex('%x')", salt, column, sha256.Sum256([]byte(salt+name)))
 }

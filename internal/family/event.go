@@ -43,6 +43,8 @@ type Event struct {
 	Previous string
 	// Next is the event's nextversion, or else the app's.
 	Next string
+	// WithCheck says that the app also asks for an update in this request.
+	WithCheck bool
 }
 
 // Meaning is what one event says, without regard to any other.
@@ -91,8 +93,10 @@ func (f *Family) Read(e *Event) Meaning {
 
 // readBoot reads event 3/2, which follows an update only if it names the version before.
 func (f *Family) readBoot(e *Event, m *Meaning) {
+	// go-omaha never names it, but after an update its caller sends the event by itself.
+	sentByItself := !f.decidesAtBoot && e.Previous == "" && !e.WithCheck
 	switch {
-	case !IsVersion(e.Previous):
+	case !IsVersion(e.Previous) && !sentByItself:
 		m.Outcome = schema.OutcomeRoutine
 		m.InAttempt = false
 	case !f.decidesAtBoot:

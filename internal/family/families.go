@@ -21,12 +21,12 @@ var Chromium = &Family{
 
 // Rust is the omaha-client crate, the only client that speaks protocol 3.0 in JSON.
 var Rust = &Family{
-	Name:         "rust",
-	Codes:        "omaha",
-	recognises:   func(c *Client) bool { return c.JSON },
-	successes:    installsAndUpdates,
-	failedChecks: []codeRange{{0, 0}}, // The response could not be read.
-	AlwaysActive: true,
+	Name:              "rust",
+	Codes:             "omaha",
+	recognises:        func(c *Client) bool { return c.JSON },
+	successes:         installsAndUpdates,
+	failedChecks:      []codeRange{{0, 0}}, // The response could not be read.
+	EmptyPingIsActive: true,
 }
 
 // Flatcar is the update_engine of Flatcar and CoreOS, and its forks, such as the reMarkable tablet's.
@@ -80,7 +80,7 @@ var IOS = &Family{
 	Codes:               "omaha",
 	recognises:          func(c *Client) bool { return isPlatform(c, dimension.IOS) },
 	successes:           installsAndUpdates,
-	ResendsInNewSession: true,
+	resendsInNewSession: true,
 }
 
 // Omaha is Google Update for Windows, Keystone, and any client that follows the protocol's document.

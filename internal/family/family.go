@@ -46,10 +46,10 @@ type Family struct {
 	// failedChecks are the error codes which say that the update check itself failed.
 	failedChecks []codeRange
 
-	// AlwaysActive says that every ping is active, even one with no fields.
-	AlwaysActive bool
-	// ResendsInNewSession says that a request which is sent again keeps its id, but not its session.
-	ResendsInNewSession bool
+	// EmptyPingIsActive says that its first ping has no fields, and that later ones count it as active.
+	EmptyPingIsActive bool
+	// resendsInNewSession says that a request which is sent again keeps its id, but not its session.
+	resendsInNewSession bool
 }
 
 // Form is a way to write an offer. The catalog prepares each release in every form.

@@ -35,7 +35,7 @@ func Decode(value []byte) (*Record, error) {
 		return nil, fmt.Errorf("the record has format version %d, and this release reads version %d", r.Version, Version)
 	case r.Source == 0 || r.Sequence == 0:
 		return nil, errors.New("the record has no receipt")
-	case r.Omaha == nil && r.Report == nil && r.Refusal == nil:
+	case r.Omaha == nil && r.Report == nil && r.Refusal == nil && len(r.Offers) == 0:
 		return nil, errors.New("the record holds no request")
 	}
 	return r, nil

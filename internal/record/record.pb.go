@@ -27,6 +27,56 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Format int32
+
+const (
+	// The record is from a release that wrote no Offer records.
+	Format_FORMAT_UNSET Format = 0
+	Format_FORMAT_XML   Format = 1
+	Format_FORMAT_JSON  Format = 2
+)
+
+// Enum value maps for Format.
+var (
+	Format_name = map[int32]string{
+		0: "FORMAT_UNSET",
+		1: "FORMAT_XML",
+		2: "FORMAT_JSON",
+	}
+	Format_value = map[string]int32{
+		"FORMAT_UNSET": 0,
+		"FORMAT_XML":   1,
+		"FORMAT_JSON":  2,
+	}
+)
+
+func (x Format) Enum() *Format {
+	p := new(Format)
+	*p = x
+	return p
+}
+
+func (x Format) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Format) Descriptor() protoreflect.EnumDescriptor {
+	return file_record_proto_enumTypes[0].Descriptor()
+}
+
+func (Format) Type() protoreflect.EnumType {
+	return &file_record_proto_enumTypes[0]
+}
+
+func (x Format) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Format.Descriptor instead.
+func (Format) EnumDescriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{0}
+}
+
 type Flag int32
 
 const (
@@ -60,11 +110,11 @@ func (x Flag) String() string {
 }
 
 func (Flag) Descriptor() protoreflect.EnumDescriptor {
-	return file_record_proto_enumTypes[0].Descriptor()
+	return file_record_proto_enumTypes[1].Descriptor()
 }
 
 func (Flag) Type() protoreflect.EnumType {
-	return &file_record_proto_enumTypes[0]
+	return &file_record_proto_enumTypes[1]
 }
 
 func (x Flag) Number() protoreflect.EnumNumber {
@@ -73,7 +123,7 @@ func (x Flag) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Flag.Descriptor instead.
 func (Flag) EnumDescriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{0}
+	return file_record_proto_rawDescGZIP(), []int{1}
 }
 
 type Record struct {
@@ -95,6 +145,7 @@ type Record struct {
 	Omaha   *Omaha   `protobuf:"bytes,8,opt,name=omaha,proto3" json:"omaha,omitempty"`
 	Report  *Report  `protobuf:"bytes,9,opt,name=report,proto3" json:"report,omitempty"`
 	Refusal *Refusal `protobuf:"bytes,10,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Offers  []*Offer `protobuf:"bytes,12,rep,name=offers,proto3" json:"offers,omitempty"`
 	// Set when the request comes from a file.
 	Import        *Import `protobuf:"bytes,11,opt,name=import,proto3" json:"import,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -201,6 +252,13 @@ func (x *Record) GetRefusal() *Refusal {
 	return nil
 }
 
+func (x *Record) GetOffers() []*Offer {
+	if x != nil {
+		return x.Offers
+	}
+	return nil
+}
+
 func (x *Record) GetImport() *Import {
 	if x != nil {
 		return x.Import
@@ -271,6 +329,77 @@ func (x *Import) GetIdLow() uint64 {
 	return 0
 }
 
+// A release that a response offered. Offers travel in a record of their own, to the partition
+// that will also get the client's events, since those may not say which release they are about.
+type Offer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The hash of the client's machine id, or else of its session id.
+	Client        uint64 `protobuf:"fixed64,1,opt,name=client,proto3" json:"client,omitempty"`
+	ByMachine     bool   `protobuf:"varint,2,opt,name=by_machine,json=byMachine,proto3" json:"by_machine,omitempty"`
+	App           string `protobuf:"bytes,3,opt,name=app,proto3" json:"app,omitempty"`
+	Release       string `protobuf:"bytes,4,opt,name=release,proto3" json:"release,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Offer) Reset() {
+	*x = Offer{}
+	mi := &file_record_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Offer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Offer) ProtoMessage() {}
+
+func (x *Offer) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Offer.ProtoReflect.Descriptor instead.
+func (*Offer) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Offer) GetClient() uint64 {
+	if x != nil {
+		return x.Client
+	}
+	return 0
+}
+
+func (x *Offer) GetByMachine() bool {
+	if x != nil {
+		return x.ByMachine
+	}
+	return false
+}
+
+func (x *Offer) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *Offer) GetRelease() string {
+	if x != nil {
+		return x.Release
+	}
+	return ""
+}
+
 // An Omaha request. Fields are named after the protocol's attributes.
 type Omaha struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -297,13 +426,14 @@ type Omaha struct {
 	Lang           string    `protobuf:"bytes,20,opt,name=lang,proto3" json:"lang,omitempty"`
 	UpdaterOs      string    `protobuf:"bytes,21,opt,name=updater_os,json=updaterOs,proto3" json:"updater_os,omitempty"`
 	UpdaterArch    string    `protobuf:"bytes,22,opt,name=updater_arch,json=updaterArch,proto3" json:"updater_arch,omitempty"`
+	Format         Format    `protobuf:"varint,23,opt,name=format,proto3,enum=rollcall.v1.Format" json:"format,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Omaha) Reset() {
 	*x = Omaha{}
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -315,7 +445,7 @@ func (x *Omaha) String() string {
 func (*Omaha) ProtoMessage() {}
 
 func (x *Omaha) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -328,7 +458,7 @@ func (x *Omaha) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Omaha.ProtoReflect.Descriptor instead.
 func (*Omaha) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{2}
+	return file_record_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Omaha) GetDay() int32 {
@@ -485,6 +615,13 @@ func (x *Omaha) GetUpdaterArch() string {
 	return ""
 }
 
+func (x *Omaha) GetFormat() Format {
+	if x != nil {
+		return x.Format
+	}
+	return Format_FORMAT_UNSET
+}
+
 type OS struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Platform      string                 `protobuf:"bytes,1,opt,name=platform,proto3" json:"platform,omitempty"`
@@ -497,7 +634,7 @@ type OS struct {
 
 func (x *OS) Reset() {
 	*x = OS{}
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +646,7 @@ func (x *OS) String() string {
 func (*OS) ProtoMessage() {}
 
 func (x *OS) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +659,7 @@ func (x *OS) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OS.ProtoReflect.Descriptor instead.
 func (*OS) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{3}
+	return file_record_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *OS) GetPlatform() string {
@@ -569,7 +706,7 @@ type Hardware struct {
 
 func (x *Hardware) Reset() {
 	*x = Hardware{}
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -581,7 +718,7 @@ func (x *Hardware) String() string {
 func (*Hardware) ProtoMessage() {}
 
 func (x *Hardware) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -594,7 +731,7 @@ func (x *Hardware) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hardware.ProtoReflect.Descriptor instead.
 func (*Hardware) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{4}
+	return file_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Hardware) GetPhysMemory() int64 {
@@ -672,7 +809,7 @@ type Headers struct {
 
 func (x *Headers) Reset() {
 	*x = Headers{}
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -684,7 +821,7 @@ func (x *Headers) String() string {
 func (*Headers) ProtoMessage() {}
 
 func (x *Headers) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -697,7 +834,7 @@ func (x *Headers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Headers.ProtoReflect.Descriptor instead.
 func (*Headers) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{5}
+	return file_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Headers) GetRequestAge() int64 {
@@ -790,8 +927,7 @@ type App struct {
 	AlephVersion   string       `protobuf:"bytes,29,opt,name=aleph_version,json=alephVersion,proto3" json:"aleph_version,omitempty"`
 	// Set when this entry only carries further events of an app from the part before.
 	Continued bool `protobuf:"varint,30,opt,name=continued,proto3" json:"continued,omitempty"`
-	// The version that the catalog offers this request. It is set if the response offered it,
-	// and for Flatcar's events, which name no version themselves.
+	// The version that the response offered. It means nothing without an update check.
 	Offered       string `protobuf:"bytes,31,opt,name=offered,proto3" json:"offered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -799,7 +935,7 @@ type App struct {
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +947,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +960,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{6}
+	return file_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *App) GetId() string {
@@ -1059,7 +1195,7 @@ type Ping struct {
 
 func (x *Ping) Reset() {
 	*x = Ping{}
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1071,7 +1207,7 @@ func (x *Ping) String() string {
 func (*Ping) ProtoMessage() {}
 
 func (x *Ping) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1084,7 +1220,7 @@ func (x *Ping) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ping.ProtoReflect.Descriptor instead.
 func (*Ping) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{7}
+	return file_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Ping) GetActive() Flag {
@@ -1145,7 +1281,7 @@ type UpdateCheck struct {
 
 func (x *UpdateCheck) Reset() {
 	*x = UpdateCheck{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +1293,7 @@ func (x *UpdateCheck) String() string {
 func (*UpdateCheck) ProtoMessage() {}
 
 func (x *UpdateCheck) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +1306,7 @@ func (x *UpdateCheck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateCheck.ProtoReflect.Descriptor instead.
 func (*UpdateCheck) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *UpdateCheck) GetStatus() string {
@@ -1242,7 +1378,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1390,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1403,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{9}
+	return file_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Event) GetType() int32 {
@@ -1410,7 +1546,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1422,7 +1558,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1435,7 +1571,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{10}
+	return file_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Report) GetHost() *Host {
@@ -1480,7 +1616,7 @@ type Host struct {
 
 func (x *Host) Reset() {
 	*x = Host{}
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1492,7 +1628,7 @@ func (x *Host) String() string {
 func (*Host) ProtoMessage() {}
 
 func (x *Host) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1505,7 +1641,7 @@ func (x *Host) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Host.ProtoReflect.Descriptor instead.
 func (*Host) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{11}
+	return file_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Host) GetName() string {
@@ -1565,7 +1701,7 @@ type Package struct {
 
 func (x *Package) Reset() {
 	*x = Package{}
-	mi := &file_record_proto_msgTypes[12]
+	mi := &file_record_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1577,7 +1713,7 @@ func (x *Package) String() string {
 func (*Package) ProtoMessage() {}
 
 func (x *Package) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[12]
+	mi := &file_record_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1590,7 +1726,7 @@ func (x *Package) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Package.ProtoReflect.Descriptor instead.
 func (*Package) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{12}
+	return file_record_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Package) GetId() string {
@@ -1653,7 +1789,7 @@ type Launch struct {
 
 func (x *Launch) Reset() {
 	*x = Launch{}
-	mi := &file_record_proto_msgTypes[13]
+	mi := &file_record_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1665,7 +1801,7 @@ func (x *Launch) String() string {
 func (*Launch) ProtoMessage() {}
 
 func (x *Launch) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[13]
+	mi := &file_record_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1678,7 +1814,7 @@ func (x *Launch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Launch.ProtoReflect.Descriptor instead.
 func (*Launch) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{13}
+	return file_record_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Launch) GetName() string {
@@ -1756,14 +1892,16 @@ type Refusal struct {
 	Status uint32 `protobuf:"varint,4,opt,name=status,proto3" json:"status,omitempty"`
 	Detail string `protobuf:"bytes,5,opt,name=detail,proto3" json:"detail,omitempty"`
 	// The start of what was refused, with secrets masked. Only some refusals have one.
-	Sample        []byte `protobuf:"bytes,6,opt,name=sample,proto3" json:"sample,omitempty"`
+	Sample []byte `protobuf:"bytes,6,opt,name=sample,proto3" json:"sample,omitempty"`
+	// Set if the requests were accepted, but something about them needs the operator's attention.
+	Warning       bool `protobuf:"varint,7,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_record_proto_msgTypes[14]
+	mi := &file_record_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1775,7 +1913,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[14]
+	mi := &file_record_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1788,7 +1926,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{14}
+	return file_record_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Refusal) GetProtocol() string {
@@ -1833,11 +1971,18 @@ func (x *Refusal) GetSample() []byte {
 	return nil
 }
 
+func (x *Refusal) GetWarning() bool {
+	if x != nil {
+		return x.Warning
+	}
+	return false
+}
+
 var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\vrollcall.v1\"\xfd\x02\n" +
+	"\frecord.proto\x12\vrollcall.v1\"\xa9\x03\n" +
 	"\x06Record\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\x06R\x06source\x12\x1a\n" +
@@ -1852,13 +1997,20 @@ const file_record_proto_rawDesc = "" +
 	"\x05omaha\x18\b \x01(\v2\x12.rollcall.v1.OmahaR\x05omaha\x12+\n" +
 	"\x06report\x18\t \x01(\v2\x13.rollcall.v1.ReportR\x06report\x12.\n" +
 	"\arefusal\x18\n" +
-	" \x01(\v2\x14.rollcall.v1.RefusalR\arefusal\x12+\n" +
+	" \x01(\v2\x14.rollcall.v1.RefusalR\arefusal\x12*\n" +
+	"\x06offers\x18\f \x03(\v2\x12.rollcall.v1.OfferR\x06offers\x12+\n" +
 	"\x06import\x18\v \x01(\v2\x13.rollcall.v1.ImportR\x06import\"Y\n" +
 	"\x06Import\x12\x1f\n" +
 	"\vcaptured_at\x18\x01 \x01(\rR\n" +
 	"capturedAt\x12\x17\n" +
 	"\aid_high\x18\x02 \x01(\x06R\x06idHigh\x12\x15\n" +
-	"\x06id_low\x18\x03 \x01(\x06R\x05idLow\"\x86\x06\n" +
+	"\x06id_low\x18\x03 \x01(\x06R\x05idLow\"j\n" +
+	"\x05Offer\x12\x16\n" +
+	"\x06client\x18\x01 \x01(\x06R\x06client\x12\x1d\n" +
+	"\n" +
+	"by_machine\x18\x02 \x01(\bR\tbyMachine\x12\x10\n" +
+	"\x03app\x18\x03 \x01(\tR\x03app\x12\x18\n" +
+	"\arelease\x18\x04 \x01(\tR\arelease\"\xb3\x06\n" +
 	"\x05Omaha\x12\x10\n" +
 	"\x03day\x18\x01 \x01(\x05R\x03day\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x12\x1d\n" +
@@ -1887,7 +2039,8 @@ const file_record_proto_rawDesc = "" +
 	"\x04lang\x18\x14 \x01(\tR\x04lang\x12\x1d\n" +
 	"\n" +
 	"updater_os\x18\x15 \x01(\tR\tupdaterOs\x12!\n" +
-	"\fupdater_arch\x18\x16 \x01(\tR\vupdaterArch\"q\n" +
+	"\fupdater_arch\x18\x16 \x01(\tR\vupdaterArch\x12+\n" +
+	"\x06format\x18\x17 \x01(\x0e2\x13.rollcall.v1.FormatR\x06format\"q\n" +
 	"\x02OS\x12\x1a\n" +
 	"\bplatform\x18\x01 \x01(\tR\bplatform\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12!\n" +
@@ -2039,14 +2192,20 @@ const file_record_proto_rawDesc = "" +
 	"\x10group_version_id\x18\x06 \x01(\tR\x0egroupVersionId\x12\x16\n" +
 	"\x06status\x18\a \x01(\tR\x06status\x12\x1a\n" +
 	"\blaunched\x18\b \x01(\x03R\blaunched\x12\x1a\n" +
-	"\bshutdown\x18\t \x01(\x03R\bshutdown\"\x9b\x01\n" +
+	"\bshutdown\x18\t \x01(\x03R\bshutdown\"\xb5\x01\n" +
 	"\aRefusal\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\tR\bprotocol\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x04R\x05count\x12\x16\n" +
 	"\x06status\x18\x04 \x01(\rR\x06status\x12\x16\n" +
 	"\x06detail\x18\x05 \x01(\tR\x06detail\x12\x16\n" +
-	"\x06sample\x18\x06 \x01(\fR\x06sample*1\n" +
+	"\x06sample\x18\x06 \x01(\fR\x06sample\x12\x18\n" +
+	"\awarning\x18\a \x01(\bR\awarning*;\n" +
+	"\x06Format\x12\x10\n" +
+	"\fFORMAT_UNSET\x10\x00\x12\x0e\n" +
+	"\n" +
+	"FORMAT_XML\x10\x01\x12\x0f\n" +
+	"\vFORMAT_JSON\x10\x02*1\n" +
 	"\x04Flag\x12\x0e\n" +
 	"\n" +
 	"FLAG_UNSET\x10\x00\x12\v\n" +
@@ -2065,60 +2224,64 @@ func file_record_proto_rawDescGZIP() []byte {
 	return file_record_proto_rawDescData
 }
 
-var file_record_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_record_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_record_proto_goTypes = []any{
-	(Flag)(0),           // 0: rollcall.v1.Flag
-	(*Record)(nil),      // 1: rollcall.v1.Record
-	(*Import)(nil),      // 2: rollcall.v1.Import
-	(*Omaha)(nil),       // 3: rollcall.v1.Omaha
-	(*OS)(nil),          // 4: rollcall.v1.OS
-	(*Hardware)(nil),    // 5: rollcall.v1.Hardware
-	(*Headers)(nil),     // 6: rollcall.v1.Headers
-	(*App)(nil),         // 7: rollcall.v1.App
-	(*Ping)(nil),        // 8: rollcall.v1.Ping
-	(*UpdateCheck)(nil), // 9: rollcall.v1.UpdateCheck
-	(*Event)(nil),       // 10: rollcall.v1.Event
-	(*Report)(nil),      // 11: rollcall.v1.Report
-	(*Host)(nil),        // 12: rollcall.v1.Host
-	(*Package)(nil),     // 13: rollcall.v1.Package
-	(*Launch)(nil),      // 14: rollcall.v1.Launch
-	(*Refusal)(nil),     // 15: rollcall.v1.Refusal
+	(Format)(0),         // 0: rollcall.v1.Format
+	(Flag)(0),           // 1: rollcall.v1.Flag
+	(*Record)(nil),      // 2: rollcall.v1.Record
+	(*Import)(nil),      // 3: rollcall.v1.Import
+	(*Offer)(nil),       // 4: rollcall.v1.Offer
+	(*Omaha)(nil),       // 5: rollcall.v1.Omaha
+	(*OS)(nil),          // 6: rollcall.v1.OS
+	(*Hardware)(nil),    // 7: rollcall.v1.Hardware
+	(*Headers)(nil),     // 8: rollcall.v1.Headers
+	(*App)(nil),         // 9: rollcall.v1.App
+	(*Ping)(nil),        // 10: rollcall.v1.Ping
+	(*UpdateCheck)(nil), // 11: rollcall.v1.UpdateCheck
+	(*Event)(nil),       // 12: rollcall.v1.Event
+	(*Report)(nil),      // 13: rollcall.v1.Report
+	(*Host)(nil),        // 14: rollcall.v1.Host
+	(*Package)(nil),     // 15: rollcall.v1.Package
+	(*Launch)(nil),      // 16: rollcall.v1.Launch
+	(*Refusal)(nil),     // 17: rollcall.v1.Refusal
 }
 var file_record_proto_depIdxs = []int32{
-	3,  // 0: rollcall.v1.Record.omaha:type_name -> rollcall.v1.Omaha
-	11, // 1: rollcall.v1.Record.report:type_name -> rollcall.v1.Report
-	15, // 2: rollcall.v1.Record.refusal:type_name -> rollcall.v1.Refusal
-	2,  // 3: rollcall.v1.Record.import:type_name -> rollcall.v1.Import
-	0,  // 4: rollcall.v1.Omaha.is_machine:type_name -> rollcall.v1.Flag
-	0,  // 5: rollcall.v1.Omaha.domain_joined:type_name -> rollcall.v1.Flag
-	4,  // 6: rollcall.v1.Omaha.os:type_name -> rollcall.v1.OS
-	5,  // 7: rollcall.v1.Omaha.hardware:type_name -> rollcall.v1.Hardware
-	6,  // 8: rollcall.v1.Omaha.headers:type_name -> rollcall.v1.Headers
-	7,  // 9: rollcall.v1.Omaha.apps:type_name -> rollcall.v1.App
-	0,  // 10: rollcall.v1.Hardware.sse:type_name -> rollcall.v1.Flag
-	0,  // 11: rollcall.v1.Hardware.sse2:type_name -> rollcall.v1.Flag
-	0,  // 12: rollcall.v1.Hardware.sse3:type_name -> rollcall.v1.Flag
-	0,  // 13: rollcall.v1.Hardware.ssse3:type_name -> rollcall.v1.Flag
-	0,  // 14: rollcall.v1.Hardware.sse41:type_name -> rollcall.v1.Flag
-	0,  // 15: rollcall.v1.Hardware.sse42:type_name -> rollcall.v1.Flag
-	0,  // 16: rollcall.v1.Hardware.avx:type_name -> rollcall.v1.Flag
-	8,  // 17: rollcall.v1.App.ping:type_name -> rollcall.v1.Ping
-	9,  // 18: rollcall.v1.App.update_check:type_name -> rollcall.v1.UpdateCheck
-	10, // 19: rollcall.v1.App.events:type_name -> rollcall.v1.Event
-	0,  // 20: rollcall.v1.App.enabled:type_name -> rollcall.v1.Flag
-	0,  // 21: rollcall.v1.Ping.active:type_name -> rollcall.v1.Flag
-	0,  // 22: rollcall.v1.UpdateCheck.update_disabled:type_name -> rollcall.v1.Flag
-	0,  // 23: rollcall.v1.UpdateCheck.rollback_allowed:type_name -> rollcall.v1.Flag
-	12, // 24: rollcall.v1.Report.host:type_name -> rollcall.v1.Host
-	13, // 25: rollcall.v1.Report.packages:type_name -> rollcall.v1.Package
-	14, // 26: rollcall.v1.Report.launches:type_name -> rollcall.v1.Launch
-	15, // 27: rollcall.v1.Report.set_aside:type_name -> rollcall.v1.Refusal
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	5,  // 0: rollcall.v1.Record.omaha:type_name -> rollcall.v1.Omaha
+	13, // 1: rollcall.v1.Record.report:type_name -> rollcall.v1.Report
+	17, // 2: rollcall.v1.Record.refusal:type_name -> rollcall.v1.Refusal
+	4,  // 3: rollcall.v1.Record.offers:type_name -> rollcall.v1.Offer
+	3,  // 4: rollcall.v1.Record.import:type_name -> rollcall.v1.Import
+	1,  // 5: rollcall.v1.Omaha.is_machine:type_name -> rollcall.v1.Flag
+	1,  // 6: rollcall.v1.Omaha.domain_joined:type_name -> rollcall.v1.Flag
+	6,  // 7: rollcall.v1.Omaha.os:type_name -> rollcall.v1.OS
+	7,  // 8: rollcall.v1.Omaha.hardware:type_name -> rollcall.v1.Hardware
+	8,  // 9: rollcall.v1.Omaha.headers:type_name -> rollcall.v1.Headers
+	9,  // 10: rollcall.v1.Omaha.apps:type_name -> rollcall.v1.App
+	0,  // 11: rollcall.v1.Omaha.format:type_name -> rollcall.v1.Format
+	1,  // 12: rollcall.v1.Hardware.sse:type_name -> rollcall.v1.Flag
+	1,  // 13: rollcall.v1.Hardware.sse2:type_name -> rollcall.v1.Flag
+	1,  // 14: rollcall.v1.Hardware.sse3:type_name -> rollcall.v1.Flag
+	1,  // 15: rollcall.v1.Hardware.ssse3:type_name -> rollcall.v1.Flag
+	1,  // 16: rollcall.v1.Hardware.sse41:type_name -> rollcall.v1.Flag
+	1,  // 17: rollcall.v1.Hardware.sse42:type_name -> rollcall.v1.Flag
+	1,  // 18: rollcall.v1.Hardware.avx:type_name -> rollcall.v1.Flag
+	10, // 19: rollcall.v1.App.ping:type_name -> rollcall.v1.Ping
+	11, // 20: rollcall.v1.App.update_check:type_name -> rollcall.v1.UpdateCheck
+	12, // 21: rollcall.v1.App.events:type_name -> rollcall.v1.Event
+	1,  // 22: rollcall.v1.App.enabled:type_name -> rollcall.v1.Flag
+	1,  // 23: rollcall.v1.Ping.active:type_name -> rollcall.v1.Flag
+	1,  // 24: rollcall.v1.UpdateCheck.update_disabled:type_name -> rollcall.v1.Flag
+	1,  // 25: rollcall.v1.UpdateCheck.rollback_allowed:type_name -> rollcall.v1.Flag
+	14, // 26: rollcall.v1.Report.host:type_name -> rollcall.v1.Host
+	15, // 27: rollcall.v1.Report.packages:type_name -> rollcall.v1.Package
+	16, // 28: rollcall.v1.Report.launches:type_name -> rollcall.v1.Launch
+	17, // 29: rollcall.v1.Report.set_aside:type_name -> rollcall.v1.Refusal
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -2126,17 +2289,17 @@ func file_record_proto_init() {
 	if File_record_proto != nil {
 		return
 	}
-	file_record_proto_msgTypes[4].OneofWrappers = []any{}
-	file_record_proto_msgTypes[6].OneofWrappers = []any{}
+	file_record_proto_msgTypes[5].OneofWrappers = []any{}
 	file_record_proto_msgTypes[7].OneofWrappers = []any{}
-	file_record_proto_msgTypes[9].OneofWrappers = []any{}
+	file_record_proto_msgTypes[8].OneofWrappers = []any{}
+	file_record_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   15,
+			NumEnums:      2,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

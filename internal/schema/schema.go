@@ -24,6 +24,10 @@ const (
 	LaunchTimeMask         = LaunchNotFailed - 1
 )
 
+// EventRules is the version of the rules by which events are counted. Each row of omaha_events has its own,
+// so that a migration can tell which rows it has to count again.
+const EventRules = 2
+
 // The outcomes of an event. Only the first two enter the failure rate, and an attempt has at most one of them.
 const (
 	OutcomeSucceeded = "succeeded"

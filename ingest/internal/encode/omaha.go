@@ -22,15 +22,16 @@ type Omaha struct {
 	hardware record.Hardware
 	pings    []*record.Ping
 	checks   []*record.UpdateCheck
+	offers   []*record.Offer
 }
 
 // Encode adds a request and its answer to batch.
 func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Request, answer *updates.Answer) Losses {
 	e.start(batch, received)
-	e.key = e.partitionKey(req)
+	machineID := prefix(firstMachineID(req), MaxValue)
+	e.key = e.partitionKey(req, machineID)
 	e.setRequest(req, &answer.Response)
 	measure := !isSmall(req)
-	machineID := prefix(firstMachineID(req), MaxValue)
 
 	for i := range req.Apps {
 		in, verdict := &req.Apps[i], &answer.Verdicts[i]
@@ -57,7 +58,9 @@ func (e *Omaha) Encode(batch *spool.Batch, received time.Time, req *omaha.Reques
 		}
 	}
 	e.flush(false)
-	return Losses{CutValues: e.cut}
+	losses := Losses{CutValues: e.cut}
+	e.addOffers(received, req, machineID, answer)
+	return losses
 }
 
 // isSmall reports whether req fits one part even if each of its values is as long as can be.
@@ -75,12 +78,15 @@ func (e *Omaha) nextPart() {
 	e.request.Apps = e.request.Apps[:0]
 }
 
-// partitionKey brings together all that could be a copy of req.
-func (e *Omaha) partitionKey(req *omaha.Request) uint64 {
+// partitionKey brings together all that could be a copy of req, and the steps of one client's update attempts.
+func (e *Omaha) partitionKey(req *omaha.Request, machineID string) uint64 {
 	for i := range req.Apps {
 		if freshness := req.Apps[i].Ping.Freshness; !ident.Blank(freshness) {
 			return ident.Hash(freshness)
 		}
+	}
+	if client, found := attemptKey(req, machineID); found {
+		return client
 	}
 	if !ident.Blank(req.RequestID) {
 		return ident.Hash(req.RequestID)
@@ -116,6 +122,7 @@ func (e *Omaha) setRequest(req *omaha.Request, resp *omaha.Response) {
 	}
 	e.request = record.Omaha{
 		Day:            int32(resp.DayStart.ElapsedDays),
+		Format:         recordFormat(req.Format),
 		Protocol:       req.Protocol,
 		RequestId:      e.value(req.RequestID),
 		SessionId:      e.value(req.SessionID),
@@ -139,6 +146,13 @@ func (e *Omaha) setRequest(req *omaha.Request, resp *omaha.Response) {
 		Apps:           e.request.Apps[:0],
 	}
 	e.record.Omaha = &e.request
+}
+
+func recordFormat(format omaha.Format) record.Format {
+	if format == omaha.JSON {
+		return record.Format_FORMAT_JSON
+	}
+	return record.Format_FORMAT_XML
 }
 
 func (e *Omaha) addApp(in *omaha.App, machineID string, verdict *updates.Verdict) *record.App {
@@ -175,7 +189,7 @@ func (e *Omaha) addApp(in *omaha.App, machineID string, verdict *updates.Verdict
 		AlephVersion:   e.value(in.AlephVersion),
 		Events:         out.Events[:0],
 	}
-	if in.HasUpdateCheck || machineID != "" && len(in.Events) > 0 {
+	if in.HasUpdateCheck {
 		out.Offered = prefix(verdict.Release, MaxValue)
 	}
 	return out

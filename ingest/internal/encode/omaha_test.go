@@ -42,7 +42,8 @@ func TestARecordRepeatsTheRequestAndNothingOfTheOneBefore(t *testing.T) {
 				time_since_update_available_ms="13" time_since_download_start_ms="14"/>
 		</app><app appid="B"/>`)
 	expectEqual(t, parts[0].Omaha, &record.Omaha{
-		Day: 7008, Protocol: "3.0", RequestId: "R", SessionId: "S", UserId: "U", Dedup: "cr", IsMachine: record.Flag_FLAG_YES,
+		Format: record.Format_FORMAT_XML,
+		Day:    7008, Protocol: "3.0", RequestId: "R", SessionId: "S", UserId: "U", Dedup: "cr", IsMachine: record.Flag_FLAG_YES,
 		TestSource: "dev", InstallSource: "scheduler", UpdaterVersion: "V", UpdaterChannel: "UC", Headers: &record.Headers{},
 		Os:       &record.OS{Platform: "win", Version: "10.0", ServicePack: "SP", Arch: "x64"},
 		Hardware: &record.Hardware{PhysMemory: new(int64(16)), Avx: record.Flag_FLAG_NO},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -22,7 +23,7 @@ func TestEventDay(t *testing.T) {
 	} {
 		r := request(today, "", &record.App{Ping: &record.Ping{R: n(1)}, Events: []*record.Event{{}}})
 		r.Omaha.Headers = &record.Headers{RequestAge: c.age}
-		got := Build(decode(recordtest.Encode(r)), new(seen.History), nil, Rules{Zone: time.FixedZone("", c.zoneHours*hour)})
+		got := Build(decode(recordtest.Encode(r)), new(seen.History), new(attempt.Log), nil, Rules{Zone: time.FixedZone("", c.zoneHours*hour)})
 		if got.Events[0].Day != c.want || got.Apps[0].Day != today {
 			t.Errorf("%+v: event on %s, ping on %s", c, got.Events[0].Day, got.Apps[0].Day)
 		}
@@ -58,19 +59,23 @@ func TestReleasesAndFlatcar(t *testing.T) {
 		"a fresh device":    {&record.App{}, &record.Event{Type: 54, Result: 1, PreviousVersion: "0.0.0.0"}, "", ""},
 		"routine check":     {flatcar(), &record.Event{Type: 3, Result: 2}, "", "routine"},
 		"first check":       {flatcar(), &record.Event{Type: 3, Result: 2, PreviousVersion: "0.0.0.0"}, "", "routine"},
-		"before the reboot": {flatcar(), &record.Event{Type: 3, Result: 1}, "", "succeeded"},
-		"after the reboot":  {flatcar(), &record.Event{Type: 3, Result: 2, PreviousVersion: "0.9"}, "1", "rebooted"},
+		"before the reboot": {flatcar(), &record.Event{Type: 3, Result: 1}, "", "applied"},
+		"after the reboot":  {flatcar(), &record.Event{Type: 3, Result: 2, PreviousVersion: "0.9"}, "1", "succeeded"},
 	} {
 		c.app.Version, c.app.Events = "1", []*record.Event{c.event}
-		if got := build(request(today, "", c.app)).Events[0]; got.Release != c.release || got.Outcome != c.outcome {
+		r := request(today, "", c.app)
+		if c.app.MachineId != "" {
+			r.Omaha.Os = &record.OS{Platform: "CoreOS"}
+		}
+		if got := build(r).Events[0]; got.Release != c.release || got.Outcome != c.outcome {
 			t.Errorf("%s: release %q, outcome %q", name, got.Release, got.Outcome)
 		}
 	}
 }
 
-func TestOnlyFlatcarsFlagBitsAreMasked(t *testing.T) {
+func TestOnlyUpdateEnginesFlagBitsAreMasked(t *testing.T) {
 	const code = 1<<30 | 1<<28 | 2404
-	for platform, want := range map[string]int32{"CoreOS": 2404, "win": code} {
+	for platform, want := range map[string]int32{"CoreOS": 2404, "Chrome OS": 2404, "win": code} {
 		r := request(today, "", &record.App{Events: []*record.Event{{ErrorCode: code}}})
 		r.Omaha.Os = &record.OS{Platform: platform}
 		if got := build(r).Events[0].ErrorCode; got != want {

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -37,5 +38,5 @@ func decode(values [][]byte) []Message {
 }
 
 func build(records ...*record.Record) *Tables {
-	return Build(decode(recordtest.Encode(records...)), new(seen.History), nil, rules)
+	return Build(decode(recordtest.Encode(records...)), new(seen.History), new(attempt.Log), nil, rules)
 }

@@ -1,11 +1,15 @@
 package rows
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
@@ -27,6 +31,8 @@ type appIdentity struct {
 	app       string
 	machine   string  // empty unless it is counted by id
 	freshness seen.ID // zero if there is none to repair by
+	family    *family.Family
+	attempts  attempt.Client // zero unless its events depend on its earlier requests
 }
 
 // Decode never fails: Build sets aside what cannot be decoded. value must stay unchanged.
@@ -55,8 +61,30 @@ func Decode(offset int64, produced time.Time, value []byte) Message {
 		case !ident.Blank(freshness):
 			id.freshness = seen.Freshness(id.app, freshness)
 		}
+		id.family = familyOf(req, app)
+		if needsEarlierSteps(id.family, app) {
+			id.attempts = clientOf(req, id)
+		}
 	}
 	return m
+}
+
+func familyOf(req *record.Omaha, app *record.App) *family.Family {
+	return family.Of(&family.Client{
+		JSON:           req.Format == record.Format_FORMAT_JSON,
+		Protocol:       req.Protocol,
+		Updater:        req.Updater,
+		UpdaterVersion: req.UpdaterVersion,
+		Platform:       cmp.Or(req.GetOs().GetPlatform(), req.UpdaterOs),
+		ServicePack:    req.GetOs().GetServicePack(),
+		HasMachineID:   !ident.Blank(app.MachineId),
+	})
+}
+
+// moment orders messages by their time of receipt, and within a millisecond by their sequence.
+func (m *Message) moment() uint64 {
+	const bits = schema.PrecedenceTieBits
+	return uint64(m.Received.UnixMilli())<<bits | m.record.Sequence&(1<<bits-1)
 }
 
 // storable keeps a time within every ClickHouse type, so that no record can block an insert.
@@ -71,7 +99,7 @@ func storable(t time.Time) time.Time {
 // Weight is about how many rows the message makes.
 func (m *Message) Weight() int {
 	report := m.record.GetReport()
-	weight := 1 + len(m.apps) + len(report.GetLaunches()) + len(report.GetPackages()) + len(m.value)/512
+	weight := 1 + len(m.apps) + len(m.record.GetOffers()) + len(report.GetLaunches()) + len(report.GetPackages()) + len(m.value)/512
 	for _, app := range m.record.GetOmaha().GetApps() {
 		weight += len(app.Events)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/schema"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
@@ -19,13 +20,13 @@ type App struct {
 	Day       day.Day
 	Values    dimension.Values
 	MachineID string // empty unless it is counted by id
+	Family    *family.Family
 	Presence
 }
 
 // Precedence is higher for the earlier of two requests.
 func (a *App) Precedence() uint64 {
-	const bits = schema.PrecedenceTieBits
-	return ^(uint64(a.Message.Received.UnixMilli())<<bits | a.Message.record.Sequence&(1<<bits-1))
+	return ^a.Message.moment()
 }
 
 // Check returns what became of the app's update check, which is all empty if it has none.
@@ -53,12 +54,10 @@ func (b *builder) addOmaha(m *Message) {
 	apps := make([]App, len(req.Apps))
 	for i, app := range req.Apps {
 		id, row := m.apps[i], &apps[i]
-		*row = App{Message: m, Request: req, App: app, Day: today, MachineID: id.machine}
+		*row = App{Message: m, Request: req, App: app, Day: today, MachineID: id.machine, Family: id.family}
 		b.describe(row, id.app)
 		client := b.encode(&row.Values)
-		for _, event := range app.Events {
-			b.addEvent(row, &client, event)
-		}
+		b.addEvents(row, &client, id.attempts)
 		if app.Continued {
 			continue
 		}
@@ -71,7 +70,7 @@ func (b *builder) addOmaha(m *Message) {
 			row.Active = isActive(app.Ping)
 			b.addMachineDay(row)
 		case app.Ping != nil:
-			row.Presence = b.presence(m, app.Ping, today, id.freshness)
+			row.Presence = b.presence(row, id.freshness)
 			b.countPing(row, &client)
 		}
 	}
@@ -89,19 +88,24 @@ func (b *builder) addMachineDay(row *App) {
 
 func (b *builder) describe(row *App, appID string) {
 	req, app, os := row.Request, row.App, row.Request.GetOs()
+	platform := cmp.Or(os.GetPlatform(), req.UpdaterOs)
 	osVersion, arch := dimension.OSVersionAndArch(os.GetVersion(), os.GetServicePack(), os.GetArch())
+	arch = cmp.Or(arch, req.UpdaterArch)
 	row.Values = dimension.Values{
 		dimension.App:           appID,
 		dimension.Version:       app.Version,
 		dimension.Channel:       channelOf(app),
-		dimension.Platform:      cmp.Or(os.GetPlatform(), req.UpdaterOs),
+		dimension.Platform:      platform,
 		dimension.OSVersion:     osVersion,
-		dimension.Arch:          cmp.Or(arch, req.UpdaterArch),
+		dimension.Arch:          arch,
 		dimension.Lang:          cmp.Or(app.Lang, req.Lang),
 		dimension.Brand:         app.Brand,
 		dimension.Cohort:        app.Cohort,
 		dimension.InstallSource: cmp.Or(app.InstallSource, req.InstallSource),
 		dimension.TestSource:    req.TestSource,
+		dimension.OS:            dimension.OSName(platform),
+		dimension.CPU:           dimension.CPUName(platform, arch),
+		dimension.OEM:           app.Oem,
 	}
 	if installed, known := installDay(app, row.Day); known {
 		monday := installed.Monday()

@@ -39,15 +39,15 @@ func TestDimensions(t *testing.T) {
 	}{{
 		&record.Omaha{Os: &record.OS{Platform: "win", Version: "10.0", ServicePack: "1_2", Arch: "x64"}, InstallSource: "scheduler", TestSource: "dev"},
 		&record.App{Id: "{ABC}", Version: "1.2", Ap: "beta", Track: "stable", Lang: "de", Brand: "GGLS", Cohort: "1:2"},
-		dimension.Values{"abc", "1.2", "beta", "win", "10.0", "x64", "de", "GGLS", "1:2", "scheduler", "", "dev"},
+		dimension.Values{"abc", "1.2", "beta", "win", "10.0", "x64", "de", "GGLS", "1:2", "scheduler", "", "dev", "win", "x64"},
 	}, {
 		&record.Omaha{Os: &record.OS{Platform: "CoreOS", Version: "Chateau", ServicePack: "3815.2.0_x86_64"}},
-		&record.App{Id: "os", Track: "stable"},
-		dimension.Values{"os", "", "stable", "CoreOS", "3815.2.0", "x86_64"},
+		&record.App{Id: "os", Track: "stable", Oem: "qemu"},
+		dimension.Values{"os", "", "stable", "CoreOS", "3815.2.0", "x86_64", dimension.OS: "flatcar", "x64", "qemu"},
 	}, {
 		&record.Omaha{UpdaterOs: "mac", UpdaterArch: "arm64", Lang: "fr", InstallSource: "scheduler"},
 		&record.App{Id: "crx", ReleaseChannel: "dev", InstallSource: "ondemand"},
-		dimension.Values{"crx", "", "dev", "mac", "", "arm64", "fr", "", "", "ondemand"},
+		dimension.Values{"crx", "", "dev", "mac", "", "arm64", "fr", "", "", "ondemand", dimension.OS: "mac", "arm64"},
 	}} {
 		c.request.Apps = []*record.App{c.app}
 		if got := build(&record.Record{Omaha: c.request}).Apps[0].Values; got != c.want {

@@ -47,8 +47,15 @@ func clampGap(days int64) uint16 {
 	return uint16(min(max(days, 0), schema.NoPreviousPing))
 }
 
-func (b *builder) presence(m *Message, ping *record.Ping, today day.Day, freshness seen.ID) Presence {
-	p := Presence{Active: isActive(ping)}
+// isEmpty reports a ping with no fields, which ingest writes with an unknown rd.
+func isEmpty(ping *record.Ping) bool {
+	return ping.GetRd() == omaha.Unknown && ping.R == nil && ping.Ad == nil && ping.A == nil && ping.Active == record.Flag_FLAG_UNSET
+}
+
+func (b *builder) presence(row *App, freshness seen.ID) Presence {
+	ping := row.App.Ping
+	today := row.Day
+	p := Presence{Active: isActive(ping) || row.Family.EmptyPingIsActive && isEmpty(ping)}
 	p.RollCallGap, p.New, _ = gap(ping.Rd, ping.R, today)
 	if p.Active {
 		var stated bool
@@ -57,7 +64,7 @@ func (b *builder) presence(m *Message, ping *record.Ping, today day.Day, freshne
 		}
 	}
 	if freshness != (seen.ID{}) {
-		b.repair(&p, seen.Sighting{ID: freshness, Received: m.Received.Unix(), Day: today, Active: p.Active})
+		b.repair(&p, seen.Sighting{ID: freshness, Received: row.Message.Received.Unix(), Day: today, Active: p.Active})
 	}
 	return p
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -53,7 +54,7 @@ func buildInBatches(log []Message, size func() int) (rows []string, totals Total
 				known++
 			}
 		}
-		tables := Build(batch, history, receipts, rules)
+		tables := Build(batch, history, new(attempt.Log), receipts, rules)
 		for _, s := range tables.Seen[known:] {
 			stored[s.ID] = append(stored[s.ID], s)
 		}
@@ -87,7 +88,7 @@ func TestCutsDoNotChangeTheResult(t *testing.T) {
 
 func TestAggregatesEqualRows(t *testing.T) {
 	for seed := range uint64(5) {
-		tables := Build(randomLog(rand.New(rand.NewPCG(seed, 0))), new(seen.History), nil, rules)
+		tables := Build(randomLog(rand.New(rand.NewPCG(seed, 0))), new(seen.History), new(attempt.Log), nil, rules)
 		difference := map[string]int64{}
 		add := func(key CountKey, measure string, detail any, amount int64) {
 			difference[fmt.Sprintf("%+v %s %v", key, measure, detail)] += amount

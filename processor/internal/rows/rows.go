@@ -10,6 +10,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
@@ -36,6 +37,7 @@ type Tables struct {
 	Refusals []Refusal
 	Seen     []seen.Sighting
 	Imports  []seen.Import
+	Steps    []attempt.Step
 
 	Totals Totals
 	// Receipts holds the last sequence of each source in the batch.
@@ -76,18 +78,24 @@ type builder struct {
 	Tables
 	rules   Rules
 	history *seen.History
+	steps   *attempt.Log
 	counters
 
 	machineDays map[machineDay]int // index in MachineDays
 	weeks       map[day.Day]string
 }
 
-// Build adds the batch's sightings to history. receipts is the last sequence of each source before it.
-func Build(messages []Message, history *seen.History, receipts map[uint64]uint64, rules Rules) *Tables {
+// Build adds the batch's sightings to history, and the steps of its update attempts to steps.
+// receipts is the last sequence of each source before the batch.
+func Build(messages []Message, history *seen.History, steps *attempt.Log, receipts map[uint64]uint64, rules Rules) *Tables {
 	b := builder{
 		Tables: Tables{Apps: make([]*App, 0, 2*len(messages)), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
-		rules:  rules, history: history,
+		rules:  rules, history: history, steps: steps,
 		machineDays: map[machineDay]int{}, weeks: map[day.Day]string{},
+	}
+	// Offers come first, as one ingest may publish an event before another has published its offer.
+	for i := range messages {
+		b.addOffers(&messages[i])
 	}
 	for i := range messages {
 		m := &messages[i]
@@ -108,6 +116,7 @@ func Build(messages []Message, history *seen.History, receipts map[uint64]uint64
 		}
 	}
 	b.Seen = history.New()
+	b.Steps = steps.New()
 	return &b.Tables
 }
 
@@ -130,6 +139,11 @@ func (b *builder) add(m *Message) {
 		requests = 1
 	}
 	switch {
+	case len(r.Offers) > 0:
+		return
+	case r.Refusal.GetWarning():
+		b.Refusals = append(b.Refusals, Refusal{r.Refusal, m.Received, "warning"})
+		return
 	case r.Refusal != nil:
 		b.Totals.Rejected += r.Refusal.Count
 		b.Refusals = append(b.Refusals, Refusal{r.Refusal, m.Received, "request"})

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -57,7 +58,7 @@ func TestReplaysAreToldBySequence(t *testing.T) {
 		r.Source, r.Sequence = receipt[0], receipt[1]
 		records = append(records, r)
 	}
-	got := Build(decode(recordtest.Encode(records...)), new(seen.History), map[uint64]uint64{1: 5}, rules)
+	got := Build(decode(recordtest.Encode(records...)), new(seen.History), new(attempt.Log), map[uint64]uint64{1: 5}, rules)
 	if got.Totals != (Totals{Stored: 5, Replayed: 3}) || got.Receipts[1] != 10 || got.Receipts[2] != 2 {
 		t.Errorf("%+v, receipts %v", got.Totals, got.Receipts)
 	}
@@ -67,7 +68,7 @@ func TestUndecodableRecordsAreSetAside(t *testing.T) {
 	good := recordtest.Encode(request(today, "", pinging(nil)))[0]
 	newer := append(bytes.Clone(good), 1<<3, 2) // version = 2
 	bad := [][]byte{nil, []byte("<request/>"), good[:len(good)-1], newer, recordtest.Encode(&record.Record{})[0]}
-	got := Build(decode(append(bad, good)), new(seen.History), nil, rules)
+	got := Build(decode(append(bad, good)), new(seen.History), new(attempt.Log), nil, rules)
 	if got.Totals != (Totals{Stored: 1, SetAside: 5}) {
 		t.Fatalf("%+v", got.Totals)
 	}
@@ -93,7 +94,7 @@ func FuzzBuild(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		messages := decode([][]byte{value, value})
-		got := Build(messages, new(seen.History), nil, rules)
+		got := Build(messages, new(seen.History), new(attempt.Log), nil, rules)
 		if got.Totals.Replayed != 1 && got.Totals != (Totals{SetAside: 2}) {
 			t.Errorf("a second copy is neither a replay nor set aside: %+v", got.Totals)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
@@ -40,7 +41,7 @@ func tablesOf(values [][]byte) *rows.Tables {
 	for i, value := range values {
 		messages[i] = rows.Decode(int64(i), time.Now(), value)
 	}
-	return rows.Build(messages, new(seen.History), nil, rows.Rules{Zone: time.UTC, Window: time.Hour})
+	return rows.Build(messages, new(seen.History), new(attempt.Log), nil, rows.Rules{Zone: time.UTC, Window: time.Hour})
 }
 
 // storedAt is the same for all batches, so that no test straddles two months' partitions.

@@ -9,6 +9,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 )
 
@@ -36,7 +38,6 @@ func appsBlock(apps []*rows.App, s stamp) *block {
 	add(t, "install_id", func(r *row) string { return ident.Fold((*r).App.InstallId) })
 	add(t, "machine_alias", func(r *row) string { return (*r).App.MachineAlias })
 	add(t, "board", func(r *row) string { return (*r).App.Board })
-	add(t, "oem", func(r *row) string { return (*r).App.Oem })
 	add(t, "is_machine", func(r *row) bool { return yes((*r).Request.IsMachine) })
 	add(t, "physmemory", func(r *row) int32 {
 		if hw := (*r).Request.Hardware; hw != nil && hw.PhysMemory != nil {
@@ -62,6 +63,8 @@ func eventsBlock(events []rows.Event, s stamp) *block {
 	add(t, "extracode", func(r *row) int32 { return r.Event.ExtraCode })
 	add(t, "release", func(r *row) string { return r.Release })
 	add(t, "outcome", func(r *row) string { return r.Outcome })
+	add(t, "family", func(r *row) string { return r.Of.Family.Name })
+	addConstant(t, "rules", uint8(schema.EventRules))
 	add(t, "previous_version", func(r *row) string { return r.Event.PreviousVersion })
 	add(t, "downloader", func(r *row) string { return r.Event.Downloader })
 	add(t, "url", func(r *row) string { return r.Event.Url })
@@ -80,6 +83,21 @@ func machineDaysBlock(apps []*rows.App) *block {
 	addClient(t, func(r *row) *rows.App { return *r })
 	add(t, "active", func(r *row) bool { return (*r).Active })
 	add(t, "precedence", func(r *row) uint64 { return (*r).Precedence() })
+	return t.block
+}
+
+func stepsBlock(steps []attempt.Step, s stamp) *block {
+	type row = attempt.Step
+	t := newTable("omaha_attempt_steps", steps)
+	add(t, "client", func(r *row) uint64 { return r.Client.Hash })
+	add(t, "app", func(r *row) string { return r.Client.App })
+	add(t, "moment", func(r *row) uint64 { return r.Moment })
+	add(t, "kind", func(r *row) string { return r.Kind })
+	add(t, "release", func(r *row) string { return r.Release })
+	add(t, "boot", func(r *row) uint64 { return r.Boot })
+	add(t, "expires_at", func(r *row) time.Time { return s.storedAt.Add(r.Client.Lifetime()) })
+	addConstant(t, "stream", s.stream)
+	addConstant(t, "batch", s.batch)
 	return t.block
 }
 

@@ -60,7 +60,7 @@ type stamp struct {
 func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 	t, at := b.Tables, stamp{s.Stream, uint64(b.End), b.StoredAt, b.Deadline}
 	merging := []*block{
-		seenBlock(t.Seen, s.Partition, at), importsBlock(t.Imports, at), machineDaysBlock(t.MachineDays),
+		seenBlock(t.Seen, s.Partition, at), importsBlock(t.Imports, at), machineDaysBlock(t.MachineDays), stepsBlock(t.Steps, at),
 		hostsBlock(t.Hosts), inventoryBlock(t.Inventory), launchesBlock(t.Launches, at),
 	}
 	adding := summingBlocks(t, at)

@@ -87,7 +87,11 @@ func aggregateFor(r *Request, narrowest dimension.Slice, as map[string]string) (
 	renamed := map[string]string{}
 	maps.Copy(renamed, as)
 	for i, id := range slice {
-		renamed[id.String()] = []string{"value", "value2"}[i]
+		column := []string{"value", "value2"}[i]
+		renamed[id.String()] = column
+		if id == dimension.Platform {
+			renamed[dimension.OS.String()] = dimension.Platforms.SQL(column)
+		}
 	}
 	return usedColumns(r, renamed), "slice = '" + slice.Name() + "'", found
 }
