@@ -2,7 +2,12 @@ module github.com/rollcall-telemetry/rollcall/clienttest
 
 go 1.26.8
 
-require github.com/rollcall-telemetry/rollcall v0.0.0
+require (
+	github.com/rollcall-telemetry/rollcall v0.0.0
+	google.golang.org/protobuf v1.36.12
+)
+
+require github.com/blang/semver/v4 v4.0.0 // indirect
 
 require (
 	github.com/ClickHouse/ch-go v0.75.0 // indirect
@@ -11,6 +16,7 @@ require (
 	github.com/cespare/xxhash/v2 v2.3.0 // indirect
 	github.com/creack/pty v1.1.24 // indirect
 	github.com/ebitengine/purego v0.11.3 // indirect
+	github.com/flatcar/go-omaha v0.0.2-0.20251014063321-4998849bd39c
 	github.com/go-faster/city v1.0.1 // indirect
 	github.com/go-faster/errors v0.8.0 // indirect
 	github.com/google/uuid v1.6.0 // indirect
