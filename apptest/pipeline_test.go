@@ -1,16 +1,12 @@
 package apptest
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/flatcar/go-omaha/omaha"
-	"github.com/flatcar/go-omaha/omaha/client"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
@@ -58,8 +54,8 @@ func TestUpAnswersWhileKafkaIsStopped(t *testing.T) {
 
 func endToEnd(t *testing.T, s server, restart func() server) server {
 	t.Helper()
-	requests := useRealClients(t, s)
-	equal(t, "status after the real clients", s.received(t, requests), api.Status{Stored: requests})
+	requests := updateThreeMachines(t, s)
+	equal(t, "status after the three machines", s.received(t, requests), api.Status{Stored: requests})
 	equal(t, "machines", s.row(t, "omaha/users?app=linux-image&"+anyDay), api.Row{RollCall: 3, Active: 3, New: 3})
 	equal(t, "machines by their first values", s.row(t, "omaha/users?app=linux-image&by=version,channel&"+anyDay),
 		api.Row{Version: "1.0.0", Channel: "beta", RollCall: 3, Active: 3, New: 3})
@@ -96,29 +92,36 @@ func endToEnd(t *testing.T, s server, restart func() server) server {
 	return s
 }
 
-// useRealClients has three machines check, ping, try an update and check again. It returns their requests.
-func useRealClients(t *testing.T, s server) (requests int64) {
+// updateThreeMachines has three machines check, ping, try an update and check again, as go-omaha does.
+// It returns the number of their requests.
+func updateThreeMachines(t *testing.T, s server) (requests int64) {
 	t.Helper()
+	const (
+		request = `<request protocol="3.0" version="go-omaha">` +
+			`<app appid="Linux-Image" version="%s" track="beta" machineid="%032x">%s</app></request>`
+		ping  = `<ping active="1"/>`
+		check = ping + `<updatecheck/><event eventtype="3" eventresult="2"/>`
+	)
 	for machine := range 3 {
-		c := must(client.NewAppClient(s.clients, fmt.Sprintf("%032x", machine+1), "Linux-Image", "1.0.0"))(t)
-		noError(t, c.SetTrack("beta"))
-		check := func() {
-			if _, err := c.UpdateCheck(); !errors.Is(err, omaha.NoUpdate) {
-				t.Fatalf("update check: got %v, want no update", err)
+		send := func(version, children string) string {
+			requests++
+			return s.send(t, "/v1/update/", fmt.Appendf(nil, request, version, machine+1, children))
+		}
+		expectNoUpdate := func(version string) {
+			if answer := send(version, check); !strings.Contains(answer, `status="noupdate"`) {
+				t.Fatalf("update check: got %s, want no update", answer)
 			}
 		}
-		check()
-		noError(t, c.Ping())
-		result := client.EventInstalled
+		result := `<event eventtype="3" eventresult="1"/>`
 		if machine == 0 {
-			result = client.NewErrorEvent(client.ExitCodeDownloadTransferError)
+			result = `<event eventtype="3" eventresult="0" errorcode="9"/>`
 		}
-		for _, event := range []*omaha.EventRequest{client.EventDownloading, client.EventDownloaded, result} {
-			noError(t, <-c.Event(event))
-		}
-		noError(t, c.SetVersion("1.1.0"))
-		check()
-		requests += 6
+		expectNoUpdate("1.0.0")
+		send("1.0.0", ping)
+		send("1.0.0", `<event eventtype="13" eventresult="1"/>`)
+		send("1.0.0", `<event eventtype="14" eventresult="1"/>`)
+		send("1.0.0", result)
+		expectNoUpdate("1.1.0")
 	}
 	return requests
 }

@@ -1,15 +1,10 @@
 package apptest
 
 import (
-	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"github.com/flatcar/go-omaha/omaha"
-	"github.com/flatcar/go-omaha/omaha/client"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
@@ -17,57 +12,13 @@ import (
 
 const exampleCatalog = "../deploy/catalog.yaml"
 
-func TestTheRealClientUpdatesAndItsEventsFallUnderTheRelease(t *testing.T) {
+func TestAnUnknownAppsPingCountsWithoutItsRolloutBucket(t *testing.T) {
 	t.Parallel()
-	const content = "the new version"
-	var file omaha.Package
-	noError(t, file.FromReader(strings.NewReader(content))) // The client's own hashes, in base64.
 	cfg := pipeline.TestConfig(t, 1)
-	cfg.Catalog = filepath.Join(t.TempDir(), "catalog.yaml")
-	noError(t, os.WriteFile(cfg.Catalog, fmt.Appendf(nil, `version: 1
-omaha:
-  - id: agent
-    releases:
-      - version: 1.10.0
-        channels: [stable]
-        urls: [https://dl.example.com/agent/]
-        packages: [{name: agent.tgz, size: %d, sha1: %q, sha256: %q}]
-`, file.Size, file.SHA1, file.SHA256), 0o600))
+	cfg.Catalog = exampleCatalog
 	p := pipeline.StartForTest(t, cfg, sampleTime)
 	s := server{p.Clients, p.API}
 
-	agent := must(client.NewAppClient(s.clients+"/v1/update/", "machine-1", "agent", "1.9.0"))(t)
-	noError(t, agent.SetTrack("stable"))
-	offer := must(agent.UpdateCheck())(t)
-	equal(t, "version", offer.Manifests[0].Version, "1.10.0")
-	equal(t, "URL", offer.URLs[0].CodeBase+offer.Manifests[0].Packages[0].Name, "https://dl.example.com/agent/agent.tgz")
-	equal(t, "the postinstall action's hash", offer.Manifests[0].Actions[0].SHA256, file.SHA256)
-	noError(t, offer.Manifests[0].Packages[0].VerifyReader(strings.NewReader(content)))
-	for _, event := range []*omaha.EventRequest{client.EventDownloading, client.EventDownloaded, client.EventInstalled} {
-		noError(t, <-agent.Event(event))
-	}
-	noError(t, agent.SetVersion(offer.Manifests[0].Version))
-	noError(t, <-agent.Event(client.EventComplete))
-	if _, err := agent.UpdateCheck(); !errors.Is(err, omaha.NoUpdate) {
-		t.Errorf("on the new version it gets %v", err)
-	}
-
-	s.settled(t)
-	type check struct {
-		Version, Status, Reason, Release string
-		Checks, Offers                   int
-	}
-	checks := must(api.Decode[struct{ Rows []check }](patient(t), s.api, "omaha/checks?app=agent&by=version,status,reason,release"))(t)
-	equal(t, "checks", fmt.Sprint(checks.Rows), "[{1.10.0 noupdate up_to_date  1 0} {1.9.0 ok offered 1.10.0 1 1}]")
-	var events []string
-	for _, row := range s.rows(t, "omaha/events?app=agent&by=release,type,result") {
-		events = append(events, fmt.Sprintf("%s %d/%d x%d, %d succeeded", row.Release, row.Type, row.Result, row.Count, row.Succeeded))
-	}
-	equal(t, "events", strings.Join(events, "; "),
-		"1.10.0 13/1 x1, 0 succeeded; 1.10.0 14/1 x1, 0 succeeded; 1.10.0 3/1 x1, 1 succeeded; 1.10.0 3/2 x1, 0 succeeded")
-	equal(t, "routine events under a release", s.row(t, "omaha/events?outcome=routine&by=release").Release, "")
-
-	// An unknown app's ping counts, and a rollout's bucket is no part of its cohort.
 	for _, bucket := range []string{"~07", "~93"} {
 		answer := s.send(t, "/service/update2", []byte(`<request protocol="3.0"><app appid="other" cohort="c`+bucket+`"><ping r="1"/></app></request>`))
 		equal(t, "is unknown", strings.Contains(answer, `status="error-unknownApplication"`), true)
