@@ -38,9 +38,11 @@ lint: $(GOLANGCI_LINT)
 generate:
 	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
 
-# Optional. It downloads what deploy/test needs, so that CI can compile meanwhile.
+# Optional. It downloads what deploy/test and clienttest need, so that CI can compile meanwhile.
 fetch: $(FETCHED_HELM)
 	cd deploy/test && go list -deps -test . >/dev/null
+	cd clienttest && go list -deps -test . >/dev/null
+	cd clienttest/rust && cargo fetch --locked --quiet
 
 # After a change to the flags.
 reference:
