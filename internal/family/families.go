@@ -65,13 +65,15 @@ var ChromeOS = &Family{
 
 // GoOmaha is the go-omaha library, Nebraska's updater library, and any other client with a machine id.
 // The updater library sends 2/1 as a step on the way to 3/1.
+// go-omaha reports a failed check with update_engine's codes.
 var GoOmaha = &Family{
-	Name:        "go-omaha",
-	Codes:       "omaha",
-	Form:        GoOmahaForm,
-	recognises:  func(c *Client) bool { return c.HasMachineID },
-	successes:   []eventKind{{TypeUpdate, ResultSuccess}},
-	reportsBoot: true,
+	Name:         "go-omaha",
+	Codes:        "omaha",
+	Form:         GoOmahaForm,
+	recognises:   func(c *Client) bool { return c.HasMachineID },
+	successes:    []eventKind{{TypeUpdate, ResultSuccess}},
+	reportsBoot:  true,
+	failedChecks: updateEngineCheckErrors,
 }
 
 // IOS is Chrome on iOS.
