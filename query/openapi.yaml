@@ -1415,7 +1415,7 @@ components:
         sample: {type: string, description: Up to 2 KiB of it}
     Status:
       type: object
-      required: [stored, duplicates, rejected, pending, pending_exact, repaired, replayed, set_aside, cut_values]
+      required: [stored, duplicates, rejected, pending, pending_exact, repaired, replayed, set_aside, cut_values, warnings]
       properties:
         stored: {type: integer, description: Requests that were counted}
         duplicates: {type: integer, description: Requests dropped for their request id}
@@ -1426,6 +1426,17 @@ components:
         replayed: {type: integer, description: Records dropped because ingest or an import sent them again}
         set_aside: {type: integer, description: "Bad records of reports, and Kafka records that could not be decoded"}
         cut_values: {type: integer, description: Values cut to their length limit}
+        warnings:
+          type: array
+          description: Faults in an ingest's setup that requests met in the last 6 hours. CSV has only their reasons.
+          items:
+            type: object
+            required: [reason, message, count, last]
+            properties:
+              reason: {type: string, description: "A fixed code, such as no_cup_keys"}
+              message: {type: string, description: "What happens to the clients, and how to fix it"}
+              count: {type: integer, description: Requests that met the fault}
+              last: {type: string, format: date-time, description: When an ingest last reported it}
     Error:
       type: object
       required: [error]

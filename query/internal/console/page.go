@@ -9,6 +9,7 @@ type page struct {
 	SignOutPath string
 	Zone        string
 	Nav         []link
+	Banners     []notice // about the server, so on every page
 
 	Subject, Title, Subtitle string
 	Apps                     []link

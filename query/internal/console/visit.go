@@ -44,7 +44,7 @@ func (c *Console) serve(w http.ResponseWriter, r *http.Request, s subject) {
 	if v.state, err = s.parse(r.URL.RawQuery, v.today); err != nil {
 		err = mistake{err}
 	} else if v.source, err = c.cfg.Source(v.ctx); err == nil {
-		err = s.show(v)
+		err = v.showWithBanners(s.show)
 	}
 	if r.Context().Err() != nil {
 		return

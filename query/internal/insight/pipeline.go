@@ -23,6 +23,8 @@ type Status struct {
 	Replayed     uint64 `json:"replayed"`
 	SetAside     uint64 `json:"set_aside"`
 	CutValues    uint64 `json:"cut_values"`
+	// Warnings are only the recent ones.
+	Warnings Warnings `json:"warnings"`
 }
 
 // CurrentStatus answers /api/v1/status.
@@ -30,7 +32,12 @@ func (s *Source) CurrentStatus(ctx context.Context, params url.Values) (Status, 
 	if err := takesNone(params); err != nil {
 		return Status{}, err
 	}
-	return s.Status(ctx)
+	status, err := s.Status(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	status.Warnings, err = s.RecentWarnings(ctx)
+	return status, err
 }
 
 const (

@@ -50,7 +50,7 @@ func (s *Source) Refusals(ctx context.Context, params url.Values) (Refusals, err
 	if err := f.done(); err != nil {
 		return Refusals{}, err
 	}
-	const matching = ` FROM refusals WHERE ({kind:String} = '' OR kind = {kind:String})
+	const matching = ` FROM refusals WHERE kind != 'warning' AND ({kind:String} = '' OR kind = {kind:String})
 		AND ({reason:String} = '' OR reason = {reason:String}) AND ({protocol:String} = '' OR protocol = {protocol:String})`
 	totals, err := collect(ctx, s, func(t *RefusalTotal) []any { return []any{&t.Kind, &t.Reason, &t.Count, &t.Last} },
 		`SELECT kind, reason, sum(count), max(received_at)`+matching+` GROUP BY kind, reason ORDER BY kind, reason`, args...)
