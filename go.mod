@@ -3,6 +3,8 @@ module github.com/rollcall-telemetry/rollcall
 go 1.26.8
 
 require (
+	filippo.io/bigmod v0.1.0
+	filippo.io/mldsa v1.0.0
 	github.com/ClickHouse/ch-go v0.75.0
 	github.com/ClickHouse/clickhouse-go/v2 v2.51.0
 	github.com/agext/levenshtein v1.2.3

@@ -152,7 +152,7 @@ func TestEachClientAcceptsItsAnswers(t *testing.T) {
 			for file, request := range requests {
 				t.Run(file, func(t *testing.T) {
 					answer := s.ask(t, request)
-					checkProofs(t, key.Public(), request, answer)
+					checkProofs(t, key.Public().(*ecdsa.PublicKey), request, answer)
 					if !bytes.Contains(request.body, []byte("updatecheck")) {
 						answer.appIDs = nil // An event ping needs only an answer that parses.
 					}

@@ -101,7 +101,8 @@ func TestTheFirstCatalogAndKeyOpen(t *testing.T) {
 
 	public, _ := pem.Decode(sample(t, "formats/v2/cup-test-key.pub"))
 	key := must(must(cup.Load(cfg.CUPKeys))(t).ByID([]byte("1")))(t)
-	equal(t, "the key is the one whose public half openssl worked out", key.Public().Equal(must(x509.ParsePKIXPublicKey(public.Bytes))(t)), true)
+	equal(t, "the key is the one whose public half openssl worked out",
+		string(must(x509.MarshalPKIXPublicKey(key.Public()))(t)), string(public.Bytes))
 }
 
 func TestReleasedMigrationsNeverChange(t *testing.T) {

@@ -78,6 +78,7 @@ type Server struct {
 	calendar   calendar
 	startDay   int
 	waiting    atomic.Int64 // for the spool
+	warnings   warningTally
 	unspooled  tally
 	tallying   sync.Mutex // held while unspooled is on its way to the spool
 	turnedAway uint32     // connections, as far as they are in the tally
@@ -166,6 +167,7 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 func (s *Server) drain(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(s.cfg.DrainTimeout, defaultDrainTimeout))
 	defer cancel()
+	s.spoolWarnings(true)
 	// A full spool takes the tally only once it has room.
 	for s.spoolTally(); s.Pending() > 0; s.spoolTally() {
 		if retry.Sleep(ctx, 10*time.Millisecond) != nil {

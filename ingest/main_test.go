@@ -217,14 +217,16 @@ func (r *rig) published() (records []*record.Record) {
 	return records
 }
 
-// outcomes counts requests, under "accepted" or the reason for refusing them.
+// outcomes counts requests, under "accepted" or the reason for refusing them, and under "warning" and its reason.
 type outcomes map[string]uint64
 
 func (r *rig) expectPublished(want outcomes) []*record.Record {
 	r.Helper()
 	records, got := r.published(), outcomes{}
 	for _, rec := range records {
-		if rec.Refusal != nil {
+		if rec.Refusal.GetWarning() {
+			got["warning "+rec.Refusal.Reason] += rec.Refusal.Count
+		} else if rec.Refusal != nil {
 			got[rec.Refusal.Reason] += rec.Refusal.Count
 		} else if !rec.MoreParts {
 			got["accepted"]++

@@ -15,7 +15,7 @@ type metrics struct {
 	cutValues   prometheus.Counter
 	badRecords  prometheus.Counter
 
-	cupSigned, cupUnsigned, cupRSA prometheus.Counter
+	cupSigned, cupUnsigned, cupNoRSAKey prometheus.Counter
 }
 
 type protocolMetrics struct {
@@ -55,7 +55,7 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		func() float64 { return float64(s.cfg.MaxWaiting) })
 	cup := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "rollcall_ingest_cup_requests_total",
-		Help: "Requests for a signed answer: signed, no_keys, or rsa for the scheme that is not supported.",
+		Help: "Requests for a signed answer: signed, no_keys, or rsa when the older form finds no RSA key.",
 	}, []string{"result"})
 	refused := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "rollcall_ingest_refused_requests_total", Help: "Requests that were refused.",
@@ -65,7 +65,10 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		refused.WithLabelValues(r.reason)
 	}
 	return metrics{
-		cupSigned: cup.WithLabelValues("signed"), cupUnsigned: cup.WithLabelValues("no_keys"), cupRSA: cup.WithLabelValues("rsa"),
+		cupSigned:   cup.WithLabelValues("signed"),
+		cupUnsigned: cup.WithLabelValues("no_keys"),
+		cupNoRSAKey: cup.WithLabelValues("rsa"),
+
 		omaha:   protocol("omaha"),
 		appv:    protocol("appv"),
 		refused: refused,

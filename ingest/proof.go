@@ -1,43 +1,44 @@
 package ingest
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"slices"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
 )
 
-// proof is what it takes to sign an answer, after the request's body is gone.
+// proof is what it takes to authenticate an answer with CUP, after the request's body is gone.
+// With neither key nor rsa set, the answer goes unsigned.
 type proof struct {
-	key         *cup.Key // nil if the answer goes unsigned
+	key         *cup.Key
 	cup2key     []byte
 	requestHash [sha256.Size]byte
+
+	rsa *cup.RSAExchange
 }
 
+// prepareProof reads the request's CUP parameters, if it has any, into p.
 func (s *Server) prepareProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *refusal {
 	if len(ctx.URI().QueryString()) == 0 {
 		return nil
 	}
 	args := ctx.QueryArgs()
 	if p.cup2key = args.Peek("cup2key"); len(p.cup2key) == 0 {
-		if args.Has("w") {
-			s.metrics.cupRSA.Inc()
-		}
-		return nil
+		return s.prepareRSAProof(ctx, body, p)
 	}
 	if s.cfg.CUPKeys == nil {
 		s.metrics.cupUnsigned.Inc()
-		s.throttledLog.Warn().Msg("a client asks for a signed answer, and will reject this one: see --cup-keys")
+		s.warn(noCUPKeys, "")
 		return nil
 	}
 	var err error
-	if p.key, err = s.cfg.CUPKeys.Find(p.cup2key); errors.Is(err, cup.ErrUnknownKey) {
-		return &refusal{fasthttp.StatusBadRequest, "unknown_cup_key", err.Error()}
-	} else if err != nil {
-		return &refusal{fasthttp.StatusBadRequest, "malformed", err.Error()}
+	if p.key, err = s.cfg.CUPKeys.Find(p.cup2key); err != nil {
+		return s.refuseCUP(err)
 	}
 	p.requestHash = sha256.Sum256(body.bytes)
 	// A body that was not read to its end can only be refused, so the client's word for its hash will do.
@@ -47,11 +48,64 @@ func (s *Server) prepareProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *r
 	return nil
 }
 
-// sign covers refusals too: the Rust client reads no X-Retry-After from an answer that it cannot verify.
-func (s *Server) sign(ctx *fasthttp.RequestCtx, p *proof) {
-	if p.key == nil {
-		return
+func (s *Server) prepareRSAProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *refusal {
+	// The client adds its w to the end of the update URL, which may have a w of its own. Only CUP's has a colon.
+	values := ctx.QueryArgs().PeekMulti("w")
+	if len(values) == 0 {
+		return nil
 	}
+	w := values[len(values)-1]
+	if !bytes.Contains(w, []byte(":")) {
+		return nil
+	}
+	var err error
+	p.rsa, err = s.cfg.CUPKeys.BeginRSA(cup.RSARequest{
+		W:       w,
+		URL:     urlWithoutSchemeAndPort(ctx),
+		Body:    body.bytes,
+		IfMatch: ctx.Request.Header.Peek(fasthttp.HeaderIfMatch),
+		Cookie:  ctx.Request.Header.Cookie(cup.CookieName),
+	})
+	switch {
+	case errors.Is(err, cup.ErrNoRSAKey):
+		s.metrics.cupNoRSAKey.Inc()
+		s.warn(noCUPRSAKey, "")
+	case err != nil:
+		return s.refuseCUP(err)
+	}
+	return nil
+}
+
+// urlWithoutSchemeAndPort spells the request's URL as the client does for its hash, with nothing normalised.
+func urlWithoutSchemeAndPort(ctx *fasthttp.RequestCtx) []byte {
+	host := ctx.Request.Header.Host()
+	if colon := bytes.LastIndexByte(host, ':'); colon > bytes.LastIndexByte(host, ']') {
+		host = host[:colon]
+	}
+	return slices.Concat([]byte("//"), host, ctx.URI().PathOriginal(), []byte("?"), ctx.URI().QueryString())
+}
+
+func (s *Server) refuseCUP(err error) *refusal {
+	if errors.Is(err, cup.ErrUnknownKey) {
+		s.warn(unknownCUPKey, err.Error())
+		return &refusal{fasthttp.StatusBadRequest, unknownCUPKey.reason, err.Error()}
+	}
+	return &refusal{fasthttp.StatusBadRequest, "malformed", err.Error()}
+}
+
+// sign adds the proof to the finished answer in ctx.
+func (s *Server) sign(ctx *fasthttp.RequestCtx, p *proof) {
+	switch {
+	case p.key != nil:
+		// Refusals are signed too: the Rust client reads no X-Retry-After from an answer that it cannot verify.
+		s.addSignature(ctx, p)
+	case p.rsa != nil && ctx.Response.StatusCode() == fasthttp.StatusOK:
+		// This client looks for no proof in a refusal, so a refused request never costs a decryption.
+		s.addRSAProof(ctx, p.rsa)
+	}
+}
+
+func (s *Server) addSignature(ctx *fasthttp.RequestCtx, p *proof) {
 	value, err := p.key.AppendProof(nil, p.requestHash, ctx.Response.Body(), p.cup2key)
 	if err != nil {
 		s.throttledLog.Error().Err(err).Msg("cannot sign an answer")
@@ -59,5 +113,22 @@ func (s *Server) sign(ctx *fasthttp.RequestCtx, p *proof) {
 	}
 	s.metrics.cupSigned.Inc()
 	ctx.Response.Header.SetBytesV("X-Cup-Server-Proof", value)
-	ctx.Response.Header.SetBytesV(fasthttp.HeaderETag, value) // The Rust client reads only this one.
+	// The Rust client reads only ETag. It has no ML-DSA, whose proof is too long to send twice.
+	if p.key.Algorithm() == cup.ECDSA {
+		ctx.Response.Header.SetBytesV(fasthttp.HeaderETag, value)
+	}
+}
+
+func (s *Server) addRSAProof(ctx *fasthttp.RequestCtx, exchange *cup.RSAExchange) {
+	result := exchange.Prove(ctx.Response.Body(), s.cfg.Now())
+	s.metrics.cupSigned.Inc()
+	header := &ctx.Response.Header
+	header.Set(fasthttp.HeaderETag, result.ETag)
+	header.Set(fasthttp.HeaderCacheControl, "no-store, no-transform") // This client always uses plain HTTP.
+	if result.SetCookie != "" {
+		header.Set(fasthttp.HeaderSetCookie, result.SetCookie)
+	}
+	if result.Mismatch {
+		s.warn(cupRSAMismatch, "")
+	}
 }

@@ -22,7 +22,7 @@ func withKeys(t *testing.T) (func(*Config), map[string]*ecdsa.PublicKey) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		public[key.ID()] = key.Public()
+		public[key.ID()] = key.Public().(*ecdsa.PublicKey)
 	}
 	keys, err := cup.Load(dir)
 	if err != nil {
@@ -72,7 +72,7 @@ func TestAnUnknownKeyIsNamedAndThePingNotCounted(t *testing.T) {
 	r.expect(r.post(omahaPath+"?cup2key=14:n", pingBody), 400, `"14"`)
 	r.expect(r.post(omahaPath+"?cup2key=ML-DSA-44-16:n", pingBody), 400, "ML-DSA-44-16")
 	r.expect(r.post(omahaPath+"?cup2key=1", pingBody), 400, "cup2key")
-	r.expectPublished(outcomes{"unknown_cup_key": 2, "malformed": 1})
+	r.expectPublished(outcomes{"unknown_cup_key": 2, "malformed": 1, "warning unknown_cup_key": 2})
 }
 
 func TestWhatCannotBeSignedIsAnsweredAndCounted(t *testing.T) {
@@ -84,8 +84,38 @@ func TestWhatCannotBeSignedIsAnsweredAndCounted(t *testing.T) {
 			t.Errorf("the answer has the headers %v", got.header)
 		}
 	}
-	if rsa, unsigned := testutil.ToFloat64(r.server.metrics.cupRSA), testutil.ToFloat64(r.server.metrics.cupUnsigned); rsa != 1 || unsigned != 1 {
+	if rsa, unsigned := testutil.ToFloat64(r.server.metrics.cupNoRSAKey), testutil.ToFloat64(r.server.metrics.cupUnsigned); rsa != 1 || unsigned != 1 {
 		t.Errorf("counted %v for RSA and %v for want of keys", rsa, unsigned)
 	}
-	r.expectPublished(outcomes{"accepted": 2})
+	r.expectPublished(outcomes{"accepted": 2, "warning no_cup_keys": 1, "warning no_cup_rsa_key": 1})
+}
+
+func TestAWarningIsTalliedAndLoggedWithItsRemedy(t *testing.T) {
+	const requests = 50
+	r := startRig(t)
+	for range requests {
+		r.expect(r.post(omahaPath+"?cup2key=ML-DSA-44-16:n", pingBody), 200)
+	}
+	r.expect(r.post(omahaPath+"?w=1024", pingBody), 200) // This w is no CUP parameter.
+	records := r.expectPublished(outcomes{"accepted": requests + 1, "warning no_cup_keys": requests})
+	if warnings := len(records) - (requests + 1); warnings >= requests {
+		t.Errorf("%d requests made %d records of warnings", requests, warnings)
+	}
+	log := r.log.String()
+	if lines := strings.Count(log, "counted again at each check"); lines == 0 || lines >= requests {
+		t.Errorf("the log has the warning %d times:\n%s", lines, log)
+	}
+	if !strings.Contains(log, "--cup-keys") {
+		t.Errorf("the log names no remedy:\n%s", log)
+	}
+}
+
+func TestTheRSAFormIsOffWithoutAnRSAKey(t *testing.T) {
+	keys, _ := withKeys(t)
+	r := startRig(t, keys)
+	got := r.post(omahaPath+"?w=1:proposed-key", pingBody, `If-Match: "proof"`)
+	if r.expect(got, 200); got.header.Get("ETag")+got.header.Get("Set-Cookie") != "" {
+		t.Errorf("the answer has the headers %v", got.header)
+	}
+	r.expectPublished(outcomes{"accepted": 1, "warning no_cup_rsa_key": 1})
 }

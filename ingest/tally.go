@@ -43,6 +43,7 @@ func (t *tally) take() map[tallyKey]uint64 {
 func (s *Server) spoolTallies(ctx context.Context) {
 	for retry.Sleep(ctx, time.Second) == nil {
 		s.spoolTally()
+		s.spoolWarnings(false)
 	}
 }
 

@@ -1,13 +1,8 @@
 package main
 
 import (
-	"crypto/x509"
-	"encoding/base64"
-	"encoding/pem"
 	"fmt"
 	"os"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
@@ -24,11 +19,24 @@ type cupFolderFlag struct {
 
 type cupKeygenCommand struct {
 	cupFolderFlag
-	ID string `help:"The key's id (default: the number after the highest in the folder)." placeholder:"N"`
+	Algorithm string `help:"The kind of key: ecdsa, ml-dsa-44 or rsa (default: ecdsa, unless --id names another)." placeholder:"NAME"`
+	ID        string `help:"The key's id (default: the number after the highest of its kind in the folder)." placeholder:"N"`
+}
+
+func (c *cupKeygenCommand) generate() (key *cup.Key, path string, err error) {
+	if c.Algorithm == "" {
+		return cup.Generate(c.CupKeys, c.ID)
+	}
+	for _, algorithm := range []cup.Algorithm{cup.ECDSA, cup.MLDSA44, cup.RSA} {
+		if strings.EqualFold(c.Algorithm, string(algorithm)) {
+			return algorithm.Generate(c.CupKeys, c.ID)
+		}
+	}
+	return nil, "", fmt.Errorf("--algorithm must be ecdsa, ml-dsa-44 or rsa, not %q", c.Algorithm)
 }
 
 func (c *cupKeygenCommand) Run() error {
-	key, path, err := cup.Generate(c.CupKeys, c.ID)
+	key, path, err := c.generate()
 	if err != nil {
 		return err
 	}
@@ -38,7 +46,7 @@ func (c *cupKeygenCommand) Run() error {
 
 type cupShowCommand struct {
 	cupFolderFlag
-	ID string `help:"The key's id (default: every key)." placeholder:"N"`
+	ID string `help:"The key's whole id, such as 16 or ML-DSA-44-16 (default: every key)." placeholder:"N"`
 }
 
 func (c *cupShowCommand) Run() error {
@@ -57,54 +65,4 @@ func (c *cupShowCommand) Run() error {
 		}
 	}
 	return printPublicKeys(chosen...)
-}
-
-func printPublicKeys(keys ...*cup.Key) error {
-	var sections []string
-	for _, key := range keys {
-		point, err := key.Public().Bytes()
-		if err != nil {
-			return err
-		}
-		der, err := x509.MarshalPKIXPublicKey(key.Public())
-		if err != nil {
-			return err
-		}
-		sections = append(sections, "CUP key "+key.ID()+"\n",
-			windowsKey(key.ID(), point), chromiumKey(key.ID(), der), rustKey(key.ID(), der))
-	}
-	_, err := fmt.Print(strings.Join(sections, "\n"))
-	return err
-}
-
-func windowsKey(id string, point []byte) string {
-	n, err := strconv.ParseUint(id, 10, 8)
-	if err != nil {
-		return "Google Update for Windows cannot use this key: its ids are numbers that stop at 255.\n"
-	}
-	text := fmt.Sprintf("Google Update for Windows, as net/cup_ecdsa_pubkey.%d.h (the first byte is the id, so ids stop at 255):\n", n)
-	rows := []string{fmt.Sprintf("0x%02x", n)}
-	for row := range slices.Chunk(point, 13) {
-		rows = append(rows, strings.ReplaceAll(fmt.Sprintf("% #x", row), " ", ", "))
-	}
-	return text + "{" + strings.Join(rows, ",\n ") + "};\n"
-}
-
-func chromiumKey(id string, der []byte) string {
-	if _, err := strconv.ParseUint(id, 10, 31); err != nil {
-		return "Chromium cannot use this key: its ECDSA ids are numbers that stop at 2147483647.\n"
-	}
-	return fmt.Sprintf("Chromium, in components/update_client/request_sender.cc (DER SubjectPublicKeyInfo in base64):\n"+
-		"constexpr int kKeyVersion = %s;\nconstexpr char kKeyPubBytesBase64[] =\n    %q;\n", id, base64.StdEncoding.EncodeToString(der))
-}
-
-func rustKey(id string, der []byte) string {
-	if _, err := strconv.ParseUint(id, 10, 64); err != nil {
-		return "The Rust omaha-client cannot use this key: its ids are numbers. In PEM, it is:\n" + publicPEM(der)
-	}
-	return "The Rust omaha-client, with the id " + id + ":\n" + publicPEM(der)
-}
-
-func publicPEM(der []byte) string {
-	return string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}))
 }

@@ -73,7 +73,7 @@ func TestLoadReadsKeysAsToolsWriteThem(t *testing.T) {
 		t.Errorf("got the ids %q", keys.IDs())
 	}
 	for _, id := range want {
-		if key, err := keys.Find([]byte(id + ":a:b")); err != nil || key.ID() != id || !key.Public().Equal(&private.PublicKey) {
+		if key, err := keys.Find([]byte(id + ":a:b")); err != nil || key.ID() != id || !private.PublicKey.Equal(key.Public()) {
 			t.Errorf("%s: got another key, or %v", id, err)
 		}
 	}
@@ -111,7 +111,7 @@ func TestFindSaysWhatIsWrong(t *testing.T) {
 		kind    error
 		says    string
 	}{
-		{keys, "ML-DSA-44-16:n", cup.ErrUnknownKey, `"ML-DSA-44-16": this server has ECDSA keys with the ids 9, 12`},
+		{keys, "ML-DSA-44-16:n", cup.ErrUnknownKey, `"ML-DSA-44-16": this server has keys with the ids 9, 12`},
 		{keys, "\r\n\x1B:n", cup.ErrUnknownKey, `"\r\n\x1b"`},
 		{keys, strings.Repeat("7", 5000) + ":n", cup.ErrUnknownKey, `7"...`},
 		{nil, "9:n", cup.ErrUnknownKey, `"9": this server has no keys`},
@@ -158,7 +158,7 @@ func TestGenerate(t *testing.T) {
 		if _, _, err := cup.Generate(dir, c.want); err == nil || !strings.Contains(err.Error(), "exists") {
 			t.Errorf("a second key %s: got %v", c.want, err)
 		}
-		if !must(must(cup.Load(dir)).ByID([]byte(c.want))).Public().Equal(key.Public()) {
+		if !must(must(cup.Load(dir)).ByID([]byte(c.want))).Public().(*ecdsa.PublicKey).Equal(key.Public()) {
 			t.Errorf("the file of key %s holds another key", c.want)
 		}
 	}

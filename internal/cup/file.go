@@ -2,24 +2,21 @@ package cup
 
 import (
 	"bytes"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
+
+	mldsax509 "filippo.io/mldsa/x509"
 
 	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
 const maxKeyFile = 1 << 20
 
-func readKey(id, path string) (*Key, error) {
+func readKey(name, path string) (*Key, error) {
 	if info, err := os.Stat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > maxKeyFile) {
 		return nil, errors.New("it is not a small, plain file")
 	}
@@ -35,7 +32,10 @@ func readKey(id, path string) (*Key, error) {
 		return nil, err
 	}
 	private, err := parsePrivate(block)
-	return &Key{id: id, private: private}, err
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errUnsupportedKey, err)
+	}
+	return newKey(name, private)
 }
 
 func privateBlock(text []byte) (*pem.Block, error) {
@@ -60,69 +60,13 @@ func privateBlock(text []byte) (*pem.Block, error) {
 	return private, nil
 }
 
-func parsePrivate(block *pem.Block) (*ecdsa.PrivateKey, error) {
-	const wanted = "it is not an ECDSA key on the curve P-256 (prime256v1), in PKCS #8 or SEC 1"
-	key, err := x509.ParseECPrivateKey(block.Bytes)
-	if err != nil && block.Type != "EC PRIVATE KEY" {
-		parsed, pkcs8Err := x509.ParsePKCS8PrivateKey(block.Bytes)
-		key, _ = parsed.(*ecdsa.PrivateKey)
-		err = pkcs8Err
+// parsePrivate reads SEC 1, PKCS #1 or PKCS #8.
+func parsePrivate(block *pem.Block) (any, error) {
+	if key, err := x509.ParseECPrivateKey(block.Bytes); err == nil || block.Type == "EC PRIVATE KEY" {
+		return key, err
 	}
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("%s: %w", wanted, err)
-	case key == nil || key.Curve != elliptic.P256():
-		return nil, errors.New(wanted)
+	if key, err := x509.ParsePKCS1PrivateKey(block.Bytes); err == nil {
+		return key, nil
 	}
-	return key, nil
-}
-
-// Generate writes a new key to dir, for its owner alone to read, and returns its path. It never replaces a key.
-// An empty id means the number after the highest in dir, so that a retired id does not come back.
-func Generate(dir, id string) (key *Key, path string, err error) {
-	if id != "" {
-		if err := checkID(id); err != nil {
-			return nil, "", err
-		}
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, "", err
-	}
-	files, err := keyFiles(dir)
-	if err != nil {
-		return nil, "", err
-	}
-	if id == "" {
-		id = nextID(files)
-	}
-	if path, taken := files[id]; taken {
-		return nil, "", fmt.Errorf("%s exists, and clients may rely on it: choose another id", path)
-	}
-	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, "", err
-	}
-	der, err := x509.MarshalPKCS8PrivateKey(private)
-	if err != nil {
-		return nil, "", err
-	}
-	path = filepath.Join(dir, id+extension)
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return nil, "", err
-	}
-	if err := errors.Join(pem.Encode(file, &pem.Block{Type: "PRIVATE KEY", Bytes: der}), file.Sync(), file.Close()); err != nil {
-		return nil, "", errors.Join(err, os.Remove(path))
-	}
-	return &Key{id: id, private: private}, path, nil
-}
-
-func nextID(files map[string]string) string {
-	var highest uint64
-	for id := range files {
-		if n, err := strconv.ParseUint(id, 10, 63); err == nil {
-			highest = max(highest, n)
-		}
-	}
-	return strconv.FormatUint(highest+1, 10)
+	return mldsax509.ParsePKCS8PrivateKey(block.Bytes)
 }

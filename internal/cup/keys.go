@@ -1,4 +1,9 @@
-// Package cup signs responses with CUP-ECDSA, by which an Omaha client knows its server without trusting TLS.
+// Package cup is the server's side of the Client Update Protocol (CUP), by which an Omaha client authenticates a
+// response without trusting TLS.
+//
+// CUP has two forms. In the current one, the parameter cup2key names an ECDSA or ML-DSA-44 key, and the server signs
+// the request and the response: see [Keys.Find] and [Key.AppendProof]. In the older one, the parameter w holds a
+// shared key that the client has encrypted with RSA, and the proof is an HMAC: see [Keys.BeginRSA].
 package cup
 
 import (
@@ -19,19 +24,21 @@ const (
 	maxQuoted = 48 // bytes
 )
 
-// The errors of Find, for errors.Is.
+// The errors of Find and BeginRSA, for errors.Is.
 var (
-	ErrMalformed  = errors.New("cup2key is not <key id>:<nonce>")
+	ErrMalformed  = errors.New("malformed CUP parameter")
 	ErrUnknownKey = errors.New("unknown CUP key id")
 )
 
 // Keys holds the server's private keys. It does not change, so goroutines may share it.
 type Keys struct {
-	byID map[string]*Key
-	list string // the ids, for an error
+	byID   map[string]*Key
+	list   string // the ids, for an error
+	hasRSA bool
 }
 
 // Load reads each <key id>.pem in dir. It skips other files, and those whose names start with a dot.
+// The name of an ML-DSA-44 or RSA key's file may lack the prefix of its id.
 func Load(dir string) (*Keys, error) {
 	files, err := keyFiles(dir)
 	if err != nil {
@@ -41,16 +48,25 @@ func Load(dir string) (*Keys, error) {
 		return nil, fmt.Errorf("%s holds no <key id>.pem file: make one with `rollcall cup keygen`", dir)
 	}
 	keys := &Keys{byID: map[string]*Key{}}
-	for _, id := range sortedIDs(files) {
-		if keys.byID[id], err = readKey(id, files[id]); err != nil {
-			return nil, fmt.Errorf("the CUP key %s: %w", files[id], err)
+	paths := map[string]string{}
+	for _, name := range sortedIDs(files) {
+		path := files[name]
+		key, err := readKey(name, path)
+		if err != nil {
+			return nil, fmt.Errorf("the CUP key %s: %w", path, err)
 		}
+		if other, taken := paths[key.id]; taken {
+			return nil, fmt.Errorf("the CUP keys %s and %s have the same id", other, path)
+		}
+		paths[key.id] = path
+		keys.byID[key.id] = key
+		keys.hasRSA = keys.hasRSA || key.algorithm == RSA
 	}
 	keys.list = strings.Join(keys.IDs(), ", ")
 	return keys, nil
 }
 
-// keyFiles returns the paths of dir's keys, by id.
+// keyFiles returns the paths of dir's keys, by their names without the extension.
 func keyFiles(dir string) (map[string]string, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
@@ -101,12 +117,24 @@ func (k *Keys) IDs() []string { return sortedIDs(k.byID) }
 func (k *Keys) Find(cup2key []byte) (*Key, error) {
 	id, nonce, _ := bytes.Cut(cup2key, []byte(":"))
 	if len(id) == 0 || len(nonce) == 0 {
-		return nil, fmt.Errorf("%w: it is %s", ErrMalformed, quote(cup2key))
+		return nil, fmt.Errorf("%w: cup2key must be <key id>:<nonce>, and is %s", ErrMalformed, quote(cup2key))
 	}
-	return k.ByID(id)
+	if bytes.HasPrefix(id, []byte(MLDSA44.idPrefix())) {
+		return k.byIDAndAlgorithm(id, MLDSA44)
+	}
+	return k.byIDAndAlgorithm(id, ECDSA)
 }
 
-// ByID is like Find, for an id alone.
+func (k *Keys) byIDAndAlgorithm(id []byte, wanted Algorithm) (*Key, error) {
+	key, err := k.ByID(id)
+	if err == nil && key.algorithm != wanted {
+		return nil, fmt.Errorf("%w %s: this server's key with that id is for %s, and the client needs %s",
+			ErrUnknownKey, quote(id), key.algorithm, wanted)
+	}
+	return key, err
+}
+
+// ByID returns the key with a whole id, of any algorithm.
 func (k *Keys) ByID(id []byte) (*Key, error) {
 	if k == nil {
 		return nil, fmt.Errorf("%w %s: this server has no keys", ErrUnknownKey, quote(id))
@@ -114,7 +142,7 @@ func (k *Keys) ByID(id []byte) (*Key, error) {
 	if key := k.byID[string(id)]; key != nil {
 		return key, nil
 	}
-	return nil, fmt.Errorf("%w %s: this server has ECDSA keys with the ids %s", ErrUnknownKey, quote(id), k.list)
+	return nil, fmt.Errorf("%w %s: this server has keys with the ids %s", ErrUnknownKey, quote(id), k.list)
 }
 
 func quote(text []byte) string {
