@@ -3,6 +3,7 @@ module github.com/rollcall-telemetry/rollcall/clienttest
 go 1.26.8
 
 require (
+	github.com/cloudflare/circl v1.6.5
 	github.com/rollcall-telemetry/rollcall v0.0.0
 	google.golang.org/protobuf v1.36.12
 )
