@@ -2,6 +2,7 @@ package apptest
 
 import (
 	"bytes"
+	"database/sql"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
@@ -74,6 +76,17 @@ func (s datedServer) pageShows(t *testing.T, path string, texts ...string) {
 	}
 }
 
+// selectRows runs SQL on the server's database. It joins cells with bars, and rows with commas.
+func (s datedServer) selectRows(t *testing.T, query string) string {
+	t.Helper()
+	var rows []string
+	noError(t, database.WithSession(patient(t), database.Config{DSN: s.pipeline.DSN}, func(conn *sql.Conn) error {
+		_, rows = selectAsText(t, conn, query)
+		return nil
+	}))
+	return strings.Join(rows, ", ")
+}
+
 type coverage struct {
 	From     string
 	Partial  bool
@@ -102,6 +115,11 @@ func (s datedServer) expectFortyUsers(t *testing.T, days int) {
 			equal(t, period+more, users, [2]int64{40, 40})
 		}
 	}
+	const ofFleet = " WHERE app = '" + existingFleet + "'"
+	equal(t, fmt.Sprint("unique_users for ", days, " days"), s.selectRows(t, `SELECT sum(rollcall), sum(active)
+		FROM unique_users(start_day = '`+daysAgo(days-1)+`', end_day = '2026-03-10')`+ofFleet), "40|40")
+	equal(t, "users_by_day", s.selectRows(t, `SELECT rollcall, active, rollcall_7, active_7, rollcall_28, active_28
+		FROM users_by_day`+ofFleet+` AND day = '2026-03-10'`), "40|40|40|40|40|40")
 }
 
 func TestCaseAnExistingFleetCountsFromItsFirstDay(t *testing.T) {

@@ -26,6 +26,33 @@ func startOnSampleDay(t *testing.T) server {
 // adds is what a sample adds to an app's 1-day, 7-day and 28-day counts.
 type adds struct{ rollCall, active [3]int64 }
 
+// expectedUsers is what the samples add, on top of the clients that were there before them.
+type expectedUsers struct{ before, totals map[string]adds }
+
+// hearAllAlong gives each app a client that pinged on the first days of the 7-day and the 28-day range.
+// No range then starts late, which is what the index assumes.
+func (s datedServer) hearAllAlong(t *testing.T, apps ...string) expectedUsers {
+	t.Helper()
+	before := map[string]adds{}
+	for _, app := range apps {
+		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
+			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
+				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
+		}
+		before[app] = adds{rollCall: [3]int64{0, 1, 1}}
+	}
+	return expectedUsers{before: before, totals: maps.Clone(before)}
+}
+
+func (e expectedUsers) set(samples map[string]adds) {
+	for app, total := range samples {
+		for i, n := range e.before[app].rollCall {
+			total.rollCall[i] += n
+		}
+		e.totals[app] = total
+	}
+}
+
 func usersByApp(t *testing.T, s server) map[string]adds {
 	t.Helper()
 	all := map[string]adds{}
@@ -58,16 +85,7 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 	)
 	always := [3]int64{1, 1, 1}
 	s := startDated(t)
-	// The index is for a server that has heard these apps all along, so that no range starts late.
-	// The client that shows this is in the 7-day and the 28-day roll call.
-	want := map[string]adds{}
-	for _, app := range []string{updater, desktop, extension, chromeOS, chromeOS + "_sample-dlc"} {
-		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
-			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
-				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
-		}
-		want[app] = adds{rollCall: [3]int64{0, 1, 1}}
-	}
+	want := s.hearAllAlong(t, updater, desktop, extension, chromeOS, chromeOS+"_sample-dlc")
 	for _, test := range []struct {
 		file, path string
 		headers    []string
@@ -92,14 +110,9 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 			s.send(t, test.path, sample(t, "omaha/"+test.file), test.headers...)
 		}
 		s.settled(t)
-		for app, added := range test.adds {
-			for i, before := range want[app].rollCall {
-				added.rollCall[i] += before
-			}
-			want[app] = added
-		}
-		if got := usersByApp(t, s.server); !reflect.DeepEqual(got, want) {
-			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want)
+		want.set(test.adds)
+		if got := usersByApp(t, s.server); !reflect.DeepEqual(got, want.totals) {
+			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want.totals)
 		}
 	}
 	equal(t, "status", s.settled(t), api.Status{Stored: 20, Duplicates: 6})
@@ -134,7 +147,8 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		newInstall = "0862e704-c827-4388-a255-91e3223f405f"
 	)
 	always, twice := [3]int64{1, 1, 1}, [3]int64{2, 2, 2}
-	s, want := startOnSampleDay(t), map[string]adds{}
+	s := startDated(t)
+	want := s.hearAllAlong(t, desktop, "omnegkgciplakmgfnbaffmgnlheomoco")
 	for _, test := range []struct {
 		file   string
 		totals map[string]adds
@@ -152,12 +166,12 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 			s.send(t, request.path, request.body, request.headers...)
 		}
 		s.settled(t)
-		maps.Copy(want, test.totals)
-		if got := usersByApp(t, s); !reflect.DeepEqual(got, want) {
-			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want)
+		want.set(test.totals)
+		if got := usersByApp(t, s.server); !reflect.DeepEqual(got, want.totals) {
+			t.Fatalf("after %s:\n got %v\nwant %v", test.file, got, want.totals)
 		}
 	}
-	equal(t, "status", s.settled(t), api.Status{Stored: 5, Duplicates: 5, Repaired: 1})
+	equal(t, "status", s.settled(t), api.Status{Stored: 9, Duplicates: 5, Repaired: 1})
 
 	const today = "from=2026-03-10&to=2026-03-10"
 	for _, row := range s.rows(t, "omaha/users?by=app&"+today) {

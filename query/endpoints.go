@@ -23,6 +23,7 @@ var endpoints = map[string]endpoint{
 	"omaha/releases":        tabled((*insight.Source).Releases),
 	"omaha/failing":         tabled((*insight.Source).FailingReleases),
 	"omaha/errors":          tabled((*insight.Source).Errors),
+	"omaha/failed-checks":   tabled((*insight.Source).FailedChecks),
 	"omaha/systems":         tabled((*insight.Source).Systems),
 	"omaha/retention":       tabled((*insight.Source).Retention),
 	"omaha/machines":        paged((*insight.Source).Machines),

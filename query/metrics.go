@@ -30,6 +30,8 @@ var (
 	finishedMetric  = prometheus.NewDesc("rollcall_release_installs", "Installs and updates that succeeded or failed, yesterday and today.", releaseLabels, nil)
 	failureMetric   = prometheus.NewDesc("rollcall_release_failure_ratio", "The share of them that failed.", releaseLabels, nil)
 	regressedMetric = prometheus.NewDesc("rollcall_release_worse", "1 if the release fails clearly more often than the one before.", releaseLabels, nil)
+	failingMetric   = prometheus.NewDesc("rollcall_release_failing",
+		"1 if the release is worse than the one before, or clearly above the limit for its failure rate.", releaseLabels, nil)
 )
 
 // snapshots serves the latest snapshot as metrics. ClickHouse is asked only when someone scrapes.
@@ -119,13 +121,17 @@ func (c *snapshots) Collect(out chan<- prometheus.Metric) {
 		gauge(rollCallMetric, float64(app.RollCall), app.ID, app.Name)
 		gauge(activeMetric, float64(app.Active), app.ID, app.Name)
 		for _, release := range app.releases {
-			var worse float64
-			if release.Worse {
-				worse = 1
-			}
 			gauge(finishedMetric, float64(release.Succeeded+release.Failed), app.ID, app.Name, release.Release)
 			gauge(failureMetric, *release.FailureRate, app.ID, app.Name, release.Release)
-			gauge(regressedMetric, worse, app.ID, app.Name, release.Release)
+			gauge(regressedMetric, oneIf(release.Worse), app.ID, app.Name, release.Release)
+			gauge(failingMetric, oneIf(release.Failing), app.ID, app.Name, release.Release)
 		}
 	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
 }

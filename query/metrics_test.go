@@ -82,6 +82,7 @@ func TestMetricsOfAppsIgnoreAFlood(t *testing.T) {
 		"app_clients named Named": 1, "app_active_clients named Named": 0, "app_last_request_timestamp_seconds named Named": float64(start.Unix()),
 		"release_installs real  2.0": 40, "release_failure_ratio real  2.0": 0, "release_worse real  2.0": 0,
 		"release_installs real  3.0": 40, "release_failure_ratio real  3.0": 0.5, "release_worse real  3.0": 1,
+		"release_failing real  2.0": 0, "release_failing real  3.0": 1,
 	}
 	expect(start, start, want)
 

@@ -34,6 +34,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -77,6 +80,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -119,6 +125,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -161,6 +170,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -212,6 +224,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/status'
         - $ref: '#/components/parameters/reason'
         - $ref: '#/components/parameters/release'
@@ -255,6 +270,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -278,7 +296,7 @@ paths:
   /omaha/failing:
     get:
       operationId: getOmahaFailing
-      summary: "Releases that fail clearly more often than the one before, most failures first"
+      summary: "Releases that fail clearly more often than the one before or than 10% of the time, most failures first"
       parameters:
         - $ref: '#/components/parameters/app'
         - $ref: '#/components/parameters/from'
@@ -294,11 +312,14 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
         "200":
-          description: "Releases that fail clearly more often than the one before, most failures first"
+          description: "Releases that fail clearly more often than the one before or than 10% of the time, most failures first"
           headers:
             Rollcall-Partial: {$ref: '#/components/headers/Partial'}
             Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
@@ -334,6 +355,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -363,10 +387,10 @@ paths:
                   partial: {$ref: '#/components/schemas/Partial'}
                   first_day: {$ref: '#/components/schemas/FirstDay'}
                   rows: {type: array, items: {$ref: '#/components/schemas/Failure'}}
-  /omaha/systems:
+  /omaha/failed-checks:
     get:
-      operationId: getOmahaSystems
-      summary: "Failures by operating system, most first"
+      operationId: getOmahaFailedChecks
+      summary: "Why update checks failed, most common first"
       parameters:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
@@ -383,6 +407,62 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
+        - $ref: '#/components/parameters/type'
+        - $ref: '#/components/parameters/result'
+        - $ref: '#/components/parameters/errorcode'
+        - $ref: '#/components/parameters/release'
+        - $ref: '#/components/parameters/outcome'
+        - $ref: '#/components/parameters/errorcat'
+        - $ref: '#/components/parameters/extracode'
+        - $ref: '#/components/parameters/previous_version'
+        - $ref: '#/components/parameters/downloader'
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: "Why update checks failed, most common first"
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/FailedCheck'}}
+  /omaha/systems:
+    get:
+      operationId: getOmahaSystems
+      summary: "Failures by operating system, most first"
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/system_by'
+        - $ref: '#/components/parameters/app'
+        - $ref: '#/components/parameters/version'
+        - $ref: '#/components/parameters/channel'
+        - $ref: '#/components/parameters/platform'
+        - $ref: '#/components/parameters/os_version'
+        - $ref: '#/components/parameters/arch'
+        - $ref: '#/components/parameters/lang'
+        - $ref: '#/components/parameters/brand'
+        - $ref: '#/components/parameters/cohort'
+        - $ref: '#/components/parameters/installsource'
+        - $ref: '#/components/parameters/install_week'
+        - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -431,6 +511,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -473,6 +556,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -515,6 +601,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -556,6 +645,9 @@ paths:
         - $ref: '#/components/parameters/installsource'
         - $ref: '#/components/parameters/install_week'
         - $ref: '#/components/parameters/testsource'
+        - $ref: '#/components/parameters/os'
+        - $ref: '#/components/parameters/cpu'
+        - $ref: '#/components/parameters/oem'
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -1007,6 +1099,7 @@ components:
     one_app: {name: app, in: query, required: true, schema: {type: string}, description: One app's id}
     machine: {name: machine, in: query, required: true, schema: {type: string}, description: The machine's id}
     peak_by: {name: by, in: query, schema: {type: array, items: {type: string, enum: [package, application]}, default: [package]}, description: What to find a peak for}
+    system_by: {name: by, in: query, schema: {type: string, enum: [platform, os], default: platform}, description: "With os, the spellings of a platform share a row"}
     silent: {name: silent, in: query, schema: {type: boolean}, description: "Only hosts that are silent, or only those that are not"}
     silent_days: {name: silent_days, in: query, schema: {type: integer, minimum: 1, maximum: 3660, default: 7}, description: Days without a report that make a host silent}
     minutes: {name: minutes, in: query, schema: {type: integer, minimum: 1, maximum: 1440, default: 60}, description: How far back to look}
@@ -1025,11 +1118,14 @@ components:
     installsource: {name: installsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. What started the request}
     install_week: {name: install_week, in: query, schema: {type: array, items: {type: string}}, description: Filter. The Monday of the week of the install}
     testsource: {name: testsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. Empty except in test traffic}
+    os: {name: os, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The operating system under its usual name, such as win or mac. Any other spelling matches too"}
+    cpu: {name: cpu, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The architecture under its usual name, such as x64 or arm64. Any other spelling matches too"}
+    oem: {name: oem, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The OEM that the client names, such as a cloud provider"}
     type: {name: type, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's type}
     result: {name: result, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's result}
     errorcode: {name: errorcode, in: query, schema: {type: array, items: {type: string}}, description: Filter. The error code as a signed 32-bit number. It may also be unsigned or 0x hexadecimal}
     release: {name: release, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version that was tried or offered}
-    outcome: {name: outcome, in: query, schema: {type: array, items: {type: string}}, description: "Filter. succeeded, failed, rebooted, routine or empty"}
+    outcome: {name: outcome, in: query, schema: {type: array, items: {type: string}}, description: "Filter. succeeded, failed, check_failed, applied, rebooted, repeated, routine or empty"}
     errorcat: {name: errorcat, in: query, schema: {type: array, items: {type: string}}, description: Filter. Chromium's category of error}
     extracode: {name: extracode, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's extracode1}
     previous_version: {name: previous_version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version before the update}
@@ -1073,6 +1169,9 @@ components:
         installsource: {type: string, description: What started the request}
         install_week: {type: string, description: The Monday of the week of the install}
         testsource: {type: string, description: Empty except in test traffic}
+        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
+        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
+        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
         rollcall: {type: integer, description: Unique clients that pinged}
         active: {type: integer, description: Unique clients that reported use}
         new: {type: integer, description: Clients that pinged for the first time}
@@ -1095,12 +1194,15 @@ components:
         installsource: {type: string, description: What started the request}
         install_week: {type: string, description: The Monday of the week of the install}
         testsource: {type: string, description: Empty except in test traffic}
+        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
+        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
+        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
         uninstalls: {type: integer, description: Events of type 4}
         other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
     Events:
       type: object
       description: "Has day if there is a window, and the dimensions that are in by."
-      required: [count, succeeded, failed, failure_rate]
+      required: [count, succeeded, failed, failure_rate, failed_checks]
       properties:
         day: {type: string, format: date, description: The last day of the window}
         app: {type: string, description: The app's id in lower case and without braces}
@@ -1115,11 +1217,14 @@ components:
         installsource: {type: string, description: What started the request}
         install_week: {type: string, description: The Monday of the week of the install}
         testsource: {type: string, description: Empty except in test traffic}
+        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
+        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
+        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
         type: {type: integer, nullable: true, description: The event's type}
         result: {type: integer, nullable: true, description: The event's result}
         errorcode: {type: integer, nullable: true, description: The error code as a signed 32-bit number}
         release: {type: string, description: The version that was tried or offered}
-        outcome: {type: string, description: "succeeded, failed, rebooted, routine or empty"}
+        outcome: {type: string, description: "succeeded, failed, check_failed, applied, rebooted, repeated, routine or empty"}
         errorcat: {type: integer, nullable: true, description: Chromium's category of error}
         extracode: {type: integer, nullable: true, description: The event's extracode1}
         previous_version: {type: string, description: The version before the update}
@@ -1128,6 +1233,7 @@ components:
         succeeded: {type: integer, description: Installs and updates that succeeded}
         failed: {type: integer, description: Installs and updates that failed}
         failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
+        failed_checks: {type: integer, description: Update checks that the client reports as failed. They are not in failed}
         other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
     Checks:
       type: object
@@ -1147,6 +1253,9 @@ components:
         installsource: {type: string, description: What started the request}
         install_week: {type: string, description: The Monday of the week of the install}
         testsource: {type: string, description: Empty except in test traffic}
+        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
+        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
+        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
         status: {type: string, description: The status of the answer's updatecheck}
         reason: {type: string, description: "Why the check got its answer, such as offered or up_to_date"}
         release: {type: string, description: The version that was tried or offered}
@@ -1189,7 +1298,8 @@ components:
     Release:
       type: object
       required: [release, offered, downloaded, succeeded, failed, failure_rate, previous, previous_succeeded, previous_failed,
-        previous_failure_rate, worse, download_median_ms, download_p95_ms, install_median_ms, install_p95_ms]
+        previous_failure_rate, worse, download_median_ms, download_p95_ms, install_median_ms, install_p95_ms,
+        failing, above_limit, tested_succeeded, tested_failed, previous_tested_succeeded, previous_tested_failed, tested_machines]
       properties:
         release: {type: string, description: The version. Empty for events that do not say which they tried}
         offered: {type: integer, description: "Answers that offered it, which may be several for one machine"}
@@ -1206,19 +1316,46 @@ components:
         download_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
         install_median_ms: {type: integer, nullable: true, description: The median time of a successful install}
         install_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
+        failing: {type: boolean, description: It is worse or above_limit}
+        above_limit: {type: boolean, description: Its failure rate is clearly above 10%}
+        tested_succeeded: {type: integer, description: "The successes that both tests count: attempts, but for clients that send an id, machines with no failed attempt"}
+        tested_failed: {type: integer, description: "The failures that both tests count: attempts, but for clients that send an id, machines with any failed attempt"}
+        previous_tested_succeeded: {type: integer, description: The same successes for the previous version}
+        previous_tested_failed: {type: integer, description: The same failures for the previous version}
+        tested_machines: {type: integer, description: How many of tested_succeeded and tested_failed are machines}
     FailingRelease:
       type: object
-      required: [app, release, succeeded, failed, failure_rate, previous, previous_succeeded, previous_failed, previous_failure_rate]
+      required: [app, release, succeeded, failed, failure_rate, previous, previous_succeeded, previous_failed, previous_failure_rate, worse,
+        failing, above_limit, tested_succeeded, tested_failed, previous_tested_succeeded, previous_tested_failed, tested_machines]
       properties:
         app: {type: string, description: The app's id}
         release: {type: string, description: The version}
         succeeded: {type: integer, description: Installs and updates that succeeded}
         failed: {type: integer, description: Installs and updates that failed}
         failure_rate: {type: number, nullable: true, description: "failed / (failed + succeeded), or null if none finished"}
-        previous: {type: string, description: The version that it is compared with}
+        previous: {type: string, description: "The version that it is compared with, or empty"}
         previous_succeeded: {type: integer, description: That version's successes from the first day of data to the range's end}
         previous_failed: {type: integer, description: Its failures in that time}
         previous_failure_rate: {type: number, nullable: true, description: Its failure rate in that time}
+        worse: {type: boolean, description: It fails clearly more often than the previous version}
+        failing: {type: boolean, description: It is worse or above_limit}
+        above_limit: {type: boolean, description: Its failure rate is clearly above 10%}
+        tested_succeeded: {type: integer, description: "The successes that both tests count: attempts, but for clients that send an id, machines with no failed attempt"}
+        tested_failed: {type: integer, description: "The failures that both tests count: attempts, but for clients that send an id, machines with any failed attempt"}
+        previous_tested_succeeded: {type: integer, description: The same successes for the previous version}
+        previous_tested_failed: {type: integer, description: The same failures for the previous version}
+        tested_machines: {type: integer, description: How many of tested_succeeded and tested_failed are machines}
+    FailedCheck:
+      type: object
+      required: [errorcode, hex, name, meaning, scheme, count, share]
+      properties:
+        errorcode: {type: integer, description: "The code. From update_engine, 2000 to 2999 are 2000 plus the HTTP status"}
+        hex: {type: string, description: The code in hexadecimal}
+        name: {type: string, description: "The code's name in the client's source, or empty if it has none"}
+        meaning: {type: string, description: "The cause in plain words, or empty if it is not known"}
+        scheme: {type: string, description: "Whose code it is: omaha, chromeos or flatcar"}
+        count: {type: integer, description: Update checks that failed with it}
+        share: {type: number, description: Its share of all failed checks that the filters leave}
     Failure:
       type: object
       required: [errorcode, hex, name, meaning, scheme, errorcat, failed, share]
@@ -1233,9 +1370,10 @@ components:
         share: {type: number, description: Its share of all failures that the filters leave}
     System:
       type: object
-      required: [platform, os_version, succeeded, failed, failure_rate]
+      required: [platform, os, os_version, succeeded, failed, failure_rate]
       properties:
-        platform: {type: string, description: The operating system}
+        platform: {type: string, description: The operating system as the client names it. Empty with by=os}
+        os: {type: string, description: The operating system under its usual name}
         os_version: {type: string, description: Its version}
         succeeded: {type: integer, description: Installs and updates that succeeded}
         failed: {type: integer, description: Installs and updates that failed}
@@ -1255,7 +1393,7 @@ components:
         unfinished: {type: boolean, description: "Some days of the week are not over, or are after the range or before the data"}
     Machine:
       type: object
-      required: [app, machine, alias, last_seen, first_day, version, channel, platform, os_version, arch, board, oem]
+      required: [app, machine, alias, last_seen, first_day, version, channel, platform, os_version, arch, board, oem, os, cpu]
       properties:
         app: {type: string, description: The app's id}
         machine: {type: string, description: The machine's id}
@@ -1269,6 +1407,8 @@ components:
         arch: {type: string, description: The processor's architecture}
         board: {type: string, description: The board}
         oem: {type: string, description: The OEM}
+        os: {type: string, description: The operating system under its usual name}
+        cpu: {type: string, description: The architecture under its usual name}
     MachineDay:
       type: object
       required: [day, requests, active, last_seen, alias, version, channel, os_version, reason, offered]

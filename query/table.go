@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,15 +38,17 @@ func cells(r *counts.Request, row counts.Row) []cell {
 		}
 		all = append(all, c)
 	}
+	firstMeasure := len(all)
 	for i, m := range r.Subject.Measures {
 		all = append(all, cell{column: m.Name, value: strconv.FormatInt(row.Measures[i], 10)})
 	}
 	if r.Subject == counts.Events {
 		c := cell{column: failureRate}
-		if rate, known := counts.FailureRate(row.Measures[1], row.Measures[2]); known {
+		if rate, known := counts.FailureRate(row.Measures[counts.EventsSucceeded], row.Measures[counts.EventsFailed]); known {
 			c.value = strconv.FormatFloat(rate, 'f', -1, 64)
 		}
-		all = append(all, c)
+		// Programs read CSV by position, so the rate stays next to the measures that it comes from.
+		all = slices.Insert(all, firstMeasure+counts.EventsFailed+1, c)
 	}
 	return all
 }

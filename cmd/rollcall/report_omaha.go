@@ -38,7 +38,37 @@ type releaseRow struct {
 	Offered, Downloaded int64
 	outcomes
 	PreviousFailureRate *float64 `json:"previous_failure_rate"`
-	Worse               bool
+	Worse, Failing      bool
+
+	TestedSucceeded int64 `json:"tested_succeeded"`
+	TestedFailed    int64 `json:"tested_failed"`
+	TestedMachines  int64 `json:"tested_machines"`
+}
+
+// verdict says why a release is failing, if it is.
+func (f releaseRow) verdict() string {
+	var verdict string
+	switch {
+	case !f.Failing:
+		return ""
+	case f.Worse && f.TestedMachines == 0:
+		return fmt.Sprintf("worse than %s (%s)", f.Previous, percent(f.PreviousFailureRate))
+	case f.Worse:
+		verdict = "worse than " + f.Previous
+	default:
+		verdict = "above the limit of 10%"
+	}
+	if f.TestedMachines > 0 {
+		verdict += fmt.Sprintf(" (%s of %s machines)", count(f.TestedFailed), count(f.TestedFailed+f.TestedSucceeded))
+	}
+	return verdict
+}
+
+type failedCheckRow struct {
+	ErrorCode     int32
+	Name, Meaning string
+	Count         int64
+	Share         *float64
 }
 
 type errorRow struct {
@@ -49,7 +79,7 @@ type errorRow struct {
 }
 
 type systemRow struct {
-	Platform  string
+	OS        string
 	OSVersion string `json:"os_version"`
 	outcomes
 }
@@ -77,18 +107,33 @@ func (r *report) addOverview(ctx context.Context) {
 	for _, app := range apps.Rows {
 		labels[app.App] = app.label()
 	}
-	addTable(r, "Failing releases", "No release fails clearly more than the one before it.",
-		[]column{text("App"), text("Release"), number("Failed"), number("Rate"), number("Rate before"), text("Mostly on"), text("Top error")},
+	addTable(r, "Failing releases", "No release fails clearly more than the one before it, or more than 10% of the time.",
+		[]column{
+			text("App"), text("Release"), number("Failed"), number("Rate"), text("Why"), text("Mostly on"), text("Top error"),
+		},
 		ask[releaseRow](ctx, r.api, "omaha/failing").Rows, func(f releaseRow) []string {
 			var system, cause string
 			top := []string{"app", f.App, "release", f.Release, "limit", "1"}
-			if rows := ask[systemRow](ctx, r.api, "omaha/systems", top...).Rows; len(rows) > 0 {
-				system = rows[0].Platform + " " + rows[0].OSVersion
+			if rows := ask[systemRow](ctx, r.api, "omaha/systems", append(top, "by", "os")...).Rows; len(rows) > 0 {
+				system = rows[0].OS + " " + rows[0].OSVersion
 			}
 			if rows := ask[errorRow](ctx, r.api, "omaha/errors", top...).Rows; len(rows) > 0 {
 				cause = rows[0].Hex + " " + rows[0].Meaning
 			}
-			return []string{cmp.Or(labels[f.App], f.App), f.Release, count(f.Failed), percent(f.FailureRate), percent(f.PreviousFailureRate), system, cause}
+			return []string{
+				cmp.Or(labels[f.App], f.App), f.Release, count(f.Failed), percent(f.FailureRate), f.verdict(), system, cause,
+			}
+		})
+	r.addFailedChecks(ctx)
+}
+
+// addFailedChecks takes filters as names and values in turn.
+func (r *report) addFailedChecks(ctx context.Context, filters ...string) {
+	causes := ask[failedCheckRow](ctx, r.api, "omaha/failed-checks", append(filters, "limit", r.limit())...)
+	addTable(r, "Failed update checks", "No client reported one.",
+		[]column{number("Code"), number("Checks"), number("Share"), text("Cause")},
+		causes.Rows, func(c failedCheckRow) []string {
+			return []string{fmt.Sprint(c.ErrorCode), count(c.Count), percent(c.Share), cmp.Or(c.Meaning, c.Name)}
 		})
 }
 
@@ -138,15 +183,15 @@ func (r *report) addApp(ctx context.Context, wanted string) {
 	addTable(r, "Releases", "None was offered or installed.",
 		[]column{text("Release"), number("Offered"), number("Downloaded"), number("Installed"), number("Failed"), number("Failure rate"), text("")},
 		ask[releaseRow](ctx, r.api, "omaha/releases", "app", app.App).Rows, func(f releaseRow) []string {
-			var verdict string
-			if f.Worse {
-				verdict = fmt.Sprintf("worse than %s (%s)", f.Previous, percent(f.PreviousFailureRate))
+			return []string{
+				cmp.Or(f.Release, "(unknown)"), count(f.Offered), count(f.Downloaded),
+				count(f.Succeeded), count(f.Failed), percent(f.FailureRate), f.verdict(),
 			}
-			return []string{cmp.Or(f.Release, "(unknown)"), count(f.Offered), count(f.Downloaded), count(f.Succeeded), count(f.Failed), percent(f.FailureRate), verdict}
 		})
 
 	addTable(r, "Top errors", "No install or update failed.", []column{text("Hex"), number("Code"), number("Failed"), number("Share"), text("Meaning")},
 		ask[errorRow](ctx, r.api, "omaha/errors", "app", app.App, "limit", r.limit()).Rows, func(e errorRow) []string {
 			return []string{e.Hex, fmt.Sprint(e.ErrorCode), count(e.Failed), percent(e.Share), cmp.Or(e.Meaning, e.Name)}
 		})
+	r.addFailedChecks(ctx, "app", app.App)
 }

@@ -31,6 +31,14 @@ func Omaha(scheme Scheme, category, code int32) Entry {
 	return hresult(code)
 }
 
+// FailedCheck explains the error code of an event which says that an update check failed.
+func FailedCheck(scheme Scheme, code int32) Entry {
+	if code == 0 { // The Rust client sends no code, and reports only this cause.
+		return Entry{Meaning: "The server's answer could not be read"}
+	}
+	return Omaha(scheme, 0, code)
+}
+
 // AppV explains the second half of a launch's status.
 func AppV(component uint8, code int32) Entry {
 	if component == 0x0A && code == 0x00010007 {

@@ -1,6 +1,11 @@
 package codes
 
-import "testing"
+import (
+	"slices"
+	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/internal/family"
+)
 
 func TestOmahaCodes(t *testing.T) {
 	for _, c := range []struct {
@@ -23,11 +28,27 @@ func TestOmahaCodes(t *testing.T) {
 		{ChromeOS, 0, 1<<30 | 44, "UnsupportedMajorPayloadVersion", "The payload's format is not supported"},
 		{Flatcar, 0, 44, "RollbackError", "The machine went back to its previous version"},
 		{Flatcar, 0, 2503, "", "The server answered with HTTP status 503"},
+		{Flatcar, 0, 2000, "", "The server gave no response"},
+		{ChromeOS, 0, 1<<28 | 2000, "", "The server gave no response"},
 		{Flatcar, 0, 60, "", ""},
 		{HResult, 0, 0, "", ""},
 	} {
 		if got := Omaha(c.scheme, c.category, c.code); got != (Entry{c.name, c.meaning}) {
 			t.Errorf("%s %d/%d: got %+v", c.scheme, c.category, c.code, got)
+		}
+	}
+}
+
+func TestACheckThatFailedWithoutACodeHasACause(t *testing.T) {
+	if got := FailedCheck(HResult, 0); got.Meaning != "The server's answer could not be read" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestEveryFamilyHasAScheme(t *testing.T) {
+	for _, f := range family.All() {
+		if !slices.Contains([]Scheme{HResult, Chromium, ChromeOS, Flatcar}, Scheme(f.Codes)) {
+			t.Errorf("the family %s has the unknown scheme %q", f.Name, f.Codes)
 		}
 	}
 }

@@ -10,6 +10,9 @@ func updateEngine(own map[int32]Entry, code int32) Entry {
 	if entry, found := own[code]; found {
 		return entry
 	}
+	if code == fromHTTP {
+		return Entry{Meaning: "The server gave no response"}
+	}
 	return httpStatus(int64(code) - fromHTTP)
 }
 
@@ -53,6 +56,7 @@ var chromeOSCodes = map[int32]Entry{
 	42: {"UpdateCanceledByChannelChange", "A change of channel cancelled it"},
 	44: {"UnsupportedMajorPayloadVersion", "The payload's format is not supported"},
 	45: {"UnsupportedMinorPayloadVersion", "The payload's minor format is not supported"},
+	46: {"OmahaRequestXMLHasEntityDecl", "The server's answer declares an XML entity"},
 	47: {"FilesystemVerifierError", "The new file system failed its check"},
 	48: {"UserCanceled", "The user cancelled it"},
 	50: {"OmahaUpdateIgnoredOverCellular", "Updates are off on a cellular network"},

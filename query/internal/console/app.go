@@ -2,9 +2,11 @@ package console
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
 var (
@@ -34,12 +36,12 @@ var (
 			key: "uninstalls", label: "Uninstalls", hint: "Uninstall events, which not every client sends",
 			subject: counts.Uninstalls, value: measured(counts.Uninstalls, "uninstalls"), unit: inWholes, lessIsBetter: true,
 		},
-		failureRate,
+		failureRate, failedChecks,
 	}
 
 	appLists = []listGroup{
 		{"builds", "Builds", []string{"version", "channel", "cohort"}},
-		{"systems", "Systems", []string{"platform", "os_version", "arch"}},
+		{"systems", "Systems", []string{"os", "os_version", "cpu", "oem"}},
 		{"audience", "Audience", []string{"lang", "brand"}},
 		{"installs", "Installs", []string{"installsource", "install_week", "testsource"}},
 	}
@@ -49,6 +51,7 @@ var (
 		options: withGroups(map[string][]string{
 			"app": nil, "all": nil, "metric": keysOf(appMeasures), "window": windows, "compare": offOrOn,
 		}, appLists),
+		formerValues: map[string]string{"platform": "os", "arch": "cpu"},
 	}
 )
 
@@ -99,9 +102,15 @@ func (v *visit) showApp() error {
 		}
 	}
 
+	hasOEM := start(v, (*insight.Source).HasOEM, v.question())
 	var lists []func()
 	for _, group := range appLists {
 		p, by := group.panel(v.state), v.option(group.id)
+		lists = append(lists, func() {
+			if !*hasOEM {
+				p.Tabs = slices.DeleteFunc(p.Tabs, func(tab link) bool { return tab.Text == label("oem") && !tab.Current })
+			}
+		})
 		if by == "version" && chosen.isUnique() {
 			lists = append(lists, func() {
 				s := oneDay()
@@ -118,7 +127,8 @@ func (v *visit) showApp() error {
 		steps = append(steps, v.headline(m, over(m)))
 	}
 	steps = append(steps, v.trend(chosen, !byVersion || !chosen.isUnique()), func() { v.add(adoptionPanel(v.charted(), adoption)) })
-	return v.then(append(steps, lists...)...)
+	steps = append(steps, lists...)
+	return v.then(append(steps, v.askFailedChecks())...)
 }
 
 func (p *panel) rankClients(s state, by string, m measure, a *answer) {

@@ -14,7 +14,7 @@ var labels = map[string]string{
 	"lang": "Language", "brand": "Brand", "cohort": "Cohort", "installsource": "Install source",
 	"install_week": "Install week", "testsource": "Test source", "release": "Release", "errorcode": "Error",
 	"package": "Package", "package_version": "Package version", "application": "Application", "user": "User", "host": "Host",
-	"app": "App", "reason": "Reason",
+	"os": "OS", "cpu": "CPU", "oem": "OEM", "app": "App", "reason": "Reason",
 }
 
 func label(dimension string) string { return cmp.Or(labels[dimension], dimension) }

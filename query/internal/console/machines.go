@@ -2,7 +2,9 @@ package console
 
 import (
 	"cmp"
+	"slices"
 
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
@@ -36,8 +38,14 @@ func (v *visit) showMachines() error {
 	if v.option("search") != "" || len(v.chips()) > 0 {
 		p.Empty = "No machine matches in this range."
 	}
-	p.Table = newTable(ruled, "Machine", textual("App"), textual("Version").minor(), textual("Channel").minor(),
-		textual("Architecture").minor(), numeric("First seen").minor(), numeric("Last seen"))
+	hasOEM := slices.ContainsFunc(found.Rows, func(m insight.Machine) bool { return m.OEM != "" })
+	columns := []column{
+		textual("App"), textual("Version").minor(), textual("Channel").minor(), textual("OS").minor(), textual("CPU").minor(),
+	}
+	if hasOEM {
+		columns = append(columns, textual("OEM").minor())
+	}
+	p.Table = newTable(ruled, "Machine", append(columns, numeric("First seen").minor(), numeric("Last seen"))...)
 	for _, m := range found.Rows {
 		n := name{Text: m.ID, Class: "mono", URL: v.on(machinePage).with("app", m.App).with("machine", m.ID).url()}
 		if m.Alias != "" {
@@ -45,8 +53,14 @@ func (v *visit) showMachines() error {
 		}
 		app := v.filterCell("app", m.App)
 		app.Text = v.appName(m.App)
-		p.Table.add(n, app, v.filterCell("version", m.Version), v.filterCell("channel", m.Channel), v.filterCell("arch", m.Arch),
-			faint(date(apiDate(m.FirstDay))), v.when(m.LastSeen))
+		cells := []cell{
+			app, v.filterCell("version", m.Version), v.filterCell("channel", m.Channel),
+			v.filterCell("os", m.OS), v.filterCell("cpu", m.CPU),
+		}
+		if hasOEM {
+			cells = append(cells, v.filterCell("oem", m.OEM))
+		}
+		p.Table.add(n, append(cells, faint(date(apiDate(m.FirstDay))), v.when(m.LastSeen))...)
 	}
 	p.turnPages(v.state, found.Total)
 	p.note("A machine counts once for each of its apps.")
@@ -77,8 +91,13 @@ func (v *visit) showMachine() error {
 	p.Table = newTable(ruled, "Received", textual("Event"), textual("Outcome"), textual("Version"), textual("Release"), textual("Error"))
 	for _, e := range shorten(v.state, p, events.Rows, fewRows) {
 		outcome, failure := text(e.Outcome), text("")
-		if e.Outcome == "failed" {
-			outcome.Class, failure = "bad", text(codeInWords(e.Code))
+		switch e.Outcome {
+		case schema.OutcomeFailed:
+			outcome.Class = "bad"
+			failure = text(codeInWords(e.Code))
+		case schema.OutcomeCheckFailed:
+			outcome.Text = "check failed"
+			failure = text(codeInWords(e.Code))
 		}
 		p.Table.add(name{Text: v.clock(e.ReceivedAt)}, text(cmp.Or(e.Event, "Type "+whole(e.Type))), outcome, text(e.Version), text(e.Release), failure)
 	}

@@ -25,6 +25,7 @@ var (
 			key: "offers", label: "Offered", hint: "Answers that offered an update. A client that asks twice counts twice.",
 			subject: counts.Checks, value: offers, unit: inWholes,
 		},
+		failedChecks,
 	}
 
 	releasesPage = &grammar{
@@ -39,7 +40,8 @@ func (v *visit) showReleases() error {
 	if found, err := v.chooseApp(); !found {
 		return err
 	}
-	systems, errors := start(v, (*insight.Source).Systems, v.question()), start(v, (*insight.Source).Errors, v.question())
+	systems := start(v, (*insight.Source).Systems, v.question("by", "os"))
+	errors := start(v, (*insight.Source).Errors, v.question())
 	causes := func() {
 		v.addSystems(systems.Rows)
 		v.addErrors(errors.Rows)
@@ -54,33 +56,57 @@ func (v *visit) showReleases() error {
 	}
 
 	releases := start(v, (*insight.Source).Releases, only(counts.Users, v.question()))
+	oneRelease := v.params.Has("release") // Failed checks belong to no release.
+	if oneRelease && v.option("metric") == failedChecks.key {
+		v.state = v.without("metric")
+	}
 	var steps []func()
 	for _, m := range releaseMeasures {
-		steps = append(steps, v.headline(m, v.state))
+		if !oneRelease || m.key != failedChecks.key {
+			steps = append(steps, v.headline(m, v.state))
+		}
 	}
 	funnels := func() {
 		v.addReleases(releases.Rows)
 		v.pointOutFailing(releases.Rows, systems.Rows, errors.Rows)
 	}
-	return v.then(append(steps, v.trend(v.measure(releaseMeasures), true), funnels, causes, v.askReasons())...)
+	steps = append(steps, v.trend(v.measure(releaseMeasures), true), funnels, causes)
+	return v.then(append(steps, v.askFailedChecks(), v.askReasons())...)
 }
 
 func (v *visit) failingNotice(r insight.FailingRelease) notice {
 	return notice{
 		Bad: true, Lead: v.appName(r.App) + " " + r.Release + " is failing.",
-		Text: percent(orNaN(r.FailureRate)) + " of " + whole(r.Succeeded+r.Failed) + " attempts failed, against " +
-			percent(orNaN(r.PreviousFailureRate)) + " for " + r.Previous + ".",
-		URL: v.on(releasesPage).with("app", r.App).with("release", r.Release).url(), Action: "See where and why",
+		Text: verdictInWords(r),
+		URL:  v.on(releasesPage).with("app", r.App).with("release", r.Release).url(), Action: "See where and why",
 	}
+}
+
+// verdictInWords gives the numbers that were tested, and what they were found to be too high for.
+func verdictInWords(r insight.FailingRelease) string {
+	tested := r.Tested()
+	all := tested.Succeeded + tested.Failed
+	counted := "machines and attempts"
+	switch r.TestedMachines {
+	case 0:
+		counted = "attempts"
+	case all:
+		counted = "machines"
+	}
+	failures := percent(orNaN(tested.FailureRate)) + " of " + whole(all) + " " + counted + " failed"
+	if r.Worse {
+		return failures + ", against " + percent(orNaN(r.PreviousTested().FailureRate)) + " for " + r.Previous + "."
+	}
+	return failures + ", which is above the limit of " + shortPercent(insight.FailureRateLimit) + "."
 }
 
 // pointOutFailing also says where and why, if the page is about that release alone.
 func (v *visit) pointOutFailing(releases []insight.Release, systems []insight.System, errors []insight.Error) {
 	for _, r := range releases {
-		if !r.Worse || len(v.page.Notices) >= mostNotices {
+		if !r.Failing || len(v.page.Notices) >= mostNotices {
 			continue
 		}
-		n := v.failingNotice(r.Failing(v.option("app")))
+		n := v.failingNotice(r.AsFailing(v.option("app")))
 		if slices.Equal(v.params["release"], []string{r.Release}) {
 			if n.URL = ""; len(systems) > 0 && len(errors) > 0 {
 				n.Text += " It has the most failures on " + systemName(systems[0]) + ". The most common error is " + codeInWords(errors[0].Code) + "."
@@ -101,13 +127,16 @@ func (v *visit) addReleases(releases []insight.Release) {
 	p.Table = newTable(ruled, "Release", numeric("Failure rate").hint(failureRate.hint), textual("Release before").hint("Its failure rate, over all time"),
 		textual("Funnel").minor(), numeric("Offered"), numeric("Downloaded"), numeric("Installed"), numeric("Failed"),
 		numeric("Download time"), numeric("Install time"))
+	if slices.ContainsFunc(releases, func(r insight.Release) bool { return r.TestedMachines > 0 }) {
+		p.note("The table counts attempts, but a machine counts only once towards marking a release as failing.")
+	}
 	for _, r := range shorten(v.state, p, releases, fewRows) {
 		n, failures, before := v.filterBy("release", r.Release), text(percent(orNaN(r.FailureRate))), text("")
 		if r.Previous != "" {
 			before = cell{Text: percent(orNaN(r.PreviousFailureRate)), Note: "for " + r.Previous, Class: "clip"}
 		}
 		class := ""
-		if r.Worse {
+		if r.Failing {
 			n.Badge, failures.Class, class = "Failing", "bad", "bad"
 		}
 		if slices.Contains(v.params["release"], r.Release) {
@@ -139,11 +168,14 @@ const (
 )
 
 func systemName(s insight.System) string {
-	return cmp.Or(joined(" ", s.Platform, s.OSVersion), notSet)
+	return cmp.Or(joined(" ", s.OS, s.OSVersion), notSet)
 }
 
 func (v *visit) addSystems(systems []insight.System) {
-	p := v.add(&panel{ID: "systems", Title: "Where it fails", Class: "failures", Empty: noFailures, Export: csvURL("omaha/systems", v.question())})
+	p := v.add(&panel{
+		ID: "systems", Title: "Where it fails", Class: "failures", Empty: noFailures,
+		Export: csvURL("omaha/systems", v.question("by", "os")),
+	})
 	if len(systems) == 0 || systems[0].Failed == 0 {
 		return
 	}
@@ -153,7 +185,7 @@ func (v *visit) addSystems(systems []insight.System) {
 	}
 	p.Table = newTable(ranked, "Operating system", columns...)
 	for _, s := range shorten(v.state, p, systems, fewRows) {
-		n := v.with("platform", s.Platform).filterBy("os_version", s.OSVersion)
+		n := v.with("os", s.OS).filterBy("os_version", s.OSVersion)
 		n.Text, n.Class, n.Bar = systemName(s), "", chart.Share(float64(s.Failed), float64(systems[0].Failed))
 		p.Table.add(n, []cell{count(s.Failed), count(s.Succeeded), faint(percent(orNaN(s.FailureRate)))}[:len(columns)]...)
 	}

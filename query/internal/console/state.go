@@ -34,6 +34,8 @@ type grammar struct {
 	// options have one of a few values, of which the first is the default. With none listed they take any text.
 	options map[string][]string
 	filters []string
+	// formerValues maps values that an option had in earlier releases to today's, so that saved URLs keep working.
+	formerValues map[string]string
 }
 
 func (g *grammar) takesApp() bool {
@@ -77,6 +79,9 @@ func (g *grammar) parse(query string, today day.Day) (state, error) {
 func (s *state) read(name string, values []string) error {
 	choices, isOption := s.options[name]
 	value := strings.TrimSpace(values[0])
+	if current := s.formerValues[value]; current != "" && slices.Contains(choices, current) {
+		value = current
+	}
 	switch {
 	case slices.Contains(s.filters, name):
 		s.params[name] = slices.Compact(slices.Sorted(slices.Values(values)))

@@ -21,7 +21,7 @@ func (rd *Reader) FirstDay(ctx context.Context, r *Request, fromRows bool) (day.
 		return day.Max, err
 	}
 	first := day.FromUnix(slices.Max(days))
-	if len(r.apps()) == 0 {
+	if len(r.Apps()) == 0 {
 		return first, nil
 	}
 	firstOfApps, err := rd.firstDayOfApps(ctx, r)
@@ -37,7 +37,7 @@ func (rd *Reader) firstDayOfApps(ctx context.Context, r *Request) (day.Day, erro
 	if r.Subject == Users {
 		firstOfApp = "argMin(first, (is_event, first))"
 	}
-	key := fmt.Sprintf("%s of %q", firstOfApp, r.apps())
+	key := fmt.Sprintf("%s of %q", firstOfApp, r.Apps())
 	days, err := rd.once(ctx, key, fmt.Sprintf(`
 		SELECT toInt32(%[1]s) FROM (
 			SELECT app, min(day) AS first, 0 AS is_event FROM omaha_ping_counts WHERE slice = '' AND %[2]s GROUP BY app

@@ -82,13 +82,13 @@ func (m model) firstDayOf(q question) day.Day {
 func (w *world) models() []model {
 	outcome := func(name string) func(deed) bool { return func(d deed) bool { return d.values["outcome"] == name } }
 	return []model{{
-		counts.Users, w.visits, []string{"app", "version", "platform", "lang", "testsource"}, firstVisits,
+		counts.Users, w.visits, []string{"app", "version", "platform", "os", "lang", "testsource"}, firstVisits,
 		func(g []deed) []int64 {
 			active := count(g, func(d deed) bool { return d.active })
 			return []int64{int64(len(g)) - active, active, count(g, func(d deed) bool { return d.new })}
 		},
 	}, {
-		counts.Events, w.events, []string{"app", "version", "lang", "type", "errorcode", "outcome", "downloader"},
+		counts.Events, w.events, []string{"app", "version", "os", "lang", "type", "errorcode", "outcome", "downloader"},
 		func(events []deed, q question) []deed {
 			if q.filters.Has("outcome") {
 				return events
@@ -96,7 +96,9 @@ func (w *world) models() []model {
 			return slices.DeleteFunc(events, outcome("routine"))
 		},
 		func(g []deed) []int64 {
-			return []int64{int64(len(g)), count(g, outcome("succeeded")), count(g, outcome("failed"))}
+			return []int64{
+				int64(len(g)), count(g, outcome("succeeded")), count(g, outcome("failed")), count(g, outcome("check_failed")),
+			}
 		},
 	}, {
 		counts.Usage, w.launches, []string{"package", "package_version_id", "user", "host"}, all,

@@ -14,6 +14,14 @@ var rowOnlyEventDimensions = []Dimension{
 	{"errorcat", Number}, {"extracode", Number}, {"previous_version", Text}, {"downloader", Text},
 }
 
+// The places of the measures in a row of Events.
+const (
+	EventsCount = iota
+	EventsSucceeded
+	EventsFailed
+	EventsFailedChecks
+)
+
 // Events counts Omaha events.
 var Events = &Subject{
 	Name: "omaha-events",
@@ -24,6 +32,7 @@ var Events = &Subject{
 		{"count", "sum(events)"},
 		{"succeeded", "sumIf(events, fate = '" + schema.OutcomeSucceeded + "')"},
 		{"failed", "sumIf(events, fate = '" + schema.OutcomeFailed + "')"},
+		{"failed_checks", "sumIf(events, fate = '" + schema.OutcomeCheckFailed + "')"},
 	},
 	firstDay:      firstOmahaDay,
 	firstWholeDay: schema.FirstWholeDay("omaha_events"),

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/schema"
 )
@@ -37,6 +38,8 @@ const (
 	Number
 	Week
 	Outcome
+	OS  // stored under the usual one of its spellings
+	CPU // likewise
 )
 
 // Dimension is something that counts can be broken down and filtered by.
@@ -74,8 +77,8 @@ func (r *Request) Uses(name string) bool {
 	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.filter(name) >= 0
 }
 
-// apps lists the apps that r names, if any. Of several filters on the app, the last is the narrowest.
-func (r *Request) apps() []string {
+// Apps lists the apps that r names, if any. Of several filters on the app, the last is the narrowest.
+func (r *Request) Apps() []string {
 	var apps []string
 	for _, filter := range r.Filters {
 		if filter.Name == "app" {
@@ -209,6 +212,10 @@ func (k Kind) normalise(value string) (string, error) {
 	switch k {
 	case Folded:
 		return ident.Fold(value), nil
+	case OS:
+		return dimension.Platforms.Merge(strings.TrimSpace(value)), nil
+	case CPU:
+		return dimension.Archs.Merge(strings.TrimSpace(value)), nil
 	case Number:
 		return normaliseNumber(value)
 	case Week:

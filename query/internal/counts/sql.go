@@ -40,7 +40,7 @@ func (r *Request) condition(i int) string {
 		value = "{%s:Int32}"
 	case Name:
 		column, value = "lowerUTF8("+column+")", "lowerUTF8({%s:String})"
-	case Text, Folded, Week, Outcome:
+	case Text, Folded, Week, Outcome, OS, CPU:
 	}
 	values := make([]string, len(filter.Values))
 	for j := range values {

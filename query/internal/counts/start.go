@@ -22,7 +22,7 @@ func pingDays(r *Request) string {
 // hasSilentDay reports whether some app has a day with no ping before its last ping in the days that r reads.
 // If none has, no start moves.
 func (rd *Reader) hasSilentDay(ctx context.Context, r *Request) (bool, error) {
-	key := fmt.Sprintf("silent days of %q, %d to %d", r.apps(), r.Start(), r.To)
+	key := fmt.Sprintf("silent days of %q, %d to %d", r.Apps(), r.Start(), r.To)
 	found, err := rd.once(ctx, key, `SELECT toInt32(1) `+pingDays(r)+`
 		GROUP BY app HAVING uniqExact(day) <= max(day) - {start:Date} LIMIT 1`, r.Args()...)
 	return len(found) > 0, err

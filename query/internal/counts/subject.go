@@ -52,7 +52,9 @@ func (s *Subject) dimensionNames() string {
 }
 
 func clientDimensions() []Dimension {
-	kinds := map[dimension.ID]Kind{dimension.App: Folded, dimension.InstallWeek: Week}
+	kinds := map[dimension.ID]Kind{
+		dimension.App: Folded, dimension.InstallWeek: Week, dimension.OS: OS, dimension.CPU: CPU,
+	}
 	var all []Dimension
 	for id := range dimension.Count {
 		all = append(all, Dimension{id.String(), kinds[id]})

@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"strings"
 
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -23,10 +26,16 @@ func (c *Code) explain(as codes.Entry) {
 	c.Hex, c.Name, c.Meaning = fmt.Sprintf("0x%08X", uint32(c.ErrorCode)), as.Name, as.Meaning
 }
 
-// codeScheme is the codes.Scheme of a row of omaha_events. ChromeOS's browser says "ChromeOS", and its system "Chrome OS".
-// With the results 5 and 8, Windows passes on the code of Windows Installer or of the system.
-const codeScheme = `multiIf(platform = 'CoreOS', 'flatcar', protocol IN ('3.1', '4.0'), 'chromium', platform = 'Chrome OS', 'chromeos',
-	platform = 'win' AND result IN (5, 8), 'win32', 'omaha')`
+// codeScheme is the SQL for the codes.Scheme of a row of omaha_events, which follows from its client's family.
+// With the results 5 and 8, Omaha for Windows passes on the code of Windows Installer or of the system.
+var codeScheme = func() string {
+	cases := []string{fmt.Sprintf("family = '%s' AND os = '%s' AND result IN (5, 8), '%s'",
+		family.Omaha.Name, dimension.Windows, codes.Win32)}
+	for _, f := range family.All() {
+		cases = append(cases, fmt.Sprintf("family = '%s', '%s'", f.Name, f.Codes))
+	}
+	return fmt.Sprintf("multiIf(%s, '%s')", strings.Join(cases, ", "), codes.HResult)
+}()
 
 // Error is one reason why installs and updates failed.
 type Error struct {
@@ -61,18 +70,23 @@ func (s *Source) Errors(ctx context.Context, params url.Values) (Table[Error], e
 
 // System is how installs and updates fared on one operating system.
 type System struct {
+	// Platform is as the client spells it. It is empty if the rows are by OS.
 	Platform  string `json:"platform"`
 	OSVersion string `json:"os_version"`
 	Outcomes
+	OS string `json:"os"`
 }
 
 // Systems answers /api/v1/omaha/systems, most failures first. It takes the filters of counts.Events, such as app and release.
+// With by=os, the spellings of a platform share a row.
 func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System], error) {
-	r, err := s.request(ctx, counts.Events, &form{params: params}, "limit")
+	f := &form{params: params}
+	by := cmp.Or(f.choice("by", "platform", "os"), "platform")
+	r, err := s.request(ctx, counts.Events, f, "limit")
 	if err != nil {
 		return Table[System]{}, err
 	}
-	all := regroup(r, counts.Events, "platform", "os_version")
+	all := regroup(r, counts.Events, by, "os_version")
 	all.Limit = counts.MaxLimit
 	answer, err := s.Reader.Ask(ctx, all)
 	if err != nil {
@@ -80,9 +94,15 @@ func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System],
 	}
 	systems := []System{}
 	for _, row := range answer.Rows {
-		if outcomes := outcomesOf(row); !row.Other && outcomes.finished() > 0 {
-			systems = append(systems, System{row.Key[0], row.Key[1], outcomes})
+		outcomes := outcomesOf(row)
+		if row.Other || outcomes.finished() == 0 {
+			continue
 		}
+		system := System{OS: dimension.OSName(row.Key[0]), OSVersion: row.Key[1], Outcomes: outcomes}
+		if by == "platform" {
+			system.Platform = row.Key[0]
+		}
+		systems = append(systems, system)
 	}
 	slices.SortStableFunc(systems, func(a, b System) int {
 		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(b.Succeeded, a.Succeeded))

@@ -35,7 +35,7 @@ func TestClearlyWorse(t *testing.T) {
 	}
 }
 
-func TestChanceEqualsExactArithmetic(t *testing.T) {
+func TestFisherPValueEqualsExactArithmetic(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n, m := rapid.Int64Range(1, 200).Draw(t, "n"), rapid.Int64Range(1, 200).Draw(t, "m")
 		a, b := rapid.Int64Range(0, n).Draw(t, "a"), rapid.Int64Range(0, m).Draw(t, "b")
@@ -47,8 +47,61 @@ func TestChanceEqualsExactArithmetic(t *testing.T) {
 			ways.Add(ways, new(big.Int).Mul(new(big.Int).Binomial(n, k), new(big.Int).Binomial(m, a+b-k)))
 		}
 		want, _ := new(big.Rat).SetFrac(ways, new(big.Int).Binomial(n+m, a+b)).Float64()
-		if got := chanceOfSoMany(tried(a, n), tried(b, m)); math.Abs(got-want) > want*1e-9 {
+		if got := fisherExactPValue(tried(a, n), tried(b, m)); math.Abs(got-want) > want*1e-9 {
 			t.Fatalf("got %g, want %g", got, want)
+		}
+	})
+}
+
+func TestClearlyAboveLimit(t *testing.T) {
+	for _, c := range []struct {
+		release Outcomes
+		want    bool
+	}{
+		{tried(54, 100), true},
+		{tried(8, 20), true},  // p = 0.0004
+		{tried(7, 20), false}, // p = 0.0024
+		{tried(19, 19), false},
+		{tried(100_000_000, 1_000_000_000), false},
+		{tried(100_100_000, 1_000_000_000), true},
+		{Outcomes{}, false},
+	} {
+		if got := clearlyAboveLimit(c.release); got != c.want {
+			t.Errorf("%d of %d: got %v", c.release.Failed, c.release.finished(), got)
+		}
+	}
+}
+
+// Of the 10^n equally likely ways for n attempts to go, 9^(n-k) * C(n, k) have k failures.
+func TestTheLimitEqualsExactArithmetic(t *testing.T) {
+	power := func(base, n int64) *big.Int { return new(big.Int).Exp(big.NewInt(base), big.NewInt(n), nil) }
+	rapid.Check(t, func(t *rapid.T) {
+		n := rapid.Int64Range(1, 200).Draw(t, "n")
+		failed := rapid.Int64Range(0, n).Draw(t, "failed")
+		ways := new(big.Int)
+		for k := failed; k <= n; k++ {
+			ways.Add(ways, new(big.Int).Mul(new(big.Int).Binomial(n, k), power(9, n-k)))
+		}
+		want, _ := new(big.Rat).SetFrac(ways, power(10, n)).Float64()
+		if got := clearlyAboveLimit(tried(failed, n)); got != (n >= 20 && want < 0.001) {
+			t.Fatalf("above the limit is %v at p = %g", got, want)
+		}
+		if got := binomialPValue(tried(failed, n), 0.1); 10*failed >= n && math.Abs(got-want) > want*1e-9 {
+			t.Fatalf("got %g, want %g", got, want)
+		}
+	})
+}
+
+func TestRepeatedFailuresOfMachinesChangeNoTestedNumber(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		draw := func(name string) int64 { return rapid.Int64Range(0, 1000).Draw(t, name) }
+		withoutID := newOutcomes(draw("succeeded"), draw("failed"))
+		m := machineOutcomes{succeededMachines: draw("good machines"), failedMachines: 1 + draw("bad machines")}
+		m.succeededAttempts = m.succeededMachines + draw("later successes")
+		m.failedAttempts = m.failedMachines + draw("repeated failures")
+		got := m.replaceAttempts(newOutcomes(withoutID.Succeeded+m.succeededAttempts, withoutID.Failed+m.failedAttempts))
+		if got.Succeeded != withoutID.Succeeded+m.succeededMachines || got.Failed != withoutID.Failed+m.failedMachines {
+			t.Fatalf("got %+v", got)
 		}
 	})
 }

@@ -29,6 +29,8 @@ type Machine struct {
 	Arch      string    `json:"arch"`
 	Board     string    `json:"board"`
 	OEM       string    `json:"oem"`
+	OS        string    `json:"os"`
+	CPU       string    `json:"cpu"`
 }
 
 // Machines answers /api/v1/omaha/machines: those heard in the range, last seen first. It takes q, which is part
@@ -42,10 +44,13 @@ func (s *Source) Machines(ctx context.Context, params url.Values) (Page[Machine]
 	}
 	f.limitTo(r, defaultPage)
 	return paginate(ctx, s, r, true, offset, func(m *Machine) []any {
-		return []any{&m.App, &m.ID, &m.Alias, &m.LastSeen, &m.FirstDay, &m.Version, &m.Channel, &m.Platform, &m.OSVersion, &m.Arch, &m.Board, &m.OEM}
+		return []any{
+			&m.App, &m.ID, &m.Alias, &m.LastSeen, &m.FirstDay, &m.Version, &m.Channel,
+			&m.Platform, &m.OSVersion, &m.Arch, &m.Board, &m.OEM, &m.OS, &m.CPU,
+		}
 	}, fmt.Sprintf(`
 		SELECT app, machine_id, machine_alias, toDateTime(received_at, 'UTC'), toString(first),
-			version, channel, platform, os_version, arch, board, oem, toInt64(count() OVER ())
+			version, channel, platform, os_version, arch, board, oem, os, cpu, toInt64(count() OVER ())
 		FROM (
 			SELECT * FROM omaha_apps
 			WHERE machine_id != '' AND %[1]s AND app IN (SELECT app FROM omaha_machines WHERE %[2]s) AND (app, machine_id, day) IN (

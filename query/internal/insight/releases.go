@@ -7,11 +7,9 @@ import (
 	"maps"
 	"net/url"
 	"slices"
-	"sort"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -29,6 +27,7 @@ type Release struct {
 	Worse bool `json:"worse"`
 
 	Times
+	Verdict
 }
 
 // Baseline is the version that a release is compared with. Its figures are from
@@ -60,32 +59,32 @@ func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release
 	if err != nil {
 		return Table[Release]{}, err
 	}
-	inRange, offered, ever := regroup(r, counts.Events, "release"), regroup(r, counts.Checks, "release"), regroup(r, counts.Events, "release")
-	for _, each := range []*counts.Request{inRange, offered, ever} {
-		each.Limit = counts.MaxLimit
-	}
-	ever.From = day.Min
+	tried := regroup(r, counts.Events, "release")
+	tried.Limit = counts.MaxLimit
+	offered := regroup(tried, counts.Checks, "release")
 
 	var (
-		events, checks, history *counts.Answer
-		downloads               Table[Release]
+		apps      map[string]appHealth
+		checks    *counts.Answer
+		downloads Table[Release]
 	)
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() (err error) { events, err = s.Reader.Ask(ctx, inRange); return err })
+	group.Go(func() (err error) { apps, _, err = s.healthByApp(ctx, r); return err })
 	group.Go(func() (err error) { checks, err = s.Reader.Ask(ctx, offered); return err })
-	group.Go(func() (err error) { history, err = s.Reader.Ask(ctx, ever); return err })
-	group.Go(func() (err error) { downloads, err = s.downloads(ctx, inRange); return err })
+	group.Go(func() (err error) { downloads, err = s.downloads(ctx, tried); return err })
 	if err := group.Wait(); err != nil {
 		return Table[Release]{}, err
 	}
-	releases := joinReleases(downloads.Rows, events.Rows, checks.Rows, r.Limit)
-	compareReleases(releases, history.Rows)
+	health := apps[r.Apps()[0]]
+	releases := joinReleases(downloads.Rows, health.inRange, checks.Rows, r.Limit)
+	health.judge(releases)
 	return Table[Release]{downloads.Range, releases}, nil
 }
 
 // downloads counts requests and not events: Windows reports a download once for the attempt and once for its
 // completion, and Chromium once for a patch and once for the whole, but each in one request.
 // The release is the request's too, as in protocol 4.0 only the last event names it.
+// A request that only repeats an attempt's outcome repeats its download too, and is left out.
 func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
 	return tabulate(ctx, s, r, true, func(r *Release) []any {
 		return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
@@ -97,22 +96,23 @@ func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Releas
 			SELECT max(release) AS tried, max(fetched) AS downloaded,
 				maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
 				maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
-			FROM omaha_events WHERE %s AND %s AND (fetched OR type IN (2, 3) AND outcome != 'routine')
-			GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))
+			FROM omaha_events WHERE %s AND %s AND (fetched OR type IN (2, 3) AND outcome NOT IN ('routine', 'rebooted'))
+			GROUP BY stream, kafka_offset
+			HAVING (downloaded OR max(outcome = 'succeeded'))
+				AND (max(outcome IN ('succeeded', 'failed')) OR NOT max(outcome = 'repeated')))
 		GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
 }
 
-func joinReleases(downloads []Release, events, checks []counts.Row, limit int) []Release {
+func joinReleases(downloads []Release, tried []releaseHealth, checks []counts.Row, limit int) []Release {
 	byName := map[string]Release{}
 	for _, release := range downloads {
 		byName[release.Release] = release
 	}
-	for _, row := range events {
-		if outcomes := outcomesOf(row); !row.Other && outcomes.finished() > 0 {
-			release := byName[row.Key[0]]
-			release.Release, release.Outcomes = row.Key[0], outcomes
-			byName[release.Release] = release
-		}
+	for _, health := range tried {
+		release := byName[health.release]
+		release.Release = health.release
+		release.Outcomes = health.attempts
+		byName[release.Release] = release
 	}
 	for _, row := range checks {
 		if offers := row.Measures[1]; !row.Other && offers > 0 {
@@ -133,23 +133,4 @@ func joinReleases(downloads []Release, events, checks []counts.Row, limit int) [
 // newestFirst puts the empty version last.
 func newestFirst(a, b string) int {
 	return cmp.Or(min(len(b), 1)-min(len(a), 1), version.Compare(b, a), cmp.Compare(b, a))
-}
-
-// compareReleases gives each release the nearest older one with enough attempts to judge by, else the nearest with any.
-func compareReleases(releases []Release, history []counts.Row) {
-	history = slices.DeleteFunc(history, func(row counts.Row) bool { return row.Other || row.Key[0] == "" || outcomesOf(row).finished() == 0 })
-	slices.SortFunc(history, func(a, b counts.Row) int { return newestFirst(a.Key[0], b.Key[0]) })
-	sizeable := slices.DeleteFunc(slices.Clone(history), func(row counts.Row) bool { return outcomesOf(row).finished() < minAttempts })
-	for i := range releases {
-		release := &releases[i]
-		for _, candidates := range [][]counts.Row{sizeable, history} {
-			older := sort.Search(len(candidates), func(j int) bool { return newestFirst(candidates[j].Key[0], release.Release) > 0 })
-			if older < len(candidates) {
-				before := outcomesOf(candidates[older])
-				release.Baseline = Baseline{candidates[older].Key[0], before.Succeeded, before.Failed, before.FailureRate}
-				release.Worse = clearlyWorse(release.Outcomes, before)
-				break
-			}
-		}
-	}
 }

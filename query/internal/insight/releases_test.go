@@ -106,8 +106,11 @@ func modelRelease(tries, before []attempt) insight.Release {
 	}
 	r.DownloadMedian, r.DownloadP95 = percentiles(downloads, func(a attempt) int64 { return a.downloadMS })
 	r.InstallMedian, r.InstallP95 = percentiles(keep(tries, func(a attempt) bool { return !a.failed }), func(a attempt) int64 { return a.installMS })
+	r.Verdict = insight.Verdict{Failing: r.Worse, AboveLimit: r.Worse, TestedSucceeded: r.Succeeded, TestedFailed: r.Failed}
 	if len(before) > 0 {
 		o := outcomes(before)
+		r.PreviousTestedSucceeded = o.Succeeded
+		r.PreviousTestedFailed = o.Failed
 		r.Previous, r.PreviousSucceeded, r.PreviousFailed, r.PreviousFailureRate = before[0].release, o.Succeeded, o.Failed, o.FailureRate
 	}
 	return r
@@ -139,6 +142,7 @@ func TestReleasesEqualTheModel(t *testing.T) {
 		bad, before := groups(tries, releaseOf)["1.10"], outcomes(groups(ever, releaseOf)["1.9"])
 		same(t, "failing in any app", ask(t, source.FailingReleases, fmt.Sprint("from=", c.from, c.filters)).Rows, []insight.FailingRelease{{
 			App: "a", Release: "1.10", Outcomes: outcomes(bad),
+			Worse: true, Verdict: modelRelease(bad, groups(ever, releaseOf)["1.9"]).Verdict,
 			Baseline: insight.Baseline{Previous: "1.9", PreviousSucceeded: before.Succeeded, PreviousFailed: before.Failed, PreviousFailureRate: before.FailureRate},
 		}})
 

@@ -159,8 +159,12 @@ type Outcomes struct {
 
 // outcomesOf reads a row of counts.Events.
 func outcomesOf(row counts.Row) Outcomes {
-	o := Outcomes{Succeeded: row.Measures[1], Failed: row.Measures[2]}
-	if rate, known := counts.FailureRate(o.Succeeded, o.Failed); known {
+	return newOutcomes(row.Measures[counts.EventsSucceeded], row.Measures[counts.EventsFailed])
+}
+
+func newOutcomes(succeeded, failed int64) Outcomes {
+	o := Outcomes{Succeeded: succeeded, Failed: failed}
+	if rate, known := counts.FailureRate(succeeded, failed); known {
 		o.FailureRate = &rate
 	}
 	return o

@@ -1,0 +1,200 @@
+package insight
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sort"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
+)
+
+// Verdict says whether a release is failing, and gives the numbers that were tested.
+//
+// Those numbers count each client that sends an id once, as failed if any of its attempts at the release failed.
+// For other clients they count attempts.
+type Verdict struct {
+	// Failing says that the release is worse than the one before it, or AboveLimit.
+	Failing bool `json:"failing"`
+	// AboveLimit says that its failure rate is clearly above FailureRateLimit.
+	AboveLimit              bool  `json:"above_limit"`
+	TestedSucceeded         int64 `json:"tested_succeeded"`
+	TestedFailed            int64 `json:"tested_failed"`
+	PreviousTestedSucceeded int64 `json:"previous_tested_succeeded"`
+	PreviousTestedFailed    int64 `json:"previous_tested_failed"`
+	// TestedMachines is how many of the release's tested outcomes are machines, and not attempts.
+	TestedMachines int64 `json:"tested_machines"`
+}
+
+// Tested is the release's outcomes as the tests count them.
+func (v Verdict) Tested() Outcomes {
+	return newOutcomes(v.TestedSucceeded, v.TestedFailed)
+}
+
+// PreviousTested is the same for the release that it is compared with.
+func (v Verdict) PreviousTested() Outcomes {
+	return newOutcomes(v.PreviousTestedSucceeded, v.PreviousTestedFailed)
+}
+
+// releaseHealth is the outcomes of one release over some days.
+type releaseHealth struct {
+	release  string
+	attempts Outcomes
+	// tested has one outcome for each machine, in place of that machine's attempts.
+	tested   Outcomes
+	machines int64
+}
+
+// appHealth lists the releases of one app that have any outcome, newest first.
+type appHealth struct {
+	inRange []releaseHealth
+	// ever runs from the first day of data to the end of the range.
+	ever []releaseHealth
+}
+
+// healthByApp reads the outcomes of every release that r's filters leave.
+func (s *Source) healthByApp(ctx context.Context, r *counts.Request) (map[string]appHealth, Range, error) {
+	inRange := regroup(r, counts.Events, "app", "release")
+	inRange.Limit = counts.MaxLimit
+	ever := *inRange
+	ever.From = day.Min
+
+	var (
+		recent, history map[string][]releaseHealth
+		first           day.Day
+	)
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) { recent, first, err = s.releaseHealth(ctx, inRange); return err })
+	group.Go(func() (err error) { history, _, err = s.releaseHealth(ctx, &ever); return err })
+	if err := group.Wait(); err != nil {
+		return nil, Range{}, err
+	}
+	apps := map[string]appHealth{}
+	for app, releases := range history {
+		apps[app] = appHealth{inRange: recent[app], ever: releases}
+	}
+	return apps, NewRange(r, first), nil
+}
+
+// releaseHealth answers r, which is by app and release. It also returns the day from which the data is whole.
+func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[string][]releaseHealth, day.Day, error) {
+	events, err := s.Reader.Ask(ctx, r)
+	if err != nil {
+		return nil, 0, err
+	}
+	machines, err := s.machineOutcomes(ctx, r)
+	if err != nil {
+		return nil, 0, err
+	}
+	apps := map[string][]releaseHealth{}
+	for _, row := range events.Rows {
+		attempts := outcomesOf(row)
+		if row.Other || attempts.finished() == 0 {
+			continue
+		}
+		key := appRelease{app: row.Key[0], release: row.Key[1]}
+		byID := machines[key]
+		apps[key.app] = append(apps[key.app], releaseHealth{
+			release:  key.release,
+			attempts: attempts,
+			tested:   byID.replaceAttempts(attempts),
+			machines: byID.succeededMachines + byID.failedMachines,
+		})
+	}
+	for _, releases := range apps {
+		slices.SortFunc(releases, func(a, b releaseHealth) int { return newestFirst(a.release, b.release) })
+	}
+	return apps, events.FirstDay, nil
+}
+
+type appRelease struct{ app, release string }
+
+// machineOutcomes is what the clients that send an id made of one release.
+type machineOutcomes struct {
+	appRelease
+	succeededAttempts, failedAttempts int64
+	succeededMachines, failedMachines int64
+}
+
+// replaceAttempts takes the machines' attempts out of all, and puts in one outcome for each machine.
+// A batch may reach the rows before the aggregates, so all can lack some of those attempts for a moment.
+func (m machineOutcomes) replaceAttempts(all Outcomes) Outcomes {
+	succeeded := max(all.Succeeded-m.succeededAttempts, 0) + m.succeededMachines
+	failed := max(all.Failed-m.failedAttempts, 0) + m.failedMachines
+	return newOutcomes(succeeded, failed)
+}
+
+// machineOutcomes reads rows. The table's key lets it skip those of apps that have no machines.
+func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[appRelease]machineOutcomes, error) {
+	rows, err := collect(ctx, s, func(m *machineOutcomes) []any {
+		return []any{&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines}
+	}, fmt.Sprintf(`
+		SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
+			toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
+		FROM (
+			SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures
+			FROM omaha_events
+			WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE %s) AND %s AND %s
+				AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
+			GROUP BY app, release, machine_id)
+		GROUP BY app, release ORDER BY count() DESC LIMIT {limit:UInt32}`,
+		r.Where("app"), counts.InDays, r.Where()), r.Args()...)
+	byRelease := map[appRelease]machineOutcomes{}
+	for _, row := range rows {
+		byRelease[row.appRelease] = row
+	}
+	return byRelease, err
+}
+
+// judge gives each release its baseline and its verdict.
+// The baseline is the nearest older release with enough outcomes to judge by, or else the nearest with any.
+func (h appHealth) judge(releases []Release) {
+	inRange := map[string]releaseHealth{}
+	for _, health := range h.inRange {
+		inRange[health.release] = health
+	}
+	named := slices.DeleteFunc(slices.Clone(h.ever), func(r releaseHealth) bool { return r.release == "" })
+	sizeable := slices.DeleteFunc(slices.Clone(named), func(r releaseHealth) bool {
+		return r.tested.finished() < minOutcomes
+	})
+	for i := range releases {
+		release := &releases[i]
+		if release.Release == "" { // These attempts may be of any releases.
+			continue
+		}
+		health := inRange[release.Release]
+		baseline, found := nearestOlder(sizeable, release.Release)
+		if !found {
+			baseline, _ = nearestOlder(named, release.Release)
+		}
+		release.Baseline = Baseline{
+			Previous:            baseline.release,
+			PreviousSucceeded:   baseline.attempts.Succeeded,
+			PreviousFailed:      baseline.attempts.Failed,
+			PreviousFailureRate: baseline.attempts.FailureRate,
+		}
+		release.Worse = clearlyWorse(health.tested, baseline.tested)
+		aboveLimit := clearlyAboveLimit(health.tested)
+		release.Verdict = Verdict{
+			Failing:                 release.Worse || aboveLimit,
+			AboveLimit:              aboveLimit,
+			TestedSucceeded:         health.tested.Succeeded,
+			TestedFailed:            health.tested.Failed,
+			PreviousTestedSucceeded: baseline.tested.Succeeded,
+			PreviousTestedFailed:    baseline.tested.Failed,
+			TestedMachines:          health.machines,
+		}
+	}
+}
+
+// nearestOlder searches candidates, which are newest first.
+func nearestOlder(candidates []releaseHealth, release string) (releaseHealth, bool) {
+	i := sort.Search(len(candidates), func(i int) bool { return newestFirst(candidates[i].release, release) > 0 })
+	if i == len(candidates) {
+		return releaseHealth{}, false
+	}
+	return candidates[i], true
+}
