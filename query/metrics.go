@@ -98,6 +98,7 @@ func (c *snapshots) await() *snapshot {
 func (*snapshots) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{
 		takenMetric, pendingMetric, lastRequestMetric, rollCallMetric, activeMetric, finishedMetric, failureMetric, regressedMetric,
+		failingMetric,
 	} {
 		out <- desc
 	}

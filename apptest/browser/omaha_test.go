@@ -98,24 +98,25 @@ func testApp(b *tab, in *install) {
 	b.showsDays("Roll call", func(day int) int { return truth.Users(desktop, day, day).RollCall })
 	b.element("#trend .tail", "")
 
-	platforms, versions := truth.UsersBy(fleet.ByPlatform, desktop, monthAgo, today), truth.UsersBy(fleet.ByVersion, desktop, today-1, today-1)
-	equal(b, "platforms", b.column("systems", "Roll call"), rollCalls(platforms))
+	systems := truth.UsersBy(fleet.ByOS, desktop, monthAgo, today)
+	versions := truth.UsersBy(fleet.ByVersion, desktop, today-1, today-1)
+	equal(b, "systems", b.column("systems", "Roll call"), rollCalls(systems))
 	equal(b, "yesterday's versions", b.column("builds", "Roll call"), rollCalls(versions))
 	b.shows("#builds", "Counted on one day, Mar 9, 2026")
 	equal(b, "yesterday's adoption", b.column("adoption", "4.2.1.4")["Mon, Mar 9, 2026"], whole(versions["4.2.1.4"].RollCall))
 
-	b.follow("#systems a", "Mac OS X")
-	b.shows(".chip", "Platform", "Mac OS X")
-	b.showsUsers(platforms["Mac OS X"])
+	b.follow("#systems a", "mac")
+	b.shows(".chip", "OS", "mac")
+	b.showsUsers(systems["mac"])
 	b.chooseRange("Last 7 days")
-	week := truth.UsersBy(fleet.ByPlatform, desktop, weekAgo, today)["Mac OS X"]
+	week := truth.UsersBy(fleet.ByOS, desktop, weekAgo, today)["mac"]
 	b.showsUsers(week)
 	equal(b, "the export", b.export("systems"), []map[string]string{{
-		"platform": "Mac OS X", "rollcall": whole(week.RollCall), "active": whole(week.Active), "new": whole(week.New),
+		"os": "mac", "rollcall": whole(week.RollCall), "active": whole(week.Active), "new": whole(week.New),
 	}})
 	b.back()
-	b.showsUsers(platforms["Mac OS X"])
-	b.follow(".chip", "Mac OS X")
+	b.showsUsers(systems["mac"])
+	b.follow(".chip", "mac")
 	b.showsUsers(truth.Users(desktop, monthAgo, today))
 
 	b.follow(".metric", "Active")

@@ -59,7 +59,8 @@ func (f releaseRow) verdict() string {
 		verdict = "above the limit of 10%"
 	}
 	if f.TestedMachines > 0 {
-		verdict += fmt.Sprintf(" (%s of %s machines)", count(f.TestedFailed), count(f.TestedFailed+f.TestedSucceeded))
+		verdict += fmt.Sprintf(" (%s of %s, counting a machine once)",
+			count(f.TestedFailed), count(f.TestedFailed+f.TestedSucceeded))
 	}
 	return verdict
 }

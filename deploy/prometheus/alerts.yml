@@ -109,8 +109,7 @@ groups:
       - alert: RollcallReleaseFailing
         expr: |
           max by (job, app_id, app_name, version) (
-            rollcall_release_failure_ratio
-            and (rollcall_release_worse == 1 or rollcall_release_failure_ratio > 0.25 and rollcall_release_installs >= 50)
+            rollcall_release_failure_ratio and rollcall_release_failing == 1
           )
         for: 15m
         labels: {severity: warning}

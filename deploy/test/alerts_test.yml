@@ -173,16 +173,16 @@ tests:
     input_series:
       - {series: 'rollcall_release_failure_ratio{app_id="x", app_name="Acme", version="4"}', values: 0.08x30}
       - {series: 'rollcall_release_installs{app_id="x", app_name="Acme", version="4"}', values: 900x30}
-      - {series: 'rollcall_release_worse{app_id="x", app_name="Acme", version="4"}', values: 1x30}
+      - {series: 'rollcall_release_failing{app_id="x", app_name="Acme", version="4"}', values: 1x30}
       - {series: 'rollcall_release_failure_ratio{app_id="x", app_name="Acme", version="3"}', values: 0.5x30}
       - {series: 'rollcall_release_installs{app_id="x", app_name="Acme", version="3"}', values: 50x30}
-      - {series: 'rollcall_release_worse{app_id="x", app_name="Acme", version="3"}', values: 0x30}
+      - {series: 'rollcall_release_failing{app_id="x", app_name="Acme", version="3"}', values: 1x30}
       - {series: 'rollcall_release_failure_ratio{app_id="x", app_name="Acme", version="2"}', values: 0.5x30}
       - {series: 'rollcall_release_installs{app_id="x", app_name="Acme", version="2"}', values: 4x30}
-      - {series: 'rollcall_release_worse{app_id="x", app_name="Acme", version="2"}', values: 0x30}
+      - {series: 'rollcall_release_failing{app_id="x", app_name="Acme", version="2"}', values: 0x30}
       - {series: 'rollcall_release_failure_ratio{app_id="x", app_name="Acme", version="1"}', values: 0.02x30}
       - {series: 'rollcall_release_installs{app_id="x", app_name="Acme", version="1"}', values: 900x30}
-      - {series: 'rollcall_release_worse{app_id="x", app_name="Acme", version="1"}', values: 0x30}
+      - {series: 'rollcall_release_failing{app_id="x", app_name="Acme", version="1"}', values: 0x30}
     alert_rule_test:
       - {alertname: RollcallReleaseFailing, eval_time: 14m}
       - alertname: RollcallReleaseFailing
