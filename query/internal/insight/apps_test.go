@@ -68,7 +68,7 @@ func TestMachines(t *testing.T) {
 	})
 	same(t, "a machine", ask(t, source.Machines, "q=web-ü").Rows, []insight.Machine{{
 		App: "os", ID: "aa11", Alias: "Web-Ü1", LastSeen: noon(today).Add(9 * time.Minute), FirstDay: firstDay.String(),
-		Version: "2", Channel: "stable", Platform: "CoreOS", OSVersion: "2", Board: "amd64-usr", OEM: "qemu",
+		Version: "2", Channel: "stable", Platform: "CoreOS", OSVersion: "2", Board: "amd64-usr", OEM: "qemu", OS: "flatcar",
 	}})
 	for query, want := range map[string]string{
 		"": "2 aa11 bb22", "from=2026-01-01&app=OS": "3 aa11 bb22 cc33", "version=1": "1 bb22", "q={BB": "1 bb22", "q=%25": "1 bb22", "q=old": "0",
