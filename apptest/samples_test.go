@@ -159,7 +159,7 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		{"07-chromium-json40-check.json", map[string]adds{desktop: {[3]int64{1, 1, 0}, always}, newInstall: {always, always}}},
 		{"08-chromium-json40-retry.json", map[string]adds{newInstall: {twice, twice}}}, // It has no ping_freshness.
 		{"09-chromium-json40-events.json", nil},
-		{"13-rust-json30-first-check.json", map[string]adds{"acme-hub:stable": {rollCall: always}}},
+		{"13-rust-json30-first-check.json", map[string]adds{"acme-hub:stable": {always, always}}},
 	} {
 		request := indexedSample(t, test.file)
 		for range 2 { // The second copy adds nothing, by its request id.
