@@ -33,8 +33,13 @@ func copyOfFormat(t *testing.T, name string) string {
 // restoreFormat keeps the rows, however long ago they were stored.
 func restoreFormat(t *testing.T, name string) (dsn string, ask func(query string) string) {
 	t.Helper()
+	return restoreFormatInZone(t, name, must(time.LoadLocation("America/Los_Angeles"))(t))
+}
+
+func restoreFormatInZone(t *testing.T, name string, zone *time.Location) (dsn string, ask func(query string) string) {
+	t.Helper()
 	dsn = testrig.ClickHouse(t)
-	conn := openDatabase(t, dsn, must(time.LoadLocation("America/Los_Angeles"))(t))
+	conn := openDatabase(t, dsn, zone)
 	noError(t, retention.Policy{Rows: retention.Forever}.Apply(patient(t), conn, zerolog.Nop()))
 	tool(t, true, []string{"restore", "--clickhouse", dsn, copyOfFormat(t, name)})
 	return dsn, func(query string) string { return scalar[string](t, conn, query) }

@@ -72,6 +72,8 @@ func anySize(ctx context.Context) context.Context {
 }
 
 func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	for _, migration := range migrations {
 		for _, statement := range migration.Statements {
 			if statement.IsView() {

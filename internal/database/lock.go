@@ -9,17 +9,26 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
-// alone runs work while no other role does, for up to an hour.
+// longestWork is the most time that a migration or a restore may take.
+const longestWork = 7 * 24 * time.Hour
+
+// WithoutReadTimeout returns a context for statements that may run for hours.
+// clickhouse-go ends a statement after its ReadTimeout, 300 seconds by default, unless the context has a deadline.
+func WithoutReadTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, longestWork)
+}
+
+// alone runs work while no other role does.
 //
 // ClickHouse has no locks, but it runs only one query with a given id, and ends a query whose
 // client has died. So the lock is a slow query on the cluster's first server.
 func (c *Cluster) alone(ctx context.Context, work func() error) error {
 	node := c.Shards[0].Nodes[0]
-	holding, release := context.WithCancel(ctx)
+	holding, release := WithoutReadTimeout(ctx)
 	defer release()
 	for {
 		rows, err := node.Query(clickhouse.Context(holding, clickhouse.WithQueryID("rollcall-lock-"+c.options.Auth.Database)),
-			`SELECT sleepEachRow(0.05) FROM numbers(72000) SETTINGS max_block_size = 1, replace_running_query = 0`)
+			`SELECT sleepEachRow(0.05) FROM system.numbers SETTINGS max_block_size = 1, replace_running_query = 0`)
 		if hasCode(err, queryIDInUse) {
 			if err := retry.Sleep(ctx, 50*time.Millisecond); err != nil {
 				return err

@@ -34,6 +34,8 @@ func (c *Cluster) migrate(ctx context.Context, log zerolog.Logger) error {
 	if current {
 		return nil
 	}
+	ctx, cancel := WithoutReadTimeout(ctx)
+	defer cancel()
 	if err = c.Shards[0].Nodes[0].ensureDatabase(ctx, c.options.Auth.Database); err == nil {
 		err = c.alone(ctx, func() error { return c.upgrade(ctx, migrations, log) })
 	}
@@ -75,6 +77,10 @@ func (c *Cluster) upgrade(ctx context.Context, migrations []schema.Migration, lo
 	for _, shard := range c.Shards {
 		version, ready, err := c.inspect(ctx, shard, int64(len(migrations)))
 		if err == nil && !ready {
+			if 0 < version && version < int64(len(migrations)) {
+				log.Info().Int("shard", shard.Number).Int64("from", version).Int("to", len(migrations)).
+					Msg("migrating the schema, which can take long on a large database")
+			}
 			err = c.upgradeShard(ctx, shard, migrations, version)
 		}
 		if err != nil {

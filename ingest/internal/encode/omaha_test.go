@@ -62,6 +62,7 @@ func TestARecordRepeatsTheRequestAndNothingOfTheOneBefore(t *testing.T) {
 
 	parts, _ = encodeOmaha(t, &e, "", `<app appid="C"/>`)
 	expectEqual(t, parts[0].Omaha, &record.Omaha{
+		Format: record.Format_FORMAT_XML,
 		Day: 7008, Protocol: "3.0", Os: &record.OS{}, Hardware: &record.Hardware{}, Headers: &record.Headers{}, Apps: []*record.App{{Id: "C"}},
 	})
 }

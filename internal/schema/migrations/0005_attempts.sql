@@ -25,7 +25,7 @@ ALTER TABLE omaha_events
         machine_id != '' AND updater = '' AND lower(platform) NOT IN ('win', 'windows'), 'go-omaha',
         lower(platform) = 'ios', 'ios',
         'omaha'),
-    ADD COLUMN IF NOT EXISTS rules UInt8 DEFAULT 1 COMMENT 'The version of the counting rules that gave its release, outcome and errorcode';
+    ADD COLUMN IF NOT EXISTS rules UInt8 DEFAULT 1 COMMENT 'The version of the counting rules that gave its release and outcome, or 0 if it was counted again';
 
 ALTER TABLE omaha_machine_days
     ADD COLUMN IF NOT EXISTS os LowCardinality(String) DEFAULT transform(lower(toString(platform)),
