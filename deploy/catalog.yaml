@@ -30,7 +30,7 @@ omaha:
             size: 48211456
             sha256: 9b2e5c8a1d4f7063e9c2b5a8d1f4e7039c6b2a5d8e1f4c7093b6a2d5e8f1c470
         actions:
-          - {event: install, run: setup.exe, arguments: --silent}
+          - {event: install, run: setup.exe, arguments: --silent} # Updates run it in the same way.
           - {event: postinstall, onsuccess: exitsilently}
 
       # Older clients take this one first.
@@ -45,6 +45,9 @@ omaha:
 
   - id: "{e96281a6-d1af-4bde-9a0a-97b76e56dc57}"
     name: Flatcar Container Linux
+    # Machines whose GROUP is the id of one of your own Nebraska groups.
+    channel_aliases:
+      6f1c2a9e-4d7b-4e35-b8a0-3c5d9e7f1a24: stable
     releases:
       - version: 4230.2.1
         channels: [stable]
@@ -54,8 +57,6 @@ omaha:
           - name: flatcar_production_update.gz
             size: 498073600
             sha256: 7e3b9d5f1a8c4062e7b3d9f5a1c8e4026b7d3f9a5c1e8b4062d7f3a9c5e1b840
-        actions:
-          - {event: postinstall, DisablePayloadBackoff: true}
 
 appv:
   packages:

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -14,7 +15,8 @@ type Answer struct {
 	// Verdicts has one for each app of the request.
 	Verdicts []Verdict
 
-	cohorts []byte
+	cohorts   []byte
+	manifests []omaha.Manifest
 }
 
 // Verdict is what the catalog made of one app of a request.
@@ -41,6 +43,7 @@ func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 		Apps:   slices.Grow(ans.Response.Apps[:0], n)[:n],
 	}
 	ans.Verdicts, ans.cohorts = slices.Grow(ans.Verdicts[:0], n)[:n], ans.cohorts[:0]
+	ans.manifests = ans.manifests[:0]
 	for i := range req.Apps {
 		in, out := &req.Apps[i], &ans.Response.Apps[i]
 		*out = omaha.AppResponse{ID: in.ID, Status: omaha.StatusOK, Replies: out.Replies[:0]}
@@ -54,11 +57,11 @@ func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 		ans.Verdicts[i] = Verdict{Status: check.Status, Reason: NoCatalog}
 		if a != anyApp && (in.HasUpdateCheck || in.HasPing || in.MachineID != "") {
 			c := a.describe(req, in, at)
-			ans.Verdicts[i] = a.answerCheck(&c, &check)
+			ans.Verdicts[i] = ans.answerCheck(a, &c, &check)
 			ans.setCohort(out, a, &c)
 		}
 		ans.Verdicts[i].AP = a.channelAttributes(req, in).AP
-		a.mirror(out, in, &check)
+		a.replyToActions(out, in, &check)
 	}
 }
 
@@ -82,7 +85,7 @@ func (s *Section) admit(in *omaha.App) (*app, string, Reason) {
 	}
 }
 
-func (a *app) answerCheck(c *client, reply *omaha.Reply) Verdict {
+func (ans *Answer) answerCheck(a *app, c *client, reply *omaha.Reply) Verdict {
 	d := a.decide(c)
 	reply.Status, reply.Extra = d.status, a.attributes
 	if d.release == nil {
@@ -92,9 +95,12 @@ func (a *app) answerCheck(c *client, reply *omaha.Reply) Verdict {
 		return Verdict{Status: d.status, Reason: d.reason}
 	}
 	reply.Update, reply.Token, reply.Extra = d.release.formFor(c), d.release.downloadToken, d.release.attributes
-	if d.reason == Rollback && reply.Update == &d.release.forEngine {
+	if d.reason == Rollback && (c.form() == family.ChromeOSForm || c.form() == family.FlatcarForm) {
 		reply.Extra = d.release.rollbackAttributes
 	}
+	start := len(ans.manifests)
+	ans.manifests = a.appendManifests(ans.manifests, c, &d)
+	reply.Manifests = ans.manifests[start:]
 	return Verdict{Status: d.status, Reason: d.reason, Release: d.release.version}
 }
 
@@ -119,7 +125,7 @@ func (ans *Answer) setCohort(out *omaha.AppResponse, a *app, c *client) {
 	out.Cohort = omaha.Text{Value: unsafe.String(&ans.cohorts[start], len(ans.cohorts)-start), Set: true}
 }
 
-func (a *app) mirror(out *omaha.AppResponse, in *omaha.App, check *omaha.Reply) {
+func (a *app) replyToActions(out *omaha.AppResponse, in *omaha.App, check *omaha.Reply) {
 	data := in.Data
 	for _, action := range in.Actions {
 		switch action {

@@ -34,18 +34,11 @@ func TestAnOfferHasEveryPart(t *testing.T) {
 		`<package name="setup.exe" required="true" size="48211456" hash="`+sha1Base64+`" hash_sha256="`+sha256Hex+`" fp="1.`+sha256Hex+`"/>`+
 		`<package name="extra.bin" required="false" size="3" hash_sha256="`+sha256Hex+`" fp="2.x"/></packages><actions>`+
 		`<action event="preinstall" run="extra.bin"/>`+
+		`<action event="install" run="setup.exe" arguments="--log &quot;a&amp;b&quot;" terminateallbrowsers="true"/>`+
 		`<action event="update" run="setup.exe" arguments="--log &quot;a&amp;b&quot;" terminateallbrowsers="true"/>`+
 		`<action event="postinstall" onsuccess="exitsilently" successurl="https://example.com/done"/></actions></manifest></updatecheck></app>`)
 	expectText(t, check(`platform="CoreOS" version="Chateau" sp="4152.2.3_x86_64"`), `successurl="https://example.com/done" sha256="`+sha256Base64+`"/>`)
 	expectText(t, check(`platform="win" version="6.1"`), `<updatecheck status="error-osnotsupported" errorurl="https://example.com/help" PollInterval="3600"/>`)
-}
-
-func TestEachFamilyGetsTheActionItNeeds(t *testing.T) {
-	s := withReleases(t, "", "2")
-	expectText(t, answer(t, s, asking{}.body()).String(), `<actions><action event="install" run="setup.exe"/></actions>`)
-	expectText(t, answer(t, withReleases(t, "", "2, actions: {event: update, args: -s}"), asking{}.body()).String(),
-		`<actions><action event="update" run="setup.exe" arguments="-s"/></actions>`)
-	expectText(t, answer(t, s, asking{app: `machineid="m"`}.body()).String(), `<actions><action event="postinstall" sha256="`+sha256Base64+`"/></actions>`)
 }
 
 func TestData(t *testing.T) {

@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -60,6 +62,17 @@ func (a *app) describe(req *omaha.Request, app *omaha.App, at *Moment) client {
 	c.findBucket(at)
 	c.cohort, c.hint = a.assignCohort(&c)
 	return c
+}
+
+// form returns how an offer must be written for c.
+func (c *client) form() family.Form {
+	hasMachineID := c.app.MachineID != "" || c.request.Apps[0].MachineID != ""
+	return family.OfRequest(c.request, hasMachineID).Form
+}
+
+// isInstalling says that c does not have the app yet.
+func (c *client) isInstalling() bool {
+	return version.Compare(c.app.Version, "") == 0
 }
 
 // flatcarBoards has Flatcar's one board for each CPU.

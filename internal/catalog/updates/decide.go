@@ -14,6 +14,8 @@ type decision struct {
 	release *release // nil unless one is offered
 	status  string
 	reason  Reason
+	// first is set only for a mirror. It is the oldest of its releases, of which release is the last.
+	first *release
 }
 
 func (a *app) decide(c *client) decision {
@@ -23,13 +25,10 @@ func (a *app) decide(c *client) decision {
 	if len(a.originHosts) > 0 && c.request.OriginURL != "" && !a.originHosts.allow(c.originHost()) {
 		return decision{status: omaha.StatusRestrictedHost, reason: OriginNotTaken}
 	}
-	newer := 0
-	for newer < len(a.releases) && version.Compare(a.releases[newer].version, c.app.Version) > 0 {
-		newer++
-	}
-	chosen, reason := upgrade(c, a.releases[:newer])
+	newer := a.newerThan(c.app.Version)
+	chosen, reason := upgrade(c, newer)
 	if chosen == nil {
-		if again, why := sameOrOlder(c, a.releases[newer:], reason != ""); again != nil {
+		if again, why := sameOrOlder(c, a.releases[len(newer):], reason != ""); again != nil {
 			chosen, reason = again, why
 		} else if first := firstInstall(c, a.releases); first != nil {
 			chosen, reason = first, FirstInstall
@@ -40,16 +39,30 @@ func (a *app) decide(c *client) decision {
 		return a.decline(c, reason)
 	case c.app.UpdateCheck.UpdateDisabled == omaha.Yes:
 		return decision{status: omaha.StatusNoUpdate, reason: UpdatesDisabled}
-	case len(chosen.update.Packages) > 1 && (strings.HasPrefix(c.request.Protocol, "4") || c.speaksGupdate()):
+	case len(chosen.forUpdate.Packages) > 1 && (strings.HasPrefix(c.request.Protocol, "4") || c.speaksGupdate()):
 		return decision{status: omaha.StatusUnsupportedProtocol, reason: NotExpressible}
 	}
-	return decision{chosen, omaha.StatusOK, reason}
+	offer := decision{release: chosen, status: omaha.StatusOK, reason: reason}
+	if c.isMirror() && (reason == Offered || reason == SteppingStone) {
+		return a.extendForMirror(c, offer)
+	}
+	return offer
+}
+
+// newerThan returns the releases above a version, newest first.
+func (a *app) newerThan(current string) []*release {
+	n := 0
+	for n < len(a.releases) && version.Compare(a.releases[n].version, current) > 0 {
+		n++
+	}
+	return a.releases[:n]
 }
 
 // upgrade picks the newest release that is open to c, unless a required one lies on the way.
 // With none, it returns what keeps c from the newest that is meant for it, if any is.
 func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
-	installing := version.Compare(c.app.Version, "") == 0
+	// A new install skips required releases, but even an empty mirror needs them for its machines.
+	installing := c.isInstalling() && !c.isMirror()
 	closed := "" // a required version, of which another build may yet be open
 	for _, r := range newer {
 		if chosen != nil && (!r.required || installing || version.Compare(r.version, chosen.version) == 0) {

@@ -1,11 +1,13 @@
 package updates
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
@@ -37,6 +39,7 @@ func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []st
 	c := a.describe(req, in, at)
 	lines := []string{fmt.Sprintf("It is on channel %q, platform %q, OS version %q and arch %q.", c.channel, c.platform, c.osVersion, c.arch)}
 	lines = append(lines, explainGupdate(&c)...)
+	lines = append(lines, c.explainReading()...)
 	if _, brought := splitBucket(in.Cohort); brought == noBucket && c.carries != noBucket && c.bucket != noBucket {
 		lines = append(lines, a.explainFirstContact(c)...)
 	} else {
@@ -46,6 +49,21 @@ func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []st
 	for i := range in.Data {
 		asked := &in.Data[i]
 		lines = append(lines, fmt.Sprintf("Its request for data %q, index %q, gets %s.", asked.Name, asked.Index, a.answerData(asked).Status))
+	}
+	return lines
+}
+
+// explainReading says where the catalog reads more into a request than it spells out.
+func (c *client) explainReading() []string {
+	var lines []string
+	if c.sentChannel != "" && c.sentChannel != c.channel {
+		lines = append(lines, fmt.Sprintf("It writes its channel as %q.", c.sentChannel))
+	}
+	if usual, _ := dimension.Archs.Usual(c.arch); usual != c.cpu {
+		lines = append(lines, fmt.Sprintf("On this platform, its arch means %q.", c.cpu))
+	}
+	if c.board != c.app.Board {
+		lines = append(lines, fmt.Sprintf("It sends no board, so its arch gives it %q.", c.board))
 	}
 	return lines
 }
@@ -103,7 +121,8 @@ func (a *app) explainCheck(c *client) []string {
 	}
 	for _, r := range a.releases {
 		if r == d.release || version.Compare(r.version, c.app.Version) > 0 {
-			lines = append(lines, fmt.Sprintf("- %s (line %d) %s.", r.version, r.line, r.explain(c, &d)))
+			fate := cmp.Or(a.explainFloor(c, &d, r), r.explain(c, &d))
+			lines = append(lines, fmt.Sprintf("- %s (line %d) %s.", r.version, r.line, fate))
 		}
 	}
 	return lines

@@ -10,27 +10,18 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/ident"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
-// ChromeOS takes an older version only with this attribute.
-const rollbackAttribute = "_rollback"
-
-// payload is what a client is told to fetch and run, worked out once.
-type payload struct {
-	update omaha.Update
-	// forEngine is for ChromeOS and Flatcar, which take the hash from a postinstall action.
-	forEngine omaha.Update
-	// forLibrary is forEngine for go-omaha, whose Package.Verify takes hash_sha256 only in base64.
-	forLibrary omaha.Update
-}
-
-func readPayload(version string, fields yamlfile.Fields) payload {
+// readPayload reads what a client is told to fetch and run.
+func readPayload(version string, fields yamlfile.Fields) forms {
 	u := omaha.Update{Version: version}
 	for _, item := range fields.Require("packages").List() {
 		p := readPackage(item)
@@ -40,7 +31,7 @@ func readPayload(version string, fields yamlfile.Fields) payload {
 		u.Packages = append(u.Packages, p)
 	}
 	if len(u.Packages) == 0 {
-		return payload{}
+		return forms{}
 	}
 	first := u.Packages[0]
 	for _, item := range fields.Require("urls").List() {
@@ -53,32 +44,7 @@ func readPayload(version string, fields yamlfile.Fields) payload {
 		}
 		u.Steps = append(u.Steps, step)
 	}
-
-	p := payload{update: u, forEngine: u}
-	p.forEngine.Steps = withPostInstallHash(u.Steps, first.SHA256)
-	p.forLibrary = p.forEngine
-	p.forLibrary.Packages = slices.Clone(u.Packages)
-	for i, file := range u.Packages {
-		if file.SHA1 != "" { // Without it Verify fails anyway, so the protocol's own form serves better.
-			p.forLibrary.Packages[i].SHA256 = hexToBase64(file.SHA256)
-		}
-	}
-	if run := installer(first.Name); run != "" && !slices.ContainsFunc(u.Steps, installs) {
-		p.update.Steps = append([]omaha.Step{{Event: "install", Run: run}}, u.Steps...)
-	}
-	return p
-}
-
-func installs(step omaha.Step) bool {
-	return step.Event == "install" || step.Event == "update"
-}
-
-// installer returns name if Windows can run it. Chromium would look for any other inside its package.
-func installer(name string) string {
-	if kind := strings.ToLower(path.Ext(name)); kind == ".exe" || kind == ".msi" {
-		return name
-	}
-	return ""
+	return prepareForms(u)
 }
 
 // readCodebase reads a URL to which clients append the name of a package.
@@ -93,6 +59,35 @@ func readCodebase(node yamlfile.Node, name string) string {
 		node.Failf("clients add the package's name, %s, to a URL: give its folder, with a final /", name)
 	}
 	return base + "/"
+}
+
+// flatcarAppID is the id that every Flatcar machine sends.
+const flatcarAppID = "e96281a6-d1af-4bde-9a0a-97b76e56dc57"
+
+// checkFlatcarURLs warns of a query that ends in "=". Flatcar adds a "/" to any URL that lacks a final one.
+func (a *app) checkFlatcarURLs(r *release, urls yamlfile.Node) {
+	if len(r.forFlatcar.Packages) == 0 || !a.isForFlatcar(r) {
+		return
+	}
+	for _, item := range urls.List() {
+		if base := item.Text(); strings.HasSuffix(base, "=") {
+			item.Warnf("Flatcar cannot download from %q, as it adds a / and asks for %q: give a folder",
+				base, base+"/"+r.forFlatcar.Packages[0].Name)
+		}
+	}
+}
+
+// isForFlatcar goes by a release's platforms, or else by any other sign of Flatcar.
+func (a *app) isForFlatcar(r *release) bool {
+	if len(r.platforms) > 0 {
+		return slices.Contains(r.platforms, dimension.Flatcar)
+	}
+	for _, board := range flatcarBoards {
+		if len(r.boards) > 0 && r.boards.allow(board) {
+			return true
+		}
+	}
+	return ident.Fold(a.id) == flatcarAppID || strings.HasSuffix(r.forFlatcar.Packages[0].Name, "update.gz")
 }
 
 func readPackage(node yamlfile.Node) omaha.Package {
@@ -144,7 +139,7 @@ func readStep(node yamlfile.Node) omaha.Step {
 	for _, entry := range node.Entries() {
 		switch name := strings.ToLower(entry.Name()); name {
 		case "event":
-			step.Event = entry.OneOf("preinstall", "install", "update", "postinstall")
+			step.Event = entry.OneOf(preinstallEvent, installEvent, updateEvent, postinstallEvent)
 		case "run":
 			step.Run = entry.Text()
 		case "arguments", "args":
@@ -180,36 +175,15 @@ func readAttributes(entries []yamlfile.Node) []omaha.Attribute {
 		} else if !attributeName.MatchString(entry.Name()) || slices.Contains(ownAttributes, entry.Name()) {
 			entry.Failf("%.80q cannot be the name of an attribute here", entry.Name())
 		}
-		attributes = append(attributes, omaha.Attribute{Name: entry.Name(), Value: entry.Text()})
+		attribute := omaha.Attribute{Name: entry.Name(), Value: entry.Text()}
+		if yamlfile.PlainKey(attribute.Name) == yamlfile.PlainKey(backoffAttribute) {
+			// Clients know only this spelling, and only "true" and "false".
+			attribute = omaha.Attribute{Name: backoffAttribute, Value: strconv.FormatBool(entry.Bool())}
+			if hasAttribute(attributes, backoffAttribute) {
+				entry.Failf("%s is here twice", backoffAttribute)
+			}
+		}
+		attributes = append(attributes, attribute)
 	}
 	return attributes
-}
-
-func withPostInstallHash(steps []omaha.Step, sha256Hex string) []omaha.Step {
-	steps = slices.Clone(steps)
-	i := slices.IndexFunc(steps, func(s omaha.Step) bool { return s.Event == "postinstall" })
-	if i < 0 {
-		i, steps = len(steps), append(steps, omaha.Step{Event: "postinstall"})
-	}
-	if !slices.ContainsFunc(steps[i].Extra, func(a omaha.Attribute) bool { return a.Name == "sha256" }) {
-		steps[i].Extra = append(slices.Clip(steps[i].Extra), omaha.Attribute{Name: "sha256", Value: hexToBase64(sha256Hex)})
-	}
-	return steps
-}
-
-func hexToBase64(hash string) string {
-	sum, _ := hex.DecodeString(hash) // readPackage has encoded it.
-	return base64.StdEncoding.EncodeToString(sum)
-}
-
-// formFor returns the update as c's family reads it.
-func (p *payload) formFor(c *client) *omaha.Update {
-	switch platform, _ := dimension.Platforms.Usual(c.platform); {
-	case c.request.Format != omaha.XML:
-	case platform == dimension.ChromeOS || platform == dimension.Flatcar:
-		return &p.forEngine
-	case c.app.MachineID != "":
-		return &p.forLibrary
-	}
-	return &p.update
 }

@@ -29,7 +29,7 @@ type release struct {
 	places   *places // nil at 100%
 	required bool
 
-	payload
+	forms
 	downloadToken      string
 	attributes         []omaha.Attribute
 	rollbackAttributes []omaha.Attribute
@@ -56,12 +56,13 @@ func (a *app) readRelease(node yamlfile.Node) *release {
 		downloadToken: fields.Get("tttoken").Text(),
 		attributes:    readAttributes(fields.Get("attributes").Entries()),
 	}
-	r.payload = readPayload(r.version, fields)
+	r.forms = readPayload(r.version, fields)
+	a.checkFlatcarURLs(r, fields.Get("urls"))
 	if r.rollout < 100 {
 		r.places = shuffle(a.id, r.version)
 	}
 	for _, inherited := range a.attributes {
-		if !slices.ContainsFunc(r.attributes, func(own omaha.Attribute) bool { return own.Name == inherited.Name }) {
+		if !hasAttribute(r.attributes, inherited.Name) {
 			r.attributes = append(r.attributes, inherited)
 		}
 	}
