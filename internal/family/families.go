@@ -13,7 +13,7 @@ var families = []*Family{Chromium, Rust, Flatcar, ChromeOS, GoOmaha, IOS}
 var Chromium = &Family{
 	Name:  "chromium",
 	Codes: "chromium",
-	recognises: func(c *Client) bool {
+	recognises: func(c Client) bool {
 		return c.Protocol == "3.1" || strings.HasPrefix(c.Protocol, "4.")
 	},
 	successes: installsAndUpdates,
@@ -23,7 +23,7 @@ var Chromium = &Family{
 var Rust = &Family{
 	Name:              "rust",
 	Codes:             "omaha",
-	recognises:        func(c *Client) bool { return c.JSON },
+	recognises:        func(c Client) bool { return c.JSON },
 	successes:         installsAndUpdates,
 	failedChecks:      []codeRange{{0, 0}}, // The response could not be read.
 	EmptyPingIsActive: true,
@@ -35,11 +35,11 @@ var Flatcar = &Family{
 	Name:  "flatcar",
 	Codes: "flatcar",
 	Form:  FlatcarForm,
-	recognises: func(c *Client) bool {
-		if isPlatform(c, dimension.Flatcar) {
+	recognises: func(c Client) bool {
+		if isPlatform(&c, dimension.Flatcar) {
 			return true
 		}
-		return c.HasMachineID && (namesUpdateEngine(c) || hasVersionAndCPU(c.ServicePack))
+		return c.HasMachineID && (namesUpdateEngine(&c) || hasVersionAndCPU(c.ServicePack))
 	},
 	reportsBoot:   true,
 	decidesAtBoot: true,
@@ -54,8 +54,8 @@ var ChromeOS = &Family{
 	Name:  "chromeos",
 	Codes: "chromeos",
 	Form:  ChromeOSForm,
-	recognises: func(c *Client) bool {
-		return isPlatform(c, dimension.ChromeOS) || namesUpdateEngine(c)
+	recognises: func(c Client) bool {
+		return isPlatform(&c, dimension.ChromeOS) || namesUpdateEngine(&c)
 	},
 	successes:    []eventKind{{TypeUpdate, ResultSuccess}, {TypeInstall, ResultSuccess}},
 	reportsBoot:  true,
@@ -70,7 +70,7 @@ var GoOmaha = &Family{
 	Name:         "go-omaha",
 	Codes:        "omaha",
 	Form:         GoOmahaForm,
-	recognises:   func(c *Client) bool { return c.HasMachineID },
+	recognises:   func(c Client) bool { return c.HasMachineID },
 	successes:    []eventKind{{TypeUpdate, ResultSuccess}},
 	reportsBoot:  true,
 	failedChecks: updateEngineCheckErrors,
@@ -80,7 +80,7 @@ var GoOmaha = &Family{
 var IOS = &Family{
 	Name:                "ios",
 	Codes:               "omaha",
-	recognises:          func(c *Client) bool { return isPlatform(c, dimension.IOS) },
+	recognises:          func(c Client) bool { return isPlatform(&c, dimension.IOS) },
 	successes:           installsAndUpdates,
 	resendsInNewSession: true,
 }

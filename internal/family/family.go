@@ -31,7 +31,8 @@ type Family struct {
 	Form Form
 
 	// recognises reports whether a client belongs to this family, if it belongs to no earlier one.
-	recognises func(*Client) bool
+	// It takes a copy, because a pointer would put the Client on the heap for every request.
+	recognises func(Client) bool
 
 	// successes are the events that decide an attempt as succeeded.
 	successes []eventKind
@@ -74,7 +75,7 @@ type codeRange struct{ first, last int32 }
 // Of returns the client's family.
 func Of(c *Client) *Family {
 	for _, f := range families {
-		if f.recognises(c) {
+		if f.recognises(*c) {
 			return f
 		}
 	}
