@@ -48,8 +48,9 @@ func TestEachFamilyGetsTheActionItNeeds(t *testing.T) {
 		`packages: {name: a.gz, size: 3, sha1: `+sha1Hex+`, sha256: `+sha256Hex+`}}}`)
 	const (
 		machineID = `machineid="m"`
-		flatcar   = `<action event="postinstall" DisablePayloadBackoff="true"` + hashed + `<action event="preinstall"` + hashed
-		chromeOS  = `<action event="postinstall"` + hashed + `<action event="preinstall"/>`
+		flatcar   = `<action event="postinstall" DisablePayloadBackoff="true"` + hashed +
+			`<action event="preinstall"` + hashed
+		chromeOS = `<action event="postinstall"` + hashed + `<action event="preinstall"/>`
 	)
 	for name, c := range map[string]struct {
 		client               asking
@@ -73,7 +74,9 @@ func TestEachFamilyGetsTheActionItNeeds(t *testing.T) {
 
 func TestTheCatalogCanKeepFlatcarsBackoff(t *testing.T) {
 	for setting, want := range map[string]string{
-		"DisablePayloadBackoff: false": "false", "disable_payload_backoff: No": "false", "DisablePayloadBackoff: True": "true",
+		"DisablePayloadBackoff: false": "false",
+		"disable_payload_backoff: No":  "false",
+		"DisablePayloadBackoff: True":  "true",
 	} {
 		s := withReleases(t, "", "2, actions: {event: postinstall, "+setting+"}")
 		expectText(t, answer(t, s, asking{machine: flatcarOS}.body()).String(),
@@ -104,7 +107,8 @@ func TestAQueryURLGetsAWarningOnlyForFlatcar(t *testing.T) {
 }
 
 func TestFlatcarsBoardFollowsFromItsArch(t *testing.T) {
-	s := withReleases(t, "", "2, boards: amd64-usr", "3, boards: arm64-usr", "4, arch: arm", "5, arch: arm64, channels: beta")
+	s := withReleases(t, "",
+		"2, boards: amd64-usr", "3, boards: arm64-usr", "4, arch: arm", "5, arch: arm64, channels: beta")
 	const mirror = `<os platform="CoreOS" version="Chateau" sp="1_x86_64" arch="arm"/>`
 	expect(t, s, asking{machine: flatcarOS}, "ok offered 2")
 	expect(t, s, asking{machine: `<os platform="coreos" version="Chateau" sp="1_aarch64"/>`}, "ok offered 3")

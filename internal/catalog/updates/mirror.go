@@ -41,8 +41,9 @@ func (r *release) folder() string {
 // appendManifests lists a mirror's releases, oldest first. It adds nothing for any other client.
 func (a *app) appendManifests(manifests []omaha.Manifest, c *client, d *decision) []omaha.Manifest {
 	for r := d.first; r != nil; r, _ = a.nextRelease(c, r) {
-		manifests = append(manifests, omaha.Manifest{Update: r.formFor(c), IsFloor: r.required, IsTarget: r == d.release})
-		if r == d.release {
+		isTarget := r == d.release
+		manifests = append(manifests, omaha.Manifest{Update: r.formFor(c), IsFloor: r.required, IsTarget: isTarget})
+		if isTarget {
 			break
 		}
 	}

@@ -30,15 +30,19 @@ func TestAMirrorGetsEachRequiredReleaseAndTheTarget(t *testing.T) {
 		from              string
 		manifests, stored string
 	}{
-		"two floors":          {usual, "1", "2 floor, 4 floor, 6 target", "ok offered 6"},
-		"an empty mirror":     {usual, "0.0.0", "2 floor, 4 floor, 6 target", "ok offered 6"},
-		"on a floor":          {usual, "2", "4 floor, 6 target", "ok offered 6"},
-		"past the floors":     {usual, "4", "6 target", "ok offered 6"},
-		"up to date":          {usual, "6", "", "noupdate up_to_date"},
-		"a required target":   {usual[:3], "1", "2 floor, 4 floor target", "ok offered 4"},
-		"another's floor":     {[]string{"2, channels: beta" + required, "3"}, "1", "3 target", "ok offered 3"},
-		"a paused target":     {[]string{"2" + required, "3", "4, paused: true"}, "1", "2 floor, 3 target", "ok offered 3"},
-		"behind a shut floor": {[]string{"2" + required, "3", "4, paused: true" + required, "5"}, "1", "2 floor, 3 target", "ok offered 3"},
+		"two floors":        {usual, "1", "2 floor, 4 floor, 6 target", "ok offered 6"},
+		"an empty mirror":   {usual, "0.0.0", "2 floor, 4 floor, 6 target", "ok offered 6"},
+		"on a floor":        {usual, "2", "4 floor, 6 target", "ok offered 6"},
+		"past the floors":   {usual, "4", "6 target", "ok offered 6"},
+		"up to date":        {usual, "6", "", "noupdate up_to_date"},
+		"a required target": {usual[:3], "1", "2 floor, 4 floor target", "ok offered 4"},
+		"another's floor":   {[]string{"2, channels: beta" + required, "3"}, "1", "3 target", "ok offered 3"},
+		"a paused target": {
+			[]string{"2" + required, "3", "4, paused: true"}, "1", "2 floor, 3 target", "ok offered 3",
+		},
+		"behind a shut floor": {
+			[]string{"2" + required, "3", "4, paused: true" + required, "5"}, "1", "2 floor, 3 target", "ok offered 3",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := withReleases(t, "", c.releases...)
@@ -65,10 +69,14 @@ func TestAMirrorGetsOneFolderAtATime(t *testing.T) {
 }
 
 func TestMirrorsForksAndAliasesAllocateNothing(t *testing.T) {
-	s := withReleases(t, "channel_aliases: {"+ownGroup+": beta}", "2, required: true", "3", "4, arch: x86, channels: beta")
+	s := withReleases(t, "channel_aliases: {"+ownGroup+": beta}",
+		"2, required: true", "3", "4, arch: x86, channels: beta")
 	for _, client := range []asking{
 		mirrorAt("1"),
-		{machine: `<os platform="AcmeTablet" sp="1_armv7l"/>`, app: `machineid="m" track="{` + strings.ToUpper(ownGroup) + `}"`},
+		{
+			machine: `<os platform="AcmeTablet" sp="1_armv7l"/>`,
+			app:     `machineid="m" track="{` + strings.ToUpper(ownGroup) + `}"`,
+		},
 		{machine: `<os platform="Other" arch="RISCV64"/>`, app: `tag="Beta-full"`},
 	} {
 		req := parse(t, client.body())
