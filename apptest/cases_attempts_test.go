@@ -234,6 +234,8 @@ func TestHistoryOfTheFirstReleasesIsCountedAgain(t *testing.T) {
 		equal(t, "a group id", users("app="+flatcarApp+"&by=channel"), "stable=1")
 		equal(t, "a machine's OEM", users("app="+flatcarApp+"&by=oem"), "qemu=1")
 		equal(t, "a ping's OEM", users("app=with-oem&by=oem"), "acme=1")
+		equal(t, "the views", ask(`SELECT toString(arraySort(groupArray(release))) FROM release_outcomes(start_day = '2020-01-01', end_day = '2100-01-01')
+			WHERE app IN ('`+caseApp(3)+`', '`+caseApp(7)+`')`), "['3.2.0.15','4200.1.0']")
 		tool(t, true, []string{"verify", "--clickhouse", dsn}, "agree")
 	}
 	check()

@@ -59,7 +59,8 @@ func TestWhatEachFamilysEventsMean(t *testing.T) {
 		"a fork's placeholder":           {Flatcar, Event{Type: 3, ErrorCode: 5, Next: "0.0.0"}, "failed", ""},
 		"the updater library's step":     {GoOmaha, Event{Type: 2, Result: 1}, "", ""},
 		"the updater library succeeds":   {GoOmaha, Event{Type: 3, Result: 1}, "succeeded", ""},
-		"the updater library's code 30":  {GoOmaha, Event{Type: 3, ErrorCode: 30}, "failed", ""},
+		"the updater library fails":      {GoOmaha, Event{Type: 3}, "failed", ""},
+		"go-omaha gets a 404":            {GoOmaha, Event{Type: 3, ErrorCode: 2404}, "check_failed", ""},
 		"go-omaha's event in each check": {GoOmaha, Event{Type: 3, Result: 2, WithCheck: true}, "routine", ""},
 	} {
 		c.event.Running = "1"

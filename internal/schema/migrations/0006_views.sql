@@ -52,7 +52,17 @@ SELECT day, app, testsource, value AS version, value2 AS platform, release, type
         ['win', 'mac', 'mac', 'mac', 'mac', 'mac', 'chromeos', 'chromeos', 'flatcar']) AS os
 FROM omaha_event_counts
 WHERE slice = 'version,platform' AND outcome != 'routine'
-GROUP BY day, app, testsource, version, platform, release, type, result, errorcode, outcome;
+GROUP BY day, app, testsource, version, platform, release, type, result, errorcode, outcome
+HAVING events != 0;
+
+-- An entry of an aggregate adds up to nothing once its events have been counted again under another key.
+CREATE OR REPLACE VIEW release_outcomes AS
+SELECT app, release, sumIf(count, outcome = 'succeeded') AS succeeded, sumIf(count, outcome = 'failed') AS failed,
+    failed / (failed + succeeded) AS failure_rate
+FROM omaha_event_counts
+WHERE slice = '' AND day BETWEEN {start_day:Date} AND {end_day:Date} AND outcome IN ('succeeded', 'failed')
+GROUP BY app, release
+HAVING failed + succeeded != 0;
 
 CREATE OR REPLACE VIEW checks_by_day AS
 SELECT day, app, testsource, value AS version, value2 AS platform, check_status AS status, check_reason AS reason, offered AS release,

@@ -147,7 +147,7 @@ WITH
         outcome = 'succeeded' AND family = 'flatcar', if(type = 3, 'applied', ''),
         outcome = 'succeeded' AND family = 'chromeos' AND result != 1, '',
         outcome = 'succeeded' AND family = 'go-omaha' AND (type, result) != (3, 1), '',
-        is_engine AND type = 3 AND result = 0
+        (is_engine OR family = 'go-omaha') AND type = 3 AND result = 0
             AND (code IN (30, 31, 34) OR code BETWEEN 2000 AND 2999 OR code = 46 AND family = 'chromeos'), 'check_failed',
         toString(outcome)) AS new_outcome,
     if(match(release, '[^0.]'), toString(release), '') AS old_release,
