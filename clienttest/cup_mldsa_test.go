@@ -67,7 +67,8 @@ type mldsaVerifier struct {
 func newMLDSAVerifier(t *testing.T, printed string) *mldsaVerifier {
 	t.Helper()
 	var der []byte
-	for _, number := range numbersInSource(t, printed, `auto kMldsa44PublicKey = std::to_array<uint8_t>\(\{(.*?)\}\);`) {
+	const keyConstant = `auto kMldsa44PublicKey = std::to_array<uint8_t>\(\{(.*?)\}\);`
+	for _, number := range numbersInSource(t, printed, keyConstant) {
 		der = append(der, byte(number))
 	}
 	equal(t, "the public key's length", len(der), 1334)

@@ -179,7 +179,7 @@ func TestRSAProofsVerifyByGoogleUpdatesRules(t *testing.T) {
 	equal(t, "a check at another server", client.check(t, second.url, route), trustedWithOldCookie)
 	nextClient.sharedKey = client.sharedKey
 	nextClient.cookie = client.cookie
-	equal(t, "a check with the next key and the old cookie", nextClient.check(t, second.url, route), trustedWithNewCookie)
+	equal(t, "the next key with the old cookie", nextClient.check(t, second.url, route), trustedWithNewCookie)
 	client.cookie = client.cookie[:len(client.cookie)-4]
 	equal(t, "a check with a damaged cookie", client.check(t, second.url, route), trustedWithNewCookie)
 
@@ -191,8 +191,10 @@ func TestRSAProofsVerifyByGoogleUpdatesRules(t *testing.T) {
 	proxied.hostOnArrival = "ingest.internal:8080"
 	equal(t, "a check whose Host was changed", newRSAClient(t, printed).check(t, second.url, proxied), notTrusted)
 	must(second.process.Await(withTimeout(t), "no proxy changes the Host header"))(t)
-	for ctx := withTimeout(t); recentWarningReasons(t, second) != "cup_rsa_mismatch"; time.Sleep(50 * time.Millisecond) {
+	ctx := withTimeout(t)
+	for recentWarningReasons(t, second) != "cup_rsa_mismatch" {
 		noError(t, ctx.Err())
+		time.Sleep(50 * time.Millisecond)
 	}
 	equal(t, "the warnings of the server that saw no changed request", recentWarningReasons(t, first), "")
 }

@@ -80,7 +80,7 @@ type Server struct {
 	waiting    atomic.Int64 // for the spool
 	warnings   warningTally
 	unspooled  tally
-	tallying   sync.Mutex // held while unspooled is on its way to the spool
+	tallying   sync.Mutex // held while a tally is on its way to the spool
 	turnedAway uint32     // connections, as far as they are in the tally
 
 	// Connections that were refused while still sending are read to their end, for as long as Run runs.

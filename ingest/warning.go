@@ -125,6 +125,8 @@ func (s *Server) warn(w warning, example string) {
 
 // spoolWarnings spools the warnings that are due, or all of them when the server is stopping.
 func (s *Server) spoolWarnings(stopping bool) {
+	s.tallying.Lock()
+	defer s.tallying.Unlock()
 	taken := s.warnings.take(stopping)
 	if len(taken) == 0 {
 		return

@@ -19,8 +19,8 @@ type cupFolderFlag struct {
 
 type cupKeygenCommand struct {
 	cupFolderFlag
-	Algorithm string `help:"The kind of key: ecdsa, ml-dsa-44 or rsa (default: ecdsa, unless --id names another)." placeholder:"NAME"`
-	ID        string `help:"The key's id (default: the number after the highest of its kind in the folder)." placeholder:"N"`
+	Algorithm string `help:"The kind of key: ecdsa (the default), ml-dsa-44 or rsa." placeholder:"NAME"`
+	ID        string `help:"The key's id (default: the number after its kind's highest)." placeholder:"N"`
 }
 
 func (c *cupKeygenCommand) generate() (key *cup.Key, path string, err error) {
@@ -40,7 +40,8 @@ func (c *cupKeygenCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "Wrote the private key to %s. Back it up, copy it to every ingest node, and restart them.\n\n", path)
+	fmt.Fprintf(os.Stderr,
+		"Wrote the private key to %s. Back it up, copy it to every ingest node, and restart them.\n\n", path)
 	return printPublicKeys(key)
 }
 

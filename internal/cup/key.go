@@ -15,7 +15,7 @@ import (
 	"filippo.io/mldsa"
 )
 
-var errUnsupportedKey = errors.New("it is not an ECDSA key on the curve P-256 (prime256v1), " +
+var errUnsupportedKey = errors.New("it cannot be read as an ECDSA key on the curve P-256 (prime256v1), " +
 	"an ML-DSA-44 key or an RSA key")
 
 // Key is one private key.

@@ -94,7 +94,8 @@ func keyFiles(dir string) (map[string]string, error) {
 func checkID(id string) error {
 	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
 	if id == "" || id[0] == '.' || strings.Trim(id, allowed) != "" {
-		return fmt.Errorf("%s cannot be a key id: use letters, digits, \"-\", \"_\" and, after the first, \".\"", quote([]byte(id)))
+		return fmt.Errorf("%s cannot be a key id: use letters, digits, \"-\", \"_\" and, after the first, \".\"",
+			quote([]byte(id)))
 	}
 	if n, err := strconv.ParseUint(id, 10, 64); err == nil && strconv.FormatUint(n, 10) != id {
 		return fmt.Errorf("clients would ask for the key id %s as %d: drop the leading zeros", id, n)

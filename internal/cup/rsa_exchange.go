@@ -108,7 +108,8 @@ func (e *RSAExchange) Prove(response []byte, now time.Time) RSAProof {
 	if oldKey != nil {
 		expected := symmetricSign(oldKey, clientProofWithCookie, e.requestHash, hashSHA1([]byte(e.cookie)))
 		if hmac.Equal(e.clientProof, expected) {
-			return RSAProof{ETag: entityTag(symmetricSign(oldKey, serverProofWithOldCookie, e.requestHash, responseHash))}
+			proof := symmetricSign(oldKey, serverProofWithOldCookie, e.requestHash, responseHash)
+			return RSAProof{ETag: entityTag(proof)}
 		}
 	}
 

@@ -67,7 +67,11 @@ func TestEveryRSAPlaintextIsAnsweredAlike(t *testing.T) {
 			copy(plaintext[236:], sha1Of(plaintext[:236]))
 		}
 		text := rapid.SliceOfN(rapid.Byte(), 0, 100)
-		request := cup.RSARequest{W: challengeOf(plaintext, modulus), URL: text.Draw(t, "url"), Body: text.Draw(t, "body")}
+		request := cup.RSARequest{
+			W:    challengeOf(plaintext, modulus),
+			URL:  text.Draw(t, "url"),
+			Body: text.Draw(t, "body"),
+		}
 		sharedKey := sha1Of(plaintext)
 		provesItsKey := rapid.Bool().Draw(t, "proves its key")
 		if provesItsKey {
