@@ -59,7 +59,9 @@ func (s *stack) startDemo(ctx context.Context, clients net.Listener, api *query.
 	// The last step is the wait for the processor.
 	bar := newProgress(fmt.Sprintf("simulating %d days of %d machines", demo.Days, config.Machines), demo.Days+1, s.log)
 	config.DayDone = func() { bar.add(1) }
-	target := demo.Target{URL: s.urlOf(clients), TLS: ownListenerTLS(), SetClock: s.demo.clock.Set}
+	target := demo.Target{
+		URL: s.urlOf(clients), TLS: ownListenerTLS(), SetClock: s.demo.clock.Set, SetCatalog: s.catalog.Replace,
+	}
 	s.start(ctx, "the demo", func(ctx context.Context) error {
 		return demo.Run(ctx, config, target, func() {
 			s.demo.clock.Release()

@@ -1,53 +1,34 @@
 package demo
 
-import (
-	"crypto/sha256"
-	"fmt"
-	"strings"
-	"time"
-
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
-)
+import "github.com/rollcall-telemetry/rollcall/internal/fleet"
 
 // releaseDays counts from today. The bad release, 4.3.0.1, and the one before it both fall in the
 // console's first range of 28 days, and the bad one is young enough that machines still fail on it.
-var releaseDays = map[string]day.Day{
+// The broken releases of the two operating systems are older, and show in the range of 90 days.
+var releaseDays = map[string]int{
 	"1.3.37.12": -47,
 	"4.2.0.17":  -64, "4.2.1.4": -24, "4.3.0.1": -6, "4.3.1.2": 5,
 	"12.0.0.41": -55, "12.0.1.7": -16,
 	"2.8.0": -70, "2.9.0": -20,
 	"1.1.0":      -36,
-	"16093.68.0": -60, "16151.47.0": -18,
-	"4230.2.0": -51, "4230.2.1": -12,
+	"16093.68.0": -66, "16151.40.0": -42, "16151.47.0": -18,
+	"4230.1.0": -57, "4230.2.0": -51, "4230.2.1": -12,
 	"21.0.0.9": -58, "21.1.0.3": -22,
 }
 
-// released returns when the catalog begins to offer a release, if it ever does.
-func (c Config) released(release fleet.Release) (time.Time, bool) {
-	days, found := releaseDays[release.Version]
-	return (c.today() + days).Start(c.zone()).Add(9 * time.Hour), found
-}
+// pausedAfterDays has the releases that the operator has paused. Nobody has noticed 4.3.0.1 yet.
+var pausedAfterDays = map[string]int{"16151.40.0": 5, "4230.1.0": 3}
 
-// Catalog is the YAML that names the fleet's apps, and offers each release from its day on.
-func (c Config) Catalog() []byte {
-	text := []byte("# Simulated. `rollcall up --demo` writes this anew at each start.\nversion: 1\nomaha:\n")
-	config := c.fleet()
-	for _, app := range config.Apps() {
-		text = fmt.Appendf(text, "  - id: %q\n    name: %q\n    releases:\n", app.ID, app.Name)
-		folder := strings.ReplaceAll(strings.ToLower(app.Name), " ", "-")
-		for _, release := range app.Releases {
-			if start, found := c.released(release); found {
-				text = fmt.Appendf(text, releaseYAML, release.Version, start.UTC().Format(time.RFC3339),
-					folder, sha256.Sum256([]byte(folder+release.Version)))
-			}
-		}
+// reschedule moves a release of the fleet to its place in the demo's story.
+func reschedule(release *fleet.Release) {
+	if days, found := releaseDays[release.Version]; found {
+		release.Day = Days - 1 + days
 	}
-	return text
+	release.PausedAfter = pausedAfterDays[release.Version]
 }
 
-const releaseYAML = `      - version: %[1]q
-        start: %[2]s
-        urls: ["https://dl.example.com/%[3]s/%[1]s/"]
-        packages: [{name: %[3]s.bin, size: 48211456, sha256: "%[4]x"}]
-`
+// Catalog is the YAML that names the fleet's apps and releases, as it is before the first day.
+func (c Config) Catalog() []byte {
+	config := c.fleet()
+	return config.Catalog(config.Start)
+}

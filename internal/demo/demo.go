@@ -28,6 +28,8 @@ const (
 	// least time for the history, however small the fleet.
 	defaultTicksPerDay = 6
 	concurrency        = 256
+	// daysBetweenOutages puts one outage in the console's first range.
+	daysBetweenOutages = 30
 )
 
 // Config describes a demo. The same Config gives the same requests.
@@ -52,6 +54,8 @@ type Target struct {
 	TLS *tls.Config
 	// SetClock stops its clock at a time.
 	SetClock func(time.Time)
+	// SetCatalog replaces its catalog, and returns when the new one is served.
+	SetCatalog func(ctx context.Context, yaml []byte) error
 }
 
 func (c Config) zone() *time.Location { return cmp.Or(c.Zone, time.UTC) }
@@ -66,6 +70,8 @@ func (c Config) fleet() fleet.Config {
 	f.ChecksPerDay = 1
 	f.Mix.AppV *= 2
 	f.ServerReleasesOnly, f.Concurrency = true, concurrency
+	f.EditRelease = reschedule
+	f.Network.DaysBetweenOutages = daysBetweenOutages
 	return f
 }
 
@@ -112,6 +118,7 @@ func (c Config) simulate(ctx context.Context, target Target, ingest *client, the
 		endHistory()
 		then.await(tick)
 	}
+	config.SetCatalog = func(yaml []byte) error { return target.SetCatalog(ctx, yaml) }
 	return fleet.Run(ctx, config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
 		if r.At.After(c.Now) {
 			return then.send(ctx, r), nil

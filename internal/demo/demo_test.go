@@ -44,7 +44,7 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 	noError(t, os.WriteFile(place.Catalog, config.Catalog(), 0o600))
 	p := pipeline.StartForTest(t, place, time.Time{})
 
-	truth, err := demo.Fill(ctx, config, demo.Target{URL: p.Clients, SetClock: p.SetClock})
+	truth, err := demo.Fill(ctx, config, demo.Target{URL: p.Clients, SetClock: p.SetClock, SetCatalog: p.SetCatalog})
 	noError(t, err)
 	status, err := p.API.Settled(ctx)
 	noError(t, err)

@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/time/rate"
 
+	"github.com/rollcall-telemetry/rollcall/internal/day"
 	"github.com/rollcall-telemetry/rollcall/internal/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
@@ -71,9 +72,11 @@ func (c Config) chatter(ctx context.Context, ingest *client) {
 // It has no ping and no machine id, and comes from the newest version, so it adds no user and no offer.
 func (c Config) chatterAt(n int, app *fleet.App) []fleet.Request {
 	const path, copyEvery, faultEvery = "/service/update2", 25, 60
+	// A release that starts later today is taken too, so that no check is ever behind the catalog.
+	today := Days - 1 + int(day.Of(time.Now(), c.zone())-c.today())
 	var version string
 	for _, release := range app.Releases {
-		if start, found := c.released(release); found && start.Before(time.Now()) {
+		if release.Day <= today {
 			version = release.Version
 		}
 	}

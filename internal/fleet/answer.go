@@ -5,12 +5,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"strconv"
 	"strings"
 )
 
 // answer is what a client takes from the response to a check.
 type answer struct {
+	// status is the HTTP status of the last try, or noResponse. After a failure nothing else is set.
+	status int
+
 	day, seconds int
 	// For each entry: the version offered, if any, and the cohort to keep.
 	offers  [maxInstalls]string
@@ -20,7 +24,7 @@ type answer struct {
 var errNoDayStart = errors.New("no usable daystart")
 
 func (w *worker) readAnswer(m *machine, g *message, body []byte) answer {
-	var a answer
+	a := answer{status: http.StatusOK}
 	if !g.isCheck() {
 		return a
 	}

@@ -16,8 +16,12 @@ type Release struct {
 	// Day is when the stable channel gets it; the others get it four days
 	// sooner. It is negative for a release from before the run.
 	Day int
-	// Bad marks the release that often fails to install, above all on Windows 10 22H2.
+	// Bad marks a release that often fails to install, above all on Windows 10 22H2.
 	Bad bool
+	// Unbootable marks a system image that installs, but that most machines then fail to boot.
+	Unbootable bool
+	// PausedAfter is how many days after Day the operator pauses it. With 0 it is never paused.
+	PausedAfter int
 }
 
 // Indexes into the list of apps.
@@ -40,15 +44,23 @@ func (c *Config) Apps() []App {
 	at := func(version string, percent int) Release {
 		return Release{Version: version, Day: c.Days * percent / 100}
 	}
-	bad := at("4.3.0.1", 62)
-	bad.Bad = true
-	chromeOS := []Release{old("16033.58.0", 70), old("16063.45.0", 25), at("16093.68.0", 25), at("16151.47.0", 72)}
+	// A broken release is paused after an eighth of the run, and replaced later.
+	pausedAfter := max(1, c.Days/8)
+	bad := func(version string, percent int) Release {
+		return Release{Version: version, Day: c.Days * percent / 100, Bad: true, PausedAfter: pausedAfter}
+	}
+	unbootable := func(version string, percent int) Release {
+		return Release{Version: version, Day: c.Days * percent / 100, Unbootable: true, PausedAfter: pausedAfter}
+	}
+	chromeOS := []Release{
+		old("16033.58.0", 70), old("16063.45.0", 25), at("16093.68.0", 25), bad("16151.40.0", 50), at("16151.47.0", 72),
+	}
 
-	return []App{
+	apps := []App{
 		updaterApp: {"{AF232CA9-49A1-4EEB-833F-A65DE0B2FF40}", "Acme Updater", []Client{Windows},
 			[]Release{old("1.3.36.352", 200), old("1.3.36.372", 60), at("1.3.37.12", 45)}},
 		desktopApp: {"{4AA2CF57-B91E-4523-849C-9736C1685BB4}", "Acme Desktop", []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
-			[]Release{old("4.0.2.8", 190), old("4.1.0.5", 90), old("4.1.9.3", 30), at("4.2.0.17", 12), at("4.2.1.4", 38), bad, at("4.3.1.2", 86)}},
+			[]Release{old("4.0.2.8", 190), old("4.1.0.5", 90), old("4.1.9.3", 30), at("4.2.0.17", 12), at("4.2.1.4", 38), bad("4.3.0.1", 62), at("4.3.1.2", 86)}},
 		syncApp: {"{0862E704-C827-4388-A255-91E3223F405F}", "Acme Sync", []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
 			[]Release{old("11.4.0.210", 120), old("11.5.0.96", 40), at("12.0.0.41", 30), at("12.0.1.7", 75)}},
 		notesExtension: {"mgdibkfmmfaanbobdnemhfiaibmofkgp", "Acme Notes", []Client{Chromium, ChromiumJSON31, ChromiumJSON40},
@@ -58,19 +70,32 @@ func (c *Config) Apps() []App {
 		chromeOSApp:   {"{3C18C9ED-0154-410D-9888-552F6A9988FF}", "Acme OS", []Client{ChromeOS}, chromeOS},
 		chromeOSAddOn: {"{3C18C9ED-0154-410D-9888-552F6A9988FF}_speech-dlc", "Acme OS Speech", []Client{ChromeOS}, slices.Clone(chromeOS)},
 		flatcarApp: {"{e96281a6-d1af-4bde-9a0a-97b76e56dc57}", "Flatcar Container Linux", []Client{Flatcar},
-			[]Release{old("4081.2.1", 110), old("4152.2.2", 50), old("4152.2.3", 15), at("4230.2.0", 33), at("4230.2.1", 80)}},
+			[]Release{old("4081.2.1", 110), old("4152.2.2", 50), old("4152.2.3", 15),
+				unbootable("4230.1.0", 15), at("4230.2.0", 33), at("4230.2.1", 80)}},
 		hubApp: {"acme-hub:stable", "Acme Hub", []Client{Rust},
 			[]Release{old("19.3.0.2", 130), old("20.1.0.4", 35), at("21.0.0.9", 28), at("21.1.0.3", 70)}},
 	}
+	if c.EditRelease != nil {
+		for _, app := range apps {
+			for i := range app.Releases {
+				c.EditRelease(&app.Releases[i])
+			}
+		}
+	}
+	return apps
 }
 
 // latest returns the index of the newest release that is out on the day.
 func (a *App) latest(day int) int {
 	i := len(a.Releases) - 1
-	for i > 0 && a.Releases[i].Day > day {
+	for i > 0 && !a.Releases[i].isOut(day) {
 		i--
 	}
 	return i
+}
+
+func (r *Release) isOut(day int) bool {
+	return r.Day <= day && (r.PausedAfter == 0 || day < r.Day+r.PausedAfter)
 }
 
 // releaseOf returns len(a.Releases) for a version that only the server knows,

@@ -2,17 +2,30 @@ package fleet
 
 const maxAttemptEvents = 5
 
-// flatcarPrivateServer is the flag that Flatcar sets in every error code when
-// it talks to a server other than the public one.
-const flatcarPrivateServer = 1 << 28
+// errorFlags returns the bits that update_engine adds to an error code.
+func (m *machine) errorFlags() int {
+	const (
+		privateServer = 1 << 28
+		resumed       = 1 << 30
+		developerMode = -1 << 31 // The code is written as a signed 32-bit number.
+	)
+	flags := privateServer
+	if m.random.chance(0.2) {
+		flags |= resumed
+	}
+	if m.client == ChromeOS && m.random.chance(0.1) {
+		flags |= developerMode
+	}
+	return flags
+}
 
 // Error codes for each Omaha client, the most common first.
 var (
 	downloadErrors = [...][]int{
 		Windows:  {-2147012894, -2147012889, -2147012867}, // WinHTTP: timeout, name not resolved, cannot connect
 		Chromium: {-105, -118, -106},                      // name not resolved, timeout, offline
-		ChromeOS: {9, 37},                                 // transfer, HTTP status
-		Flatcar:  {flatcarPrivateServer | 9, flatcarPrivateServer | 2503},
+		ChromeOS: {9, 14},                                 // transfer, write
+		Flatcar:  {9, 14},
 		Rust:     {2}, // it has one code for both
 	}
 	// The first of each is also the bad release's error.
@@ -20,16 +33,32 @@ var (
 		Windows:  {-2147219198, -2147024784, -2147024891}, // installer failed, disk full, access denied
 		Chromium: {9, 12, 2},
 		ChromeOS: {5, 10, 7}, // post-install, payload hash, cannot open the device
-		Flatcar:  {flatcarPrivateServer | 5, flatcarPrivateServer | 10},
+		Flatcar:  {5, 10},
 		Rust:     {2, 1}, // installation, install plan
 	}
 )
 
 // attempt appends the events of one try at installing a version. The last one
-// has the given kind and tells the outcome.
+// has the given kind and tells how the installer ended.
 func (w *world) attempt(events []event, m *machine, in *install, kind int, version string) []event {
+	first := len(events)
+	events = w.attemptSteps(events, m, in, kind, version)
+	for i := first; i < len(events); i++ {
+		events[i].release = version
+	}
+	end := &events[len(events)-1]
+	if end.outcome == failed && m.usesUpdateEngine() {
+		end.errorFlags = m.errorFlags()
+	}
+	if end.outcome == succeeded && m.client == Flatcar { // The machine has yet to boot it.
+		end.outcome = neither
+	}
+	return events
+}
+
+func (w *world) attemptSteps(events []event, m *machine, in *install, kind int, version string) []event {
 	r := &m.random
-	end := event{kind: kind, result: resultError, outcome: failed, release: version}
+	end := event{kind: kind, result: resultError, outcome: failed}
 	if m.client == Windows && kind == updateComplete {
 		events = append(events, event{kind: updateStarted, result: resultSuccess})
 	}
@@ -82,6 +111,8 @@ func (w *world) badReleaseRisk(m *machine, in *install, version string) float64 
 		return 0
 	case m.system.version == fragileWindows:
 		return 0.7
+	case m.client == ChromeOS:
+		return 0.4
 	default:
 		return 0.08
 	}

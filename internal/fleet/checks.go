@@ -6,9 +6,13 @@ package fleet
 func (w *worker) runOmaha(m *machine) {
 	if retry := m.overdue; retry != nil {
 		m.overdue = nil
-		if body, ok := w.deliver(m, retry, fromClient); ok {
-			w.accept(m, retry, w.readAnswer(m, retry, body))
+		if reply, ok := w.deliver(m, retry, fromClient); ok {
+			w.accept(m, retry, reply)
 		}
+		return
+	}
+	if m.isDownloading() {
+		w.finishDownloads(m)
 		return
 	}
 	if m.awakeDay != w.now.day {
@@ -18,7 +22,7 @@ func (w *worker) runOmaha(m *machine) {
 	if m.client == ChromeOS && w.miscountsDays(m) && !w.happens(m, daylightSavingDays) {
 		return
 	}
-	m.reboot()
+	w.reboot(m)
 	w.installPlanned(m)
 	m.noteUse()
 
@@ -29,6 +33,7 @@ func (w *worker) runOmaha(m *machine) {
 	w.writer.write(m, g)
 	reply, ok := w.send(m, g, w.checkRoute(m, g))
 	if !ok {
+		w.reportFailedCheck(m, g.session, reply.status)
 		return
 	}
 	w.accept(m, g, reply)
@@ -106,13 +111,11 @@ func (w *worker) composeCheck(m *machine) *message {
 		g.entries[0] = g.entries[last]
 		g.entries, g.source = g.entries[:1], onDemand
 	}
-	// update_engine forgets the previous version as it writes the request.
-	if in := &m.installs[0]; in.previous != "" && m.client != Rust {
-		e := event{kind: firstBoot, result: resultSuccess, previous: in.previous}
-		if m.client == Flatcar {
-			e.kind, e.result = updateComplete, resultRebooted
-		}
-		g.events, in.previous = append(g.events, e), ""
+	// update_engine forgets the previous version as it writes the request, so a failed check loses the report.
+	if in := &m.installs[0]; in.bootReport.kind != 0 {
+		g.events = append(g.events, in.bootReport)
+		in.bootReport = event{}
+		w.truth.noteEnded(g.events)
 	}
 	return g
 }

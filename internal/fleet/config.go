@@ -111,6 +111,8 @@ type Network struct {
 	LoseResponse float64
 	Repeat       float64 // a proxy sends a request again, at once or days later
 	DelayEvents  float64 // a Windows client goes offline before it reports an update
+	// DaysBetweenOutages is how often the server is out of reach for some hours. With 0 it never is.
+	DaysBetweenOutages int
 }
 
 // Config describes a run. Start from [DefaultConfig].
@@ -137,6 +139,8 @@ type Config struct {
 	// ServerReleasesOnly stops machines from updating by the schedule in
 	// [Config.Apps]. They take what the server offers either way.
 	ServerReleasesOnly bool
+	// EditRelease, if set, may change each release of [Config.Apps], but must keep an app's releases in order.
+	EditRelease func(*Release)
 
 	// Concurrency is the most requests in flight. It changes no result.
 	Concurrency int
@@ -144,6 +148,9 @@ type Config struct {
 	// server's clock must stand still at that time until the next call. It may
 	// block, to pace the run. Only the quirk repeat-out-of-order turns it back.
 	SetClock func(time.Time)
+	// SetCatalog, if set, is given [Config.Catalog] before the first tick and after each change, with nothing
+	// in flight. It must return only when the server answers from that catalog.
+	SetCatalog func(yaml []byte) error
 }
 
 // DefaultConfig is 1,000 machines over 60 days in UTC. The days include the
@@ -153,7 +160,7 @@ func DefaultConfig() Config {
 		Seed:         1,
 		Machines:     1000,
 		Mix:          DefaultMix(),
-		Network:      Network{LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05},
+		Network:      Network{LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05, DaysBetweenOutages: 9},
 		Start:        time.Date(2026, time.February, 2, 0, 0, 0, 0, time.UTC),
 		Days:         60,
 		Zone:         time.UTC,
@@ -178,6 +185,8 @@ func (c *Config) validate() error {
 		return errors.New("fleet: Mix needs a positive weight and no negative one")
 	case !isChance(n.LoseRequest) || !isChance(n.LoseResponse) || !isChance(n.Repeat) || !isChance(n.DelayEvents):
 		return errors.New("fleet: each chance in Network must be from 0 to 1")
+	case n.DaysBetweenOutages < 0:
+		return errors.New("fleet: DaysBetweenOutages must not be negative")
 	}
 	return nil
 }

@@ -4,6 +4,10 @@
 // It imports nothing else from this module and must stay that way: an oracle
 // that shares code with the server shares its mistakes.
 //
+// Most machines were in the field before day 0. The server has outages, some
+// updates roll back at boot, and the operator pauses and replaces releases
+// while machines are downloading them.
+//
 // [Run] drives a seeded fleet against a [Server] and returns the [Truth]. By
 // default the fleet does only what the counting rules can count exactly, so any
 // difference is a fault in the server. Each thing that the protocols cannot

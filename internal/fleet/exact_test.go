@@ -12,7 +12,7 @@ import (
 )
 
 // badNetwork makes a small fleet meet every mishap many times.
-var badNetwork = fleet.Network{LoseRequest: 0.2, LoseResponse: 0.4, Repeat: 0.15, DelayEvents: 0.4}
+var badNetwork = fleet.Network{LoseRequest: 0.2, LoseResponse: 0.4, Repeat: 0.15, DelayEvents: 0.4, DaysBetweenOutages: 5}
 
 // smallFleet runs over the day on which the zone's clocks go forward.
 func smallFleet(t *testing.T, machines int) fleet.Config {
@@ -73,6 +73,11 @@ func differences(truth *fleet.Truth, server *reference) (found []string) {
 		}
 		got, want := server.outcomes[fold(app.ID)], truth.Outcomes(app.ID, 0, last)
 		check(got == want, "%s outcomes: got %+v, want %+v", app.Name, got, want)
+		failedChecks := 0
+		for _, count := range truth.FailedChecks(app.ID, 0, last) {
+			failedChecks += count
+		}
+		check(server.failedChecks[fold(app.ID)] == failedChecks, "%s: failed checks differ", app.Name)
 	}
 	check(maps.Equal(server.events, events), "events differ")
 	for _, r := range ranges(truth.Days()) {
@@ -139,6 +144,7 @@ func TestEachQuirkDefeatsTheRules(t *testing.T) {
 		"wrong-clock-events":        {windows, 42},
 		"repeated-event-without-id": {fleet.Mix{Flatcar: 1}, 2},
 		"empty-first-ping":          {fleet.Mix{Rust: 1}, 1},
+		"gradual-move":              {windows, 1},
 		"twin-launches":             {fleet.Mix{AppV: 1}, 1},
 		"wrong-clock-launches":      {fleet.Mix{AppV: 1}, 1},
 	}

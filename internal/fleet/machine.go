@@ -53,9 +53,11 @@ type install struct {
 
 	version string
 	release int
-	// staged is a version that waits for a reboot, and previous is the one from
-	// before the reboot, until that is reported.
-	staged, previous string
+	// downloading is an update that has begun, and ends at the next tick.
+	downloading *update
+	staged      stagedUpdate
+	// bootReport goes with the next check. Its kind is 0 if there is none.
+	bootReport event
 
 	cohort cohort
 	pingState
@@ -104,6 +106,10 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 	m.answeredDay = -1 - r.favourFirst(2)
 	if r.chance(0.15) {
 		m.answeredDay = -r.between(2, 30)
+	}
+	if installDay < 0 && r.chance(w.quirks[gradualMove]) { // It stays with the former server for a while.
+		m.answeredDay = r.below(14)
+		firstDay = m.answeredDay + 1
 	}
 	m.answeredMidnight = w.calendar.midnight(m.answeredDay)
 
@@ -164,6 +170,10 @@ func (w *world) giveHistory(m *machine, in *install, r *random) {
 	if in.app == chromeOSAddOn {
 		in.version = m.installs[0].version
 	}
+	if newest := app.latest(-1); m.usesUpdateEngine() && in.app != chromeOSAddOn && !m.pinned && !m.pingless &&
+		in.release < newest && r.chance(0.5) {
+		in.staged = stagedUpdate{version: app.Releases[newest].Version, byFormerServer: true}
+	}
 	in.rollDay = w.calendar.omahaDay(m.answeredDay)
 	in.rollMidnight = m.answeredMidnight + m.clockError
 	in.freshness = r.guid()
@@ -176,6 +186,8 @@ func (w *world) giveHistory(m *machine, in *install, r *random) {
 
 // sendsFreshness is true for the clients whose lost answers can be repaired.
 func (p *profile) sendsFreshness() bool { return p.client == Windows || p.client == Chromium }
+
+func (p *profile) usesUpdateEngine() bool { return p.client == ChromeOS || p.client == Flatcar }
 
 // retriesUnderNewID is true for the clients that give each try at a check its own request id.
 func (p *profile) retriesUnderNewID() bool { return p.client == Chromium || p.client == Rust }

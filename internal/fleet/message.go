@@ -45,6 +45,7 @@ const (
 	neither outcome = iota
 	succeeded
 	failed
+	checkFailed // which is no attempt
 )
 
 // Event types.
@@ -71,6 +72,7 @@ const (
 
 type event struct {
 	kind, result, errorCode int
+	errorFlags              int // sent in the top bits of the error code
 	previous                string
 	bytes                   int
 	downloadMS, installMS   int
@@ -102,6 +104,9 @@ func (g *message) clone() *message {
 
 func (g *message) isCheck() bool { return len(g.entries) > 0 && g.entries[0].check }
 
+// isRepeat is true if the server has had this request id before.
+func (g *message) isRepeat() bool { return g.arrived && g.hasID }
+
 // addCheck adds an update check with the ping that the client would send now.
 func (g *message) addCheck(m *machine, in *install) {
 	daysSince := func(day int, midnight int64) int {
@@ -120,7 +125,8 @@ func (g *message) addCheck(m *machine, in *install) {
 	case m.client == Flatcar:
 		p.active = p.sent
 	case m.client == Rust && p.rollDay == never:
-		p.active, p.rollDay = false, unknown
+		p.active = true // as every ping of this client is
+		p.rollDay = unknown
 	case m.client == Rust: // it keeps one day, and sends it as both
 		p.active, p.activeDay = true, p.rollDay
 	case in.app == chromeOSApp: // silent for the rest of a day once it has pinged

@@ -36,6 +36,7 @@ const (
 	answered fate = iota
 	requestLost
 	answerLost
+	turnedAway // by the load balancer, during an outage
 )
 
 type sender bool
@@ -45,14 +46,21 @@ const (
 	fromProxy  sender = true
 )
 
-// send takes a message through the network, and says whether the client got a 200.
+// send takes a message through the network, and says whether the client got the server's 200.
 func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
 	last := answered
-	for try := 1; try <= via.tries; try++ {
+	status := noResponse
+	for try := 1; try <= via.tries && m.retriesAfter(status); try++ {
+		status = noResponse
 		if try > 1 && m.retriesUnderNewID() && g.isCheck() {
 			w.writer.write(m, g)
 		}
 		last = w.chooseFate(m, g, via, last, try == via.tries)
+		if last == turnedAway {
+			w.counts.TurnedAway++
+			status = w.outage.status
+			continue
+		}
 		if last == requestLost {
 			w.counts.Lost++
 			if g.isCheck() && m.sendsFreshness() && !g.arrived && w.happens(m, delayedRequest) {
@@ -67,11 +75,11 @@ func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
 			break
 		}
 
-		body, ok := w.deliver(m, g, fromClient)
+		reply, ok := w.deliver(m, g, fromClient)
 		if !ok {
+			status = reply.status
 			continue
 		}
-		reply := w.readAnswer(m, g, body) // before a copy's answer overwrites the body
 		w.maybeCopy(m, g, via)
 		if last == answered {
 			return reply, true
@@ -83,7 +91,7 @@ func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
 			break
 		}
 	}
-	return answer{}, false
+	return answer{status: status}, false
 }
 
 func (w *worker) chooseFate(m *machine, g *message, via route, previous fate, lastTry bool) fate {
@@ -92,6 +100,8 @@ func (w *worker) chooseFate(m *machine, g *message, via route, previous fate, la
 	}
 	r, f := &m.random, answered
 	switch {
+	case r.chance(w.outage.share):
+		f = turnedAway
 	case previous != answered && r.chance(0.5): // trouble tends to last
 		f = previous
 	case r.chance(w.config.Network.LoseRequest):
@@ -100,7 +110,8 @@ func (w *worker) chooseFate(m *machine, g *message, via route, previous fate, la
 		f = answerLost
 	}
 	mayLoseAnswer := via.answers == loseAnyAnswer || via.answers == loseUntilLastTry && !lastTry
-	if f == requestLost && via.mustArrive || f == answerLost && !mayLoseAnswer {
+	neverArrives := f == requestLost || f == turnedAway
+	if neverArrives && via.mustArrive || f == answerLost && !mayLoseAnswer {
 		return answered
 	}
 	return f
@@ -117,33 +128,38 @@ func (w *worker) maybeCopy(m *machine, g *message, via route) {
 }
 
 // deliver hands a message to the server, and to the truth if it is accepted.
-func (w *worker) deliver(m *machine, g *message, from sender) (body []byte, ok bool) {
-	body, ok = w.post(m.speaks, g, w.now.unix)
-	if ok {
-		w.noteArrival(m, g, from)
+func (w *worker) deliver(m *machine, g *message, from sender) (reply answer, ok bool) {
+	response := w.post(m.speaks, g, w.now.unix)
+	if response.Status != http.StatusOK {
+		return answer{status: response.Status}, false
 	}
-	return body, ok
+	reply = w.readAnswer(m, g, response.Body)
+	if g.isCheck() && !g.isRepeat() {
+		w.truth.recordOffers(g, &reply, w.now.day)
+	}
+	w.noteArrival(m, g, from)
+	return reply, true
 }
 
-func (w *worker) post(client Client, g *message, at int64) (body []byte, ok bool) {
+// post returns an empty response once the run has been stopped.
+func (w *worker) post(client Client, g *message, at int64) Response {
 	if w.ctx.Err() != nil {
-		return nil, false
+		return Response{}
 	}
 	w.request = Request{At: w.timeOf(at), Client: client, Path: g.path, Headers: g.headers, Body: g.body, Worker: w.number}
 	response, err := w.server.Do(w.ctx, &w.request)
 	if err != nil {
 		w.stop(fmt.Errorf("fleet: POST %s on day %d: %w", g.path, w.now.day, err))
-		return nil, false
+		return Response{}
 	}
 	if response.Status != http.StatusOK {
 		w.counts.Refused++
-		return nil, false
 	}
-	return response.Body, true
+	return response
 }
 
 func (w *worker) noteArrival(m *machine, g *message, from sender) {
-	if g.arrived && g.hasID {
+	if g.isRepeat() {
 		w.counts.Repeats++
 	} else {
 		w.counts.Distinct++
@@ -188,7 +204,7 @@ func (w *worker) drainBacklog(everything bool) {
 		next := waiting[0]
 		waiting = waiting[1:]
 		w.setClock(next.at)
-		if _, ok := w.post(next.client, next.message, next.at); !ok {
+		if w.post(next.client, next.message, next.at).Status != http.StatusOK {
 			w.stop(fmt.Errorf("fleet: the server refused a backdated request on day %d", w.now.day))
 		}
 		w.setClock(w.now.unix)

@@ -2,8 +2,11 @@ package fleet
 
 import "strings"
 
-// system is an operating system as a client describes it.
-type system struct{ platform, version, arch string }
+// system is an operating system on a processor.
+type system struct {
+	os, cpu                 string // what it is
+	platform, version, arch string // how its client describes it
+}
 
 // channel is a release channel under the names that each client gives it.
 type channel struct {
@@ -17,17 +20,34 @@ const fragileWindows = "10.0.19045.4291"
 // In each list the most common value comes first.
 var (
 	windowsSystems = []system{
-		{"win", "10.0.22631.4890", "x64"}, {"win", fragileWindows, "x64"}, {"win", "10.0.26100.3194", "x64"},
-		{"win", "10.0.26100.3194", "arm64"}, {"win", "10.0.17763.6893", "x64"}, {"win", fragileWindows, "x86"},
-		{"win", "6.1.7601.0", "x86"},
+		{"win", "x64", "win", "10.0.22631.4890", "x64"},
+		{"win", "x64", "win", fragileWindows, "x64"},
+		{"win", "x64", "win", "10.0.26100.3194", "x64"},
+		{"win", "arm64", "win", "10.0.26100.3194", "arm64"},
+		{"win", "x64", "win", "10.0.17763.6893", "x64"},
+		{"win", "x86", "win", fragileWindows, "x86"},
+		{"win", "x86", "win", "6.1.7601.0", "x86"},
 	}
 	chromiumSystems = []system{
-		{"Mac OS X", "15.3.1", "arm64"}, {"Windows", "10.0.22631.4890", "x86_64"}, {"Linux", "6.8.0-52-generic", "x86_64"},
-		{"Mac OS X", "13.7.4", "x86_64"}, {"Windows", fragileWindows, "x86_64"}, {"Linux", "6.1.0-31-arm64", "arm64"},
+		{"mac", "arm64", "Mac OS X", "15.3.1", "arm64"},
+		{"win", "x64", "Windows", "10.0.22631.4890", "x86_64"},
+		{"linux", "x64", "Linux", "6.8.0-52-generic", "x86_64"},
+		{"mac", "x64", "Mac OS X", "13.7.4", "x86_64"},
+		{"win", "x64", "Windows", fragileWindows, "x86_64"},
+		{"linux", "arm64", "Linux", "6.1.0-31-arm64", "arm64"},
 	}
-	chromeOSSystems = []system{{"Chrome OS", "Indy", "x86_64"}, {"Chrome OS", "Indy", "aarch64"}}
-	flatcarSystems  = []system{{"CoreOS", "Chateau", "x86_64"}, {"CoreOS", "Chateau", "aarch64"}}
-	rustSystems     = []system{{"Fuchsia", "20.1.0.4", "aarch64"}, {"Fuchsia", "20.1.0.4", "x86_64"}}
+	chromeOSSystems = []system{
+		{"chromeos", "x64", "Chrome OS", "Indy", "x86_64"},
+		{"chromeos", "arm64", "Chrome OS", "Indy", "aarch64"},
+	}
+	flatcarSystems = []system{
+		{"flatcar", "x64", "CoreOS", "Chateau", "x86_64"},
+		{"flatcar", "arm64", "CoreOS", "Chateau", "aarch64"},
+	}
+	rustSystems = []system{
+		{"fuchsia", "arm64", "Fuchsia", "20.1.0.4", "aarch64"},
+		{"fuchsia", "x64", "Fuchsia", "20.1.0.4", "x86_64"},
+	}
 
 	channels = []channel{
 		{"stable", "stable-channel", "1:2f:", "Stable", 0},

@@ -35,6 +35,7 @@ const (
 	twinLaunches
 	wrongClockLaunches
 	emptyFirstPing
+	gradualMove
 	quirkCount
 )
 
@@ -90,8 +91,11 @@ func Quirks() []Quirk {
 			"The clock of an App-V host is hours or days out, so its launches name the wrong day.",
 			0.01, "App-V hosts"},
 		emptyFirstPing: {"empty-first-ping",
-			"A Rust client's first ping is empty and its next names that day as active, so the install is not seen as new, nor as active in a range that holds its first day.",
+			"A Rust client's first ping is empty, so the install is not seen as new.",
 			1, "Rust devices that are first switched on during the run"},
+		gradualMove: {"gradual-move",
+			"A machine moves over up to 14 days after the others, and names a previous ping that went to the former server.",
+			0.2, "machines that were in the field before the run"},
 	}
 }
 

@@ -26,6 +26,7 @@ func unmarshalJSON(body []byte, target any) error {
 	for _, app := range request.Apps {
 		if app.Ping != nil && *app.Ping == (omahaPing{}) {
 			app.Ping.R = new(-2) // An empty ping has an unknown history.
+			app.Ping.Active = "1"
 		}
 	}
 	return nil

@@ -31,6 +31,7 @@ type reference struct {
 	pings             map[string][]countedPing // by folded app id
 	events            map[fleet.Event]int      // App is folded
 	outcomes          map[string]fleet.Outcomes
+	failedChecks      map[string]int
 	launches          map[launchKey]countedLaunch
 	packageNames      map[[2]string]string // by host and version id
 }
@@ -100,7 +101,8 @@ func newReference(config *fleet.Config) *reference {
 		zone: config.Zone, firstDay: dayNumber(config.Start),
 		requestIDs: map[string]time.Time{}, sightings: map[freshnessKey][]sighting{},
 		pings: map[string][]countedPing{}, events: map[fleet.Event]int{}, outcomes: map[string]fleet.Outcomes{},
-		launches: map[launchKey]countedLaunch{}, packageNames: map[[2]string]string{},
+		failedChecks: map[string]int{},
+		launches:     map[launchKey]countedLaunch{}, packageNames: map[[2]string]string{},
 	}
 }
 
@@ -199,7 +201,7 @@ func (s *reference) store(request *omahaRequest, at, happened time.Time) {
 		if app.Ping != nil || counted.id != "" {
 			s.pings[fold(app.ID)] = append(s.pings[fold(app.ID)], counted)
 		}
-		s.storeEvents(&app, dayNumber(happened)-s.firstDay)
+		s.storeEvents(request.OS.Platform, &app, dayNumber(happened)-s.firstDay)
 	}
 }
 
@@ -234,20 +236,28 @@ func (s *reference) repair(c *countedPing, key freshnessKey, at time.Time) {
 	s.sightings[key] = append(s.sightings[key], sighting{at, c.day, c.active})
 }
 
-func (s *reference) storeEvents(app *omahaApp, day int) {
+func (s *reference) storeEvents(platform string, app *omahaApp, day int) {
+	isFlatcar := platform == "CoreOS"
+	isEngine := isFlatcar || platform == "Chrome OS"
 	for _, e := range app.Events {
-		afterReboot := app.MachineID != "" && e.Type == 3 && e.Result == 2
+		afterReboot := isFlatcar && e.Type == 3 && e.Result == 2
 		if afterReboot && (e.Previous == "" || e.Previous == "0.0.0.0") {
 			continue
 		}
+		code := int(e.ErrorCode)
+		if isEngine {
+			code &= 1<<28 - 1
+		}
 		id := fold(app.ID)
-		s.events[fleet.Event{App: id, Day: day, Type: e.Type, Result: e.Result, ErrorCode: int(e.ErrorCode)}]++
+		s.events[fleet.Event{App: id, Day: day, Type: e.Type, Result: e.Result, ErrorCode: code}]++
 		outcomes := s.outcomes[id]
 		switch {
-		case e.Type != 2 && e.Type != 3 || afterReboot:
+		case e.Type != 2 && e.Type != 3:
+		case e.Result == 0 && (isEngine && (code == 31 || code >= 2000) || platform == "Fuchsia" && code == 0):
+			s.failedChecks[id]++
 		case e.Result == 0:
 			outcomes.Failed++
-		case e.Result <= 3:
+		case afterReboot || !isFlatcar && e.Result <= 3:
 			outcomes.Succeeded++
 		}
 		s.outcomes[id] = outcomes

@@ -13,7 +13,11 @@ type simulation struct {
 	config Config
 	server Server
 	truth  *Truth
-	now    moment // changes only between ticks
+
+	// These change only between ticks.
+	now       moment
+	outage    outage
+	published string // the catalog that the server has
 
 	backlog backlog
 }
@@ -46,6 +50,7 @@ func Run(ctx context.Context, config Config, server Server) (*Truth, error) {
 
 	s := &simulation{world: newWorld(&config, quirks), config: config, server: server}
 	s.truth = newTruth(s.world)
+	s.truth.followedOffers = config.ServerReleasesOnly
 	workers := make([]worker, config.Concurrency)
 	for i := range workers {
 		workers[i] = worker{simulation: s, ctx: ctx, stop: stop, number: i, writer: writer{world: s.world}}
@@ -63,7 +68,11 @@ func Run(ctx context.Context, config Config, server Server) (*Truth, error) {
 
 	for tick := range due {
 		s.now = s.calendar.moment(s.seed, tick)
+		s.outage = s.outageAt(s.now)
 		s.setClock(s.now.unix)
+		if err := s.publishCatalog(); err != nil {
+			return nil, err
+		}
 		runTick(workers, due[tick])
 		enqueue(due[tick])
 		due[tick] = nil
@@ -121,7 +130,7 @@ func (w *worker) wake(m *machine) {
 	} else {
 		w.runOmaha(m)
 	}
-	if late != nil && w.now.day-late.day <= safeRepeatDays {
+	if late != nil && w.outage.share == 0 && w.now.day-late.day <= safeRepeatDays {
 		w.deliver(m, late, fromProxy)
 	}
 	w.scheduleNext(m)

@@ -34,7 +34,7 @@ func (s *simulation) scheduleNext(m *machine) {
 	now := &s.now
 	switch {
 	case m.nextTick == never:
-	case m.overdue != nil:
+	case m.overdue != nil || m.isDownloading():
 		m.nextTick = now.tick + 1
 	case m.checksLeft > 0 && now.slot < s.calendar.slots-2:
 		m.checksLeft--

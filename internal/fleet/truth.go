@@ -3,6 +3,7 @@ package fleet
 import (
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -22,7 +23,10 @@ type Truth struct {
 
 	mutex    sync.Mutex // guards the maps during the run
 	events   map[Event]int
-	outcomes map[releaseDay]Outcomes
+	releases releaseTruth
+
+	followedOffers         bool
+	ended, silentRollbacks atomic.Int64 // attempts
 }
 
 // Requests counts what became of the requests of a run.
@@ -34,6 +38,7 @@ type Requests struct {
 	Repeats int
 
 	Refused    int // got a status other than 200
+	TurnedAway int // never reached the server, because of an outage
 	Lost       int // never reached the server
 	Unanswered int // got a 200 that the client never saw
 }
@@ -42,12 +47,13 @@ func (r *Requests) add(other Requests) {
 	r.Distinct += other.Distinct
 	r.Repeats += other.Repeats
 	r.Refused += other.Refused
+	r.TurnedAway += other.TurnedAway
 	r.Lost += other.Lost
 	r.Unanswered += other.Unanswered
 }
 
 func newTruth(w *world) *Truth {
-	t := &Truth{world: w, events: map[Event]int{}, outcomes: map[releaseDay]Outcomes{}}
+	t := &Truth{world: w, events: map[Event]int{}, releases: newReleaseTruth()}
 	for i := range t.apps {
 		t.apps[i] = newAppTruth(w.days)
 	}

@@ -14,7 +14,7 @@ type Users struct {
 	New int
 }
 
-// Dimension is a way to break down users. Its values are as clients send them.
+// Dimension is a way to break down users.
 type Dimension uint8
 
 // The dimensions that the truth keeps.
@@ -22,6 +22,9 @@ const (
 	ByVersion    Dimension = iota
 	ByPlatform             // os@platform: win, Windows, Mac OS X, Linux, Chrome OS, CoreOS or Fuchsia
 	ByTestSource           // empty for most machines
+	ByOS                   // win, mac, linux, chromeos, flatcar or fuchsia
+	ByCPU                  // x64, x86 or arm64
+	ByOEM                  // a Flatcar machine's cloud, and empty for the others
 )
 
 // appTruth has a row for each machine that ever has the app.
@@ -32,10 +35,11 @@ type appTruth struct {
 }
 
 type userRow struct {
-	platform, testSource string
-	sendsID              bool
-	countsAsNew          bool
-	firstDay             int // or never
+	system          *system
+	testSource, oem string
+	sendsID         bool
+	countsAsNew     bool
+	firstDay        int // or never
 	// The version in the first ping, and first active ping, of each day.
 	rollCallVersions, activeVersions versionLog
 }
@@ -46,10 +50,14 @@ func newAppTruth(days int) appTruth {
 }
 
 func (a *appTruth) addRow(m *machine, in *install) int {
-	a.rows = append(a.rows, userRow{
-		platform: m.system.platform, testSource: m.testSource, sendsID: m.sendsID,
+	row := userRow{
+		system: m.system, testSource: m.testSource, sendsID: m.sendsID,
 		countsAsNew: m.sendsID || in.state == planned, firstDay: never,
-	})
+	}
+	if m.client == Flatcar {
+		row.oem = *m.vendor
+	}
+	a.rows = append(a.rows, row)
 	a.rollCall.addRow()
 	a.active.addRow()
 	return len(a.rows) - 1
@@ -129,7 +137,13 @@ func (t *Truth) UsersBy(by Dimension, app string, from, to int) map[string]Users
 func (r *userRow) value(by Dimension, versions versionLog, day int) string {
 	switch by {
 	case ByPlatform:
-		return r.platform
+		return r.system.platform
+	case ByOS:
+		return r.system.os
+	case ByCPU:
+		return r.system.cpu
+	case ByOEM:
+		return r.oem
 	case ByTestSource:
 		return r.testSource
 	default:

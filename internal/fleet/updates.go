@@ -24,7 +24,7 @@ func (w *worker) installPlanned(m *machine) {
 		version := app.Releases[in.release].Version
 		switch {
 		case in.app == chromeOSApp:
-			in.previous = freshDevice
+			in.bootReport = event{kind: firstBoot, result: resultSuccess, previous: freshDevice}
 		case in.app == chromeOSAddOn:
 			version = m.installs[0].version
 		case m.client == Flatcar || m.client == Rust:
@@ -48,8 +48,11 @@ func (w *worker) installOnline(m *machine, in *install, version string) string {
 		g.source = source
 		g.entries = append(g.entries, entry{install: in, check: true})
 		w.writer.write(m, g)
-		reply, ok := w.send(m, g, route{tries: 2, answers: loseAnyAnswer, lateCopies: true})
-		if !ok {
+		reply, ok := w.send(m, g, route{tries: 2, answers: loseUntilLastTry, lateCopies: true})
+		if !ok { // The install fails before it has learned of any release.
+			end := event{kind: installComplete, result: resultError, outcome: failed}
+			end.errorCode = windowsCheckError(reply.status)
+			w.report(m, in, "", session, source, []event{end})
 			return ""
 		}
 		in.cohort = reply.cohorts[0]
@@ -80,32 +83,60 @@ func (w *worker) maybeUpdate(m *machine, in *install, version string, session gu
 		version = app.Releases[latest].Version
 	}
 
-	var buffer [maxAttemptEvents]event
-	events := w.attempt(buffer[:0], m, in, updateComplete, version)
-	if m.sendsFreshness() {
-		w.report(m, in, version, session, byScheduler, events)
-	} else { // the others report each step as it happens
-		for i := range events {
-			w.report(m, in, version, session, byScheduler, events[i:i+1])
-		}
+	u := &update{version: version, session: session, events: w.attempt(nil, m, in, updateComplete, version)}
+	if u.events[0].kind == downloadStarted && !m.sendsFreshness() {
+		w.report(m, in, version, session, byScheduler, u.events[:1])
+		u.events = u.events[1:]
 	}
-	if events[len(events)-1].outcome != succeeded {
-		return
-	}
-	in.release = app.releaseOf(version)
-	if m.sendsFreshness() {
-		in.version = version
+	// A slow download gives the catalog time to change, and the server time to fail.
+	if m.random.chance(0.3) {
+		in.downloading = u
 	} else {
-		in.staged = version
+		w.finishUpdate(m, in, u)
 	}
 }
 
-// reboot starts the operating system that an update left ready.
-func (m *machine) reboot() {
-	if os := &m.installs[0]; os.staged != "" {
-		os.previous, os.version, os.staged = os.version, os.staged, ""
-		m.installs[1].version = os.version // an add-on is part of the image
-		m.bootID = m.random.guid()
+// update is an attempt that has begun.
+type update struct {
+	version string
+	session guid
+	events  []event // that are still to be sent
+}
+
+func (m *machine) isDownloading() bool {
+	for i := range m.installs {
+		if m.installs[i].downloading != nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (w *worker) finishDownloads(m *machine) {
+	for i := range m.installs {
+		if in := &m.installs[i]; in.downloading != nil {
+			w.finishUpdate(m, in, in.downloading)
+			in.downloading = nil
+		}
+	}
+}
+
+func (w *worker) finishUpdate(m *machine, in *install, u *update) {
+	if m.sendsFreshness() {
+		w.report(m, in, u.version, u.session, byScheduler, u.events)
+	} else { // the others report each step as it happens
+		for i := range u.events {
+			w.report(m, in, u.version, u.session, byScheduler, u.events[i:i+1])
+		}
+	}
+	if u.events[len(u.events)-1].result != resultSuccess {
+		return
+	}
+	if m.sendsFreshness() {
+		in.version = u.version
+		in.release = w.apps[in.app].releaseOf(u.version)
+	} else {
+		in.staged = stagedUpdate{version: u.version}
 	}
 }
 
@@ -128,6 +159,7 @@ func (w *worker) report(m *machine, in *install, next string, session guid, sour
 	g.session, g.source = session, source
 	g.entries = append(g.entries, entry{install: in, version: in.version, next: next})
 	g.events = append(g.events, events...)
+	w.truth.noteEnded(events)
 	w.writer.write(m, g)
 
 	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}

@@ -118,7 +118,7 @@ func (w *writer) engineEvents(g *message) {
 		w.raw("        ")
 		w.openEvent(e)
 		if e.errorCode != 0 {
-			w.number("errorcode", e.errorCode)
+			w.number("errorcode", e.errorCode|e.errorFlags)
 		}
 		if e.previous != "" {
 			w.attr("previousversion", e.previous)

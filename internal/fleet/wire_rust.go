@@ -40,7 +40,9 @@ func (w *writer) rustEvent(e *entry, ev *event) {
 		w.numberMember("errorcode", ev.errorCode)
 	}
 	w.member("previousversion", e.version)
-	w.member("nextversion", e.next)
+	if e.next != "" {
+		w.member("nextversion", e.next)
+	}
 	if ev.downloadMS > 0 {
 		w.numberMember("download_time_ms", ev.downloadMS)
 	}

@@ -58,6 +58,7 @@ type Pipeline struct {
 	API     api.Client
 
 	now     atomic.Int64
+	catalog *catalog.Source
 	console *httptest.Server
 	stop    context.CancelFunc
 	roles   errgroup.Group
@@ -111,6 +112,7 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 	p.roles.Go(func() error { return front.Run(ctx, listener) })
 	p.roles.Go(func() error { return middle.Run(ctx) })
 	p.roles.Go(func() error { return back.Run(ctx) })
+	p.catalog = offers
 	p.stop, p.console = stop, httptest.NewServer(back.Handler())
 	p.Clients, p.API = "http://"+listener.Addr().String(), api.Client(p.console.URL)
 	return p, nil
@@ -119,6 +121,11 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 // SetClock sets the time at which ingest receives requests.
 func (p *Pipeline) SetClock(now time.Time) {
 	p.now.Store(now.UnixNano())
+}
+
+// SetCatalog replaces the file Config.Catalog, and returns when ingest answers from the new one.
+func (p *Pipeline) SetCatalog(ctx context.Context, yaml []byte) error {
+	return p.catalog.Replace(ctx, yaml)
 }
 
 // Stop ends the roles, and leaves the engines and the data.
