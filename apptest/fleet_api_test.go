@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -33,7 +34,11 @@ func TestAPIOnAFleet(t *testing.T) {
 	config.Machines, config.Days, config.ChecksPerDay, config.TicksPerDay = 200, fleetDays, 1, 2
 	place := pipeline.TestConfig(t, 2)
 	place.Kafka.Embedded = false // The log is kept, for the shards to read too.
+	place.Catalog = filepath.Join(t.TempDir(), "catalog.yaml")
+	noError(t, os.WriteFile(place.Catalog, config.Catalog(config.Start), 0o600))
 	p := pipeline.StartForTest(t, place, config.Start)
+	config.ServerReleasesOnly = true
+	config.SetCatalog = func(yaml []byte) error { return p.SetCatalog(t.Context(), yaml) }
 	// Each request takes a millisecond, so that those of one machine have an order in any partitions.
 	var (
 		clock sync.Mutex
@@ -99,28 +104,27 @@ func compareWithTruth(t *testing.T, s server, truth *fleet.Truth) {
 		}
 	}
 
-	var downloads, uninstalls int
+	var uninstalls int
 	for event, count := range truth.Events(acmeDesktop, 0, fleetDays) {
-		if event.Type == 14 && event.Result == 1 {
-			downloads += count
-		} else if event.Type == 4 {
+		if event.Type == 4 {
 			uninstalls += count
 		}
 	}
 	equal(t, "uninstalls", rowsOf[struct{ Uninstalls int }](t, s, "omaha/uninstalls?app="+acmeDesktop+"&"+wholeFleet)[0].Uninstalls, uninstalls)
+	releases := truth.Releases(acmeDesktop, 0, fleetDays)
 	for _, release := range rowsOf[struct {
-		fleet.Outcomes
-		Release    string
-		Downloaded int
-		Worse      bool
+		fleet.Health
+		Release string
+		Worse   bool
 	}](t, s, "omaha/releases?app="+acmeDesktop+"&"+wholeFleet) {
-		equal(t, release.Release, release.Outcomes, truth.OutcomesByRelease(acmeDesktop, 0, fleetDays)[release.Release])
+		equal(t, release.Release, release.Health, releases[release.Release])
 		equal(t, release.Release+" is worse", release.Worse, release.Release == "4.3.0.1")
-		downloads -= release.Downloaded
+		delete(releases, release.Release)
 	}
-	equal(t, "downloads left over", downloads, 0)
+	delete(releases, "") // First installs whose check failed have no release.
+	equal(t, "releases that the API lacks", len(releases), 0)
 
-	for _, route := range []string{"omaha/errors?", "appv/failures?"} {
+	for _, route := range []string{"omaha/errors?", "omaha/failed-checks?", "appv/failures?"} {
 		for _, failure := range rowsOf[struct{ Hex, Meaning string }](t, s, route+wholeFleet) {
 			equal(t, failure.Hex+" has a meaning", failure.Meaning != "", true)
 		}

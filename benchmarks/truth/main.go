@@ -83,12 +83,18 @@ func chooseQuirks(names string) ([]fleet.Quirk, error) {
 // run simulates the fleet, and compares all that the truth knows with the API.
 func run(ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int) (c *compare.Comparison, err error) {
 	place.Zone = config.Zone
+	place.Catalog = place.SpoolDir + "-catalog.yaml"
+	if err := os.WriteFile(place.Catalog, config.Catalog(config.Start), 0o600); err != nil {
+		return nil, err
+	}
 	p, err := pipeline.Start(place, config.Start)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, p.Stop()) }()
 
+	config.ServerReleasesOnly = true
+	config.SetCatalog = func(yaml []byte) error { return p.SetCatalog(ctx, yaml) }
 	conns := make([]wire.Conn, config.Concurrency)
 	for i := range conns {
 		conns[i].Addr = strings.TrimPrefix(p.Clients, "http://")

@@ -35,6 +35,14 @@ func TestCountsEqualTheTruth(t *testing.T) {
 	if c.Status.Duplicates == 0 || c.Status.Repaired == 0 {
 		t.Errorf("the fleet gave nothing to drop or to repair: %+v", c.Status)
 	}
+	for _, name := range []string{
+		"releases: offered", "releases: downloaded", "releases: succeeded", "releases: failed",
+		"errors by code", "failed-checks by code", "roll call by oem", "roll call in ranges from before the first day",
+	} {
+		if c.Tally(name).Total() == 0 {
+			t.Errorf("the fleet gave nothing to compare for %q", name)
+		}
+	}
 }
 
 func TestTheComparisonSeesAnError(t *testing.T) {

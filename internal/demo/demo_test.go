@@ -9,10 +9,14 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
+
+// today is the last day of the history, as the truth numbers it.
+const today = demo.Days - 1
 
 func TestMain(m *testing.M) { testrig.Main(m) }
 
@@ -31,7 +35,7 @@ func rows[Row any](ctx context.Context, t *testing.T, p *pipeline.Pipeline, rout
 }
 
 func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
-	const desktop, badRelease, today = "4aa2cf57-b91e-4523-849c-9736c1685bb4", "4.3.0.1", demo.Days - 1
+	const desktop, badRelease = "4aa2cf57-b91e-4523-849c-9736c1685bb4", "4.3.0.1"
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	zone, err := time.LoadLocation("America/Los_Angeles")
@@ -68,7 +72,9 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 		Worse           bool
 	}
 	failed := truth.OutcomesByRelease(desktop, today-27, today)[badRelease].Failed
-	if got := rows[release](ctx, t, p, "omaha/releases?app="+desktop)[0]; got.Release != badRelease || !got.Worse || got.Failed != failed || got.Offered < failed {
+	offered := truth.Releases(desktop, today-27, today)[badRelease].Offered
+	got := rows[release](ctx, t, p, "omaha/releases?app="+desktop)[0]
+	if got.Release != badRelease || !got.Worse || got.Failed != failed || got.Offered != offered {
 		t.Errorf("the newest release is %+v; want %s to stand out with %d failures", got, badRelease, failed)
 	}
 	if truth.OutcomesByRelease(desktop, today-2, today)[badRelease].Failed == 0 {
@@ -78,5 +84,51 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 		if len(rows[struct{}](ctx, t, p, route)) == 0 {
 			t.Errorf("%s has nothing to show", route)
 		}
+	}
+	t.Run("a longer range never has fewer users", func(t *testing.T) { checkPresetRanges(ctx, t, p, truth) })
+	t.Run("outages, rollbacks and pauses", func(t *testing.T) { checkTrouble(ctx, t, p, truth) })
+}
+
+// checkPresetRanges asks for the ranges of the console's menu. The last starts long before the history does.
+func checkPresetRanges(ctx context.Context, t *testing.T, p *pipeline.Pipeline, truth *fleet.Truth) {
+	for _, app := range truth.Apps() {
+		var shorter fleet.Users
+		for _, days := range []int{1, 7, 28, 90, 365} {
+			from := today - days + 1
+			params := url.Values{"app": {app.ID}, "from": {truth.Date(from)}, "to": {truth.Date(today)}}
+			got := rows[fleet.Users](ctx, t, p, "omaha/users?"+params.Encode())[0]
+			if got.RollCall < shorter.RollCall || got.Active < shorter.Active || got.New < shorter.New {
+				t.Errorf("%s has %+v in %d days, but %+v in fewer", app.Name, got, days, shorter)
+			}
+			if want := truth.Users(app.ID, from, today); got != want {
+				t.Errorf("%s has %+v in %d days, want %+v", app.Name, got, days, want)
+			}
+			shorter = got
+		}
+	}
+}
+
+func checkTrouble(ctx context.Context, t *testing.T, p *pipeline.Pipeline, truth *fleet.Truth) {
+	const (
+		flatcar    = "e96281a6-d1af-4bde-9a0a-97b76e56dc57"
+		unbootable = "4230.1.0"
+		rolledBack = 44
+	)
+	history := "?app=" + flatcar + "&from=" + truth.Date(0) + "&to=" + truth.Date(today)
+
+	rollbacks := truth.Failures(flatcar, 0, today)[fleet.Failure{Release: unbootable, ErrorCode: rolledBack}]
+	worst := rows[api.Row](ctx, t, p, "omaha/errors"+history+"&release="+unbootable)[0]
+	if worst.ErrorCode != rolledBack || worst.Failed != int64(rollbacks) {
+		t.Errorf("the most common error of %s is %+v, want %d rollbacks", unbootable, worst, rollbacks)
+	}
+	if paused := rows[api.Row](ctx, t, p, "omaha/checks"+history+"&reason=paused")[0]; paused.Count == 0 {
+		t.Errorf("no check was told that %s is paused", unbootable)
+	}
+	failedChecks := 0
+	for _, count := range truth.FailedChecks(flatcar, 0, today) {
+		failedChecks += count
+	}
+	if got := rows[api.Row](ctx, t, p, "omaha/events"+history)[0].FailedChecks; got != int64(failedChecks) || got == 0 {
+		t.Errorf("got %d failed checks, want %d and more than none", got, failedChecks)
 	}
 }

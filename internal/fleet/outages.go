@@ -72,7 +72,7 @@ func (w *worker) reportFailedCheck(m *machine, session guid, status int) {
 func windowsCheckError(status int) int {
 	const (
 		cannotConnect = 0x80072EFD - 1<<32
-		parseError    = 0x80040505 - 1<<32
+		parseError    = 0x80430013 - 1<<32 // CI_E_XML_LOAD_ERROR
 		httpBase      = 0x80042000 - 1<<32
 	)
 	switch status {

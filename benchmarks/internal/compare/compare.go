@@ -21,8 +21,6 @@ type Comparison struct {
 
 	tallies  []*Tally
 	examples []string
-	// partial is the roll call of windows that start before the data, which cannot be exact.
-	partial Tally
 }
 
 // Tally is the numbers of one kind that were compared.
@@ -41,6 +39,9 @@ func (t *Tally) add(got, want int64) {
 	t.over += max(got-want, 0)
 	t.missing += max(want-got, 0)
 }
+
+// Total is the sum of the true numbers.
+func (t *Tally) Total() int64 { return t.want }
 
 // Tally returns the numbers of one kind.
 func (c *Comparison) Tally(name string) *Tally {
@@ -98,6 +99,15 @@ func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int)
 	if err := c.compareEvents(ctx, whole); err != nil {
 		return err
 	}
+	if err := c.compareOutcomes(ctx, whole); err != nil {
+		return err
+	}
+	if err := c.compareHealth(ctx, whole); err != nil {
+		return err
+	}
+	if err := c.compareEarlyRanges(ctx, whole); err != nil {
+		return err
+	}
 	if err := c.compareUsage(ctx, "App-V", whole); err != nil {
 		return err
 	}
@@ -108,13 +118,16 @@ func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int)
 	for i := range randomRanges {
 		a, b := random.IntN(c.truth.Days()), random.IntN(c.truth.Days())
 		days := span{min(a, b), max(a, b)}
-		if err := c.compareRange(ctx, days); err != nil {
+		if err := c.compareRange(ctx, "in random ranges", days); err != nil {
 			return err
 		}
 		if i%10 != 0 {
 			continue
 		}
 		if err := c.compareBreakdowns(ctx, days); err != nil {
+			return err
+		}
+		if err := c.compareHealth(ctx, days); err != nil {
 			return err
 		}
 		if err := c.compareUsage(ctx, "App-V in random ranges", days); err != nil {
@@ -150,11 +163,7 @@ func (c *Comparison) compareWindows(ctx context.Context, whole span, window int)
 			id := stored(app)
 			got := find(rows, func(r api.Row) bool { return r.Day == date && r.App == id })
 			want := c.truth.Users(app.ID, day-window+1, day)
-			if day >= window-1 {
-				c.checkUsers(windowName(window), app.Name+" on "+date, got, want)
-			} else {
-				c.partial.add(got.RollCall, int64(want.RollCall))
-			}
+			c.checkUsers(windowName(window), app.Name+" on "+date, got, want)
 		}
 	}
 	return err
@@ -167,31 +176,65 @@ func windowName(days int) string {
 	return fmt.Sprintf("over %d days", days)
 }
 
-func (c *Comparison) compareRange(ctx context.Context, days span) error {
+// compareEarlyRanges asks for ranges that start before the server did, while most of the fleet was in the field.
+func (c *Comparison) compareEarlyRanges(ctx context.Context, whole span) error {
+	for _, length := range []int{7, 28, 90, 365} {
+		for _, to := range []int{0, min(3, whole.to), whole.to} {
+			days := span{min(to-length+1, -1), to}
+			if err := c.compareRange(ctx, "in ranges from before the first day", days); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (c *Comparison) compareRange(ctx context.Context, name string, days span) error {
 	rows, err := c.ask(ctx, "omaha/users", days, "by=app")
 	for _, app := range c.truth.Apps() {
 		got := find(rows, func(r api.Row) bool { return r.App == stored(app) })
-		c.checkUsers("in random ranges", fmt.Sprint(app.Name, days), got, c.truth.Users(app.ID, days.from, days.to))
+		c.checkUsers(name, fmt.Sprint(app.Name, days), got, c.truth.Users(app.ID, days.from, days.to))
 	}
 	return err
 }
 
-// compareBreakdowns also asks by three dimensions, which no aggregate has, and so reads the rows.
+// breakdown is a way to ask for users, and the dimension of the truth that it is compared with.
+type breakdown struct {
+	name, by  string
+	dimension fleet.Dimension
+	value     func(api.Row) string
+}
+
+// No aggregate has version, arch and lang together, so the second one reads the rows.
+var breakdowns = []breakdown{
+	{"by version", "version", fleet.ByVersion, func(r api.Row) string { return r.Version }},
+	{"by version, from rows", "version,arch,lang", fleet.ByVersion, func(r api.Row) string { return r.Version }},
+	{"by os", "os", fleet.ByOS, func(r api.Row) string { return r.OS }},
+	{"by cpu", "cpu", fleet.ByCPU, func(r api.Row) string { return r.CPU }},
+	{"by oem", "oem", fleet.ByOEM, func(r api.Row) string { return r.OEM }},
+}
+
 func (c *Comparison) compareBreakdowns(ctx context.Context, days span) error {
-	for name, by := range map[string]string{"by version": "app,version", "by version, from rows": "app,version,arch,lang"} {
-		rows, err := c.ask(ctx, "omaha/users", days, "by="+by)
+	for _, b := range breakdowns {
+		rows, err := c.ask(ctx, "omaha/users", days, "by=app,"+b.by)
 		if err != nil {
 			return err
 		}
 		for _, app := range c.truth.Apps() {
-			got, want := map[string]api.Row{}, c.truth.UsersBy(fleet.ByVersion, app.ID, days.from, days.to)
+			got := map[string]api.Row{}
 			for _, row := range rows {
-				if sum := got[row.Version]; row.App == stored(app) {
-					got[row.Version] = api.Row{RollCall: sum.RollCall + row.RollCall, Active: sum.Active + row.Active, New: sum.New + row.New}
+				if row.App != stored(app) {
+					continue
 				}
+				sum := got[b.value(row)]
+				sum.RollCall += row.RollCall
+				sum.Active += row.Active
+				sum.New += row.New
+				got[b.value(row)] = sum
 			}
-			for version := range keysOfBoth(got, want) {
-				c.checkUsers(name, fmt.Sprint(app.Name, " ", version, days), got[version], want[version])
+			want := c.truth.UsersBy(b.dimension, app.ID, days.from, days.to)
+			for value := range keysOfBoth(got, want) {
+				c.checkUsers(b.name, fmt.Sprint(app.Name, " ", value, days), got[value], want[value])
 			}
 		}
 	}
@@ -222,9 +265,6 @@ func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
 			}
 		}
 		for event, n := range c.truth.Events(app.ID, whole.from, whole.to) {
-			if slices.Contains(app.Clients, fleet.Flatcar) {
-				event.ErrorCode &= 0x0fffffff // The top four bits are flags.
-			}
 			want[key{c.truth.Date(event.Day), event.Type, event.Result, event.ErrorCode}] += n
 		}
 		for k := range keysOfBoth(got, want) {

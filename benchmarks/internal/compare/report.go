@@ -12,6 +12,7 @@ import (
 func (c *Comparison) Print(config fleet.Config) {
 	requests := c.truth.Requests
 	fmt.Printf("%d machines, %d days in %s, seed %d\n", config.Machines, config.Days, config.Zone, config.Seed)
+	fmt.Printf("%d requests turned away during outages\n", requests.TurnedAway)
 	fmt.Printf("%d requests stored, %d repeats dropped, %d answers lost, %d pings repaired\n\n",
 		c.Status.Stored, c.Status.Duplicates, requests.Unanswered, c.Status.Repaired)
 
@@ -28,7 +29,16 @@ func (c *Comparison) Print(config fleet.Config) {
 		c.printShortcut(table, "dropping by request id alone", window, c.truth.RequestIDOnly)
 	}
 	_ = table.Flush()
-	fmt.Printf("\nWindows that start before the first day, and are marked as partial: roll call %s\n", c.partial.Size())
+
+	reported := 0
+	for _, app := range c.truth.Apps() {
+		outcomes := c.truth.Outcomes(app.ID, 0, c.truth.Days())
+		reported += outcomes.Succeeded + outcomes.Failed
+	}
+	blind := c.truth.Blind()
+	fmt.Printf("\n%d attempts ended and were reported. %d more ended, and their report never arrived.\n",
+		reported, blind.Unreported)
+	fmt.Printf("%d ChromeOS updates rolled back after the machine had sent its success.\n", blind.SilentRollbacks)
 }
 
 // printShortcut gives its error over every app and every whole window of the run.

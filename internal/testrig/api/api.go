@@ -29,11 +29,13 @@ type Row struct {
 	App, Version, Channel, Platform, Arch, Lang, Brand, Cohort, InstallSource, TestSource string
 	OSVersion                                                                             string `json:"os_version"`
 	InstallWeek                                                                           string `json:"install_week"`
+	OS, CPU, OEM                                                                          string
 	RollCall, Active, New                                                                 int64
 
 	Type, Result, ErrorCode  int32
 	Release, Outcome         string
 	Count, Succeeded, Failed int64
+	FailedChecks             int64 `json:"failed_checks"`
 
 	Package, User, Host                       string
 	PackageVersion                            string `json:"package_version"`
