@@ -113,7 +113,8 @@ func TestTheOperatorPausesEachBrokenRelease(t *testing.T) {
 	truth := run(t, config, newReference(&config))
 
 	// The three come out after 15%, 50% and 62% of the run, and are paused five days later.
-	want := map[string]int{truth.Date(0): 0, truth.Date(6 + 5): 1, truth.Date(20 + 5): 2, truth.Date(24 + 5): 3}
+	// The second is also a release of the ChromeOS add-on.
+	want := map[string]int{truth.Date(0): 0, truth.Date(6 + 5): 1, truth.Date(20 + 5): 3, truth.Date(24 + 5): 4}
 	if !maps.Equal(pausesByDay, want) {
 		t.Errorf("got %v, want %v", pausesByDay, want)
 	}
