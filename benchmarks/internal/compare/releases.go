@@ -12,7 +12,8 @@ import (
 // causeRow is a row of the routes errors and failed-checks.
 type causeRow struct {
 	ErrorCode int
-	Failed    int64
+	Failed    int64 // from errors
+	Count     int64 // from failed-checks
 }
 
 func rowsOf[Row any](ctx context.Context, c *Comparison, route string, days span, params url.Values) ([]Row, error) {
@@ -54,7 +55,7 @@ func (c *Comparison) compareCauses(
 	rows, err := rowsOf[causeRow](ctx, c, "omaha/"+route, days, filters)
 	got := map[int]int64{}
 	for _, row := range rows {
-		got[row.ErrorCode] += row.Failed
+		got[row.ErrorCode] += row.Failed + row.Count
 	}
 	for code := range keysOfBoth(got, want) {
 		c.check(route+" by code", fmt.Sprint(where, " code ", code), got[code], want[code])
