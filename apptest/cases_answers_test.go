@@ -11,15 +11,36 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatcar/go-omaha/omaha"
-
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
 const answersCatalog = "../testdata/omaha-cases/catalog.yaml"
 
-// offerServer answers from a catalog. Responses are read with go-omaha's types, as Nebraska's mirror reads them.
+// xmlOffer is an updatecheck element, with the names that Nebraska's mirror reads (go-omaha's omaha/protocol.go).
+type xmlOffer struct {
+	URLs []struct {
+		CodeBase string `xml:"codebase,attr"`
+	} `xml:"urls>url"`
+	Manifests []struct {
+		Version  string `xml:"version,attr"`
+		IsFloor  bool   `xml:"is_floor,attr"`
+		IsTarget bool   `xml:"is_target,attr"`
+		Packages []struct {
+			Name   string `xml:"name,attr"`
+			SHA256 string `xml:"hash_sha256,attr"`
+		} `xml:"packages>package"`
+		Actions []offeredAction `xml:"actions>action"`
+	} `xml:"manifest"`
+}
+
+type offeredAction struct {
+	Event                 string `xml:"event,attr"`
+	SHA256                string `xml:"sha256,attr"`
+	DisablePayloadBackoff bool   `xml:"DisablePayloadBackoff,attr"`
+}
+
+// offerServer answers from a catalog.
 type offerServer struct{ server }
 
 func startOffering(t *testing.T, catalog string) offerServer {
@@ -31,15 +52,17 @@ func startOffering(t *testing.T, catalog string) offerServer {
 }
 
 // offer requires a response that offers an update.
-func (s offerServer) offer(t *testing.T, body []byte) *omaha.UpdateResponse {
+func (s offerServer) offer(t *testing.T, body []byte) xmlOffer {
 	t.Helper()
 	text := s.send(t, "/v1/update/", body)
-	var response omaha.Response
+	var response struct {
+		Offer xmlOffer `xml:"app>updatecheck"`
+	}
 	noError(t, xml.Unmarshal([]byte(text), &response))
-	if len(response.Apps) != 1 || response.Apps[0].UpdateCheck == nil || len(response.Apps[0].UpdateCheck.Manifests) == 0 {
+	if len(response.Offer.Manifests) == 0 {
 		t.Fatalf("no offer in %s", text)
 	}
-	return response.Apps[0].UpdateCheck
+	return response.Offer
 }
 
 // offeredURLs sends each line of a case's file, and lists the URLs of what is offered.
@@ -94,8 +117,8 @@ func TestCaseAForkOfUpdateEngineGetsFlatcarsForm(t *testing.T) {
 	equal(t, "version", manifest.Version, "3.2.0.15")
 	equal(t, "the package's hash", manifest.Packages[0].SHA256,
 		"35aa2041665b7f2f0320d432f70d828644b5d3c5711e8b1049fbf32b46431392")
-	equal(t, "the action", *manifest.Actions[0],
-		omaha.Action{Event: "postinstall", SHA256: "NaogQWZbfy8DINQy9w2ChkS108VxHosQSfvzK0ZDE5I=", DisablePayloadBackoff: true})
+	equal(t, "the action", manifest.Actions[0],
+		offeredAction{Event: "postinstall", SHA256: "NaogQWZbfy8DINQy9w2ChkS108VxHosQSfvzK0ZDE5I=", DisablePayloadBackoff: true})
 }
 
 // Source: flatcar/nebraska, backend/pkg/syncer/syncer.go, and flatcar/ue-rs, src/request.rs.
@@ -139,8 +162,8 @@ func TestCaseFlatcarsActions(t *testing.T) {
 	if len(actions) != 2 {
 		t.Fatalf("got %d actions, want 2", len(actions))
 	}
-	equal(t, "first action", *actions[0], omaha.Action{Event: "postinstall", SHA256: hash, DisablePayloadBackoff: true})
-	equal(t, "second action", *actions[1], omaha.Action{Event: "preinstall", SHA256: hash})
+	equal(t, "first action", actions[0], offeredAction{Event: "postinstall", SHA256: hash, DisablePayloadBackoff: true})
+	equal(t, "second action", actions[1], offeredAction{Event: "preinstall", SHA256: hash})
 }
 
 // Source: flatcar/update_engine, src/update_engine/omaha_request_action.cc.
