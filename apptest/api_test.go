@@ -74,7 +74,7 @@ func TestClientsTextStaysText(t *testing.T) {
 func TestRefusalsAreCountedAndListed(t *testing.T) {
 	t.Parallel()
 	s := startOnSampleDay(t)
-	for _, body := range []string{"", `<request protocol="3.0"><app appid="a"><updatecheck tttoken="hush"`, string(sample(t, "omaha/14-keystone-v2-check.xml"))} {
+	for _, body := range []string{"", `<request protocol="3.0"><app appid="a"><updatecheck tttoken="hush"`, `<request protocol="9.9"/>`} {
 		status, _ := fetch(t, http.MethodPost, s.clients+"/service/update2", []byte(body))
 		equal(t, "status", status, http.StatusBadRequest)
 	}

@@ -94,7 +94,7 @@ func TestOpenSSLVerifiesProofs(t *testing.T) {
 		"JSON":             {indexedSample(t, "07-chromium-json40-check.json"), "1", http.StatusOK},
 		"openssl's key":    {omahaRequest{path: "/service/update2?cup2key=7%3A12345", body: check.body}, "7", http.StatusOK},
 		"a malformed body": {omahaRequest{path: check.path, body: check.body[:200]}, "1", http.StatusBadRequest},
-		"protocol 2.0":     {omahaRequest{path: "/service/update2?cup2key=1:n", body: sample(t, "omaha/14-keystone-v2-check.xml")}, "1", http.StatusBadRequest},
+		"protocol 2.0":     {omahaRequest{path: "/service/update2?cup2key=1:n", body: sample(t, "omaha/14-keystone-v2-check.xml")}, "1", http.StatusOK},
 	} {
 		request, key := test.request, keys[test.key]
 		answer := s.ask(t, request)

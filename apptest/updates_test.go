@@ -43,7 +43,7 @@ func TestCatalogCheckAndExplain(t *testing.T) {
 		{[]string{"up", "--catalog", broken}, false, []string{"line 3: id is missing"}},
 		{[]string{"explain", "--catalog", example, request("11-flatcar-check.xml")}, true, []string{"Flatcar Container Linux", "It gets version 4230.2.1"}},
 		{[]string{"explain", "--catalog", example, request("07-chromium-json40-check.json")}, true, []string{"Acme Desktop", "error-unknownApplication"}},
-		{[]string{"explain", "--catalog", example, request("14-keystone-v2-check.xml")}, false, []string{"2.0"}},
+		{[]string{"explain", "--catalog", example, request("14-keystone-v2-check.xml")}, true, []string{"com.example.Acme"}},
 		{[]string{"explain", "--catalog", example}, false, []string{"request file"}},
 	} {
 		output, ok := run(t, c.args[0], c.args[1:]...)

@@ -27,11 +27,14 @@ type body struct {
 	complete bool  // the connection has nothing more of it
 }
 
-// read leaves the body in b.bytes, after any gzip.
+// read leaves the body in b.bytes, after any gzip. A second call only applies its own limit.
 func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weighted) *refusal {
 	length := ctx.Request.Header.ContentLength()
-	if length > limit {
+	if max(length, len(b.bytes)) > limit {
 		return tooLarge(limit)
+	}
+	if b.complete {
+		return nil
 	}
 	if stream := ctx.RequestBodyStream(); stream != nil {
 		switch err := b.fill(ctx, stream, length, limit, budget); {

@@ -16,7 +16,7 @@ import (
 // expect spares a client that asks first from sending a body that is too large.
 func (s *Server) expect(ctx *fasthttp.RequestCtx) int {
 	limit := MaxReportBytes
-	if endpointOf(ctx.Path()) == omahaEndpoint {
+	if s.endpointOf(ctx.Path()) == omahaEndpoint {
 		limit = maxOmahaBody
 	}
 	if !ctx.IsPost() || ctx.Request.Header.ContentLength() <= limit {

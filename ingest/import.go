@@ -135,7 +135,7 @@ func (im *Importer) encode(item *capture.Item, ids *capture.Identities, modified
 	work.omaha.Import = ids.Next(item)
 	work.report.Import = work.omaha.Import
 	switch root := im.rootName(item.Body); {
-	case item.Line == 0 && root == "request":
+	case item.Line == 0 && isOmahaRoot(root):
 		return errors.New("an Omaha request needs the time at which it came: put it in a JSON Lines capture")
 	case item.Line == 0:
 		return im.encodeReport(item, modified)

@@ -52,6 +52,8 @@ type Config struct {
 	Catalog *catalog.Source
 	// CUPKeys is optional: without any, no answer is signed.
 	CUPKeys *cup.Keys
+	// OmahaSecret is optional: with one, only a URL that ends in it is answered from the Omaha catalog.
+	OmahaSecret string
 	// MaxWaiting is optional: while this many requests wait for the disk, background ones are shed.
 	MaxWaiting int
 	// DrainTimeout is optional: how long a stopping server waits for Kafka to take the spool.
@@ -71,6 +73,7 @@ type Server struct {
 	http      *fasthttp.Server
 	metrics   metrics
 
+	secret     urlSecret
 	peers      *peers
 	bodyBudget *semaphore.Weighted
 	workspaces pool[workspace]
@@ -101,6 +104,7 @@ func Open(cfg Config) (*Server, error) {
 	s := &Server{
 		cfg:          cfg,
 		spool:        queue,
+		secret:       newURLSecret(cfg.OmahaSecret),
 		calendar:     calendar{zone: cfg.Zone},
 		publisher:    publish.New(cfg.SpoolDir, cfg.Kafka, cfg.Log, cfg.Metrics),
 		bodyBudget:   semaphore.NewWeighted(cfg.MaxBodyBytes),

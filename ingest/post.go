@@ -10,18 +10,20 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
+	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 // workspace is the memory that turns a body into records and an answer. A request gives it back
 // before it waits for the disk, so the next one finds it still in the CPU's cache.
 type workspace struct {
-	body   body
-	parser omaha.Parser
-	answer updates.Answer
-	text   []byte // of the answer
-	omaha  encode.Omaha
-	report encode.Report
+	body    body
+	scanner xmlscan.Scanner // tells the protocols apart on the root path
+	parser  omaha.Parser
+	answer  updates.Answer
+	text    []byte // of the answer
+	omaha   encode.Omaha
+	report  encode.Report
 }
 
 // pool is a typed sync.Pool.
@@ -41,8 +43,15 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 		protocol protocolMetrics
 		losses   encode.Losses
 		proof    proof
-		refused  = &unknownPath
+		refused  *refusal
 	)
+	switch target {
+	case rootEndpoint:
+		target, refused = s.readRoot(ctx, work)
+	case reportEndpoint:
+		refused = s.admitReport(ctx)
+	default:
+	}
 	switch target {
 	case omahaEndpoint:
 		protocol = s.metrics.omaha
@@ -50,10 +59,17 @@ func (s *Server) post(ctx *fasthttp.RequestCtx, target endpoint) {
 	case extensionEndpoint:
 		protocol = s.metrics.omaha
 		losses, refused = s.readExtensionCheck(ctx, work, batch)
-	case reportEndpoint, rootEndpoint:
+	case forbiddenEndpoint:
+		protocol = s.metrics.omaha
+		refused = &wrongSecret
+		work.body.bytes = work.body.bytes[:0] // A stranger's body is not kept as a sample.
+	case reportEndpoint:
 		protocol = s.metrics.appv
-		losses, refused = s.readReport(ctx, work, batch)
+		if refused == nil {
+			losses, refused = s.readReport(ctx, work, batch)
+		}
 	default:
+		refused = &unknownPath
 	}
 	if !work.body.complete {
 		s.answerBeforeClosing(ctx)

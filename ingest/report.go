@@ -10,13 +10,17 @@ import (
 // MaxReportBytes is the size of the largest App-V report, and so the least Config.MaxBodyBytes.
 const MaxReportBytes = 64 << 20
 
+// admitReport checks a report's login. It comes first, so that a stranger's body takes none of the budget.
+func (s *Server) admitReport(ctx *fasthttp.RequestCtx) *refusal {
+	if !s.cfg.AppV.Reports {
+		return nil
+	}
+	_, refused := s.authenticate(ctx)
+	return refused
+}
+
 // readReport puts an App-V report's records in batch. Its answer is an empty 200.
 func (s *Server) readReport(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
-	if s.cfg.AppV.Reports { // First, so that a stranger's body takes none of the budget.
-		if _, refused := s.authenticate(ctx); refused != nil {
-			return encode.Losses{}, refused
-		}
-	}
 	if refused := work.body.read(ctx, MaxReportBytes, s.bodyBudget); refused != nil {
 		return encode.Losses{}, refused
 	}

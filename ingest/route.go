@@ -14,6 +14,7 @@ const (
 	noEndpoint endpoint = iota
 	omahaEndpoint
 	extensionEndpoint // a GET with x=, on an Omaha path or on the root
+	forbiddenEndpoint // an Omaha request without the secret
 	reportEndpoint
 	publishingEndpoint
 	rootEndpoint
@@ -21,40 +22,63 @@ const (
 	readyEndpoint
 )
 
+// nebraskaPath is Flatcar's path. Nebraska lets any text follow it, even without a slash.
+const nebraskaPath = "/v1/update"
+
+// omahaPaths may each be followed by the secret.
+var omahaPaths = []string{"/service/update2/json", "/service/update2/crx", "/service/update2", nebraskaPath}
+
 // endpointOf forgives what others would answer with a redirect, which costs App-V its data.
-func endpointOf(path []byte) endpoint {
-	switch string(bytes.TrimSuffix(path, []byte("/"))) {
-	case "/service/update2", "/service/update2/json", "/service/update2/crx", "/v1/update":
-		return omahaEndpoint
-	case "/appv/report":
-		return reportEndpoint
-	case "/appv/publishing":
-		return publishingEndpoint
-	case "":
+func (s *Server) endpointOf(path []byte) endpoint {
+	path = bytes.TrimSuffix(path, []byte("/"))
+	unmatched := noEndpoint
+	for _, prefix := range omahaPaths {
+		if len(path) < len(prefix) || !bytes.EqualFold(path[:len(prefix)], []byte(prefix)) {
+			continue
+		}
+		suffix := path[len(prefix):]
+		// With no secret to check, a fleet that comes from Nebraska keeps whatever suffix it has.
+		if !s.secret.required && len(suffix) > 0 && prefix != nebraskaPath {
+			continue
+		}
+		// A shorter prefix may yet match, with a secret that starts like a longer one.
+		if unmatched = s.secret.guard(suffix); unmatched == omahaEndpoint {
+			return omahaEndpoint
+		}
+	}
+	switch {
+	case len(path) == 0:
 		return rootEndpoint
-	case "/healthz":
+	case bytes.EqualFold(path, []byte("/appv/report")):
+		return reportEndpoint
+	case bytes.EqualFold(path, []byte("/appv/publishing")):
+		return publishingEndpoint
+	case bytes.EqualFold(path, []byte("/healthz")):
 		return liveEndpoint
-	case "/readyz":
+	case bytes.EqualFold(path, []byte("/readyz")):
 		return readyEndpoint
 	}
-	if lower := bytes.ToLower(path); !bytes.Equal(lower, path) {
-		return endpointOf(lower)
-	}
-	return noEndpoint
+	return unmatched
 }
 
 func (s *Server) route(ctx *fasthttp.RequestCtx) {
-	target := endpointOf(ctx.Path())
+	target := s.endpointOf(ctx.Path())
 	if ctx.IsPost() {
 		s.post(ctx, target)
 		return
 	}
-	if (target == omahaEndpoint || target == rootEndpoint) && isExtensionCheck(ctx) {
+	if target == rootEndpoint && isExtensionCheck(ctx) {
+		target = s.secret.guard(nil)
+	}
+	if target == omahaEndpoint && isExtensionCheck(ctx) {
 		target = extensionEndpoint
 	}
 	switch target {
 	case extensionEndpoint:
 		s.checkExtensions(ctx)
+	case forbiddenEndpoint:
+		ctx.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")
+		s.post(ctx, target)
 	case liveEndpoint:
 		answerText(ctx, fasthttp.StatusOK, "ok")
 	case readyEndpoint:

@@ -21,6 +21,7 @@ type catalogFlag struct {
 type clientFlags struct {
 	catalogFlag
 	CupKeys string `group:"Clients" help:"The folder of <key id>.pem files that sign Omaha answers." placeholder:"DIR"`
+	omahaSecretFlags
 	tlsFlags
 }
 
@@ -31,11 +32,12 @@ type clientCommands struct {
 	Cup     cupCommand     `cmd:"" help:"Make and show the keys that sign Omaha answers."`
 }
 
-// clientFiles is what has been read from the files that clientFlags name. Each may be nil.
+// clientFiles is what has been read from the files that clientFlags name. Each may be absent.
 type clientFiles struct {
 	catalog     *catalog.Source
 	cupKeys     *cup.Keys
 	certificate *certificate.Pair
+	omahaSecret string
 }
 
 // appName is what the catalog calls an app, or "".
@@ -47,6 +49,9 @@ func (s *stack) appName(id string) string {
 func (s *stack) listenClients(ctx context.Context) (net.Listener, error) {
 	err := s.watchCatalog(ctx)
 	if err != nil {
+		return nil, err
+	}
+	if s.omahaSecret, err = s.flags.readOmahaSecret(); err != nil {
 		return nil, err
 	}
 	if s.flags.CupKeys != "" {
@@ -86,7 +91,8 @@ func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
 		Now: s.now, Zone: f.DayZone.Location,
 		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
 		Catalog: s.catalog, CUPKeys: s.cupKeys, MaxWaiting: f.MaxWaiting, DrainTimeout: time.Duration(f.DrainTimeout), AppV: login,
-		Log: s.logger("ingest"), Metrics: s.metrics,
+		OmahaSecret: s.omahaSecret,
+		Log:         s.logger("ingest"), Metrics: s.metrics,
 	})
 	if err == nil {
 		s.checks = append(s.checks, server.Ready)

@@ -35,6 +35,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 		return errors.New("--demo writes a catalog of its own, so it cannot be used with --catalog or its variable")
 	case f.AppvReportLogin:
 		return errors.New("--demo cannot be used with --appv-report-login, as its simulated hosts have no accounts")
+	case f.OmahaSecret != "" || f.OmahaSecretFile != "":
+		return errors.New("--demo cannot be used with --omaha-secret, as its simulated machines do not know it")
 	case machines < 1 || machines > maxMachines:
 		return fmt.Errorf("--demo-machines must be from 1 to %d", maxMachines)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
@@ -16,7 +17,7 @@ import (
 type explainCommand struct {
 	catalogFlag
 	zoneFlag
-	Request string `arg:"" optional:"" help:"A file with an Omaha request, in XML or JSON; - for standard input." env:"-"`
+	Request string `arg:"" optional:"" help:"A file with an Omaha request, in XML or JSON; - for standard input; or the URL of an extension's check." env:"-"`
 	appvExplainFlags
 }
 
@@ -31,15 +32,27 @@ func (c *explainCommand) Run(ctx context.Context) error {
 	if c.given() {
 		return c.explain(ctx, os.Stdout, loaded)
 	}
-	req, err := readRequest(c.Request)
+	req, err := c.request()
 	if err != nil {
-		return fmt.Errorf("%s: %w", c.Request, err)
+		return err
 	}
 	now := time.Now()
 	today := int(day.Of(now, c.DayZone.Location))
 	// As a server would answer that has just started.
 	fmt.Print(loaded.Omaha.Explain(req, &updates.Moment{Now: now, DayStart: omaha.DayStart{ElapsedDays: today}, DealingSince: today}))
 	return nil
+}
+
+// request reads the command's argument. An error never repeats a URL, which may end in --omaha-secret.
+func (c *explainCommand) request() (*omaha.Request, error) {
+	if _, query, _ := strings.Cut(c.Request, "?"); strings.Contains(c.Request, "://") || strings.Contains(query, "x=") {
+		return new(omaha.Parser).ParseQuery(query)
+	}
+	req, err := readRequest(c.Request)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.Request, err)
+	}
+	return req, nil
 }
 
 func readRequest(path string) (req *omaha.Request, err error) {

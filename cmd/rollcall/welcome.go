@@ -13,7 +13,7 @@ Rollcall is up. Its console is at
 
   %[1]s/
 %[2]s
-  Omaha clients   %[3]s/service/update2
+  Omaha clients   %[5]s
   App-V clients   %[3]s/appv/report
   API             %[1]s/api/v1/status
   Data            %[4]s
@@ -22,7 +22,7 @@ Rollcall is up. Its console is at
 
 const firstPing = `Send a ping, and count it:
 
-  curl %[1]s/service/update2 -d '<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>'
+  curl %[1]s -d '<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>'
   %[2]s
 
 `
@@ -37,11 +37,15 @@ func (s *stack) printWelcome(clientURL string, c *console) {
 	if c.guard != nil {
 		count, note = "rollcall report --app demo --data '"+strings.ReplaceAll(s.flags.Data, "'", `'\''`)+"'", "\nIt asks for a sign-in.\n"
 	}
-	next := fmt.Sprintf(firstPing, clientURL, count)
+	omahaURL := clientURL + "/service/update2"
+	if s.omahaSecret != "" {
+		omahaURL += "/YOUR_SECRET"
+	}
+	next := fmt.Sprintf(firstPing, omahaURL, count)
 	if s.demo != nil {
 		next = fmt.Sprintf(simulated, s.demo.Machines, demo.Days)
 	}
-	fmt.Print(fmt.Sprintf(welcome, c.url, note, clientURL, s.flags.Data) + next)
+	fmt.Print(fmt.Sprintf(welcome, c.url, note, clientURL, s.flags.Data, omahaURL) + next)
 }
 
 // urlOf is where a user of this machine finds the listener.

@@ -73,7 +73,7 @@ func (e *Event) set(key, value string) bool {
 		return readable(n, value)
 	case "errorcat":
 		e.ErrorCategory = parseInt32(value).low32()
-	case "extracode1":
+	case "extracode1", "extracode": // The second is from the document for protocol 2.0.
 		e.ExtraCode = parseCode(value).low32()
 	case "previousversion":
 		e.PreviousVersion = value

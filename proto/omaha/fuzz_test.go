@@ -73,7 +73,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte(inApp(`<disabled reason="1"/><data name="untrusted">&lt;</data><event errorcode="0x8"/><x/>`)))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var p omaha.Parser
-		if root := xmltest.Read(body); root != nil && len(body) < 100_000 {
+		if root := xmltest.Read(body); root != nil && root.Key != "gupdate" && len(body) < 100_000 {
 			checkAgainstReference(t, &p, body, root)
 		}
 		request, err := p.Parse(body)
@@ -82,6 +82,9 @@ func FuzzParse(f *testing.F) {
 				t.Fatalf("a long error: %v", err)
 			}
 			return
+		}
+		if request.Protocol == "2.0" {
+			return // FuzzParseGupdate checks it.
 		}
 		if answer := mirror(request).Append(nil); request.Format == omaha.XML && unmarshalResponse(t, answer).Protocol != request.Protocol {
 			t.Fatalf("%q was answered with %q", body, answer)

@@ -95,17 +95,16 @@ var installerAttributes = []Attribute{
 
 // appendInstaller flattens the steps. It leaves out the attributes that the update check has itself.
 func appendInstaller(dst []byte, steps []Step, own []Attribute) []byte {
-	for i := range steps {
-		if step := &steps[i]; step.Event == "install" || step.Event == "update" {
-			dst = appendAttrIfAny(dst, ` arguments="`, step.Arguments)
-			break
-		}
+	installer := slices.IndexFunc(steps, runsInstaller)
+	if installer >= 0 {
+		dst = appendAttrIfAny(dst, ` arguments="`, steps[installer].Arguments)
 	}
 	for _, attribute := range installerAttributes {
 		hasName := func(other Attribute) bool { return other.Name == attribute.Name }
-		for i := range steps {
-			if found := slices.IndexFunc(steps[i].Extra, hasName); found >= 0 {
-				attribute.Value = steps[i].Extra[found].Value
+		for i, step := range steps {
+			found := slices.IndexFunc(step.Extra, hasName)
+			if found >= 0 && (i == installer || !runsInstaller(step)) {
+				attribute.Value = step.Extra[found].Value
 			}
 		}
 		if attribute.Value != "" && !slices.ContainsFunc(own, hasName) {
@@ -113,6 +112,10 @@ func appendInstaller(dst []byte, steps []Step, own []Attribute) []byte {
 		}
 	}
 	return dst
+}
+
+func runsInstaller(step Step) bool {
+	return step.Event == "install" || step.Event == "update"
 }
 
 // PackageURL returns the whole URL of the first package at the first of URLs, or "" if either is missing.

@@ -24,7 +24,7 @@ var (
 	ErrTooManyApps         = errors.New("too many apps")
 )
 
-const supported = "XML 3.0 and 3.1, and JSON 3.0, 3.1 and 4.0, are supported"
+const supported = "XML 2.0 (in gupdate), 3.0 and 3.1, and JSON 3.0, 3.1 and 4.0, are supported"
 
 // Parser reads requests, reusing its memory so that it soon allocates nothing.
 // The zero value is ready. It must not be copied, or used by two goroutines at once.

@@ -103,7 +103,7 @@ func TestRefusals(t *testing.T) {
 		{"", omaha.ErrEmpty, "empty"},
 		{"\uFEFF \r\n", omaha.ErrEmpty, "empty"},
 		{"\xFF\xFE", omaha.ErrEmpty, "empty"},
-		{string(sample(t, "14-keystone-v2-check.xml")), unsupported, "2.0 (the root element is gupdate)"},
+		{`<gupdate protocol="1.0"/>`, unsupported, `"1.0" with the root element gupdate`},
 		{`{"request":{"app":[],"protocol":"2.0"}}`, unsupported, `JSON "2.0"`},
 		{`{"request":{"protocol":"5.0","apps":7}}`, unsupported, `JSON "5.0"`},
 		{`{"request":{}}`, unsupported, "no protocol"},

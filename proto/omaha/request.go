@@ -63,7 +63,8 @@ func (f Format) ContentType() string {
 	return "text/xml; charset=utf-8"
 }
 
-// Request is one request as the client sent it. Nothing in it is normalised.
+// Request is one request as the client sent it. Nothing in it is normalised, but protocol 2.0 is given in
+// the terms of 3.0: its userid, or else its machineid, is a UserID with the Dedup "uid".
 type Request struct {
 	Format   Format
 	Protocol string

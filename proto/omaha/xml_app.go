@@ -42,6 +42,10 @@ func (p *Parser) readAppChild(app *App) {
 		p.readCounted(app.Ping.set)
 	case action == ActionUpdateCheck && !app.HasUpdateCheck:
 		app.HasUpdateCheck = true
+		if p.request.Protocol == gupdateProtocol {
+			p.readGupdateCheck(app)
+			return
+		}
 		for s.NextAttr() {
 			app.UpdateCheck.set(s.Attr())
 		}

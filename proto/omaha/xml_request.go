@@ -1,22 +1,12 @@
 package omaha
 
-import "fmt"
-
 func (p *Parser) readXML() error {
 	s := &p.scan
 	if !s.Root() {
 		return s.Err()
 	}
-	if err := p.checkRoot(); err != nil {
-		return err
-	}
-	for s.NextAttr() {
-		p.setRequest(s.Attr())
-	}
-	if err := s.Err(); err != nil {
-		return err
-	}
-	if err := p.checkProtocol(); err != nil {
+	channel, err := p.readRoot()
+	if err != nil {
 		return err
 	}
 
@@ -34,24 +24,34 @@ func (p *Parser) readXML() error {
 			if len(p.apps.items) == MaxApps {
 				return tooManyApps(s.Line())
 			}
-			p.readApp(p.apps.add())
+			app := p.apps.add()
+			p.readApp(app)
+			if app.AP == "" && app.Tag == "" {
+				app.Tag = channel
+			}
 		}
 	}
 	s.End()
 	return s.Err()
 }
 
-func (p *Parser) checkRoot() error {
+// readRoot returns the channel of the apps that name none, which only protocol 2.0 has.
+func (p *Parser) readRoot() (channel string, err error) {
 	s := &p.scan
 	switch s.Key() {
 	case "request":
-		return nil
+		for s.NextAttr() {
+			p.setRequest(s.Attr())
+		}
+		if s.Err() == nil {
+			return "", p.checkProtocol()
+		}
 	case "gupdate":
-		return fmt.Errorf("%w: 2.0 (the root element is gupdate); %s", ErrUnsupportedProtocol, supported)
+		return p.readGupdateRoot()
 	case "client_data":
 		s.FailElement("the root element is " + s.QuoteName() + ": this is an App-V report, not an Omaha request")
 	default:
-		s.FailElement("the root element is " + s.QuoteName() + `, not "request"`)
+		s.FailElement("the root element is " + s.QuoteName() + `, not "request" or "gupdate"`)
 	}
-	return s.Err()
+	return "", s.Err()
 }

@@ -61,6 +61,7 @@ func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 			ans.setCohort(out, a, &c)
 		}
 		ans.Verdicts[i].AP = a.channelAttributes(req, in).AP
+		keepGupdateToken(req, in, &check)
 		a.replyToActions(out, in, &check)
 	}
 }

@@ -2,12 +2,22 @@ package updates
 
 import (
 	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
+
+const gupdateProtocol = "2.0"
 
 // speaksGupdate is true for protocol 2.0 and for Chromium's self-hosted extensions. That protocol
 // has no cohorts, so such a client cannot keep a rollout bucket, and an offer is a single file.
 func (c *client) speaksGupdate() bool {
-	return c.request.Protocol == "2.0"
+	return c.request.Protocol == gupdateProtocol
+}
+
+// keepGupdateToken repeats the client's tttoken, because in protocol 2.0 an answer without one deletes it.
+func keepGupdateToken(req *omaha.Request, app *omaha.App, check *omaha.Reply) {
+	if req.Protocol == gupdateProtocol && check.Token == "" {
+		check.Token = app.UpdateCheck.Token
+	}
 }
 
 // firstInstall returns a release for a new client that can have no bucket, when no release is at 100%.
