@@ -22,6 +22,7 @@ func TestKeystonesSampleIsReadInAnySpelling(t *testing.T) {
 		Apps: []omaha.App{{
 			ID: "com.example.Acme", Version: "3.0.12", Lang: "en-us", Tag: "beta", Brand: "ACME",
 			InstallAge: omaha.Int{Value: 412, Set: true},
+			Extra:      []omaha.Attribute{{Name: "tag", Value: "beta"}},
 			Actions:    []omaha.Action{omaha.ActionPing, omaha.ActionUpdateCheck},
 			HasPing:    true, HasUpdateCheck: true,
 			Ping: omaha.Ping{RollCallDays: omaha.Int{Value: 1, Set: true}, ActiveDays: omaha.Int{Value: 30, Set: true}},
