@@ -69,5 +69,6 @@ func redirectToPackage(ctx *fasthttp.RequestCtx, work *workspace) {
 		}
 	}
 	reason := work.answer.Verdicts[0].Reason
-	answerText(ctx, fasthttp.StatusNotFound, fmt.Sprintf("there is no package for the extension %.80q: %s", app.ID, reason))
+	text := fmt.Sprintf("there is no package for the extension %.80q: %s", app.ID, reason)
+	answerText(ctx, fasthttp.StatusNotFound, text)
 }

@@ -38,7 +38,8 @@ func TestExtensionsAreAnsweredAndStoredOnEveryOmahaPath(t *testing.T) {
 	}
 	for _, rec := range r.expectPublished(outcomes{"accepted": uint64(len(paths))}) {
 		app := rec.Omaha.Apps[0]
-		if app.Offered != "1.10" || app.Ping != nil || rec.Omaha.UpdaterOs != "linux" || rec.Omaha.ProdVersion != "156.0" {
+		hasBrowser := rec.Omaha.UpdaterOs == "linux" && rec.Omaha.ProdVersion == "156.0"
+		if app.Offered != "1.10" || app.Ping != nil || !hasBrowser {
 			t.Errorf("stored %v", rec)
 		}
 	}
@@ -48,7 +49,8 @@ func TestARedirectLeadsToThePackageOrSaysWhyNot(t *testing.T) {
 	r := startRig(t, withCatalog(t, extensionCatalog))
 	const path = "/service/update2/crx?response=redirect"
 	got := r.get(path + "&x=id%3Dext%26uc")
-	if got.status != 302 || got.header.Get("Location") != extensionURL || got.header.Get("Cache-Control") != "no-store" {
+	r.expect(got, 302)
+	if got.header.Get("Location") != extensionURL || got.header.Get("Cache-Control") != "no-store" {
 		t.Errorf("got %+v", got)
 	}
 	r.expect(r.get(path+"&x=id%3Dother%26uc"), 404, `"other"`, "unknown_app")
@@ -82,7 +84,8 @@ func TestAnExtensionGetsNoAnswerThatTheSpoolHasNotTaken(t *testing.T) {
 func TestAHeadIsAnsweredButIsNoUpdateCheck(t *testing.T) {
 	r := startRig(t, withCatalog(t, extensionCatalog))
 	conn := r.dial()
-	for query, status := range map[string]int{extensionAt10: 200, extensionAt10 + "&response=redirect": 302, "?x=%": 400} {
+	statuses := map[string]int{extensionAt10: 200, extensionAt10 + "&response=redirect": 302, "?x=%": 400}
+	for query, status := range statuses {
 		resp, err := http.ReadResponse(conn.send(head("HEAD", omahaPath+query)).replies, &http.Request{Method: "HEAD"})
 		r.must(err)
 		r.must(resp.Body.Close())

@@ -19,8 +19,9 @@ func TestASecretGuardsEveryWayToTheCatalog(t *testing.T) {
 	const check = `<request protocol="3.0"><app appid="ext" version="1"><updatecheck/></app></request>`
 	want := outcomes{}
 	for path, status := range map[string]int{
-		"/v1/update/Hush-4711": 200, "/v1/update/Hush-4711/": 200, "/v1/updateHush-4711": 200, "/V1/Update/Hush%2D4711": 200,
-		"/service/update2/Hush-4711": 200, "/service/update2/json/Hush-4711": 200, "/service/update2/crx/Hush-4711": 200,
+		"/v1/update/Hush-4711": 200, "/v1/update/Hush-4711/": 200, "/v1/updateHush-4711": 200,
+		"/V1/Update/Hush%2D4711": 200, "/service/update2/Hush-4711": 200,
+		"/service/update2/json/Hush-4711": 200, "/service/update2/crx/Hush-4711": 200,
 
 		"/v1/update": 403, "/v1/update/": 403, "/v1/update/hush-4711": 403, "/v1/update/Hush-471": 403,
 		"/v1/update/Hush-47110": 403, "/v1/update/Hush-4711/x": 403, "/v1/update/Hush-4711/..": 403,

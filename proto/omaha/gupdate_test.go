@@ -69,7 +69,8 @@ func TestGupdateAppsReadAsInProtocol3(t *testing.T) {
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		children := randomElement(random, "request", "os", "app", "app", "kstat").Children
 		older := xmltest.Element{Key: "gupdate", Children: children}
-		newer := xmltest.Element{Key: "request", Attrs: []xmltest.Attr{{Name: "protocol", Value: "3.0"}}, Children: children}
+		protocol := xmltest.Attr{Name: "protocol", Value: "3.0"}
+		newer := xmltest.Element{Key: "request", Attrs: []xmltest.Attr{protocol}, Children: children}
 		want := referenceRequest(&newer)
 		if want != nil {
 			want.Protocol = "2.0"
@@ -129,7 +130,8 @@ func TestAGupdateOfferIsOneElement(t *testing.T) {
 
 func TestACodebaseIsThePackagesURL(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		update := omaha.Update{URLs: []string{"https://a/?b&c="}, Packages: []omaha.Package{{Name: rapid.String().Draw(t, "name")}}}
+		file := omaha.Package{Name: rapid.String().Draw(t, "name")}
+		update := omaha.Update{URLs: []string{"https://a/?b&c="}, Packages: []omaha.Package{file}}
 		_, rest, _ := strings.Cut(offering(omaha.Query, omaha.Reply{Update: &update}), ` codebase="`)
 		codebase, _, _ := strings.Cut(rest, `"`)
 		address := update.PackageURL()

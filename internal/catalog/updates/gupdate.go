@@ -23,7 +23,7 @@ func keepGupdateToken(req *omaha.Request, app *omaha.App, check *omaha.Reply) {
 // firstInstall returns a release for a new client that can have no bucket, when no release is at 100%.
 // Such a client has no version to stay on while it waits, so it gets the release that is furthest along.
 func firstInstall(c *client, releases []*release) *release {
-	if !c.speaksGupdate() || version.Compare(c.app.Version, "") != 0 {
+	if !c.speaksGupdate() || !c.isInstalling() {
 		return nil
 	}
 	var furthest *release

@@ -27,7 +27,7 @@ func TestAClientWithoutCohortsNeverDrawsForARollout(t *testing.T) {
 		{"1", []string{"2", "3, rollout: 99"}, Verdict{Status: "ok", Reason: Offered, Release: "2"}},
 		{"1", []string{"2, rollout: 99"}, Verdict{Status: "noupdate", Reason: DropsCohort}},
 		{"0.0.0.0", []string{"1", "2, rollout: 99"}, Verdict{Status: "ok", Reason: Offered, Release: "1"}},
-		{"0.0.0.0", []string{"1, rollout: 50", "2, rollout: 5"}, Verdict{Status: "ok", Reason: FirstInstall, Release: "1"}},
+		{"", []string{"1, rollout: 50", "2, rollout: 5"}, Verdict{Status: "ok", Reason: FirstInstall, Release: "1"}},
 		{"", []string{"1, rollout: 5", "2, paused: true"}, Verdict{Status: "ok", Reason: FirstInstall, Release: "1"}},
 		{"", []string{"1, rollout: 0"}, Verdict{Status: "noupdate", Reason: OutsideRollout}},
 		{"", []string{"1, rollout: 5, paused: true"}, Verdict{Status: "noupdate", Reason: Paused}},
@@ -38,7 +38,7 @@ func TestAClientWithoutCohortsNeverDrawsForARollout(t *testing.T) {
 			for range 200 {
 				var ans Answer
 				if ans.Build(s, req, &noon); ans.Verdicts[0] != c.want {
-					t.Fatalf("%s at %q, with %q: got %+v, want %+v", req.Format, c.version, c.releases, ans.Verdicts[0], c.want)
+					t.Fatalf("%s, %+v: got %+v", req.Format, c, ans.Verdicts[0])
 				}
 			}
 		}
