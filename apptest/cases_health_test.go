@@ -156,31 +156,24 @@ func TestCaseWhichReleasesAreFailing(t *testing.T) {
 		"--url", string(s.api))
 }
 
-func TestCaseTheFunnelCountsEachDownloadOnce(t *testing.T) {
+func TestCaseFlatcarIsInstalledOnlyOnceItBoots(t *testing.T) {
 	t.Parallel()
 	s := startDated(t)
-	// A Windows client sends its report again, under another request id.
-	for i := range 2 {
-		s.sendAt(t, sampleTime.Add(time.Duration(i)*time.Second), fmt.Sprintf(`<request protocol="3.0"
-			sessionid="{7d52a1cc-d641-4f2a-9c30-58f1b7e0a9d4}" requestid="{0b6f3c1e-52a7-4d98-8e14-c9a07f5d2b6%d}">
-			<os platform="win"/><app appid="editor" version="1.0" nextversion="2.0">
-			<event eventtype="14" eventresult="1"/><event eventtype="3" eventresult="1"/></app></request>`, i))
-	}
 	// Two Flatcar machines apply an update, and one of them has booted it.
 	for machine := range 2 {
 		s.sendEvent(t, machine, `eventtype="14" eventresult="1" nextversion="2.0.0"`)
 		s.sendEvent(t, machine, `eventtype="3" eventresult="1" nextversion="2.0.0"`)
 	}
-	s.sendAt(t, sampleTime.Add(time.Minute), `<request protocol="3.0"><os platform="CoreOS"/>
-		<app appid="image" version="2.0.0" machineid="m0"><updatecheck/>
-		<event eventtype="3" eventresult="2" previousversion="1.0.0"/></app></request>`)
+	for _, later := range []time.Duration{time.Minute, time.Hour} { // It missed the first response.
+		s.sendAt(t, sampleTime.Add(later), `<request protocol="3.0"><os platform="CoreOS"/>
+			<app appid="image" version="2.0.0" machineid="m0" bootid="{7d52a1cc-d641-4f2a-9c30-58f1b7e0a9d4}">
+			<updatecheck/><event eventtype="3" eventresult="2" previousversion="1.0.0"/></app></request>`)
+	}
 	s.settled(t)
 
 	type funnel struct {
 		Release               string
 		Downloaded, Succeeded int
 	}
-	for app, want := range map[string]string{"editor": "[{2.0 1 1}]", "image": "[{2.0.0 2 1}]"} {
-		equal(t, app, fmt.Sprint(rowsOf[funnel](t, s.server, "omaha/releases?app="+app)), want)
-	}
+	equal(t, "the funnel", fmt.Sprint(rowsOf[funnel](t, s.server, "omaha/releases?app=image")), "[{2.0.0 2 1}]")
 }

@@ -84,7 +84,6 @@ func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release
 // downloads counts requests and not events: Windows reports a download once for the attempt and once for its
 // completion, and Chromium once for a patch and once for the whole, but each in one request.
 // The release is the request's too, as in protocol 4.0 only the last event names it.
-// A request that only repeats an attempt's outcome repeats its download too, and is left out.
 func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
 	return tabulate(ctx, s, r, true, func(r *Release) []any {
 		return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
@@ -97,9 +96,7 @@ func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Releas
 				maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
 				maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
 			FROM omaha_events WHERE %s AND %s AND (fetched OR type IN (2, 3) AND outcome NOT IN ('routine', 'rebooted'))
-			GROUP BY stream, kafka_offset
-			HAVING (downloaded OR max(outcome = 'succeeded'))
-				AND (max(outcome IN ('succeeded', 'failed')) OR NOT max(outcome = 'repeated')))
+			GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))
 		GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
 }
 
