@@ -1,15 +1,11 @@
 package apptest
 
 import (
-	"errors"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"github.com/flatcar/go-omaha/omaha"
-	"github.com/flatcar/go-omaha/omaha/client"
 )
 
 func TestTheOmahaSecretAdmitsItsFleetAndIsShownNowhere(t *testing.T) {
@@ -23,11 +19,8 @@ func TestTheOmahaSecretAdmitsItsFleetAndIsShownNowhere(t *testing.T) {
 	noError(t, os.WriteFile(file, []byte("/"+secret+"\r\n"), 0o600))
 	up, s := startUp(t, t.TempDir(), "--omaha-secret-file", file, "--log-level", "debug")
 
-	machine := must(client.NewAppClient(s.clients+"/v1/update/"+secret, "machine-1", "agent", "1.0.0"))(t)
-	if _, err := machine.UpdateCheck(); !errors.Is(err, omaha.NoUpdate) {
-		t.Errorf("with the secret, the real client gets %v", err)
-	}
 	check := sample(t, "omaha/11-flatcar-check.xml")
+	s.send(t, "/v1/update/"+secret, check)
 	for _, path := range []string{"/v1/update/" + typo, "/v1/update/", "/service/update2", "/"} {
 		status, _ := fetch(t, http.MethodPost, s.clients+path, check)
 		equal(t, path, status, http.StatusForbidden)

@@ -86,7 +86,8 @@ func TestAHeadIsAnsweredButIsNoUpdateCheck(t *testing.T) {
 	conn := r.dial()
 	statuses := map[string]int{extensionAt10: 200, extensionAt10 + "&response=redirect": 302, "?x=%": 400}
 	for query, status := range statuses {
-		resp, err := http.ReadResponse(conn.send(head("HEAD", omahaPath+query)).replies, &http.Request{Method: "HEAD"})
+		conn.send(head("HEAD", omahaPath+query))
+		resp, err := http.ReadResponse(conn.replies, &http.Request{Method: http.MethodHead})
 		r.must(err)
 		r.must(resp.Body.Close())
 		if resp.StatusCode != status {

@@ -7,7 +7,7 @@ import (
 
 func TestEveryRouteAnswersWithoutARedirect(t *testing.T) {
 	r := startRig(t)
-	want := outcomes{}
+	want := outcomes{"warning no_cup_keys": 3} // Each Omaha path is asked once for a proof.
 	for _, c := range []struct {
 		path, body string
 		post, get  int
