@@ -224,11 +224,12 @@ func (r *rig) expectPublished(want outcomes) []*record.Record {
 	r.Helper()
 	records, got := r.published(), outcomes{}
 	for _, rec := range records {
-		if rec.Refusal.GetWarning() {
+		switch {
+		case rec.Refusal.GetWarning():
 			got["warning "+rec.Refusal.Reason] += rec.Refusal.Count
-		} else if rec.Refusal != nil {
+		case rec.Refusal != nil:
 			got[rec.Refusal.Reason] += rec.Refusal.Count
-		} else if !rec.MoreParts {
+		case !rec.MoreParts:
 			got["accepted"]++
 		}
 	}
