@@ -104,9 +104,9 @@ func testKeyboard(b *tab, in *install) {
 	b.tabTo("Roll call by day, ")
 	b.do(chromedp.KeyEvent(kb.ArrowLeft))
 	equal(b, "the tooltip", b.text("#trend .tip"), "Mon, Mar 9, 2026\nRoll call\n"+whole(in.truth.Users(desktop, today-1, today-1).RollCall))
-	b.tabTo("Mac OS X")
+	b.tabTo("mac")
 	b.press(kb.Enter)
-	b.shows(".chip", "Mac OS X")
+	b.shows(".chip", "OS", "mac")
 	b.press("x")
 
 	b.do(chromedp.KeyEvent("r"), chromedp.KeyEvent(kb.Escape))

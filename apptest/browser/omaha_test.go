@@ -1,7 +1,6 @@
 package browser
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -41,21 +40,6 @@ func rollCalls(by map[string]fleet.Users) map[string]string {
 		}
 	}
 	return shown
-}
-
-// usersByOS adds up the platforms that the simulator's clients spell differently. No client changes its platform.
-func usersByOS(truth *fleet.Truth, app string, from, to int) map[string]fleet.Users {
-	usual := map[string]string{"Windows": "win", "Mac OS X": "mac", "Chrome OS": "chromeos", "CoreOS": "flatcar"}
-	merged := map[string]fleet.Users{}
-	for platform, users := range truth.UsersBy(fleet.ByPlatform, app, from, to) {
-		os := cmp.Or(usual[platform], strings.ToLower(platform))
-		sum := merged[os]
-		sum.RollCall += users.RollCall
-		sum.Active += users.Active
-		sum.New += users.New
-		merged[os] = sum
-	}
-	return merged
 }
 
 func testOverview(b *tab, in *install) {
@@ -114,7 +98,7 @@ func testApp(b *tab, in *install) {
 	b.showsDays("Roll call", func(day int) int { return truth.Users(desktop, day, day).RollCall })
 	b.element("#trend .tail", "")
 
-	systems := usersByOS(truth, desktop, monthAgo, today)
+	systems := truth.UsersBy(fleet.ByOS, desktop, monthAgo, today)
 	versions := truth.UsersBy(fleet.ByVersion, desktop, today-1, today-1)
 	equal(b, "systems", b.column("systems", "Roll call"), rollCalls(systems))
 	equal(b, "yesterday's versions", b.column("builds", "Roll call"), rollCalls(versions))
@@ -125,7 +109,7 @@ func testApp(b *tab, in *install) {
 	b.shows(".chip", "OS", "mac")
 	b.showsUsers(systems["mac"])
 	b.chooseRange("Last 7 days")
-	week := usersByOS(truth, desktop, weekAgo, today)["mac"]
+	week := truth.UsersBy(fleet.ByOS, desktop, weekAgo, today)["mac"]
 	b.showsUsers(week)
 	equal(b, "the export", b.export("systems"), []map[string]string{{
 		"os": "mac", "rollcall": whole(week.RollCall), "active": whole(week.Active), "new": whole(week.New),
