@@ -64,7 +64,8 @@ func (b *browser) start(t *testing.T, flags ...string) {
 func (b *browser) launch(t *testing.T, flags ...string) {
 	t.Helper()
 	args := []string{
-		"--headless", "--no-first-run", "--no-proxy-server", "--enable-logging=stderr", "--user-data-dir=" + b.profile(),
+		"--headless", "--no-first-run", "--no-proxy-server", "--enable-logging=stderr",
+		"--user-data-dir=" + b.profile(),
 	}
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox") // Chromium refuses to run as root with its sandbox.

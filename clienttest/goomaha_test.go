@@ -91,7 +91,8 @@ func updateWithGoOmaha(t *testing.T, machine *client.AppClient) error {
 	equal(t, "the postinstall action's hash", manifest.Actions[0].SHA256, file.SHA256)
 
 	noError(t, <-machine.Event(client.EventDownloading))
-	request := must(http.NewRequestWithContext(withTimeout(t), http.MethodGet, offer.URLs[0].CodeBase+file.Name, nil))(t)
+	fileURL := offer.URLs[0].CodeBase + file.Name
+	request := must(http.NewRequestWithContext(withTimeout(t), http.MethodGet, fileURL, nil))(t)
 	download, err := http.DefaultClient.Do(request)
 	noError(t, err)
 	defer download.Body.Close()

@@ -1,7 +1,7 @@
 package clienttest
 
 import (
-	"crypto/sha1" //nolint:gosec // go-omaha verifies a package by its SHA-1.
+	"crypto/sha1" // go-omaha verifies a package by its SHA-1.
 	"crypto/sha256"
 	"fmt"
 	"net/http"
@@ -47,7 +47,7 @@ omaha:
       - version: %s
         urls: [%q]
         packages: [{name: %s, size: %d, sha1: "%x", sha256: "%x"}]
-`, app, version, h.url, h.name, len(h.content), sha1.Sum(h.content), sha256.Sum256(h.content)) //nolint:gosec // As above.
+`, app, version, h.url, h.name, len(h.content), sha1.Sum(h.content), sha256.Sum256(h.content))
 }
 
 // startFaultyProxy returns the URL of a proxy that answers the first request itself, with that status and an HTML page.
