@@ -86,7 +86,8 @@ func TestCaseFailedChecksAreANumberOfTheirOwn(t *testing.T) {
 	want := []string{"Failed update checks", " 2503 3 75.0% The server answered with HTTP status 503\n"}
 	expectReport(t, want, "--url", string(s.api))
 	expectReport(t, want, "--url", string(s.api), "--app", "image")
-	equal(t, "the view", s.selectRows(t, "SELECT sum(failed), sum(failed_checks), any(os) FROM events_by_day"), "1|4|flatcar")
+	view := s.selectRows(t, "SELECT sum(failed), sum(failed_checks), any(os) FROM events_by_day")
+	equal(t, "the view", view, "1|4|flatcar")
 }
 
 func TestCaseWhichReleasesAreFailing(t *testing.T) {
@@ -134,7 +135,8 @@ func TestCaseWhichReleasesAreFailing(t *testing.T) {
 		PreviousTestedFailed int  `json:"previous_tested_failed"`
 	}
 	first := verdict{
-		Release: "1.0", Succeeded: 23, Failed: 27, Failing: true, AboveLimit: true, TestedSucceeded: 23, TestedFailed: 27,
+		Release: "1.0", Succeeded: 23, Failed: 27, Failing: true, AboveLimit: true,
+		TestedSucceeded: 23, TestedFailed: 27,
 	}
 	good := verdict{Release: "1.0", Succeeded: 30, Failed: 40, TestedSucceeded: 28, TestedFailed: 2, TestedMachines: 30}
 	bad := verdict{
@@ -152,8 +154,10 @@ func TestCaseWhichReleasesAreFailing(t *testing.T) {
 	s.pageShows(t, "/",
 		"first 1.0 is failing. 54.0% of 50 attempts failed, which is above the limit of 10%.",
 		"fleet 2.0 is failing. 60.0% of 25 machines failed, against 6.7% for 1.0.")
-	expectReport(t, []string{" first 1.0 27 54.0% above the limit of 10% ", " fleet 2.0 15 60.0% worse than 1.0 (15 of 25, counting a machine once) "},
-		"--url", string(s.api))
+	expectReport(t, []string{
+		" first 1.0 27 54.0% above the limit of 10% ",
+		" fleet 2.0 15 60.0% worse than 1.0 (15 of 25, counting a machine once) ",
+	}, "--url", string(s.api))
 }
 
 func TestCaseFlatcarIsInstalledOnlyOnceItBoots(t *testing.T) {

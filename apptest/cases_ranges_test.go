@@ -185,7 +185,8 @@ func TestCaseRetentionCountsAnExistingFleet(t *testing.T) {
 	s := startDated(t)
 	// They were installed in the week of February 23, and last pinged another server on Monday, March 9.
 	for range 5 {
-		s.sendAt(t, sampleTime, `<request protocol="3.0"><app appid="a" installdate="6993"><ping rd="7007" ad="7007"/></app></request>`)
+		s.sendAt(t, sampleTime,
+			`<request protocol="3.0"><app appid="a" installdate="6993"><ping rd="7007" ad="7007"/></app></request>`)
 	}
 	s.settled(t)
 	type week struct {
@@ -193,5 +194,6 @@ func TestCaseRetentionCountsAnExistingFleet(t *testing.T) {
 		RollCall, Active int
 	}
 	weeks := rowsOf[week](t, s.server, "omaha/retention?app=a")
-	equal(t, "weeks", fmt.Sprint(weeks), fmt.Sprint([]week{{"2026-02-23", 0, 0}, {"2026-03-02", 0, 0}, {"2026-03-09", 5, 5}}))
+	equal(t, "weeks", fmt.Sprint(weeks),
+		fmt.Sprint([]week{{"2026-02-23", 0, 0}, {"2026-03-02", 0, 0}, {"2026-03-09", 5, 5}}))
 }

@@ -31,7 +31,8 @@ var (
 	failureMetric   = prometheus.NewDesc("rollcall_release_failure_ratio", "The share of them that failed.", releaseLabels, nil)
 	regressedMetric = prometheus.NewDesc("rollcall_release_worse", "1 if the release fails clearly more often than the one before.", releaseLabels, nil)
 	failingMetric   = prometheus.NewDesc("rollcall_release_failing",
-		"1 if the release is worse than the one before, or clearly above the limit for its failure rate.", releaseLabels, nil)
+		"1 if the release is worse than the one before, or clearly above the limit for its failure rate.",
+		releaseLabels, nil)
 )
 
 // snapshots serves the latest snapshot as metrics. ClickHouse is asked only when someone scrapes.

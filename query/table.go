@@ -44,7 +44,8 @@ func cells(r *counts.Request, row counts.Row) []cell {
 	}
 	if r.Subject == counts.Events {
 		c := cell{column: failureRate}
-		if rate, known := counts.FailureRate(row.Measures[counts.EventsSucceeded], row.Measures[counts.EventsFailed]); known {
+		rate, known := counts.FailureRate(row.Measures[counts.EventsSucceeded], row.Measures[counts.EventsFailed])
+		if known {
 			c.value = strconv.FormatFloat(rate, 'f', -1, 64)
 		}
 		// Programs read CSV by position, so the rate stays next to the measures that it comes from.

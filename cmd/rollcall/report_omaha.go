@@ -108,9 +108,11 @@ func (r *report) addOverview(ctx context.Context) {
 	for _, app := range apps.Rows {
 		labels[app.App] = app.label()
 	}
-	addTable(r, "Failing releases", "No release fails clearly more than the one before it, or more than 10% of the time.",
+	addTable(r, "Failing releases",
+		"No release fails clearly more than the one before it, or more than 10% of the time.",
 		[]column{
-			text("App"), text("Release"), number("Failed"), number("Rate"), text("Why"), text("Mostly on"), text("Top error"),
+			text("App"), text("Release"), number("Failed"), number("Rate"),
+			text("Why"), text("Mostly on"), text("Top error"),
 		},
 		ask[releaseRow](ctx, r.api, "omaha/failing").Rows, func(f releaseRow) []string {
 			var system, cause string
@@ -122,7 +124,8 @@ func (r *report) addOverview(ctx context.Context) {
 				cause = rows[0].Hex + " " + rows[0].Meaning
 			}
 			return []string{
-				cmp.Or(labels[f.App], f.App), f.Release, count(f.Failed), percent(f.FailureRate), f.verdict(), system, cause,
+				cmp.Or(labels[f.App], f.App), f.Release, count(f.Failed), percent(f.FailureRate),
+				f.verdict(), system, cause,
 			}
 		})
 	r.addFailedChecks(ctx)

@@ -76,6 +76,7 @@ var hresults = map[uint32]Entry{
 	0x80040907: {"GOOPDATEINSTALL_E_MSI_INSTALL_ALREADY_RUNNING", "Windows Installer is busy with another install"},
 	0x80040908: {"GOOPDATEINSTALL_E_INSTALLER_DID_NOT_CHANGE_VERSION", "The installer left the version as it was"},
 	0x80430003: {"CI_E_NOT_ENOUGH_DISK_SPACE", "There is not enough disk space"},
+	0x80430013: {"CI_E_XML_LOAD_ERROR", "The server's answer could not be read"},
 	0x80430028: {"CI_E_PROXY_AUTH_REQUIRED", "The proxy wants a login"},
 	0x80430030: {"CI_E_BITS_DISABLED", "The BITS service is disabled"},
 	0xA043050D: {"GOOPDATEDOWNLOAD_E_CACHING_FAILED", "The download could not be cached"},

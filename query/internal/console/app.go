@@ -108,7 +108,9 @@ func (v *visit) showApp() error {
 		p, by := group.panel(v.state), v.option(group.id)
 		lists = append(lists, func() {
 			if !*hasOEM {
-				p.Tabs = slices.DeleteFunc(p.Tabs, func(tab link) bool { return tab.Text == label("oem") && !tab.Current })
+				p.Tabs = slices.DeleteFunc(p.Tabs, func(tab link) bool {
+					return tab.Text == label("oem") && !tab.Current
+				})
 			}
 		})
 		if by == "version" && chosen.isUnique() {

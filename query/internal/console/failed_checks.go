@@ -10,7 +10,8 @@ import (
 )
 
 var failedChecks = measure{
-	key: "failed_checks", label: "Failed checks", hint: "Update checks that got no usable response. They are not failed updates.",
+	key: "failed_checks", label: "Failed checks",
+	hint:    "Update checks that got no usable response. They are not failed updates.",
 	subject: counts.Events, value: measured(counts.Events, "failed_checks"), unit: inWholes, lessIsBetter: true,
 }
 
@@ -27,7 +28,8 @@ func (v *visit) askFailedChecks() (add func()) {
 			Export: csvURL("omaha/failed-checks", question),
 			Note:   "Clients report these once they reach the server again. They count against no release.",
 		})
-		p.Table = newTable(ranked, "Cause", column{Name: "Code", Class: "n mono"}, numeric("Checks"), numeric("Share").minor())
+		p.Table = newTable(ranked, "Cause",
+			column{Name: "Code", Class: "n mono"}, numeric("Checks"), numeric("Share").minor())
 		for _, c := range shorten(v.state, p, causes.Rows, fewRows) {
 			cause := name{
 				Text: cmp.Or(c.Meaning, c.Name, unnamedError),

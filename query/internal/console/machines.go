@@ -40,7 +40,8 @@ func (v *visit) showMachines() error {
 	}
 	hasOEM := slices.ContainsFunc(found.Rows, func(m insight.Machine) bool { return m.OEM != "" })
 	columns := []column{
-		textual("App"), textual("Version").minor(), textual("Channel").minor(), textual("OS").minor(), textual("CPU").minor(),
+		textual("App"), textual("Version").minor(), textual("Channel").minor(),
+		textual("OS").minor(), textual("CPU").minor(),
 	}
 	if hasOEM {
 		columns = append(columns, textual("OEM").minor())

@@ -97,7 +97,8 @@ func (w *world) models() []model {
 		},
 		func(g []deed) []int64 {
 			return []int64{
-				int64(len(g)), count(g, outcome("succeeded")), count(g, outcome("failed")), count(g, outcome("check_failed")),
+				int64(len(g)), count(g, outcome("succeeded")), count(g, outcome("failed")),
+				count(g, outcome("check_failed")),
 			}
 		},
 	}, {

@@ -63,7 +63,8 @@ func newWorld(seed uint64) *world {
 func (w *world) addClient(client int) {
 	rng, byID := w.rng, client%3 == 0
 	values := map[string]string{
-		"app": pick(rng, "a", "b", lateApp), "platform": pick(rng, "win", "Windows", "mac"), "lang": pick(rng, "en", "de", ""), "testsource": pick(rng, "", "", "dev"),
+		"app": pick(rng, "a", "b", lateApp), "platform": pick(rng, "win", "Windows", "mac"),
+		"lang": pick(rng, "en", "de", ""), "testsource": pick(rng, "", "", "dev"),
 	}
 	values["os"] = map[string]string{"win": "win", "Windows": "win", "mac": "mac"}[values["platform"]]
 	if byID {

@@ -57,7 +57,10 @@ func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error)
 			SELECT app, max(day) AS last, sum(rollcall) AS traffic FROM omaha_ping_counts WHERE slice = '' GROUP BY app
 			UNION ALL SELECT app, max(day), sum(count) FROM omaha_event_counts WHERE slice = '' GROUP BY app
 			UNION ALL SELECT app, max(day), sum(count) FROM omaha_check_counts WHERE slice = 'version,platform' GROUP BY app
-			UNION ALL SELECT app, max(last_day), sum(last_day - first_day + 1) FROM omaha_machines FINAL GROUP BY app)
+			UNION ALL SELECT app, max(last_day), sum(last_day - first_day + 1) FROM (
+				SELECT app, min(known.first_day) AS first_day, max(known.last_day) AS last_day
+				FROM omaha_machines AS known GROUP BY app, machine_id
+			) GROUP BY app)
 		WHERE %s GROUP BY app ORDER BY sum(traffic) DESC, app LIMIT %d`, r.Where("app"), candidateApps), r.Args()...)
 	if err != nil {
 		return page, err

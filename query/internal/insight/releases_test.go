@@ -106,7 +106,9 @@ func modelRelease(tries, before []attempt) insight.Release {
 	}
 	r.DownloadMedian, r.DownloadP95 = percentiles(downloads, func(a attempt) int64 { return a.downloadMS })
 	r.InstallMedian, r.InstallP95 = percentiles(keep(tries, func(a attempt) bool { return !a.failed }), func(a attempt) int64 { return a.installMS })
-	r.Verdict = insight.Verdict{Failing: r.Worse, AboveLimit: r.Worse, TestedSucceeded: r.Succeeded, TestedFailed: r.Failed}
+	r.Verdict = insight.Verdict{
+		Failing: r.Worse, AboveLimit: r.Worse, TestedSucceeded: r.Succeeded, TestedFailed: r.Failed,
+	}
 	if len(before) > 0 {
 		o := outcomes(before)
 		r.PreviousTestedSucceeded = o.Succeeded

@@ -130,7 +130,9 @@ func (m machineOutcomes) replaceAttempts(all Outcomes) Outcomes {
 // machineOutcomes reads rows. The table's key lets it skip those of apps that have no machines.
 func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[appRelease]machineOutcomes, error) {
 	rows, err := collect(ctx, s, func(m *machineOutcomes) []any {
-		return []any{&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines}
+		return []any{
+			&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines,
+		}
 	}, fmt.Sprintf(`
 		SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
 			toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
