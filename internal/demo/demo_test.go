@@ -121,8 +121,13 @@ func checkTrouble(ctx context.Context, t *testing.T, p *pipeline.Pipeline, truth
 	if worst.ErrorCode != rolledBack || worst.Failed != int64(rollbacks) {
 		t.Errorf("the most common error of %s is %+v, want %d rollbacks", unbootable, worst, rollbacks)
 	}
-	if paused := rows[api.Row](ctx, t, p, "omaha/checks"+history+"&reason=paused")[0]; paused.Count == 0 {
-		t.Errorf("no check was told that %s is paused", unbootable)
+	// It is paused 54 days ago, and replaced three days later. Most machines still lack it in between.
+	offers := func(from, to int) int64 {
+		params := url.Values{"app": {flatcar}, "from": {truth.Date(from)}, "to": {truth.Date(to)}}
+		return rows[api.Row](ctx, t, p, "omaha/checks?offered="+unbootable+"&"+params.Encode())[0].Count
+	}
+	if before, after := offers(0, today-54), offers(today-53, today); before == 0 || after != 0 {
+		t.Errorf("%s was offered %d times up to the day of its pause, and %d times after", unbootable, before, after)
 	}
 	failedChecks := 0
 	for _, count := range truth.FailedChecks(flatcar, 0, today) {

@@ -38,7 +38,8 @@ func (w *worker) reboot(m *machine) {
 		}
 	case m.client == Flatcar && boots:
 		in.bootReport = event{
-			kind: updateComplete, result: resultRebooted, previous: previous, outcome: succeeded, release: update.version,
+			kind: updateComplete, result: resultRebooted, previous: previous,
+			outcome: succeeded, release: update.version,
 		}
 	case m.client == Flatcar:
 		in.bootReport = event{

@@ -157,10 +157,12 @@ type Config struct {
 // start of daylight saving in both North America and Europe.
 func DefaultConfig() Config {
 	return Config{
-		Seed:         1,
-		Machines:     1000,
-		Mix:          DefaultMix(),
-		Network:      Network{LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05, DaysBetweenOutages: 9},
+		Seed:     1,
+		Machines: 1000,
+		Mix:      DefaultMix(),
+		Network: Network{
+			LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05, DaysBetweenOutages: 9,
+		},
 		Start:        time.Date(2026, time.February, 2, 0, 0, 0, 0, time.UTC),
 		Days:         60,
 		Zone:         time.UTC,

@@ -12,7 +12,9 @@ import (
 )
 
 // badNetwork makes a small fleet meet every mishap many times.
-var badNetwork = fleet.Network{LoseRequest: 0.2, LoseResponse: 0.4, Repeat: 0.15, DelayEvents: 0.4, DaysBetweenOutages: 5}
+var badNetwork = fleet.Network{
+	LoseRequest: 0.2, LoseResponse: 0.4, Repeat: 0.15, DelayEvents: 0.4, DaysBetweenOutages: 5,
+}
 
 // smallFleet runs over the day on which the zone's clocks go forward.
 func smallFleet(t *testing.T, machines int) fleet.Config {

@@ -94,7 +94,7 @@ func Quirks() []Quirk {
 			"A Rust client's first ping is empty, so the install is not seen as new.",
 			1, "Rust devices that are first switched on during the run"},
 		gradualMove: {"gradual-move",
-			"A machine moves over up to 14 days after the others, and names a previous ping that went to the former server.",
+			"A machine moves over up to 14 days late, and names a previous ping that went to the former server.",
 			0.2, "machines that were in the field before the run"},
 	}
 }

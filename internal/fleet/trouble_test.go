@@ -66,7 +66,8 @@ func TestEachClientReportsAnOutageInItsOwnWay(t *testing.T) {
 
 			codes := slices.Sorted(maps.Keys(truth.FailedChecks(truth.Apps()[c.app].ID, 0, config.Days)))
 			if !slices.Equal(codes, c.codes) || !strings.Contains(bodies, c.onWire) || truth.Requests.TurnedAway == 0 {
-				t.Errorf("failed checks have the codes %v after %+v; want %v, and %s", codes, truth.Requests, c.codes, c.onWire)
+				t.Errorf("failed checks have the codes %v after %+v; want %v, and %s",
+					codes, truth.Requests, c.codes, c.onWire)
 			}
 		})
 	}

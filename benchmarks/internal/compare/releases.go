@@ -126,6 +126,7 @@ func (c *Comparison) compareDaysOutcomes(rows []api.Row, app fleet.App, day int)
 	}
 	wantFailures := c.truth.Failures(app.ID, day, day)
 	for failure := range keysOfBoth(gotFailures, wantFailures) {
-		c.check("failures by day, release and code", fmt.Sprint(where, failure), gotFailures[failure], wantFailures[failure])
+		c.check("failures by day, release and code", fmt.Sprint(where, failure),
+			gotFailures[failure], wantFailures[failure])
 	}
 }
