@@ -124,7 +124,8 @@ func checkTrouble(ctx context.Context, t *testing.T, p *pipeline.Pipeline, truth
 	// It is paused 54 days ago, and replaced three days later. Most machines still lack it in between.
 	offers := func(from, to int) int64 {
 		params := url.Values{"app": {flatcar}, "from": {truth.Date(from)}, "to": {truth.Date(to)}}
-		return rows[api.Row](ctx, t, p, "omaha/checks?release="+unbootable+"&"+params.Encode())[0].Count
+		route := "omaha/checks?release=" + unbootable + "&" + params.Encode()
+		return rows[struct{ Offers int64 }](ctx, t, p, route)[0].Offers
 	}
 	if before, after := offers(0, today-54), offers(today-53, today); before == 0 || after != 0 {
 		t.Errorf("%s was offered %d times up to the day of its pause, and %d times after", unbootable, before, after)
