@@ -158,6 +158,9 @@ func (w *worker) accept(m *machine, g *message, reply answer) {
 		if !e.ping.sent && in.app != chromeOSApp {
 			continue
 		}
+		if m.client == Chromium && in.rollDay == never { // It takes its install date from its first answer.
+			in.day = w.now.day
+		}
 		in.rollDay, in.rollMidnight, in.freshness = reply.day, midnight, m.random.guid()
 		if e.ping.active {
 			in.activeDay, in.activeMidnight, in.used = reply.day, midnight, false
