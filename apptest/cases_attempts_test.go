@@ -111,6 +111,9 @@ func expectTheFieldCases(t *testing.T, s server) {
 	t.Helper()
 	// flatcar/update_engine, omaha_request_action.cc; flatcar/nebraska issue 371.
 	equal(t, "f02: an outage fails no release", s.health(t, caseApp(2)), "4200.1.0 2/0, 4100.1.0 20/0")
+	equal(t, "f02: Flatcar's successes fall under the version that they left",
+		s.row(t, "omaha/events?app="+caseApp(2)+"&release=4200.1.0&outcome=succeeded&by=version,os_version&"+anyDay),
+		api.Row{Version: "4100.0.0", OSVersion: "4100.0.0", Count: 2, Succeeded: 2})
 	equal(t, "f02: errors", s.errorCodes(t, caseApp(2)), "")
 	equal(t, "f02: failing releases", len(s.rows(t, "omaha/failing?"+anyDay)), 0)
 	equal(t, "f02: the failed checks still count as events",

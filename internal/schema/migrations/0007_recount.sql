@@ -157,9 +157,11 @@ WITH
         type NOT IN (1, 2, 3, 5, 6, 12, 13, 14, 15, 800), old_release,
         offered != '' AND (old_release = '' OR family IN ('flatcar', 'go-omaha')), toString(offered),
         is_boot, '',
-        old_release) AS new_release
+        old_release) AS new_release,
+    -- A success that was reported after the reboot goes under the version that it updated from.
+    if(is_boot AND new_outcome = 'succeeded', toString(previous_version), toString(version)) AS from_version
 SELECT
-    day, app, version, channel, platform, os_version, arch, lang, brand, cohort, installsource, install_week,
+    day, app, from_version, channel, platform, if(os_version = version, from_version, toString(os_version)), arch, lang, brand, cohort, installsource, install_week,
     testsource, os, cpu, family, type, result, errorcat, extracode, previous_version, downloader, url, downloaded_bytes,
     total_bytes, check_ms, download_ms, install_ms, received_at, kafka_offset, session_id, machine_id, protocol, updater,
     updater_version, interactivity, request_age, retry_count, http_attempts, last_hr, last_http_status,

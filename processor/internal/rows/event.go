@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/family"
 	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 )
 
@@ -36,9 +38,25 @@ func (b *builder) addEvents(app *App, values *codes, client attempt.Client) {
 				b.addStep(&row, client)
 			}
 		}
+		eventValues := values
+		if row.AtBoot && row.Outcome == schema.OutcomeSucceeded {
+			row.Of = beforeUpdate(app, event.PreviousVersion)
+			eventValues = new(b.encode(&row.Of.Values))
+		}
 		b.Events = append(b.Events, row)
-		b.countEvent(&row, values)
+		b.countEvent(&row, eventValues)
 	}
+}
+
+// beforeUpdate returns app with the version that it has just updated from. A success that is reported after the
+// reboot belongs there, beside the failures of the same update. Otherwise that version would seem always to fail.
+func beforeUpdate(app *App, previousVersion string) *App {
+	before := *app
+	before.Values[dimension.Version] = previousVersion
+	if appIsTheOS := app.Values[dimension.OSVersion] == app.Values[dimension.Version]; appIsTheOS {
+		before.Values[dimension.OSVersion] = previousVersion
+	}
+	return &before
 }
 
 func readEvent(sender *family.Family, app *record.App, event *record.Event) family.Meaning {
