@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/memlimit"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/memlimit"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )

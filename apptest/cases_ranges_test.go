@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )

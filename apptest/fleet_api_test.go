@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )

@@ -14,8 +14,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
-	"github.com/rollcall-telemetry/rollcall/internal/retention"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/retention"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
@@ -113,6 +113,6 @@ func TestTheFirstCatalogAndKeyOpen(t *testing.T) {
 func TestReleasedMigrationsNeverChange(t *testing.T) {
 	for line := range strings.Lines(string(sample(t, "formats/migrations.sha256"))) {
 		sum, name, _ := strings.Cut(strings.TrimSpace(line), "  ")
-		equal(t, name, fmt.Sprintf("%x", sha256.Sum256(must(os.ReadFile("../internal/schema/migrations/"+name))(t))), sum)
+		equal(t, name, fmt.Sprintf("%x", sha256.Sum256(must(os.ReadFile("../internal/storage/schema/migrations/"+name))(t))), sum)
 	}
 }

@@ -17,8 +17,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/publish"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
 )
 

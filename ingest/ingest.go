@@ -23,8 +23,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog"
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 // How long a stopping ingest waits for requests under way, and then for Kafka to take the spool.

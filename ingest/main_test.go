@@ -21,9 +21,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/goleak"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

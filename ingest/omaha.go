@@ -10,7 +10,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -7,9 +7,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/ldap"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/appv"
-	"github.com/rollcall-telemetry/rollcall/internal/directory"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
@@ -99,7 +99,7 @@ func (s *Server) admit(ctx *fasthttp.RequestCtx) (*appv.Section, *account.Caller
 	}
 	s.throttledLog.Error().Err(err).Msg("refusing to publish App-V packages")
 	switch {
-	case errors.Is(err, directory.ErrUnknownAccount):
+	case errors.Is(err, ldap.ErrUnknownAccount):
 		return nil, nil, &refusal{fasthttp.StatusServiceUnavailable, "not_in_directory", err.Error()}
 	case errors.Is(err, appv.ErrDirectory):
 		return nil, nil, &directoryDown

@@ -11,18 +11,18 @@ import (
 	"github.com/valyala/fasthttp"
 	"golang.org/x/text/encoding/charmap"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
-	"github.com/rollcall-telemetry/rollcall/internal/directory"
-	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/kerberos"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/ldap"
 )
 
 // AppVLogin says how App-V clients prove who they are. With the zero value, none has to.
 // With Kerberos or Basic, every request for packages must.
 type AppVLogin struct {
 	Home     account.Home
-	Kerberos *negotiate.Acceptor
+	Kerberos *kerberos.Acceptor
 	// Directory has the groups that a ticket lacks.
-	Directory *directory.Directory
+	Directory *ldap.Directory
 	// Basic takes passwords, over TLS only, and checks them in Directory.
 	Basic bool
 	// Reports must have a credential too. Anyone's will do, as a terminal server reports for all its users.
@@ -79,7 +79,7 @@ func (s *Server) checkCredential(ctx *fasthttp.RequestCtx) (*account.Caller, *re
 	case scheme == "negotiate" && login.Kerberos != nil:
 		return s.checkTicket(ctx, credential)
 	case scheme == "ntlm" && login.Kerberos != nil:
-		return nil, loginFailed(negotiate.ErrNTLM.Error())
+		return nil, loginFailed(kerberos.ErrNTLM.Error())
 	}
 	return nil, loginFailed(loginRequired.detail)
 }
@@ -89,7 +89,7 @@ func (s *Server) checkTicket(ctx *fasthttp.RequestCtx, token []byte) (*account.C
 	if err != nil {
 		// The App-V client shows only an error code, so the operator needs the cause here.
 		s.throttledLog.Warn().Err(err).Msg("refusing an App-V client's Kerberos token")
-		if errors.Is(err, negotiate.ErrBusy) {
+		if errors.Is(err, kerberos.ErrBusy) {
 			return nil, &refusal{fasthttp.StatusServiceUnavailable, overloaded.reason, err.Error()}
 		}
 		return nil, loginFailed(err.Error())
@@ -110,13 +110,13 @@ func (s *Server) checkPassword(credential []byte) (*account.Caller, *refusal) {
 	user, password, _ := strings.Cut(string(credential), ":")
 	name, err := account.Parse(user)
 	if err != nil {
-		return nil, loginFailed(directory.ErrWrongPassword.Error())
+		return nil, loginFailed(ldap.ErrWrongPassword.Error())
 	}
 	if !login.Home.Has(name) {
 		return nil, loginFailed("a password is taken only for an account of " + login.Home.Realm)
 	}
 	switch err := login.Directory.CheckPassword(context.Background(), name.Local(), password); {
-	case errors.Is(err, directory.ErrWrongPassword):
+	case errors.Is(err, ldap.ErrWrongPassword):
 		return nil, loginFailed(err.Error())
 	case err != nil:
 		s.throttledLog.Error().Err(err).Msg("refusing App-V clients: the directory cannot check passwords")

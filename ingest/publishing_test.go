@@ -12,7 +12,7 @@ import (
 	"github.com/jcmturner/gokrb5/v8/iana/etypeID"
 	"github.com/jcmturner/gokrb5/v8/keytab"
 
-	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/kerberos"
 )
 
 const openPackages = `version: 1
@@ -32,7 +32,7 @@ func kerberosOnly(t *testing.T) func(*Config) {
 		err := keys.AddEntry("HTTP/test", "CORP", "password", time.Now(), 1, etypeID.AES128_CTS_HMAC_SHA1_96)
 		data, _ := keys.Marshal()
 		if err == nil && os.WriteFile(path, data, 0o600) == nil {
-			cfg.AppV.Kerberos, err = negotiate.Open(path, time.Now)
+			cfg.AppV.Kerberos, err = kerberos.Open(path, time.Now)
 		}
 		if cfg.AppV.Kerberos == nil {
 			t.Fatal("no keytab: ", err)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )

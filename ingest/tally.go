@@ -7,8 +7,8 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 // tally counts the refusals that could not be spooled when they happened, until they can be.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/encode"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 // A warning that keeps occurring is logged and spooled at these intervals. Its first occurrence does not wait.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/pause"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/pause"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 

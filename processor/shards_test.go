@@ -3,7 +3,7 @@ package processor
 import (
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 )

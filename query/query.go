@@ -13,9 +13,9 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 // Config sets up a Server.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 	"github.com/rollcall-telemetry/rollcall/query"

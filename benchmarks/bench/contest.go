@@ -10,7 +10,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 const floorName = "Bare fasthttp"

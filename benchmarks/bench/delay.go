@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 const probesPerRound = 4

@@ -11,7 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
 const activeParts = `WHERE active AND database = currentDatabase()`

@@ -11,8 +11,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/machine"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // startIngests starts one for each entrant.

@@ -16,7 +16,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/machine"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 // longestFreeze stays within the processor's session in its Kafka group.

@@ -24,8 +24,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/machine"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )

@@ -20,7 +20,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/machine"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // spareDisk covers the rounds of any measurement, and leaves the machine some room.

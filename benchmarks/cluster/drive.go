@@ -18,9 +18,9 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
 	"github.com/rollcall-telemetry/rollcall/ingest"
-	"github.com/rollcall-telemetry/rollcall/internal/certificate"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/certificate"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 // driver sends the fleet's requests. The binary's clock cannot be set, so its ingests take today's,

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/compare"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

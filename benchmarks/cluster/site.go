@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 

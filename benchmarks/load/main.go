@@ -20,7 +20,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/load"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 func main() {

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 const mixNames = "xml, json, appv, windows, chromium-xml, chromeos, flatcar, chromium-3.1, chromium-4.0 and rust"

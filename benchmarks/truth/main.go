@@ -17,7 +17,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/compare"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 

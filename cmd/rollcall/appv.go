@@ -14,9 +14,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
-	"github.com/rollcall-telemetry/rollcall/internal/account"
-	"github.com/rollcall-telemetry/rollcall/internal/directory"
-	"github.com/rollcall-telemetry/rollcall/internal/negotiate"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/kerberos"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/ldap"
 	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
@@ -80,7 +80,7 @@ func (s *stack) appvLogin() (ingest.AppVLogin, error) {
 func (f *domainFlags) open() (login ingest.AppVLogin, err error) {
 	login.Home = account.Home{Realm: f.AppvRealm, NetBIOS: f.AppvDomain}
 	if f.AppvKeytab != "" {
-		if login.Kerberos, err = negotiate.Open(f.AppvKeytab, time.Now); err != nil {
+		if login.Kerberos, err = kerberos.Open(f.AppvKeytab, time.Now); err != nil {
 			return login, fmt.Errorf("--appv-keytab: %w", err)
 		}
 		login.Home.Realm = cmp.Or(login.Home.Realm, login.Kerberos.Realm())
@@ -98,11 +98,11 @@ func (f *domainFlags) open() (login ingest.AppVLogin, err error) {
 	return login, nil
 }
 
-func (f *domainFlags) directory() (*directory.Directory, error) {
+func (f *domainFlags) directory() (*ldap.Directory, error) {
 	if f.LdapBase == "" {
 		return nil, errors.New("--ldap-url needs --ldap-base")
 	}
-	cfg := directory.Config{
+	cfg := ldap.Config{
 		URLs: f.LdapURL, NoTLS: f.LdapNoTLS, Base: f.LdapBase, BindDN: f.LdapBindDN, BindPassword: os.Getenv(ldapPasswordVariable),
 		Timeout: time.Duration(f.LdapTimeout), CacheFor: time.Duration(f.LdapCache), Now: time.Now,
 	}
@@ -124,5 +124,5 @@ func (f *domainFlags) directory() (*directory.Directory, error) {
 			return nil, fmt.Errorf("--ldap-ca: %s has no certificate in PEM, which Windows calls Base-64 encoded X.509", f.LdapCA)
 		}
 	}
-	return directory.New(cfg)
+	return ldap.New(cfg)
 }

@@ -8,7 +8,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/appv"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"

@@ -9,7 +9,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/internal/backup"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/backup"
 )
 
 type backupCommand struct {

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/certificate"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog"
-	"github.com/rollcall-telemetry/rollcall/internal/certificate"
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 type catalogFlag struct {

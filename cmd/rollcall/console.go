@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
-	"github.com/rollcall-telemetry/rollcall/internal/login"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 	"github.com/rollcall-telemetry/rollcall/query"
 )
 
@@ -28,9 +28,9 @@ type consoleFlags struct {
 // console is the console's port, and who may read what there.
 type console struct {
 	listener     net.Listener
-	url          string       // for people
-	guard        *login.Guard // nil if there is no login
-	toolToken    string       // for `rollcall report` on this machine; new at each start
+	url          string      // for people
+	guard        *oidc.Guard // nil if there is no login
+	toolToken    string      // for `rollcall report` on this machine; new at each start
 	pseudonymKey []byte
 }
 
@@ -80,7 +80,7 @@ func (s *stack) listenConsole(ctx context.Context) (*console, error) {
 		s.log.Warn().Msg("the console's token and cookies cross the network in clear: use --tls-cert, or a proxy and an https --console-url")
 	}
 	c.toolToken = rand.Text()
-	c.guard = login.New(login.Config{
+	c.guard = oidc.New(oidc.Config{
 		Token: token, ToolToken: c.toolToken, OIDC: provider, URL: c.url, Secure: secure,
 		SessionLength: time.Duration(f.ConsoleSession), Now: time.Now, Log: s.logger("login"),
 	})
@@ -94,7 +94,7 @@ func (s *stack) startQuery(ctx context.Context, c *console, topic kafka.Config, 
 	cfg.LocalOnly, cfg.Simulated, cfg.PseudonymKey = c.guard == nil && !s.flags.ConsoleNoAuth, s.demo != nil, c.pseudonymKey
 	cfg.Now, cfg.Log, cfg.Metrics = time.Now, s.logger("query"), s.metrics
 	if c.guard != nil {
-		cfg.SignOutPath = login.SignOutPath
+		cfg.SignOutPath = oidc.SignOutPath
 		s.start(ctx, "the login", func(ctx context.Context) error {
 			c.guard.CheckProvider(ctx)
 			<-ctx.Done()

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // lockData creates the data folder, and keeps other processes out of it until this one ends.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
 	"github.com/rollcall-telemetry/rollcall/query"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/erase"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/erase"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
 // What to erase never comes from the environment, where it could be left over.

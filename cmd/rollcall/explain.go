@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
 type dataFlag struct {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/rollcall-telemetry/rollcall/internal/login"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
 )
 
 // listen comes before any slow work, so that a busy port is reported at once.
@@ -52,7 +52,7 @@ func (s *stack) withMetrics(handler http.Handler) http.Handler {
 }
 
 // serve adds health to handler. A guard, if there is one, leaves only health open.
-func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *login.Guard) {
+func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *oidc.Guard) {
 	if guard != nil {
 		handler = guard.Protect(handler)
 	}

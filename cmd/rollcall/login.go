@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/login"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
 )
 
 type tokenFlags struct {
@@ -36,12 +36,12 @@ type oidcFlags struct {
 }
 
 // oidc returns nil if no flag asks for it.
-func (f *oidcFlags) oidc() (*login.OIDC, error) {
+func (f *oidcFlags) oidc() (*oidc.OIDC, error) {
 	secret, err := readSecret("--oidc-client-secret", f.OidcClientSecret, f.OidcClientSecretFile)
 	if err != nil {
 		return nil, err
 	}
-	rules := login.Rules{
+	rules := oidc.Rules{
 		Emails: trimmed(f.OidcAllowEmails), Domains: trimmed(f.OidcAllowDomains), Groups: trimmed(f.OidcAllowGroups),
 		GroupsClaim: f.OidcGroupsClaim, Anyone: f.OidcAllowAnyone,
 	}
@@ -70,7 +70,7 @@ func (f *oidcFlags) oidc() (*login.OIDC, error) {
 	case named && rules.Anyone:
 		return nil, errors.New("--oidc-allow-anyone would make the other --oidc-allow flags meaningless: pass it or them")
 	}
-	return &login.OIDC{Issuer: f.OidcIssuer, ClientID: f.OidcClientID, ClientSecret: secret, Allow: rules}, nil
+	return &oidc.OIDC{Issuer: f.OidcIssuer, ClientID: f.OidcClientID, ClientSecret: secret, Allow: rules}, nil
 }
 
 func trimmed(list []string) (kept []string) {

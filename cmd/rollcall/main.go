@@ -16,8 +16,8 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // version is set by the linker in a release.

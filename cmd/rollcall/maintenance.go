@@ -6,8 +6,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/retention"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/retention"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
 type maintenanceCommands struct {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 	"github.com/rollcall-telemetry/rollcall/processor"
 	"github.com/rollcall-telemetry/rollcall/query"
 )

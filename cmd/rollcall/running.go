@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 const runningFile = "running.json"

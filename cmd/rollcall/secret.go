@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/login"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
 	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
@@ -20,8 +20,8 @@ func readSecret(flag, value, path string) (string, error) {
 	if path != "" {
 		flag += "-file"
 	}
-	if secret = strings.TrimSpace(secret); len(secret) < login.MinSecret {
-		return "", fmt.Errorf("%s: the secret must have at least %d characters; `openssl rand -hex 32` makes a good one", flag, login.MinSecret)
+	if secret = strings.TrimSpace(secret); len(secret) < oidc.MinSecret {
+		return "", fmt.Errorf("%s: the secret must have at least %d characters; `openssl rand -hex 32` makes a good one", flag, oidc.MinSecret)
 	}
 	return secret, nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/internal/memlimit"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/memlimit"
 )
 
 // stack is the running parts of one process. They stop in reverse order of their start,

@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/rollcall-telemetry/rollcall/internal/certificate"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/certificate"
 )
 
 type tlsFlags struct {

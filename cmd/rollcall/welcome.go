@@ -5,7 +5,7 @@ import (
 	"net"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/demo"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
 )
 
 const welcome = `

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

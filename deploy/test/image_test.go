@@ -79,7 +79,7 @@ func TestBuildContextHasTheSourcesAndNoData(t *testing.T) {
 			needed = append(needed, must(filepath.Rel(must(os.Getwd())(t), line))(t))
 		}
 	}
-	if !slices.Contains(needed, "internal/schema/migrations/0001_tables.sql") {
+	if !slices.Contains(needed, "internal/storage/schema/migrations/0001_tables.sql") {
 		t.Fatalf("the embedded files are not among %s", needed)
 	}
 	for _, path := range needed {

@@ -14,7 +14,7 @@ import (
 
 	"sigs.k8s.io/yaml"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

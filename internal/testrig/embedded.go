@@ -12,7 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // startTimeout is generous, as other packages' tests compete for the cores.

@@ -1,6 +1,6 @@
 package omaha
 
-import "github.com/rollcall-telemetry/rollcall/internal/jsonscan"
+import "github.com/rollcall-telemetry/rollcall/proto/internal/jsonscan"
 
 func (p *Parser) readJSONApp(app *App) {
 	s := &p.json

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/jsonscan"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
+	"github.com/rollcall-telemetry/rollcall/proto/internal/jsonscan"
 )
 
 // safetyPrefix keeps a browser from running JSON as a script.

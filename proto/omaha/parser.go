@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rollcall-telemetry/rollcall/internal/jsonscan"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
+	"github.com/rollcall-telemetry/rollcall/proto/internal/jsonscan"
 )
 
 // MaxApps is the most apps that one request may hold.

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 

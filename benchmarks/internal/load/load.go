@@ -12,7 +12,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/rs/zerolog"
 
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 func main() {

@@ -7,7 +7,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 const (

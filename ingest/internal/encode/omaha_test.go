@@ -8,8 +8,8 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -63,7 +63,7 @@ func TestARecordRepeatsTheRequestAndNothingOfTheOneBefore(t *testing.T) {
 	parts, _ = encodeOmaha(t, &e, "", `<app appid="C"/>`)
 	expectEqual(t, parts[0].Omaha, &record.Omaha{
 		Format: record.Format_FORMAT_XML,
-		Day: 7008, Protocol: "3.0", Os: &record.OS{}, Hardware: &record.Hardware{}, Headers: &record.Headers{}, Apps: []*record.App{{Id: "C"}},
+		Day:    7008, Protocol: "3.0", Os: &record.OS{}, Hardware: &record.Hardware{}, Headers: &record.Headers{}, Apps: []*record.App{{Id: "C"}},
 	})
 }
 

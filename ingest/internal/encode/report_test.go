@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 func encodeReport(t *testing.T, e *Report, body string) ([]part, Losses) {

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 const layoutFile = "layout.json"

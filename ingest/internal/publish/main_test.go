@@ -15,9 +15,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/engine"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 

@@ -21,9 +21,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
-	"github.com/rollcall-telemetry/rollcall/internal/kafka"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 const (

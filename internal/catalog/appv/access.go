@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/ldap"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
-	"github.com/rollcall-telemetry/rollcall/internal/directory"
 )
 
 // audience says who gets a package or a connection group.
@@ -152,7 +152,7 @@ var (
 
 // Prepare finds out what the section needs to know of caller, which is nil where nobody logs in.
 // It asks dir, which may be nil, only for what the caller's ticket did not say.
-func (s *Section) Prepare(ctx context.Context, caller *account.Caller, dir *directory.Directory) error {
+func (s *Section) Prepare(ctx context.Context, caller *account.Caller, dir *ldap.Directory) error {
 	if caller == nil {
 		if s.needs.login > 0 {
 			return fmt.Errorf("line %d of the catalog depends on who asks, but %w", s.needs.login, ErrNoLogin)

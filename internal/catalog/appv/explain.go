@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 

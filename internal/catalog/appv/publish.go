@@ -3,7 +3,7 @@ package appv
 import (
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/appv"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"

@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 

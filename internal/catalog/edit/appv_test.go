@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/rollcall-telemetry/rollcall/internal/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

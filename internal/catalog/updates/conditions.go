@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -1,7 +1,7 @@
 package updates
 
 import (
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

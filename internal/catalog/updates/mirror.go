@@ -3,7 +3,7 @@ package updates
 import (
 	"fmt"
 
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -15,8 +15,8 @@ import (
 	"unicode"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

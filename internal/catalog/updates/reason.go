@@ -1,6 +1,6 @@
 package updates
 
-import "github.com/rollcall-telemetry/rollcall/internal/schema"
+import "github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 
 // Reason says why an update check got its answer. These codes are stored, and the API shows them.
 type Reason string

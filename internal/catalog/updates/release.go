@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // Client is one app on one machine, or in one session. The zero value stands for none.

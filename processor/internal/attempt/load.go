@@ -8,7 +8,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/ext"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
 // Wanted names the clients whose steps a batch needs.

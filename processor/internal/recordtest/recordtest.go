@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 // Today is 2026-03-10, a Tuesday.

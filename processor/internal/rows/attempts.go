@@ -1,10 +1,10 @@
 package rows
 
 import (
-	"github.com/rollcall-telemetry/rollcall/internal/family"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 )
 

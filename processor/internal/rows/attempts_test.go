@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"

@@ -1,8 +1,8 @@
 package rows
 
 import (
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 func channelOf(app *record.App) string {

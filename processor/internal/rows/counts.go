@@ -3,8 +3,8 @@ package rows
 import (
 	"iter"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 )
 
 // CountKey is the part of the key that every aggregate has.

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/family"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 )
 

@@ -3,8 +3,8 @@ package rows
 import (
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 func TestInstallWeek(t *testing.T) {

@@ -3,9 +3,9 @@ package rows
 import (
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )

@@ -3,8 +3,8 @@ package rows
 import (
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 func TestPingForms(t *testing.T) {

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"

@@ -3,7 +3,7 @@ package rows
 import (
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 )
 

@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )

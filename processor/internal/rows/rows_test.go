@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"

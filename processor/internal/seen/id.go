@@ -9,8 +9,8 @@ import (
 	"encoding/binary"
 	"iter"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 )
 
 // ID is 128 bits of a SHA-256, which no client can make collide. IDs are stored: the recipe is fixed.

@@ -3,7 +3,7 @@ package store
 import (
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
 )
 
 func TestOmahaCodes(t *testing.T) {

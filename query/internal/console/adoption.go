@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/version"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )

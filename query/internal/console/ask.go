@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )

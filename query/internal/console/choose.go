@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 

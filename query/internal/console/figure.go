@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
 
 // noValue stands where there is nothing to measure, which is not the same as zero.

@@ -3,7 +3,7 @@ package console
 import (
 	"strconv"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/console/chart"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 

@@ -3,7 +3,7 @@ package counts
 import (
 	"fmt"
 
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // Usage counts App-V launches.

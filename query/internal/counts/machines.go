@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // machineFacts work out the gaps of clients that send an id. That comes before any filter but

@@ -3,8 +3,8 @@ package counts
 import (
 	"fmt"
 
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 const firstOmahaDay = `SELECT toInt32(min(first_day)) FROM progress HAVING count() > 0`

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // A client that was in the field before this server heard it reports a previous ping that was never stored.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
 const worldDays = 16

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 

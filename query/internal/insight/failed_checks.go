@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/url"
 
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )

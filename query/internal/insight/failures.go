@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-telemetry/rollcall/internal/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )

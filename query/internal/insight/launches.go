@@ -10,8 +10,8 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
-	"github.com/rollcall-telemetry/rollcall/internal/schema"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )

@@ -9,8 +9,8 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rollcall-telemetry/rollcall/internal/database"
-	"github.com/rollcall-telemetry/rollcall/internal/record"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )

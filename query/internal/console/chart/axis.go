@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
 
 // mostLabels fit under a wide chart. A narrow one shows every other label.

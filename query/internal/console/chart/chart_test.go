@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/rollcall-telemetry/rollcall/internal/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
 
 var plain = Frame{Finest: 1, Format: func(value float64) string { return strconv.FormatFloat(value, 'f', -1, 64) }}

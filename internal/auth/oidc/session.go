@@ -1,0 +1,62 @@
+package oidc
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	sessionCookie = "rollcall_session"
+	attemptCookie = "rollcall_attempt"
+)
+
+// sessionKey signs sessions. A session is the Unix time of its end, a dot, and the signature of that.
+type sessionKey []byte
+
+// newSessionKey derives a key from a secret and the terms of entry, so that a change to either ends every session.
+func newSessionKey(secret string, terms ...string) sessionKey {
+	return sign([]byte(secret), fmt.Sprintf("rollcall session 1 %q", terms))
+}
+
+func sign(key []byte, text string) []byte {
+	mac := hmac.New(sha256.New, key)
+	mac.Write([]byte(text))
+	return mac.Sum(nil)
+}
+
+func (k sessionKey) issue(end time.Time) string {
+	unix := strconv.FormatInt(end.Unix(), 10)
+	return unix + "." + base64.RawURLEncoding.EncodeToString(sign(k, unix))
+}
+
+func (k sessionKey) admits(session string, now time.Time) bool {
+	unix, _, _ := strings.Cut(session, ".")
+	end, err := strconv.ParseInt(unix, 10, 64)
+	return k != nil && err == nil && now.Unix() < end && hmac.Equal([]byte(session), []byte(k.issue(time.Unix(end, 0))))
+}
+
+// cookieName has the prefix with which browsers let no other host of the domain set the cookie.
+func (g *Guard) cookieName(name string) string {
+	if g.cfg.Secure {
+		return "__Host-" + name
+	}
+	return name
+}
+
+func (g *Guard) setCookie(w http.ResponseWriter, name, value string, life time.Duration) {
+	http.SetCookie(w, &http.Cookie{
+		Name: g.cookieName(name), Value: value, Path: "/", MaxAge: int(life / time.Second),
+		// Strict would hold it back on the return from the provider, and on a link from a chat or a mail.
+		HttpOnly: true, Secure: g.cfg.Secure, SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func (g *Guard) dropCookie(w http.ResponseWriter, name string) {
+	g.setCookie(w, name, "", -time.Second)
+}

@@ -1,0 +1,152 @@
+package database
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
+)
+
+// Cluster is a connection to each server that holds data.
+type Cluster struct {
+	Shards []Shard
+
+	cfg     Config
+	options clickhouse.Options
+}
+
+// Shard is the servers that hold the same rows.
+type Shard struct {
+	// Number counts from 1, in the order of remote_servers.
+	Number int
+	Nodes  []*Node
+}
+
+// Connect finds the shards. It neither waits nor migrates, and the database need not exist.
+func Connect(ctx context.Context, cfg Config) (*Cluster, error) {
+	options, err := cfg.options()
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{cfg: cfg, options: *options}
+	if err := c.checkUser(ctx); err != nil {
+		return nil, err
+	}
+	if cfg.Cluster == "" {
+		if err := c.checkAddresses(ctx); err != nil {
+			return nil, err
+		}
+		node, err := newNode(*options, options.Addr...)
+		c.Shards = []Shard{{Number: 1, Nodes: []*Node{node}}}
+		return c, err
+	}
+	if err := using(*options, "", func(seed driver.Conn) error { return c.discover(ctx, seed) }); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func (c *Cluster) discover(ctx context.Context, seed driver.Conn) error {
+	if err := checkServer(seed); err != nil {
+		return err
+	}
+	err := Select(ctx, seed, func(rows driver.Rows) error {
+		var (
+			number uint32
+			host   string
+			port   uint16
+		)
+		if err := rows.Scan(&number, &host, &port); err != nil {
+			return err
+		}
+		node, err := newNode(c.options, net.JoinHostPort(host, strconv.Itoa(int(port))))
+		if err != nil {
+			return err
+		}
+		if len(c.Shards) < int(number) {
+			c.Shards = append(c.Shards, Shard{Number: int(number)})
+		}
+		shard := &c.Shards[len(c.Shards)-1]
+		shard.Nodes = append(shard.Nodes, node)
+		for _, each := range shard.Nodes {
+			each.hasPeers = len(shard.Nodes) > 1
+		}
+		return nil
+	}, `SELECT shard_num, host_name, port FROM system.clusters WHERE cluster = {name:String} ORDER BY shard_num, replica_num`,
+		clickhouse.Named("name", c.cfg.Cluster))
+	if err == nil && len(c.Shards) == 0 {
+		err = fmt.Errorf("--clickhouse-cluster: the server's system.clusters has no %q", c.cfg.Cluster)
+	}
+	return err
+}
+
+// using lends a connection to another database. The empty name is the user's default one.
+func using(options clickhouse.Options, database string, use func(driver.Conn) error) error {
+	options.Auth.Database = database
+	conn, err := clickhouse.Open(&options)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(conn), conn.Close())
+}
+
+// Close closes every connection.
+func (c *Cluster) Close() (err error) {
+	for _, shard := range c.Shards {
+		for _, node := range shard.Nodes {
+			err = errors.Join(err, node.Close())
+		}
+	}
+	return err
+}
+
+// define runs DDL, as written for one server, on every replica. It may stop halfway, so the statement must be safe to repeat.
+func (s Shard) define(ctx context.Context, ddl schema.Statement) error {
+	if len(s.Nodes) > 1 {
+		ddl = ddl.Replicated()
+	}
+	for _, node := range s.Nodes {
+		if err := node.Exec(ctx, string(ddl)); err != nil {
+			return node.blame(err)
+		}
+	}
+	return nil
+}
+
+// change runs a statement that changes rows on one replica, which passes it on to the others.
+func (s Shard) change(ctx context.Context, statement string, args ...any) error {
+	node, err := s.Replica(ctx)
+	if err != nil {
+		return err
+	}
+	return node.blame(node.Exec(ctx, statement, args...))
+}
+
+// Replica returns the first of the shard's servers that answers, once it has all that the others
+// have stored. Keep to it until it fails, since another may not yet have what it is given.
+func (s Shard) Replica(ctx context.Context) (*Node, error) {
+	return s.first(func(n *Node) error {
+		if err := n.Ping(ctx); err != nil {
+			return err
+		}
+		return n.Sync(ctx)
+	})
+}
+
+func (s Shard) first(works func(*Node) error) (*Node, error) {
+	var failures error
+	for _, node := range s.Nodes {
+		err := works(node)
+		if err == nil {
+			return node, nil
+		}
+		failures = errors.Join(failures, node.blame(err))
+	}
+	return nil, failures
+}

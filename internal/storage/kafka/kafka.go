@@ -1,0 +1,99 @@
+// Package kafka connects the roles to their topic.
+package kafka
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/sasl"
+	"github.com/twmb/franz-go/pkg/sasl/plain"
+	"github.com/twmb/franz-go/pkg/sasl/scram"
+
+	"github.com/rollcall-telemetry/rollcall/internal/auth/certificate"
+)
+
+// Config names the brokers and the topic.
+type Config struct {
+	Brokers []string
+	Topic   string
+
+	// User and Password switch on SASL. Mechanism is PLAIN (the default), SCRAM-SHA-256 or SCRAM-SHA-512.
+	User, Password, Mechanism string
+	// TLS, if not nil, switches on TLS.
+	TLS *certificate.Client
+
+	// These are used only if the topic has to be created. Replication and Retention are the brokers' own if 0.
+	Partitions  int32
+	Replication int16
+	Retention   time.Duration
+
+	// UseAddedPartitions accepts that a copy may then go to another partition than its original did, and count.
+	UseAddedPartitions bool
+
+	// Embedded says that the broker keeps records until the processor deletes them.
+	Embedded bool
+}
+
+// Group is the processors' consumer group.
+func (c Config) Group() string {
+	return c.Topic + ".processor"
+}
+
+// Client returns a client that connects on first use.
+func (c Config) Client(opts ...kgo.Opt) (*kgo.Client, error) {
+	common := []kgo.Opt{
+		kgo.SeedBrokers(c.Brokers...),
+		kgo.ClientID("rollcall"),
+		kgo.DialTimeout(5 * time.Second),
+		// The defaults would keep a client idle for seconds after a broker is back.
+		kgo.MetadataMinAge(250 * time.Millisecond),
+		kgo.RetryBackoffFn(func(tries int) time.Duration {
+			return min(time.Duration(tries)*100*time.Millisecond, time.Second)
+		}),
+		kgo.DisableClientMetrics(),
+	}
+	security, err := c.security()
+	if err != nil {
+		return nil, err
+	}
+	client, err := kgo.NewClient(slices.Concat(common, security, opts)...)
+	if err != nil {
+		return nil, fmt.Errorf("--kafka: %w", err)
+	}
+	return client, nil
+}
+
+// Check reports whether the mechanism is known, and the files can be read.
+func (c Config) Check() error {
+	_, err := c.security()
+	return err
+}
+
+func (c Config) security() (opts []kgo.Opt, err error) {
+	var mechanism sasl.Mechanism
+	switch strings.ToUpper(c.Mechanism) {
+	case "", "PLAIN":
+		mechanism = plain.Auth{User: c.User, Pass: c.Password}.AsMechanism()
+	case "SCRAM-SHA-256":
+		mechanism = scram.Auth{User: c.User, Pass: c.Password}.AsSha256Mechanism()
+	case "SCRAM-SHA-512":
+		mechanism = scram.Auth{User: c.User, Pass: c.Password}.AsSha512Mechanism()
+	default:
+		return nil, errors.New("--kafka-sasl must be PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512")
+	}
+	if c.User != "" {
+		opts = append(opts, kgo.SASL(mechanism))
+	}
+	if c.TLS != nil {
+		config, err := c.TLS.Config(nil)
+		if err != nil {
+			return nil, fmt.Errorf("TLS to Kafka: %w", err)
+		}
+		opts = append(opts, kgo.DialTLSConfig(config))
+	}
+	return opts, nil
+}
