@@ -2,7 +2,6 @@ package query
 
 import (
 	"context"
-	_ "embed"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -18,9 +17,6 @@ import (
 )
 
 const apiPrefix = "/api/v1/"
-
-//go:embed openapi.yaml
-var description []byte
 
 // answer can be written as JSON or as CSV.
 type answer struct {

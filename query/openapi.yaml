@@ -1,3 +1,17 @@
+{{/* This is a Go template, which openapi.go fills in from the declarations before it is served. */ -}}
+
+{{define "dimension filters"}}
+  {{- range dimensions}}
+        - $ref: '#/components/parameters/{{.Name}}'
+  {{- end}}
+{{- end -}}
+
+{{define "dimension fields"}}
+  {{- range dimensions}}
+        {{.Name}}: {type: string, description: {{printf "%q" .Description}}}
+  {{- end}}
+{{- end -}}
+
 openapi: 3.0.3
 info:
   title: Rollcall
@@ -22,21 +36,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/app_limit'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -68,21 +68,7 @@ paths:
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/window'
         - $ref: '#/components/parameters/by'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -113,21 +99,7 @@ paths:
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/window'
         - $ref: '#/components/parameters/by'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -158,21 +130,7 @@ paths:
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/window'
         - $ref: '#/components/parameters/by'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -212,21 +170,7 @@ paths:
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/window'
         - $ref: '#/components/parameters/by'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/status'
         - $ref: '#/components/parameters/reason'
         - $ref: '#/components/parameters/release'
@@ -343,21 +287,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -395,21 +325,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -448,21 +364,7 @@ paths:
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/system_by'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/result'
         - $ref: '#/components/parameters/errorcode'
@@ -499,21 +401,7 @@ paths:
       parameters:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -544,21 +432,7 @@ paths:
         - $ref: '#/components/parameters/q'
         - $ref: '#/components/parameters/page_limit'
         - $ref: '#/components/parameters/offset'
-        - $ref: '#/components/parameters/app'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -1106,21 +980,9 @@ components:
     kind: {name: kind, in: query, schema: {type: string, enum: [request, record]}, description: "Only refused requests, or only records that were set aside"}
     protocol: {name: protocol, in: query, schema: {type: string}, description: omaha or appv}
     refusal_reason: {name: reason, in: query, schema: {type: string}, description: "A fixed code, such as malformed"}
-    app: {name: app, in: query, schema: {type: array, items: {type: string}}, description: Filter. The app's id in lower case and without braces}
-    version: {name: version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The version that the client runs}
-    channel: {name: channel, in: query, schema: {type: array, items: {type: string}}, description: Filter. ap or else track or else release_channel}
-    platform: {name: platform, in: query, schema: {type: array, items: {type: string}}, description: Filter. The operating system as the client names it}
-    os_version: {name: os_version, in: query, schema: {type: array, items: {type: string}}, description: Filter. The operating system's version}
-    arch: {name: arch, in: query, schema: {type: array, items: {type: string}}, description: Filter. The processor's architecture}
-    lang: {name: lang, in: query, schema: {type: array, items: {type: string}}, description: Filter. The language}
-    brand: {name: brand, in: query, schema: {type: array, items: {type: string}}, description: Filter. The brand code}
-    cohort: {name: cohort, in: query, schema: {type: array, items: {type: string}}, description: Filter. The cohort}
-    installsource: {name: installsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. What started the request}
-    install_week: {name: install_week, in: query, schema: {type: array, items: {type: string}}, description: Filter. The Monday of the week of the install}
-    testsource: {name: testsource, in: query, schema: {type: array, items: {type: string}}, description: Filter. Empty except in test traffic}
-    os: {name: os, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The operating system under its usual name, such as win or mac. Any other spelling matches too"}
-    cpu: {name: cpu, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The architecture under its usual name, such as x64 or arm64. Any other spelling matches too"}
-    oem: {name: oem, in: query, schema: {type: array, items: {type: string}}, description: "Filter. The OEM that the client names, such as a cloud provider"}
+    {{- range dimensions}}
+    {{.Name}}: {name: {{.Name}}, in: query, schema: {type: array, items: {type: string}}, description: {{filterDescription . | printf "%q"}}}
+    {{- end}}
     type: {name: type, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's type}
     result: {name: result, in: query, schema: {type: array, items: {type: string}}, description: Filter. The event's result}
     errorcode: {name: errorcode, in: query, schema: {type: array, items: {type: string}}, description: Filter. The error code as a signed 32-bit number. It may also be unsigned or 0x hexadecimal}
@@ -1157,21 +1019,7 @@ components:
       required: [rollcall, active, new]
       properties:
         day: {type: string, format: date, description: The last day of the window}
-        app: {type: string, description: The app's id in lower case and without braces}
-        version: {type: string, description: The version that the client runs}
-        channel: {type: string, description: ap or else track or else release_channel}
-        platform: {type: string, description: The operating system as the client names it}
-        os_version: {type: string, description: The operating system's version}
-        arch: {type: string, description: The processor's architecture}
-        lang: {type: string, description: The language}
-        brand: {type: string, description: The brand code}
-        cohort: {type: string, description: The cohort}
-        installsource: {type: string, description: What started the request}
-        install_week: {type: string, description: The Monday of the week of the install}
-        testsource: {type: string, description: Empty except in test traffic}
-        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
-        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
-        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
+        {{- template "dimension fields"}}
         rollcall: {type: integer, description: Unique clients that pinged}
         active: {type: integer, description: Unique clients that reported use}
         new: {type: integer, description: Clients that pinged for the first time}
@@ -1182,21 +1030,7 @@ components:
       required: [uninstalls]
       properties:
         day: {type: string, format: date, description: The last day of the window}
-        app: {type: string, description: The app's id in lower case and without braces}
-        version: {type: string, description: The version that the client runs}
-        channel: {type: string, description: ap or else track or else release_channel}
-        platform: {type: string, description: The operating system as the client names it}
-        os_version: {type: string, description: The operating system's version}
-        arch: {type: string, description: The processor's architecture}
-        lang: {type: string, description: The language}
-        brand: {type: string, description: The brand code}
-        cohort: {type: string, description: The cohort}
-        installsource: {type: string, description: What started the request}
-        install_week: {type: string, description: The Monday of the week of the install}
-        testsource: {type: string, description: Empty except in test traffic}
-        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
-        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
-        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
+        {{- template "dimension fields"}}
         uninstalls: {type: integer, description: Events of type 4}
         other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
     Events:
@@ -1205,21 +1039,7 @@ components:
       required: [count, succeeded, failed, failure_rate, failed_checks]
       properties:
         day: {type: string, format: date, description: The last day of the window}
-        app: {type: string, description: The app's id in lower case and without braces}
-        version: {type: string, description: The version that the client runs}
-        channel: {type: string, description: ap or else track or else release_channel}
-        platform: {type: string, description: The operating system as the client names it}
-        os_version: {type: string, description: The operating system's version}
-        arch: {type: string, description: The processor's architecture}
-        lang: {type: string, description: The language}
-        brand: {type: string, description: The brand code}
-        cohort: {type: string, description: The cohort}
-        installsource: {type: string, description: What started the request}
-        install_week: {type: string, description: The Monday of the week of the install}
-        testsource: {type: string, description: Empty except in test traffic}
-        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
-        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
-        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
+        {{- template "dimension fields"}}
         type: {type: integer, nullable: true, description: The event's type}
         result: {type: integer, nullable: true, description: The event's result}
         errorcode: {type: integer, nullable: true, description: The error code as a signed 32-bit number}
@@ -1241,21 +1061,7 @@ components:
       required: [checks, offers]
       properties:
         day: {type: string, format: date, description: The last day of the window}
-        app: {type: string, description: The app's id in lower case and without braces}
-        version: {type: string, description: The version that the client runs}
-        channel: {type: string, description: ap or else track or else release_channel}
-        platform: {type: string, description: The operating system as the client names it}
-        os_version: {type: string, description: The operating system's version}
-        arch: {type: string, description: The processor's architecture}
-        lang: {type: string, description: The language}
-        brand: {type: string, description: The brand code}
-        cohort: {type: string, description: The cohort}
-        installsource: {type: string, description: What started the request}
-        install_week: {type: string, description: The Monday of the week of the install}
-        testsource: {type: string, description: Empty except in test traffic}
-        os: {type: string, description: "The operating system under its usual name, such as win or mac"}
-        cpu: {type: string, description: "The architecture under its usual name, such as x64 or arm64"}
-        oem: {type: string, description: "The OEM that the client names, such as a cloud provider"}
+        {{- template "dimension fields"}}
         status: {type: string, description: The status of the answer's updatecheck}
         reason: {type: string, description: "Why the check got its answer, such as offered or up_to_date"}
         release: {type: string, description: The version that was tried or offered}

@@ -39,12 +39,7 @@ var (
 		failureRate, failedChecks,
 	}
 
-	appLists = []listGroup{
-		{"builds", "Builds", []string{"version", "channel", "cohort"}},
-		{"systems", "Systems", []string{"os", "os_version", "cpu", "oem"}},
-		{"audience", "Audience", []string{"lang", "brand"}},
-		{"installs", "Installs", []string{"installsource", "install_week", "testsource"}},
-	}
+	appLists = dimensionPanels()
 
 	appPage = &grammar{
 		path: "/app", dated: true, filters: clientFilters(),

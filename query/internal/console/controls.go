@@ -8,17 +8,6 @@ import (
 	"strings"
 )
 
-// labels names the API's dimensions for people.
-var labels = map[string]string{
-	"version": "Version", "channel": "Channel", "platform": "Platform", "os_version": "OS version", "arch": "Architecture",
-	"lang": "Language", "brand": "Brand", "cohort": "Cohort", "installsource": "Install source",
-	"install_week": "Install week", "testsource": "Test source", "release": "Release", "errorcode": "Error",
-	"package": "Package", "package_version": "Package version", "application": "Application", "user": "User", "host": "Host",
-	"os": "OS", "cpu": "CPU", "oem": "OEM", "app": "App", "reason": "Reason",
-}
-
-func label(dimension string) string { return cmp.Or(labels[dimension], dimension) }
-
 const notSet = "(not set)"
 
 // filterBy is a row's name that narrows the page to that value.

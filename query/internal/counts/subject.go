@@ -52,12 +52,16 @@ func (s *Subject) dimensionNames() string {
 }
 
 func clientDimensions() []Dimension {
-	kinds := map[dimension.ID]Kind{
-		dimension.App: Folded, dimension.InstallWeek: Week, dimension.OS: OS, dimension.CPU: CPU,
+	kinds := map[dimension.Kind]Kind{
+		dimension.Text:       Text,
+		dimension.Identifier: Folded,
+		dimension.Week:       Week,
+		dimension.SystemName: OS,
+		dimension.ArchName:   CPU,
 	}
 	var all []Dimension
-	for id := range dimension.Count {
-		all = append(all, Dimension{id.String(), kinds[id]})
+	for _, declared := range dimension.All() {
+		all = append(all, Dimension{Name: declared.Name, Kind: kinds[declared.Kind]})
 	}
 	return all
 }
@@ -86,14 +90,7 @@ func aggregateFor(r *Request, narrowest dimension.Slice, as map[string]string) (
 		}
 	}
 	slice, found := dimension.Covering(used)
-	renamed := map[string]string{}
+	renamed := slice.Expressions()
 	maps.Copy(renamed, as)
-	for i, id := range slice {
-		column := []string{"value", "value2"}[i]
-		renamed[id.String()] = column
-		if id == dimension.Platform {
-			renamed[dimension.OS.String()] = dimension.Platforms.SQL(column)
-		}
-	}
 	return usedColumns(r, renamed), "slice = '" + slice.Name() + "'", found
 }

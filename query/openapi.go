@@ -1,0 +1,37 @@
+package query
+
+import (
+	"bytes"
+	_ "embed"
+	"text/template"
+
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+)
+
+//go:embed openapi.yaml
+var descriptionTemplate string
+
+// description is the OpenAPI description that the server serves: openapi.yaml with the declarations filled in.
+var description = renderDescription()
+
+// renderDescription panics if the embedded template is broken, which any test of this package shows.
+func renderDescription() []byte {
+	functions := template.FuncMap{
+		"dimensions":        dimension.All,
+		"filterDescription": filterDescription,
+	}
+	parsed := template.Must(template.New("openapi.yaml").Funcs(functions).Parse(descriptionTemplate))
+	var rendered bytes.Buffer
+	if err := parsed.Execute(&rendered, nil); err != nil {
+		panic(err)
+	}
+	return rendered.Bytes()
+}
+
+func filterDescription(d dimension.Dimension) string {
+	text := "Filter. " + d.Description
+	if d.Kind == dimension.SystemName || d.Kind == dimension.ArchName {
+		text += ". Any other spelling matches too"
+	}
+	return text
+}
