@@ -56,7 +56,12 @@ func attemptKey(req *omaha.Request, machineID string) (key uint64, found bool) {
 				WithCheck: app.HasUpdateCheck,
 			}))
 		}
-		if id, _ := clientID(req, app, machineID); id != "" && events.NeedsEarlierSteps(sender) {
+		id, byMachine := clientID(req, app, machineID)
+		if id == "" || !events.NeedsEarlierSteps() {
+			continue
+		}
+		// It matters more that copies of a request meet, and a copy may have another session id.
+		if byMachine || sender.ResendsInSameSession || ident.Blank(req.RequestID) {
 			return ident.Hash(id), true
 		}
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // families is searched in order. A client that matches none belongs to Omaha.
-var families = []*Family{Chromium, Rust, Flatcar, ChromeOS, GoOmaha, IOS}
+var families = []*Family{Chromium, Rust, Flatcar, ChromeOS, GoOmaha}
 
 // Chromium is the update_client of the browser and of its standalone updater.
 var Chromium = &Family{
@@ -61,6 +61,8 @@ var ChromeOS = &Family{
 	reportsBoot:  true,
 	flagBits:     4,
 	failedChecks: append([]codeRange{{46, 46}}, updateEngineCheckErrors...), // 46: the XML declares an entity.
+
+	ResendsInSameSession: true,
 }
 
 // GoOmaha is the go-omaha library, Nebraska's updater library, and any other client with a machine id.
@@ -76,16 +78,7 @@ var GoOmaha = &Family{
 	failedChecks: updateEngineCheckErrors,
 }
 
-// IOS is Chrome on iOS.
-var IOS = &Family{
-	Name:                "ios",
-	Codes:               "omaha",
-	recognises:          func(c Client) bool { return isPlatform(&c, dimension.IOS) },
-	successes:           installsAndUpdates,
-	resendsInNewSession: true,
-}
-
-// Omaha is Google Update for Windows, Keystone, and any client that follows the protocol's document.
+// Omaha is Google Update for Windows, Keystone, Chrome on iOS, and any client that follows the protocol's document.
 var Omaha = &Family{
 	Name:      "omaha",
 	Codes:     "omaha",

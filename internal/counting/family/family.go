@@ -49,8 +49,9 @@ type Family struct {
 
 	// EmptyPingIsActive says that its first ping has no fields, and that later ones count it as active.
 	EmptyPingIsActive bool
-	// resendsInNewSession says that a request which is sent again keeps its id, but not its session.
-	resendsInNewSession bool
+	// ResendsInSameSession says that a request which is sent again is sure to keep its session id.
+	// Not every client's does: Chrome on iOS keeps only the request id.
+	ResendsInSameSession bool
 }
 
 // Form is a way to write an offer. The catalog prepares each release in every form.

@@ -23,7 +23,7 @@ func TestRecognition(t *testing.T) {
 		"ChromeOS":            {Client{Protocol: "3.0", Platform: "Chrome OS"}, ChromeOS},
 		"a fork of ChromeOS":  {Client{Protocol: "3.0", Updater: "ChromeOSUpdateEngine", Platform: "OtherOS"}, ChromeOS},
 		"the updater library": {Client{Protocol: "3.0", UpdaterVersion: "go-omaha", Platform: "linux", HasMachineID: true}, GoOmaha},
-		"Chrome on iOS":       {Client{Protocol: "3.0", Platform: "ios"}, IOS},
+		"Chrome on iOS":       {Client{Protocol: "3.0", Platform: "ios"}, Omaha},
 	} {
 		if got := Of(&c.client); got != c.want {
 			t.Errorf("%s: %s, want %s", name, got.Name, c.want.Name)

@@ -23,9 +23,6 @@ func (s *Summary) Add(m Meaning) {
 // NeedsEarlierSteps reports whether the events can be counted only in the light of the client's earlier requests.
 // That is so if they name no release. It is always so for a client with a machine id, since
 // most of those send no request id, and only the earlier steps show that an outcome is a repeat.
-func (s *Summary) NeedsEarlierSteps(sender *Family) bool {
-	if !s.inAttempt || sender.resendsInNewSession {
-		return false
-	}
-	return s.HasMachineID || s.Release == ""
+func (s *Summary) NeedsEarlierSteps() bool {
+	return s.inAttempt && (s.HasMachineID || s.Release == "")
 }

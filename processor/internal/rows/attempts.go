@@ -33,7 +33,7 @@ func summarise(sender *family.Family, app *record.App) family.Summary {
 
 func needsEarlierSteps(sender *family.Family, app *record.App) bool {
 	events := summarise(sender, app)
-	return events.NeedsEarlierSteps(sender)
+	return events.NeedsEarlierSteps()
 }
 
 // clientOf returns the client that ingest names in its offers to this app, or zero if it has no id and no session.

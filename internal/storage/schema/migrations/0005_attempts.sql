@@ -23,7 +23,6 @@ ALTER TABLE omaha_events
         machine_id != '' AND (match(concat(updater, ' ', updater_version), '[^ ]UpdateEngine|update_engine') OR os_version = version), 'flatcar',
         lower(platform) IN ('chromeos', 'chrome os', 'cros') OR match(concat(updater, ' ', updater_version), '[^ ]UpdateEngine|update_engine'), 'chromeos',
         machine_id != '' AND updater = '' AND lower(platform) NOT IN ('win', 'windows'), 'go-omaha',
-        lower(platform) = 'ios', 'ios',
         'omaha'),
     ADD COLUMN IF NOT EXISTS rules UInt8 DEFAULT 1 COMMENT 'The version of the counting rules that gave its release and outcome, or 0 if it was counted again';
 
