@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 )
@@ -28,14 +27,14 @@ var pinned = release{
 	integrity: "sha512-XP97mMqnc5tZpKQywR8N7cLTsHNiTmHr30pC5mzo3jWmukjKn2IBa60c2B/gWUNcuFjOMjWoorQICCqBVj5wpw==",
 }
 
-// ErrUnavailable means that this machine has no engine and no way to fetch one.
+// ErrUnavailable means that this machine has no engine and could not fetch one.
 var ErrUnavailable = errors.New("the embedded ClickHouse engine is not installed")
 
 // Locate returns the path of the ClickHouse library, for [Config.Library].
 //
 // file is the --engine flag: libchdb.so itself, or the pinned npm tarball, which
 // is unpacked into the user's cache. With no file the library is the one bundled
-// beside the binary, or else comes from that cache, which `npm pack` fills on
+// beside the binary, or else comes from that cache, into which it is downloaded on
 // first use. Slow steps report to progress, which may be nil. Any number of
 // processes may call Locate at once.
 func Locate(ctx context.Context, file string, progress io.Writer) (string, error) {
@@ -83,12 +82,14 @@ func (r release) locate(ctx context.Context, file string, progress io.Writer) (s
 		}
 	}
 	if platform := runtime.GOOS + "/" + runtime.GOARCH; platform != r.platform {
-		return "", fmt.Errorf("%w, and none is pinned for %s: pass --engine with a %s of chDB %s built for it, or --clickhouse with a server's address",
+		return "", fmt.Errorf("%w, and none is pinned for %s: pass --engine with a %s of chDB %s built for it, "+
+			"or --clickhouse with a server's address",
 			ErrUnavailable, platform, libraryName, r.version)
 	}
 	cache, err := os.UserCacheDir()
 	if err != nil {
-		return "", fmt.Errorf("%w, and there is no cache folder for it (%w): set XDG_CACHE_HOME, or pass --engine with the path of %s",
+		return "", fmt.Errorf("%w, and there is no cache folder for it (%w): "+
+			"set XDG_CACHE_HOME, or pass --engine with the path of %s",
 			ErrUnavailable, err, libraryName)
 	}
 	library := filepath.Join(cache, "rollcall", r.path())
@@ -100,12 +101,8 @@ func (r release) locate(ctx context.Context, file string, progress io.Writer) (s
 	return library, nil
 }
 
-// install puts the library in place whole or not at all. An empty tarball is fetched.
+// install puts the library in place whole or not at all. If tarball is "", it downloads one.
 func (r release) install(ctx context.Context, tarball, library string, progress io.Writer) error {
-	if _, err := exec.LookPath("npm"); err != nil && tarball == "" {
-		return fmt.Errorf("%w, and fetching it needs npm: install npm, or run `npm pack %s` on another machine and pass that file to --engine, or pass --clickhouse with a server's address",
-			ErrUnavailable, r)
-	}
 	dir := filepath.Dir(library)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -121,21 +118,23 @@ func (r release) install(ctx context.Context, tarball, library string, progress 
 		return nil
 	}
 
-	// The folder's name is its own, as a killed run's npm may still write to the last.
-	partial := filepath.Join(dir, "partial")
-	_ = os.RemoveAll(partial)
-	defer os.RemoveAll(partial)
-	if err := os.MkdirAll(partial, 0o700); err != nil {
-		return err
-	}
-	scratch, err := os.MkdirTemp(partial, "")
-	if err != nil {
+	// All work happens in a scratch folder. One that exists already was left by a process that was killed.
+	scratch := filepath.Join(dir, "partial")
+	_ = os.RemoveAll(scratch)
+	defer os.RemoveAll(scratch)
+	if err := os.MkdirAll(scratch, 0o700); err != nil {
 		return err
 	}
 
 	if tarball == "" {
-		if tarball, err = r.fetch(ctx, scratch, progress); err != nil {
-			return err
+		tarball = filepath.Join(scratch, "download.tgz")
+		err := r.download(ctx, tarball, progress)
+		if ctx.Err() != nil {
+			return fmt.Errorf("the download of the ClickHouse engine was interrupted: %w", ctx.Err())
+		}
+		if err != nil {
+			return fmt.Errorf("%w, and its download failed: %w. Try again, or run `npm pack %s` on another machine "+
+				"and pass that file to --engine, or pass --clickhouse with a server's address", ErrUnavailable, err, r)
 		}
 	}
 	unpacked := filepath.Join(scratch, libraryName)

@@ -9,20 +9,25 @@ import (
 	"encoding/base64"
 	"errors"
 	"io"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/creack/pty"
 )
 
-// fixture is a small release, an empty cache, and a PATH with no npm.
+// fixture is a small release, an empty cache, a PATH with no npm, and a registry that lacks the release.
 type fixture struct {
 	release
-	t            *testing.T
-	tarball, bin string
+	t       *testing.T
+	tarball string
 }
 
 func newFixture(t *testing.T) *fixture {
@@ -37,25 +42,70 @@ func newFixture(t *testing.T) *fixture {
 			t.Fatal(err)
 		}
 	}
-	f := &fixture{t: t, tarball: filepath.Join(t.TempDir(), "engine.tgz"), bin: t.TempDir()}
+	f := &fixture{t: t, tarball: filepath.Join(t.TempDir(), "engine.tgz")}
 	if err := errors.Join(archive.Close(), zipped.Close(), os.WriteFile(f.tarball, packed.Bytes(), 0o600)); err != nil {
 		t.Fatal(err)
 	}
 	hash := sha512.Sum512(packed.Bytes())
-	f.release = release{"engine", "1.0.0", runtime.GOOS + "/" + runtime.GOARCH, "sha512-" + base64.StdEncoding.EncodeToString(hash[:])}
+	f.release = release{
+		name:      "engine",
+		version:   "1.0.0",
+		platform:  runtime.GOOS + "/" + runtime.GOARCH,
+		integrity: "sha512-" + base64.StdEncoding.EncodeToString(hash[:]),
+	}
 	t.Setenv("HOME", t.TempDir())
 	t.Setenv("XDG_CACHE_HOME", t.TempDir())
-	t.Setenv("PATH", f.bin)
-	t.Setenv("TARBALL", f.tarball)
+	t.Setenv("PATH", t.TempDir())
+	f.setRegistry(http.NotFound)
 	return f
 }
 
-const workingNPM = `[ "$1 $2" = "pack engine@1.0.0" ] && cp "$TARBALL" got.tgz && echo got.tgz`
+func (f *fixture) setRegistry(handler http.HandlerFunc) {
+	mux := http.NewServeMux()
+	mux.Handle("GET /engine/-/engine-1.0.0.tgz", handler)
+	server := httptest.NewServer(mux)
+	f.t.Cleanup(server.Close)
+	f.t.Setenv("npm_config_registry", server.URL)
+}
 
-func (f *fixture) setNPM(script string) {
-	if err := os.WriteFile(filepath.Join(f.bin, "npm"), []byte("#!/bin/sh\nPATH=/bin:/usr/bin\n"+script), 0o700); err != nil {
-		f.t.Fatal(err)
+func (f *fixture) serveTarball(w http.ResponseWriter, r *http.Request) {
+	http.ServeFile(w, r, f.tarball)
+}
+
+func (f *fixture) wantEmptyCache() {
+	f.t.Helper()
+	cache, _ := os.UserCacheDir()
+	entries, err := os.ReadDir(filepath.Join(cache, "rollcall", "chdb-1.0.0"))
+	if err != nil || len(entries) != 1 || entries[0].Name() != LockFile {
+		f.t.Errorf("the cache holds %v, want only its lock: %v", entries, err)
 	}
+}
+
+// transcript collects the progress of several callers.
+type transcript struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (t *transcript) Write(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.text.Write(p)
+}
+
+func (t *transcript) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.text.String()
+}
+
+// await reports whether text appears. The deadline only keeps a failing test from hanging.
+func (t *transcript) await(text string) bool {
+	deadline := time.Now().Add(time.Minute)
+	for !strings.Contains(t.String(), text) && time.Now().Before(deadline) {
+		time.Sleep(pollInterval)
+	}
+	return strings.Contains(t.String(), text)
 }
 
 func (f *fixture) wantLibrary(file string, progress io.Writer) {
@@ -78,19 +128,24 @@ func (f *fixture) wantRefusal(file string, texts ...string) {
 
 func TestLocateFetchesOnceForConcurrentCallers(t *testing.T) {
 	f := newFixture(t)
-	f.setNPM(`mkdir "$TARBALL.fetched" && sleep 0.5 && ` + workingNPM) // fails on a second run
+	var progress transcript
+	var downloads atomic.Int32
+	f.setRegistry(func(w http.ResponseWriter, _ *http.Request) {
+		downloads.Add(1)
+		content, _ := os.ReadFile(f.tarball)
+		w.(http.Flusher).Flush()
+		if !progress.await("Downloading") || !progress.await("Waiting") {
+			t.Errorf("progress was %q", &progress)
+		}
+		_, _ = w.Write(content)
+	})
 	var callers sync.WaitGroup
-	var progress [4]strings.Builder
-	for i := range progress {
-		callers.Go(func() { f.wantLibrary("", &progress[i]) })
+	for range 4 {
+		callers.Go(func() { f.wantLibrary("", &progress) })
 	}
 	callers.Wait()
-	var all strings.Builder
-	for i := range progress {
-		all.WriteString(progress[i].String())
-	}
-	if !strings.Contains(all.String(), "Downloading") || !strings.Contains(all.String(), "Waiting") || strings.Contains(all.String(), "\r") {
-		t.Errorf("progress was %q", all.String())
+	if downloads.Load() != 1 || strings.Contains(progress.String(), "\r") {
+		t.Errorf("%d downloads, and progress was %q", downloads.Load(), &progress)
 	}
 
 	var cached strings.Builder
@@ -101,25 +156,61 @@ func TestLocateFetchesOnceForConcurrentCallers(t *testing.T) {
 
 func TestLocateRecoversFromAFailedFetch(t *testing.T) {
 	f := newFixture(t)
-	f.setNPM("echo no network >&2; exit 1")
-	f.wantRefusal("", "no network", "--engine")
-	f.setNPM(workingNPM + " && echo tampered >>got.tgz")
-	f.wantRefusal("", "is damaged", f.integrity)
+	f.wantRefusal("", "404 Not Found", "--engine")
+	f.wantEmptyCache()
 
-	f.setNPM("echo half >got.tgz; exec sleep 60")
-	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
-	defer cancel()
-	if _, err := f.locate(ctx, "", io.Discard); !errors.Is(err, context.DeadlineExceeded) {
+	f.setRegistry(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "tampered") })
+	f.wantRefusal("", "is damaged", f.integrity)
+	f.wantEmptyCache()
+
+	sendHalf := func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Length", "8")
+		_, _ = io.WriteString(w, "half")
+		w.(http.Flusher).Flush()
+	}
+	f.setRegistry(sendHalf)
+	f.wantRefusal("", "stopped after 4 bytes", "Try again")
+	f.wantEmptyCache()
+
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	f.setRegistry(func(w http.ResponseWriter, r *http.Request) {
+		sendHalf(w, r)
+		interrupt()
+	})
+	if _, err := f.locate(ctx, "", io.Discard); !errors.Is(err, context.Canceled) {
 		t.Errorf("an interrupted fetch returned %v", err)
 	}
+	f.wantEmptyCache()
 
-	f.setNPM(workingNPM)
+	f.setRegistry(f.serveTarball)
 	f.wantLibrary("", io.Discard)
+}
+
+func TestProgressShowsBytesAndPercent(t *testing.T) {
+	if got := describeProgress(45e6, 180e6, time.Second); got != "45 MB of 180 MB (25%)" {
+		t.Errorf("a plain line says %q", got)
+	}
+
+	screen, terminal, err := pty.Open()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer screen.Close()
+	defer terminal.Close()
+	var shown transcript
+	go func() { _, _ = io.Copy(&shown, screen) }()
+	downloading := startStep(terminal, "Downloading", 180e6)
+	defer downloading.finish()
+	downloading.written.Store(45e6)
+	if !shown.await("25%") || !shown.await("45/180 MB") {
+		t.Errorf("the terminal shows %q", &shown)
+	}
 }
 
 func TestLocateWorksOffline(t *testing.T) {
 	f := newFixture(t)
-	f.wantRefusal("", "install npm", "npm pack engine@1.0.0", "--engine", "--clickhouse")
+	f.wantRefusal("", "download failed", "npm pack engine@1.0.0", "--engine", "--clickhouse")
 	f.wantRefusal("missing.so", "--engine", "missing.so")
 	f.wantLibrary(f.tarball, io.Discard)
 	f.wantLibrary("", io.Discard)
@@ -128,7 +219,7 @@ func TestLocateWorksOffline(t *testing.T) {
 func TestLocateOnAnotherPlatformNeedsTheLibrary(t *testing.T) {
 	f := newFixture(t)
 	f.platform = "plan9/mips"
-	f.setNPM(workingNPM)
+	f.setRegistry(f.serveTarball)
 	f.wantRefusal("", "none is pinned", "--engine", "--clickhouse")
 
 	library := filepath.Join(t.TempDir(), "own.so")

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dustin/go-humanize"
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 )
@@ -25,6 +26,7 @@ type step struct {
 	cleared  chan struct{}
 }
 
+// startStep reports to out until finish is called. size is the number of bytes to expect, or unknownSize.
 func startStep(out io.Writer, title string, size int64) *step {
 	s := &step{finished: make(chan struct{}), cleared: make(chan struct{})}
 	go func() {
@@ -32,7 +34,8 @@ func startStep(out io.Writer, title string, size int64) *step {
 		if !s.continuesFor(redrawInterval) {
 			return
 		}
-		if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		file, isFile := out.(*os.File)
+		if isFile && term.IsTerminal(int(file.Fd())) {
 			s.drawBar(out, title, size)
 		} else {
 			s.printLines(out, title, size)
@@ -52,6 +55,7 @@ func (s *step) finish() {
 	<-s.cleared
 }
 
+// continuesFor waits for d, and reports whether the step is still going on.
 func (s *step) continuesFor(d time.Duration) bool {
 	select {
 	case <-s.finished:
@@ -66,6 +70,8 @@ func (s *step) drawBar(out io.Writer, title string, size int64) {
 		progressbar.OptionSetWriter(out),
 		progressbar.OptionSetDescription(title),
 		progressbar.OptionSetWidth(20),
+		progressbar.OptionShowBytes(true),
+		progressbar.OptionShowCount(),
 		progressbar.OptionSetSpinnerChangeInterval(0), // no goroutine of its own
 		progressbar.OptionClearOnFinish(),
 	)
@@ -79,10 +85,18 @@ func (s *step) printLines(out io.Writer, title string, size int64) {
 	began := time.Now()
 	fmt.Fprintf(out, "%s...\n", title)
 	for s.continuesFor(lineInterval) {
-		if size > 0 {
-			fmt.Fprintf(out, "%s: %d%%\n", title, 100*s.written.Load()/size)
-		} else {
-			fmt.Fprintf(out, "%s: %s so far\n", title, time.Since(began).Round(time.Second))
-		}
+		fmt.Fprintf(out, "%s: %s\n", title, describeProgress(s.written.Load(), size, time.Since(began)))
+	}
+}
+
+func describeProgress(written, size int64, elapsed time.Duration) string {
+	done := humanize.Bytes(uint64(written))
+	switch {
+	case size > 0:
+		return fmt.Sprintf("%s of %s (%d%%)", done, humanize.Bytes(uint64(size)), 100*written/size)
+	case written > 0:
+		return done + " so far"
+	default:
+		return elapsed.Round(time.Second).String() + " so far"
 	}
 }

@@ -9,33 +9,40 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"strings"
-	"time"
 
 	"github.com/klauspost/compress/gzip"
+
+	"github.com/rollcall-telemetry/rollcall/internal/storage/engine/internal/npm"
 )
 
-// fetch downloads the release into dir, from whichever registry npm is set up to use.
-func (r release) fetch(ctx context.Context, dir string, progress io.Writer) (tarball string, err error) {
-	fmt.Fprintf(progress, "Fetching the ClickHouse engine with npm, once: %s, about 180 MB\n", r)
-	defer startStep(progress, "Downloading", unknownSize).finish()
-
-	var complaints strings.Builder
-	npm := exec.CommandContext(ctx, "npm", "pack", r.String(), "--ignore-scripts", "--loglevel=error", "--json=false")
-	npm.Dir = dir
-	npm.Stderr = &complaints
-	npm.WaitDelay = time.Second
-	name, err := npm.Output()
-	if ctx.Err() != nil {
-		return "", ctx.Err()
-	}
+// download writes the release's tarball to path, from the registry that the user's npm settings name.
+func (r release) download(ctx context.Context, path string, progress io.Writer) error {
+	workDir, _ := os.Getwd() // Without it, there is merely no project whose settings apply.
+	settings, err := npm.Load(workDir, os.Environ())
 	if err != nil {
-		return "", fmt.Errorf("`npm pack %s` failed (%w); on an offline machine, pass that command's file to --engine. npm said: %s",
-			r, err, strings.Join(strings.Fields(complaints.String()), " "))
+		return err
 	}
-	return filepath.Join(dir, strings.TrimSpace(string(name))), nil
+	tarball, err := settings.Tarball(r.name, r.version)
+	if err != nil {
+		return err
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(progress, "Fetching the ClickHouse engine from %s, once: %s\n", tarball.Registry(), r)
+	var downloading *step
+	err = tarball.Download(ctx, func(size int64) io.Writer {
+		downloading = startStep(progress, "Downloading", size)
+		return io.MultiWriter(file, downloading)
+	})
+	if downloading != nil {
+		downloading.finish()
+	}
+	if err := errors.Join(err, file.Close()); err != nil {
+		return fmt.Errorf("%s: %w", tarball.Registry(), err)
+	}
+	return nil
 }
 
 // unpack checks the tarball against the pinned hash, then writes its library to target.
@@ -45,9 +52,12 @@ func (r release) unpack(ctx context.Context, tarball, target string, progress io
 		return err
 	}
 	defer file.Close()
-	defer context.AfterFunc(ctx, func() { _ = file.Close() })() // interrupts the reads
+	// Closing the file is what interrupts the reads below.
+	stopWatching := context.AfterFunc(ctx, func() { _ = file.Close() })
+	defer stopWatching()
 
-	if err = r.verify(file); err == nil {
+	err = r.verify(file)
+	if err == nil {
 		err = extractLibrary(file, target, progress)
 	}
 	if ctx.Err() != nil {
@@ -65,7 +75,8 @@ func (r release) verify(file io.ReadSeeker) error {
 	if _, err := io.Copy(hash, file); err != nil {
 		return err
 	}
-	if got := "sha512-" + base64.StdEncoding.EncodeToString(hash.Sum(nil)); got != r.integrity {
+	got := "sha512-" + base64.StdEncoding.EncodeToString(hash.Sum(nil))
+	if got != r.integrity {
 		return fmt.Errorf("it is damaged or is not %s: its hash is %s, not %s", r, got, r.integrity)
 	}
 	_, err := file.Seek(0, io.SeekStart)
