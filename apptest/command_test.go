@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"regexp"
@@ -67,7 +68,9 @@ func TestAnEmptyVariableIsUnset(t *testing.T) {
 func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {
 	t.Parallel()
 	cmd := exec.Command(testrig.Binary(t), "up", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--console", "127.0.0.1:0")
-	cmd.Env = []string{"PATH=" + t.TempDir(), "HOME=" + t.TempDir()}
+	emptyRegistry := httptest.NewServer(http.NotFoundHandler())
+	defer emptyRegistry.Close()
+	cmd.Env = []string{"PATH=" + t.TempDir(), "HOME=" + t.TempDir(), "npm_config_registry=" + emptyRegistry.URL}
 	output, err := cmd.CombinedOutput()
 	if err == nil || !strings.Contains(string(output), "npm") || !strings.Contains(string(output), "--engine") {
 		t.Errorf("got %v and:\n%s", err, output)
