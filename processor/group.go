@@ -3,52 +3,91 @@ package processor
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
+	"sync"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
-// sessionTimeout is how long a dead processor's partitions wait for a new owner.
-const sessionTimeout = 8 * time.Second
+const (
+	// sessionTimeout is how long a dead processor's partitions wait for a new owner.
+	sessionTimeout = 8 * time.Second
+	// leaveTimeout is how long a processor tries to tell Kafka that it is leaving.
+	// If Kafka is down, the session times out instead.
+	leaveTimeout = time.Second
+)
 
-// term is one generation of the group, as one member saw it. Only within a term is it certain
-// that nobody else has had a partition: a member that was thrown out while it was rejoining
-// can get its partitions back without ever being told that it lost them.
-type term struct {
-	member     string
-	generation int32
+// groupGeneration is one generation of the consumer group, as one member saw it. Each rebalance starts a new one.
+//
+// Only within a generation can a member be sure that nobody else has had its partitions. A member that
+// is evicted during a rebalance can get them back later, without ever being told that it had lost them.
+type groupGeneration struct {
+	memberID string
+	number   int32
 }
 
-var errNewTerm = errors.New("the group has rebalanced since the partition was resumed")
+// errMustResume tells a worker that what it remembers of its partition may be out of date. It is routine.
+var errMustResume = errors.New("the group has rebalanced, or the database was restored, since the partition was resumed")
 
-// join returns a client that only holds partitions and commits. Each worker fetches for itself,
-// from where ClickHouse says, so one that is slow or starting again holds up no other.
-func (p *Processor) join(work, membership context.Context) (*kgo.Client, error) {
-	topic := p.cfg.Kafka.Topic
-	stop := func(_ context.Context, _ *kgo.Client, taken map[string][]int32) {
-		p.stopWorkers(func(partition int32) bool { return slices.Contains(taken[topic], partition) })
+// runAsMember joins the consumer group, and stays in it until ctx ends or p.rejoin is called.
+func (p *Processor) runAsMember(ctx context.Context) error {
+	if err := p.ensureTopic(ctx); err != nil {
+		return retry.UnlessStopped(ctx, err)
 	}
-	opts := []kgo.Opt{
-		kgo.WithContext(membership),
+	ctx, cancel := context.WithCancel(ctx)
+	p.rejoin = cancel
+
+	var restoreWatcher sync.WaitGroup
+	defer restoreWatcher.Wait()
+	defer cancel()
+	restoreWatcher.Go(func() { p.rejoinAfterRestore(ctx, cancel) })
+
+	// The Kafka client outlives ctx, so that the workers can commit their last batches.
+	clientCtx, cancelClient := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancelClient()
+	defer p.joined.Store(false)
+	group, err := p.join(ctx, clientCtx)
+	if err != nil {
+		return err
+	}
+	p.logGroupErrors(ctx, group)
+
+	p.stopWorkers(func(int32) bool { return true })
+	giveUp := time.AfterFunc(leaveTimeout, cancelClient)
+	defer giveUp.Stop()
+	group.Close()
+	return nil
+}
+
+// join returns the Kafka client that is the group member. It starts and stops the workers, and makes their commits.
+//
+// That client fetches no records. Each worker has a client of its own for that, so that it can start at the
+// offset which ClickHouse names, and so that a slow partition holds up no other.
+func (p *Processor) join(workerCtx, clientCtx context.Context) (*kgo.Client, error) {
+	topic := p.cfg.Kafka.Topic
+	onAssigned := func(_ context.Context, group *kgo.Client, assigned map[string][]int32) {
+		p.startWorkers(workerCtx, group, assigned[topic])
+	}
+	onRevoked := func(_ context.Context, _ *kgo.Client, revoked map[string][]int32) {
+		p.stopWorkers(func(partition int32) bool { return slices.Contains(revoked[topic], partition) })
+	}
+	onLost := func(ctx context.Context, group *kgo.Client, lost map[string][]int32) {
+		p.joined.Store(false)
+		onRevoked(ctx, group, lost)
+	}
+	group, err := p.cfg.Kafka.Client(
+		kgo.WithContext(clientCtx),
 		kgo.ConsumerGroup(p.cfg.Kafka.Group()),
 		kgo.DisableAutoCommit(),
 		kgo.SessionTimeout(sessionTimeout),
 		kgo.HeartbeatInterval(time.Second),
-		kgo.OnPartitionsAssigned(func(_ context.Context, group *kgo.Client, given map[string][]int32) {
-			p.startWorkers(work, group, given[topic])
-		}),
-		kgo.OnPartitionsRevoked(stop),
-		kgo.OnPartitionsLost(func(ctx context.Context, group *kgo.Client, lost map[string][]int32) {
-			p.joined.Store(false)
-			stop(ctx, group, lost)
-		}),
-	}
-	group, err := p.cfg.Kafka.Client(opts...)
+		kgo.OnPartitionsAssigned(onAssigned),
+		kgo.OnPartitionsRevoked(onRevoked),
+		kgo.OnPartitionsLost(onLost),
+	)
 	if err != nil {
 		return nil, err
 	}
@@ -57,11 +96,23 @@ func (p *Processor) join(work, membership context.Context) (*kgo.Client, error) 
 	return group, nil
 }
 
+// logGroupErrors returns when ctx ends. Since the group's client fetches nothing, a poll yields only errors.
+func (p *Processor) logGroupErrors(ctx context.Context, group *kgo.Client) {
+	for {
+		fetches := group.PollFetches(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		p.throttledLog.Warn().Err(fetches.Err()).Msg("cannot take part in the consumer group; retrying")
+	}
+}
+
+// startWorkers runs after each rebalance, with the partitions that are new to this processor.
 func (p *Processor) startWorkers(ctx context.Context, group *kgo.Client, partitions []int32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	member, generation := group.GroupMetadata()
-	p.granted.Store(&term{member, generation})
+	memberID, number := group.GroupMetadata()
+	p.generation.Store(&groupGeneration{memberID: memberID, number: number})
 	for _, partition := range partitions {
 		if p.workers[partition] == nil && ctx.Err() == nil {
 			p.workers[partition] = p.startWorker(ctx, group, partition)
@@ -73,7 +124,7 @@ func (p *Processor) startWorkers(ctx context.Context, group *kgo.Client, partiti
 	}
 }
 
-// stopWorkers returns once they have ended, so the next owner starts after them.
+// stopWorkers returns once the matching workers have ended, so that the next owners start after them.
 func (p *Processor) stopWorkers(matches func(partition int32) bool) {
 	var stopping []*worker
 	p.mu.Lock()
@@ -88,83 +139,4 @@ func (p *Processor) stopWorkers(matches func(partition int32) bool) {
 	for _, w := range stopping {
 		<-w.stopped
 	}
-}
-
-// Ready returns why the processor is not storing records, or nil.
-func (p *Processor) Ready() error {
-	if !p.joined.Load() {
-		return errors.New("waiting for ClickHouse, Kafka or the consumer group")
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for partition, w := range p.workers {
-		if !w.working.Load() {
-			return fmt.Errorf("partition %d is starting or failing; the log says why", partition)
-		}
-	}
-	return nil
-}
-
-// intent is a batch that is about to be stored. It is committed first, as the metadata of its
-// start offset, so that whoever finishes it cuts the same batch. Kafka takes the commit only in
-// the term in which the worker resumed, which proves that the partition has been ours since.
-type intent struct {
-	stream     uint64
-	start, end int64
-	storedAt   int64 // seconds since 1970
-}
-
-const intentFormat = "rollcall/1 stream=%d end=%d stored_at=%d"
-
-// commit records in.start, and the intent too unless its range is empty.
-func (w *worker) commit(ctx context.Context, in intent) error {
-	ctx = kgo.PreCommitFnContext(ctx, func(req *kmsg.OffsetCommitRequest) error {
-		if req.MemberID == "" || req.Generation < 0 {
-			return errors.New("not in the group") // Kafka would take this one from anybody.
-		}
-		if (term{req.MemberID, req.Generation}) != w.term {
-			return errNewTerm
-		}
-		if len(req.Topics) == 0 {
-			return kerr.UnknownTopicID // franz-go has taken out a topic that was made anew.
-		}
-		if in.end > in.start {
-			req.Topics[0].Partitions[0].Metadata = new(fmt.Sprintf(intentFormat, in.stream, in.end, in.storedAt))
-		}
-		return nil
-	})
-	offsets := map[string]map[int32]kgo.EpochOffset{w.cfg.Kafka.Topic: {w.partition: {Epoch: -1, Offset: in.start}}}
-	failure := errors.New("no answer")
-	w.group.CommitOffsetsSync(ctx, offsets, func(_ *kgo.Client, _ *kmsg.OffsetCommitRequest, resp *kmsg.OffsetCommitResponse, err error) {
-		if err != nil {
-			failure = err
-		} else if len(resp.Topics) == 1 && len(resp.Topics[0].Partitions) == 1 {
-			failure = kerr.ErrorForCode(resp.Topics[0].Partitions[0].ErrorCode)
-		}
-	})
-	if errors.Is(failure, kerr.UnknownTopicID) {
-		w.log.Warn().Msg("the topic was deleted; joining the group again")
-		w.leave()
-	}
-	if failure != nil {
-		return fmt.Errorf("commit to Kafka: %w", failure)
-	}
-	return nil
-}
-
-// committed returns the partition's last commit. Its range is empty if it held no intent.
-func (w *worker) committed(ctx context.Context) (intent, error) {
-	offsets, err := kadm.NewClient(w.group).FetchOffsets(ctx, w.cfg.Kafka.Group())
-	if err == nil {
-		err = offsets.Error()
-	}
-	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
-		return intent{}, fmt.Errorf("read Kafka's commit: %w", err)
-	}
-	offset, _ := offsets.Lookup(w.cfg.Kafka.Topic, w.partition)
-	in := intent{start: max(offset.At, 0)}
-	if n, _ := fmt.Sscanf(offset.Metadata, intentFormat, &in.stream, &in.end, &in.storedAt); n < 3 {
-		return intent{start: in.start}, nil
-	}
-	return in, nil
 }

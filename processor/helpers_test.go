@@ -111,7 +111,8 @@ func (s *site) byHand() *worker {
 	p := s.newProcessor()
 	noWork, cancel := context.WithCancel(s.Context())
 	cancel()
-	p.cluster, p.leave = s.cluster, cancel
+	p.cluster = s.cluster
+	p.rejoin = cancel
 	group, err := p.join(noWork, context.WithoutCancel(s.Context()))
 	s.must(err)
 	w := &worker{Processor: p, group: group, log: s.cfg.Log}

@@ -8,30 +8,44 @@ import (
 )
 
 type metrics struct {
-	stored, duplicates, replayed, repaired, setAside prometheus.Counter
-	failures, lost                                   prometheus.Counter
-	batchSeconds                                     prometheus.Histogram
-	lag, filterBytes                                 *prometheus.GaugeVec
+	stored       prometheus.Counter
+	duplicates   prometheus.Counter
+	replayed     prometheus.Counter
+	repaired     prometheus.Counter
+	setAside     prometheus.Counter
+	failures     prometheus.Counter
+	lost         prometheus.Counter
+	batchSeconds prometheus.Histogram
+	lag          *prometheus.GaugeVec
+	filterBytes  *prometheus.GaugeVec
 }
 
 func newMetrics(registry prometheus.Registerer) metrics {
-	with := promauto.With(registry)
+	factory := promauto.With(registry)
 	counter := func(name, help string) prometheus.Counter {
-		return with.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
+		return factory.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
 	perPartition := func(name, help string) *prometheus.GaugeVec {
-		return with.NewGaugeVec(prometheus.GaugeOpts{Name: name, Help: help}, []string{"partition"})
+		return factory.NewGaugeVec(prometheus.GaugeOpts{Name: name, Help: help}, []string{"partition"})
 	}
 	return metrics{
-		stored:     counter("rollcall_processor_stored_requests_total", "Requests stored in ClickHouse."),
-		duplicates: counter("rollcall_processor_duplicate_requests_total", "Requests dropped for a repeated request id."),
-		replayed:   counter("rollcall_processor_replayed_records_total", "Records dropped because ingest or an import sent them again."),
-		repaired:   counter("rollcall_processor_repaired_pings_total", "Pings whose freshness value had come before."),
-		setAside:   counter("rollcall_processor_set_aside_records_total", "Report records and Kafka records that could not be used."),
-		failures:   counter("rollcall_processor_failures_total", "Attempts to store a batch that failed and were repeated."),
-		lost:       counter("rollcall_processor_lost_records_total", "Records that Kafka deleted before they were stored."),
-		batchSeconds: with.NewHistogram(prometheus.HistogramOpts{
-			Name: "rollcall_processor_batch_seconds", Help: "Time to store one batch.",
+		stored: counter("rollcall_processor_stored_requests_total",
+			"Requests stored in ClickHouse."),
+		duplicates: counter("rollcall_processor_duplicate_requests_total",
+			"Requests dropped for a repeated request id."),
+		replayed: counter("rollcall_processor_replayed_records_total",
+			"Records dropped because ingest or an import sent them again."),
+		repaired: counter("rollcall_processor_repaired_pings_total",
+			"Pings whose freshness value had come before."),
+		setAside: counter("rollcall_processor_set_aside_records_total",
+			"Report records and Kafka records that could not be used."),
+		failures: counter("rollcall_processor_failures_total",
+			"Attempts to store a batch that failed and were repeated."),
+		lost: counter("rollcall_processor_lost_records_total",
+			"Records that Kafka deleted before they were stored."),
+		batchSeconds: factory.NewHistogram(prometheus.HistogramOpts{
+			Name:    "rollcall_processor_batch_seconds",
+			Help:    "Time to store one batch.",
 			Buckets: prometheus.ExponentialBuckets(0.01, 2.5, 9),
 		}),
 		lag:         perPartition("rollcall_processor_lag_records", "Records in Kafka after the last stored batch."),

@@ -1,8 +1,9 @@
-// Package processor consumes Rollcall's Kafka topic, drops duplicates, and stores the rest in ClickHouse.
 package processor
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ import (
 type Config struct {
 	Kafka    kafka.Config
 	Database database.Config
-	// Window is how far apart two copies of a request are still known as such.
+	// Window is the longest time between two copies of a request at which the second is still dropped.
 	Window time.Duration
 
 	Log     zerolog.Logger
@@ -30,26 +31,31 @@ type Config struct {
 type Processor struct {
 	cfg          Config
 	metrics      metrics
-	cluster      *database.Cluster
-	joined       atomic.Bool
-	granted      atomic.Pointer[term] // the latest in which partitions were handed out
 	throttledLog zerolog.Logger
-	// leave starts over with a new group client, as franz-go never commits to a topic that was made anew.
-	leave context.CancelFunc
+	cluster      *database.Cluster
+
+	// joined is true while the processor is a member of the group.
+	joined atomic.Bool
+	// generation is the latest group generation in which partitions were assigned.
+	generation atomic.Pointer[groupGeneration]
+	// rejoin stops every worker, leaves the group, and joins it again with a new Kafka client.
+	rejoin context.CancelFunc
 
 	mu      sync.Mutex
-	workers map[int32]*worker
+	workers map[int32]*worker // by partition
 }
 
-// New does no I/O.
+// New returns a processor that is ready to Run. It does no I/O.
 func New(cfg Config) *Processor {
 	return &Processor{
-		cfg: cfg, metrics: newMetrics(cfg.Metrics), workers: map[int32]*worker{},
+		cfg:          cfg,
+		metrics:      newMetrics(cfg.Metrics),
 		throttledLog: retry.Throttle(cfg.Log),
+		workers:      map[int32]*worker{},
 	}
 }
 
-// Run waits for ClickHouse and Kafka, and processes until ctx ends. It outlasts their failures.
+// Run waits for ClickHouse and Kafka, and stores records until ctx ends. It retries when either of them fails.
 func (p *Processor) Run(ctx context.Context) error {
 	cluster, err := database.OpenCluster(ctx, p.cfg.Database, p.cfg.Log)
 	if err != nil {
@@ -58,43 +64,30 @@ func (p *Processor) Run(ctx context.Context) error {
 	defer cluster.Close()
 	p.cluster = cluster
 
-	for err == nil && ctx.Err() == nil {
-		err = p.takePart(ctx)
-	}
-	return err
-}
-
-// takePart is a member of the group until ctx ends or a worker calls leave.
-func (p *Processor) takePart(ctx context.Context) error {
-	if err := p.ensureTopic(ctx); err != nil {
-		return retry.UnlessStopped(ctx, err)
-	}
-	ctx, p.leave = context.WithCancel(ctx)
-	var watcher sync.WaitGroup
-	defer watcher.Wait()
-	defer p.leave()
-	watcher.Go(func() { p.leaveOnRestore(ctx, p.leave) })
-	defer p.joined.Store(false)
-	membership, endMembership := context.WithCancel(context.WithoutCancel(ctx))
-	defer endMembership()
-	group, err := p.join(ctx, membership)
-	if err != nil {
-		return err
-	}
-	for {
-		fetches := group.PollFetches(ctx) // With the topic paused, only errors come.
-		if ctx.Err() != nil {
-			break
+	for ctx.Err() == nil {
+		if err := p.runAsMember(ctx); err != nil {
+			return err
 		}
-		p.throttledLog.Warn().Err(fetches.Err()).Msg("cannot take part in the consumer group; retrying")
 	}
-	p.stopWorkers(func(int32) bool { return true })
-	// If Kafka is away, the session times out instead.
-	defer time.AfterFunc(time.Second, endMembership).Stop()
-	group.Close()
 	return nil
 }
 
+// Ready returns why the processor is not storing records, or nil.
+func (p *Processor) Ready() error {
+	if !p.joined.Load() {
+		return errors.New("waiting for ClickHouse, Kafka or the consumer group")
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for partition, w := range p.workers {
+		if !w.healthy.Load() {
+			return fmt.Errorf("partition %d is starting or failing; the log says why", partition)
+		}
+	}
+	return nil
+}
+
+// ensureTopic waits until the topic exists, and creates it if need be.
 func (p *Processor) ensureTopic(ctx context.Context) error {
 	client, err := p.cfg.Kafka.Client()
 	if err != nil {

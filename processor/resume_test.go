@@ -49,12 +49,12 @@ func TestAWorkerResumesAfterARebalance(t *testing.T) {
 	stale := s.byHand()
 	s.must(stale.resume(t.Context()))
 	stale.group.ForceRebalance()
-	s.await("a new term", func() bool { return *stale.granted.Load() != stale.term })
+	s.await("a new generation", func() bool { return *stale.generation.Load() != stale.resumedIn })
 
 	s.produce(0, traffic[:6]...)
 	s.halfStore(&worker{Processor: stale.Processor, group: stale.group})
 	s.produce(0, traffic[6:]...)
-	if err := stale.step(t.Context()); !errors.Is(err, errNewTerm) {
+	if err := stale.step(t.Context()); !errors.Is(err, errMustResume) {
 		t.Fatalf("the stale worker's batch ended with %v", err)
 	}
 	stale.suspend()

@@ -1,4 +1,8 @@
 // Package kafka connects the roles to their topic.
+//
+// [Config] makes franz-go clients with the same security and retry settings for every role. Whichever role
+// starts first creates the topic ([Config.Ensure]). Ingest also checks the topic's settings ([Config.Inspect]),
+// and agrees with the other ingests on how many partitions to use ([Config.PartitionsInUse]).
 package kafka
 
 import (
@@ -31,7 +35,8 @@ type Config struct {
 	Replication int16
 	Retention   time.Duration
 
-	// UseAddedPartitions accepts that a copy may then go to another partition than its original did, and count.
+	// UseAddedPartitions spreads records over partitions that were added to the topic. A copy of an earlier
+	// request may then go to another partition than its original did, and be counted again.
 	UseAddedPartitions bool
 
 	// Embedded says that the broker keeps records until the processor deletes them.

@@ -15,12 +15,16 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
-// The note says over how many partitions a topic's records are spread. Copies of a request meet only
-// while that stays the same, whatever an admin adds. It is the commit of a group that has no members,
-// which is the one place in Kafka where a client with no right to alter the topic can leave a word.
+// A record's partition is its key modulo the number of partitions. Copies of a request reach the same
+// partition only while that number stays the same, so the ingests must ignore partitions that are added later.
+//
+// They share the number in a "partition note". The note is the commit metadata of a consumer group that has
+// no members. That is the one place in Kafka where a client can store a value without permission to alter the topic.
+
+// noteFormat is a stored format.
 const noteFormat = "rollcall/1 topic=%d partitions=%d"
 
-// ErrNoNote comes with a usable number.
+// ErrNoNote says that the note could not be used. PartitionsInUse still returns a number with it.
 var ErrNoNote = errors.New("this user may not read both the topic and the group TOPIC.layout, " +
 	"so an ingest with a new data folder would take up added partitions unasked")
 
@@ -41,7 +45,10 @@ func (c Config) PartitionsInUse(ctx context.Context, client *kgo.Client, topic T
 	defer cancel()
 	admin := kadm.NewClient(client)
 	noted, err := c.readNote(ctx, admin, topic)
-	inUse := min(cmp.Or(max(noted, known), topic.Partitions), topic.Partitions)
+	inUse := max(noted, known)
+	if inUse == 0 || inUse > topic.Partitions {
+		inUse = topic.Partitions
+	}
 	if err == nil {
 		err = c.writeNote(ctx, admin, topic, max(inUse, noted))
 	}
@@ -60,7 +67,7 @@ func (c Config) KeepNote(ctx context.Context) (stop func()) {
 	var keeping sync.WaitGroup
 	keeping.Go(func() {
 		for !c.Embedded && retry.Sleep(ctx, time.Hour) == nil {
-			_ = c.renewNote(ctx) // There are many more hours.
+			_ = c.renewNote(ctx) // A failure does no harm, as the next try comes long before the week is over.
 		}
 	})
 	return func() {
@@ -92,7 +99,8 @@ func (c Config) renewNote(ctx context.Context) error {
 // readNote returns 0 if there is none for this topic.
 func (c Config) readNote(ctx context.Context, admin *kadm.Client, topic Topic) (partitions int32, err error) {
 	offsets, err := admin.FetchOffsets(ctx, c.noteGroup())
-	if err = cmp.Or(err, offsets.Error()); err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
+	err = cmp.Or(err, offsets.Error())
+	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return 0, err
 	}
 	var id uint64
@@ -105,7 +113,8 @@ func (c Config) readNote(ctx context.Context, admin *kadm.Client, topic Topic) (
 
 func (c Config) writeNote(ctx context.Context, admin *kadm.Client, topic Topic, partitions int32) error {
 	var note kadm.Offsets
-	note.Add(kadm.Offset{Topic: c.Topic, LeaderEpoch: -1, Metadata: fmt.Sprintf(noteFormat, topic.Stream(0), partitions)})
+	metadata := fmt.Sprintf(noteFormat, topic.Stream(0), partitions)
+	note.Add(kadm.Offset{Topic: c.Topic, LeaderEpoch: -1, Metadata: metadata})
 	committed, err := admin.CommitOffsets(ctx, c.noteGroup(), note)
 	return cmp.Or(err, committed.Error())
 }

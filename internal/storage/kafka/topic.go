@@ -17,7 +17,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
-// adminTimeout bounds a question to the brokers, which the caller will ask again.
+// adminTimeout bounds an admin request to the brokers. The caller retries after a timeout.
 const adminTimeout = 10 * time.Second
 
 // Topic is what the brokers say of the topic.
@@ -26,8 +26,10 @@ type Topic struct {
 	Partitions int32
 }
 
-// Stream identifies one partition's run of offsets. A topic that is made anew starts its offsets
-// again, so the number alone would let a new batch pass for one that is already stored.
+// Stream identifies one partition of this very topic. ClickHouse keeps its progress by stream.
+//
+// A topic that is deleted and created again has a new id, and its offsets start again at 0.
+// By the partition number alone, its first batches would seem to be stored already.
 func (t Topic) Stream(partition int32) uint64 {
 	return xxhash.Sum64(t.ID[:]) + uint64(partition)
 }
@@ -58,7 +60,8 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 		return topic, err
 	}
 	const brokerDefault = -1
-	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, cmp.Or(c.Replication, brokerDefault), c.topicSettings(), c.Topic)
+	replication := cmp.Or(c.Replication, brokerDefault)
+	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, replication, c.topicSettings(), c.Topic)
 	switch {
 	case errors.Is(err, kerr.TopicAlreadyExists):
 		return c.Describe(ctx, client)
@@ -67,7 +70,7 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 	case err != nil:
 		return Topic{}, fmt.Errorf("create topic %s: %w", c.Topic, err)
 	}
-	// The next questions would get the client's cached answer that there is no such topic.
+	// The client has cached that there is no such topic. Wait until its metadata shows the new one.
 	for !c.Embedded && retry.Sleep(ctx, 50*time.Millisecond) == nil {
 		if _, err := c.Describe(ctx, client); err == nil {
 			break
@@ -79,7 +82,7 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 func (c Config) topicSettings() map[string]*string {
 	settings := map[string]*string{"cleanup.policy": new("delete")}
 	if c.Replication > 0 {
-		// A majority. While there is none, requests wait in the spools, so clients lose nothing by it.
+		// A majority of the replicas must have each record. While too few are up, requests wait in the spools.
 		settings["min.insync.replicas"] = new(strconv.Itoa(int(c.Replication)/2 + 1))
 		settings["unclean.leader.election.enable"] = new("false")
 	}
@@ -89,7 +92,7 @@ func (c Config) topicSettings() map[string]*string {
 	return settings
 }
 
-// Inspect refuses a topic that cannot take batches of Rollcall's records, and lists what else could cost data.
+// Inspect fails for a topic that cannot hold Rollcall's records, and returns the settings that put data at risk.
 func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int) (risks []string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
 	defer cancel()
@@ -100,7 +103,8 @@ func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int)
 	}
 	if kerr.IsRetriable(err) {
 		return nil, fmt.Errorf("read the settings of topic %s: %w", c.Topic, err)
-	} else if err != nil { // Publishing needs no right to ask.
+	}
+	if err != nil { // Producing needs no permission to read the settings.
 		return []string{"the topic's settings cannot be read, and so are unchecked: " + err.Error()}, nil
 	}
 	settings := map[string]string{}
@@ -110,10 +114,12 @@ func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int)
 		}
 	}
 	if strings.Contains(settings["cleanup.policy"], "compact") {
-		return nil, fmt.Errorf("topic %s is compacted, and Rollcall's records have no key: set its cleanup.policy to delete", c.Topic)
+		return nil, fmt.Errorf("topic %s is compacted, and Rollcall's records have no key: "+
+			"set its cleanup.policy to delete", c.Topic)
 	}
 	if limit, err := strconv.Atoi(settings["max.message.bytes"]); err == nil && limit < batchBytes {
-		risks = append(risks, fmt.Sprintf("the topic's max.message.bytes is under %d, so a large batch would hold up all the rest", batchBytes))
+		risks = append(risks, fmt.Sprintf("the topic's max.message.bytes is under %d, "+
+			"so a large batch would hold up all the rest", batchBytes))
 	}
 	if settings["unclean.leader.election.enable"] == "true" {
 		risks = append(risks, "the topic allows unclean leader election, which can lose acknowledged requests")
@@ -124,7 +130,8 @@ func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int)
 	}
 	replicas := metadata.Topics[c.Topic].Partitions.NumReplicas()
 	if len(metadata.Brokers) > 1 && (replicas == 1 || settings["min.insync.replicas"] == "1") {
-		risks = append(risks, "one broker alone can acknowledge a record: give the topic 3 replicas and min.insync.replicas=2")
+		risks = append(risks, "one broker alone can acknowledge a record: "+
+			"give the topic 3 replicas and min.insync.replicas=2")
 	}
 	return risks, nil
 }

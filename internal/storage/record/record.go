@@ -1,4 +1,7 @@
-// Package record is the Kafka record that proto/record.proto defines.
+// Package record is the Kafka record that proto/record.proto defines. The types are generated from that file.
+//
+// Ingest encodes a record before it knows the record's place in the spool. The producer appends that
+// place later, as the receipt, by which the processor recognises a record that was published twice.
 package record
 
 import (

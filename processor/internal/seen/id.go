@@ -1,7 +1,8 @@
 // Package seen remembers request ids, ping freshness values, and what was imported.
 //
-// ClickHouse holds them all. A filter in memory only says which are worth looking up,
-// so a false hit costs a look-up and never a request.
+// ClickHouse holds them all, as hashes. For each batch, [Index.Lookup] loads the earlier sightings of the
+// batch's ids into a [History]. A Bloom filter in memory spares it the ids that have surely not been seen,
+// which are nearly all. A false positive of the filter costs a look-up, and can never drop a request.
 package seen
 
 import (
@@ -13,7 +14,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 )
 
-// ID is 128 bits of a SHA-256, which no client can make collide. IDs are stored: the recipe is fixed.
+// ID is 128 bits of a SHA-256, which no client can make collide. IDs are stored, so their form must never change.
 type ID struct {
 	High, Low uint64
 }
@@ -49,10 +50,12 @@ type Sighting struct {
 // The zero value is empty.
 type History struct {
 	sightings []Sighting
-	previous  []int32 // the index of the sighting before it with the same id, plus 1
-	latest    map[ID]int32
-	stored    int // how many sightings came from ClickHouse
-	imported  map[Import]bool
+	// The sightings of one id form a linked list, newest first. A link is an index in sightings plus 1, or 0 at the end.
+	latest   map[ID]int32
+	previous []int32
+
+	stored   int // how many sightings came from ClickHouse
+	imported map[Import]bool
 }
 
 // Add records a sighting.
@@ -60,7 +63,8 @@ func (h *History) Add(s Sighting) {
 	if h.latest == nil {
 		h.latest = map[ID]int32{}
 	}
-	h.sightings, h.previous = append(h.sightings, s), append(h.previous, h.latest[s.ID])
+	h.sightings = append(h.sightings, s)
+	h.previous = append(h.previous, h.latest[s.ID])
 	h.latest[s.ID] = int32(len(h.sightings))
 }
 

@@ -60,35 +60,40 @@ func (x *Index) Add(sightings []Sighting) {
 }
 
 // Lookup returns the sightings of ids from before the batch that starts at offset start, with
-// one query at most. It must not see that batch's own, which an earlier try may have stored.
+// one query at most. It must not see that batch's own sightings, which an earlier try may have stored.
 func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64) (*History, error) {
-	history := &History{sightings: make([]Sighting, 0, len(ids)), previous: make([]int32, 0, len(ids)), latest: make(map[ID]int32, len(ids))}
-	suspects, err := ext.NewTable("suspects", ext.Column("id", "UInt64"))
+	history := &History{
+		sightings: make([]Sighting, 0, len(ids)),
+		previous:  make([]int32, 0, len(ids)),
+		latest:    make(map[ID]int32, len(ids)),
+	}
+	candidates, err := ext.NewTable("candidates", ext.Column("id", "UInt64"))
 	if err != nil {
 		return nil, err
 	}
 	for _, id := range ids {
 		if x.filter.mayHave(id.High) {
-			if err := suspects.Append(id.High); err != nil {
+			if err := candidates.Append(id.High); err != nil {
 				return nil, err
 			}
 		}
 	}
-	if suspects.Block().Rows() == 0 {
+	if candidates.Block().Rows() == 0 {
 		return history, nil
 	}
-	err = database.Select(clickhouse.Context(ctx, clickhouse.WithExternalTable(suspects)), x.conn, func(rows driver.Rows) error {
+	err = database.Select(clickhouse.Context(ctx, clickhouse.WithExternalTable(candidates)), x.conn, func(rows driver.Rows) error {
 		var (
 			s        Sighting
 			received uint32
 			unixDay  int32 // A Date would pass through the server's zone, which may skip a midnight.
 		)
 		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &unixDay, &s.Active)
-		s.Received, s.Day = int64(received), day.FromUnix(unixDay)
+		s.Received = int64(received)
+		s.Day = day.FromUnix(unixDay)
 		history.Add(s)
 		return err
 	}, `SELECT id_high, id_low, toUInt32(received_at), toInt32(day), active FROM seen
-		PREWHERE id_high IN suspects
+		PREWHERE id_high IN candidates
 		WHERE kafka_partition = {partition:UInt32} AND NOT (stream = {stream:UInt64} AND batch > {start:UInt64})`,
 		clickhouse.Named("partition", x.partition), clickhouse.Named("stream", stream), clickhouse.Named("start", start))
 	if err != nil {
