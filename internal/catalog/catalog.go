@@ -1,4 +1,9 @@
-// Package catalog reads the file that says what clients are offered, and keeps it current.
+// Package catalog reads the YAML file that says what clients are offered, and keeps it current.
+//
+// [Load] parses the file with package yamlfile, and hands its omaha section to package updates and its appv section
+// to package appv. The result is a [Catalog], which never changes. A server holds a [Source], which polls the file
+// and swaps in each valid version. While the file is invalid, the last valid catalog stays in use.
+// Package edit adds to the file for the command line.
 package catalog
 
 import (
@@ -12,7 +17,7 @@ import (
 
 const formatVersion = "1"
 
-// Catalog is one good reading of the file. It never changes.
+// Catalog is one valid version of the file. It never changes.
 type Catalog struct {
 	Omaha *updates.Section
 	// AppV is nil if the file has no such section.
@@ -45,7 +50,8 @@ func parse(path string, content []byte, files *yamlfile.Files) (*Catalog, error)
 		return nil, err
 	}
 	fields := doc.Root.Fields("version", "omaha", "appv")
-	switch version := fields.Get("version"); version.Text() {
+	version := fields.Get("version")
+	switch version.Text() {
 	case formatVersion, formatVersion + ".0":
 	case "":
 		version.Failf("a catalog starts with `version: %s`", formatVersion)

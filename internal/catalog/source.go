@@ -24,15 +24,19 @@ type Source struct {
 	stale   prometheus.Gauge
 }
 
-// Open fails if the file is not good now, as there is no earlier one to serve.
+// Open loads the catalog at path. It fails if the file is invalid, as there is no earlier version to serve.
 func Open(path string, log zerolog.Logger, metrics prometheus.Registerer) (*Source, error) {
 	s := &Source{
-		path: path, log: log, files: &yamlfile.Files{Dir: filepath.Dir(path)},
+		path:  path,
+		log:   log,
+		files: &yamlfile.Files{Dir: filepath.Dir(path)},
 		loads: promauto.With(metrics).NewCounterVec(prometheus.CounterOpts{
-			Name: "rollcall_catalog_loads_total", Help: "Readings of the catalog, by result: ok or refused.",
+			Name: "rollcall_catalog_loads_total",
+			Help: "Readings of the catalog, by result: ok or refused.",
 		}, []string{"result"}),
 		stale: promauto.With(metrics).NewGauge(prometheus.GaugeOpts{
-			Name: "rollcall_catalog_stale", Help: "1 while the file is refused and an earlier one serves.",
+			Name: "rollcall_catalog_stale",
+			Help: "1 while the file is refused and an earlier one serves.",
 		}),
 	}
 	c, err := load(path, s.files)
@@ -43,7 +47,8 @@ func Open(path string, log zerolog.Logger, metrics prometheus.Registerer) (*Sour
 	return s, nil
 }
 
-// Current is nil only for a nil Source. A request should ask once, so that its answer is of one piece.
+// Current returns the catalog in use, or nil for a nil Source.
+// A request should call it once, so that its whole response comes from one version.
 func (s *Source) Current() *Catalog {
 	if s == nil {
 		return nil
@@ -56,16 +61,18 @@ func (s *Source) Current() *Catalog {
 // It polls, which also works on network shares and through swapped symbolic links. A change must
 // rest for one interval, since the first half of a file that is being written may well be valid.
 func (s *Source) Watch(ctx context.Context, interval time.Duration) {
-	for due := false; retry.Sleep(ctx, interval) == nil; {
+	pending := false
+	for retry.Sleep(ctx, interval) == nil {
 		if s.files.Changed() {
-			due = true
-		} else if due {
-			due = !s.reload()
+			pending = true
+		} else if pending {
+			settled := s.reload()
+			pending = !settled
 		}
 	}
 }
 
-// reload reports false if the files changed while they were read.
+// reload reads the catalog again, and uses it if it is valid. It returns false if the files changed meanwhile.
 func (s *Source) reload() bool {
 	before := s.files
 	s.files = &yamlfile.Files{Dir: before.Dir}

@@ -44,7 +44,9 @@ func TestTheLastGoodCatalogServesThroughEveryKindOfChange(t *testing.T) {
 	defer stop()
 	await := func(name string, stale float64) {
 		t.Helper()
-		eventually(t, name+" serves", func() bool { return s.Current().Omaha.Name("a") == name && testutil.ToFloat64(s.stale) == stale })
+		eventually(t, name+" serves", func() bool {
+			return s.Current().Omaha.Name("a") == name && testutil.ToFloat64(s.stale) == stale
+		})
 	}
 
 	must(t, os.WriteFile(path, named("in place"), 0o600))
@@ -69,9 +71,11 @@ func TestTheLastGoodCatalogServesThroughEveryKindOfChange(t *testing.T) {
 
 func TestAFileOfAnotherFormatIsRefused(t *testing.T) {
 	for content, want := range map[string]string{
-		"": "line 1: a catalog starts with `version: 1`", "omaha: []": "starts with", "\nversion: 2\nomaha: 7": `line 2: version is "2"`,
+		"": "line 1: a catalog starts with `version: 1`", "omaha: []": "starts with",
+		"\nversion: 2\nomaha: 7": `line 2: version is "2"`,
 	} {
-		if _, err := Parse("c.yaml", []byte(content)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+		if _, err := Parse("c.yaml", []byte(content)); err == nil || !strings.Contains(err.Error(), want) ||
+			strings.Contains(err.Error(), "\n") {
 			t.Errorf("%q gives %v", content, err)
 		}
 	}

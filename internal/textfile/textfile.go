@@ -10,7 +10,8 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Encoding tells by a file's first bytes. With no mark, the zero half of the first character gives UTF-16 away.
+// Encoding detects a file's encoding from its first bytes.
+// Without a byte-order mark, it recognizes UTF-16 by the zero byte in an ASCII first character.
 func Encoding(start []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(start, []byte("\xFF\xFE")):
@@ -27,7 +28,8 @@ func Encoding(start []byte) encoding.Encoding {
 	return unicode.UTF8
 }
 
-// Decoder turns a file that begins with start into UTF-8. It leaves invalid UTF-8 for the caller to name.
+// Decoder converts a file that begins with start to UTF-8.
+// It passes invalid UTF-8 through, so that the caller can report where it is.
 func Decoder(start []byte) transform.Transformer {
 	if found := Encoding(start); found != unicode.UTF8 && found != unicode.UTF8BOM {
 		return found.NewDecoder()

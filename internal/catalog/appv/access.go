@@ -18,7 +18,7 @@ type audience struct {
 	machinesOnly, usersOnly bool
 }
 
-// access lets in whoever it names. Each name maps to its spelling in the file.
+// access is an access list. Each name maps to its spelling in the file, for explanations.
 type access struct {
 	users, machines map[account.Name]string
 	groups          []namedGroup
@@ -29,10 +29,12 @@ type namedGroup struct {
 	text string
 }
 
-// needs holds the first line that needs each kind of knowledge about a caller, or 0.
+// needs says what the section must know about a caller: who it is, its groups by name, and its SIDs.
+// Each field holds the first line of the catalog that needs it, or 0 if none does.
 type needs struct{ login, groupNames, sids int }
 
-func note(first *int, node yamlfile.Node) {
+// recordFirstLine sets *first to node's line, unless it is set already.
+func recordFirstLine(first *int, node yamlfile.Node) {
 	if *first == 0 {
 		*first = node.Line()
 	}
@@ -41,23 +43,27 @@ func note(first *int, node yamlfile.Node) {
 var accessLists = []string{"users", "machines", "groups"}
 
 func (s *Section) readAudience(fields yamlfile.Fields) audience {
-	a, publish := audience{access: s.readAccess(fields.Restriction("access"))}, fields.Restriction("publish")
+	a := audience{access: s.readAccess(fields.Restriction("access"))}
+	publish := fields.Restriction("publish")
 	if publish.Present() {
-		note(&s.needs.login, publish)
+		recordFirstLine(&s.needs.login, publish)
 		to := publish.OneOf("user", "global")
-		a.usersOnly, a.machinesOnly = to == "user", to == "global"
+		a.usersOnly = to == "user"
+		a.machinesOnly = to == "global"
 	}
 	if a.access == nil {
 		return a
 	}
-	hasUsers, hasMachines := len(a.access.users) > 0, len(a.access.machines) > 0
+	hasUsers := len(a.access.users) > 0
+	hasMachines := len(a.access.machines) > 0
 	switch {
 	case a.machinesOnly && hasUsers:
 		publish.Failf("what is published globally goes to machines, but access lists users")
 	case a.usersOnly && hasMachines:
 		publish.Failf("this is published to users, but access lists machines")
-	case len(a.access.groups) == 0 && hasUsers != hasMachines:
-		a.usersOnly, a.machinesOnly = hasUsers, hasMachines
+	case len(a.access.groups) == 0 && hasUsers != hasMachines: // The list names only users, or only machines.
+		a.usersOnly = hasUsers
+		a.machinesOnly = hasMachines
 	}
 	return a
 }
@@ -66,38 +72,44 @@ func (s *Section) readAccess(node yamlfile.Node) *access {
 	if !node.Present() {
 		return nil
 	}
-	note(&s.needs.login, node)
-	a, fields := &access{users: map[account.Name]string{}, machines: map[account.Name]string{}}, node.Fields(accessLists...)
+	recordFirstLine(&s.needs.login, node)
+	a := &access{users: map[account.Name]string{}, machines: map[account.Name]string{}}
+	fields := node.Fields(accessLists...)
 	if !slices.ContainsFunc(accessLists, func(list string) bool { return fields.Get(list).Present() }) {
 		node.Failf("access needs users, machines or groups. For no one, write `users: []`")
 	}
 	for _, list := range accessLists {
 		for _, item := range fields.Get(list).List() {
-			text := item.Text()
-			name, err := account.Parse(text)
-			switch {
-			case err != nil:
-				item.Failf("%s: %v", list, err)
-			case list == "groups":
-				a.groups = append(a.groups, namedGroup{name, text})
-				if !name.IsSID() {
-					note(&s.needs.groupNames, item)
-				}
-			case name.IsDN():
-				item.Expected(`an account's name, like CORP\name; only a group can be given by its distinguished name`)
-			case list == "machines":
-				a.machines[name.AsMachine()] = text
-			case name.IsMachine():
-				item.Expected("a user: a name that ends in $ goes under machines")
-			default:
-				a.users[name] = text
-			}
-			if name.IsSID() {
-				note(&s.needs.sids, item)
-			}
+			s.readAccessName(a, list, item)
 		}
 	}
 	return a
+}
+
+// readAccessName adds item to a. list is the one of accessLists that it is written under.
+func (s *Section) readAccessName(a *access, list string, item yamlfile.Node) {
+	text := item.Text()
+	name, err := account.Parse(text)
+	switch {
+	case err != nil:
+		item.Failf("%s: %v", list, err)
+	case list == "groups":
+		a.groups = append(a.groups, namedGroup{name: name, text: text})
+		if !name.IsSID() {
+			recordFirstLine(&s.needs.groupNames, item)
+		}
+	case name.IsDN():
+		item.Expected(`an account's name, like CORP\name; only a group can be given by its distinguished name`)
+	case list == "machines":
+		a.machines[name.AsMachine()] = text
+	case name.IsMachine():
+		item.Expected("a user: a name that ends in $ goes under machines")
+	default:
+		a.users[name] = text
+	}
+	if name.IsSID() {
+		recordFirstLine(&s.needs.sids, item)
+	}
 }
 
 // match returns the name that lets caller in, as the file spells it, or "".
@@ -130,7 +142,7 @@ func (a *access) admits(caller *account.Caller) bool {
 	return text != ""
 }
 
-// excludes returns why caller is not in the audience, or published.
+// excludes returns why caller is not in the audience, or published if it is.
 func (a *audience) excludes(caller *account.Caller) verdict {
 	switch {
 	case a.machinesOnly && (caller == nil || !caller.IsMachine()):
@@ -159,16 +171,19 @@ func (s *Section) Prepare(ctx context.Context, caller *account.Caller, dir *ldap
 		}
 		return nil
 	}
-	switch lacksSIDs := s.needs.sids > 0 && !caller.HasSIDs; {
-	case dir != nil && (s.needs.groupNames > 0 || lacksSIDs):
+	missesSIDs := s.needs.sids > 0 && !caller.HasSIDs
+	switch {
+	case dir != nil && (s.needs.groupNames > 0 || missesSIDs):
 		if err := dir.AddGroups(ctx, caller); err != nil {
 			return fmt.Errorf("%w: %w", ErrDirectory, err)
 		}
 	case s.needs.groupNames > 0:
-		return fmt.Errorf("%w: line %d of the catalog gives a group by name, which takes --ldap-url", ErrNoGroups, s.needs.groupNames)
+		return fmt.Errorf("%w: line %d of the catalog gives a group by name, which takes --ldap-url",
+			ErrNoGroups, s.needs.groupNames)
 	}
 	if s.needs.sids > 0 && !caller.HasSIDs {
-		return fmt.Errorf("%w: line %d of the catalog has a SID, but neither a ticket nor a directory gave any", ErrNoGroups, s.needs.sids)
+		return fmt.Errorf("%w: line %d of the catalog has a SID, but neither a ticket nor a directory gave any",
+			ErrNoGroups, s.needs.sids)
 	}
 	return nil
 }

@@ -26,13 +26,13 @@ type config struct {
 	file    string
 	line    int
 	content []byte
-	owner   *pack
+	owner   *packageVersion
 	access  *access
 }
 
 // ConfigFile is what a dynamic configuration file says of itself.
 type ConfigFile struct {
-	ForUser   bool // or else for deployment
+	ForUser   bool // true for a user configuration, false for a deployment configuration
 	PackageID string
 	SHA256    string
 }
@@ -42,8 +42,10 @@ func ParseConfigFile(content []byte) (ConfigFile, error) {
 	sum := sha256.Sum256(content)
 	file := ConfigFile{SHA256: hex.EncodeToString(sum[:])}
 	var s xmlscan.Scanner
-	if s.Reset(content); s.Root() {
-		if file.ForUser = s.Key() == "userconfiguration"; !file.ForUser && s.Key() != "deploymentconfiguration" {
+	s.Reset(content)
+	if s.Root() {
+		file.ForUser = s.Key() == "userconfiguration"
+		if !file.ForUser && s.Key() != "deploymentconfiguration" {
 			return file, fmt.Errorf("its root is %s, not DeploymentConfiguration or UserConfiguration", s.QuoteName())
 		}
 		for s.NextAttr() {
@@ -64,7 +66,7 @@ func ParseConfigFile(content []byte) (ConfigFile, error) {
 
 var pinFields = []string{"file", "id", "sha256", "timestamp"}
 
-func (s *Section) readConfigs(p *pack, fields yamlfile.Fields, files *yamlfile.Files) {
+func (s *Section) readConfigs(p *packageVersion, fields yamlfile.Fields, files *yamlfile.Files) {
 	if node := fields.Get("deployment_config"); node.Present() {
 		pin := node.Fields(append([]string{"access"}, pinFields...)...)
 		if stray := pin.Get("access"); stray.Written() {
@@ -76,11 +78,14 @@ func (s *Section) readConfigs(p *pack, fields yamlfile.Fields, files *yamlfile.F
 	for _, item := range fields.Get("user_configs").List() {
 		pin := item.Fields(append(pinFields, "access")...)
 		c := s.readConfig(p, pin, true, files)
-		switch c.access = s.readAccess(pin.Restriction("access")); {
+		c.access = s.readAccess(pin.Restriction("access"))
+		switch {
 		case p.machinesOnly || (c.access != nil && len(c.access.machines) > 0):
-			item.Failf("a machine takes no user configuration: use the UserConfiguration inside the deployment configuration")
+			item.Failf("a machine takes no user configuration: use the UserConfiguration inside the deployment " +
+				"configuration")
 		case c.access == nil && fallback != nil:
-			item.Failf("the user configuration on line %d is already for everyone: give one of them an access list", fallback.line)
+			item.Failf("the user configuration on line %d is already for everyone: give one of them an access list",
+				fallback.line)
 		case c.access == nil:
 			fallback = c
 		}
@@ -88,14 +93,16 @@ func (s *Section) readConfigs(p *pack, fields yamlfile.Fields, files *yamlfile.F
 	}
 }
 
-func (s *Section) readConfig(p *pack, pin yamlfile.Fields, forUser bool, files *yamlfile.Files) *config {
+// readConfig reads a configuration file, and checks it against pin, its entry in the catalog.
+func (s *Section) readConfig(p *packageVersion, pin yamlfile.Fields, forUser bool, files *yamlfile.Files) *config {
 	name := pin.Require("file")
 	c := &config{file: name.Text(), line: name.Line(), owner: p}
 	if c.file == "" {
 		return c
 	}
 	var err error
-	if c.content, err = files.Read(ConfigPath(c.file)); err == nil {
+	c.content, err = files.Read(ConfigPath(c.file))
+	if err == nil {
 		c.ConfigFile, err = ParseConfigFile(c.content)
 	}
 	const remedy = "run `rollcall catalog add`, with all such files at once"
@@ -113,7 +120,8 @@ func (s *Section) readConfig(p *pack, pin yamlfile.Fields, forUser bool, files *
 	case !strings.EqualFold(pin.Get("sha256").Text(), c.SHA256):
 		name.Failf("%q has changed since it got its id, and clients would keep the old one: %s", c.file, remedy)
 	default:
-		c.ID, c.Timestamp = uint16(pin.Get("id").Int(1, math.MaxUint16)), pin.Get("timestamp").Time()
+		c.ID = uint16(pin.Get("id").Int(1, math.MaxUint16))
+		c.Timestamp = pin.Get("timestamp").Time()
 		c.Path = fmt.Sprintf("%s%s/%d.xml", ConfigPrefix, p.id, c.ID)
 		if same := s.configs[c.Path]; len(same) > 0 && same[0].SHA256 != c.SHA256 {
 			pin.Get("id").Failf("id %d stands for another file of this package on line %d", c.ID, same[0].line)
@@ -128,25 +136,29 @@ func ConfigPath(file string) string {
 	return strings.ReplaceAll(file, `\`, "/")
 }
 
-// userConfig returns the first that names caller, or else the one for everyone. It is in conflict if a different one names caller too.
-func (p *pack) userConfig(caller *account.Caller) (chosen *config, conflict bool) {
+// userConfig returns the first user configuration whose access list admits caller, or else the one for everyone.
+// conflict is true if a later one with other content admits caller too.
+func (p *packageVersion) userConfig(caller *account.Caller) (chosen *config, conflict bool) {
 	if caller != nil && caller.IsMachine() {
 		return nil, false
 	}
 	var fallback *config
 	for _, c := range p.userConfigs {
-		switch {
-		case c.access == nil:
+		if c.access == nil {
 			fallback = c
-		case !c.access.admits(caller):
-		case chosen == nil:
+			continue
+		}
+		if !c.access.admits(caller) {
+			continue
+		}
+		if chosen == nil {
 			chosen = c
-		case c.SHA256 != chosen.SHA256:
+		} else if c.SHA256 != chosen.SHA256 {
 			conflict = true
 		}
 	}
 	if chosen == nil {
-		chosen = fallback
+		return fallback, false
 	}
 	return chosen, conflict
 }
@@ -154,7 +166,11 @@ func (p *pack) userConfig(caller *account.Caller) (chosen *config, conflict bool
 // Config returns the file at a path that Publish gave out, or nil if there is none that caller may have.
 func (s *Section) Config(path string, caller *account.Caller) []byte {
 	for _, c := range s.configs[path] {
-		if own, _ := c.owner.userConfig(caller); c.owner.excludes(caller) == published && (c == c.owner.deployment || c == own) {
+		if c.owner.excludes(caller) != published {
+			continue
+		}
+		userConfig, _ := c.owner.userConfig(caller)
+		if c == c.owner.deployment || c == userConfig {
 			return c.content
 		}
 	}

@@ -13,27 +13,27 @@ import (
 // Explain says in plain words what Publish gives a client, and why it leaves out the rest.
 func (s *Section) Explain(q vapr.Query, caller *account.Caller) string {
 	d := s.decide(q, caller)
-	var gets, lacks []string
+	var gets, withheld []string
 	for i, p := range s.packages {
 		if v := d.verdicts[i]; v == published {
 			gets = append(gets, p.title("Package")+d.whyGiven(p.access)+d.configLines(p))
 		} else {
-			lacks = append(lacks, p.title("Package")+d.whyNotPackage(p, v))
+			withheld = append(withheld, p.title("Package")+d.whyNotPackage(p, v))
 		}
 	}
 	for _, g := range s.groups {
-		if v, member := d.judge(g); v == published {
+		if v, member := d.groupVerdict(g); v == published {
 			gets = append(gets, g.title("Connection group")+d.whyGiven(g.access))
 		} else {
-			lacks = append(lacks, g.title("Connection group")+d.whyNotGroup(v, member))
+			withheld = append(withheld, g.title("Connection group")+d.whyNotGroup(v, member))
 		}
 	}
 	text := "This client gets an empty list, and unpublishes all that it had from this server.\n"
 	if len(gets) > 0 {
 		text = "This client gets:\n  " + strings.Join(gets, "\n  ") + "\n"
 	}
-	if len(lacks) > 0 {
-		text += "It does not get:\n  " + strings.Join(lacks, "\n  ") + "\n"
+	if len(withheld) > 0 {
+		text += "It does not get:\n  " + strings.Join(withheld, "\n  ") + "\n"
 	}
 	return text
 }
@@ -56,7 +56,7 @@ func (d decision) whyGiven(a *access) string {
 	return "its access list names " + text + "."
 }
 
-func (d decision) configLines(p *pack) (lines string) {
+func (d decision) configLines(p *packageVersion) (lines string) {
 	if c := p.deployment; c != nil {
 		lines = fmt.Sprintf("\n    Deployment configuration %q, id %d.", c.file, c.ID)
 	}
@@ -76,7 +76,7 @@ var outsideAudience = map[verdict]string{
 	notEntitled: "its access list names neither this account nor any of its groups.",
 }
 
-func (d decision) whyNotPackage(p *pack, v verdict) string {
+func (d decision) whyNotPackage(p *packageVersion, v verdict) string {
 	switch v {
 	case oldClient:
 		if !d.query.HasVersion {
@@ -86,15 +86,17 @@ func (d decision) whyNotPackage(p *pack, v verdict) string {
 	case otherOS:
 		var systems []string
 		for _, limit := range p.systems {
-			systems = append(systems, describe(limit))
+			systems = append(systems, describeOS(limit))
 		}
 		if d.query.OS == (vapr.OS{}) {
 			return fmt.Sprintf("it is for %s, and the client gave no OS.", strings.Join(systems, " or "))
 		}
-		return fmt.Sprintf("it is for %s, and the client runs %s.", strings.Join(systems, " or "), describe(d.query.OS))
+		return fmt.Sprintf("it is for %s, and the client runs %s.",
+			strings.Join(systems, " or "), describeOS(d.query.OS))
 	case superseded:
 		versions := d.versions[p.id]
-		later := versions[slices.IndexFunc(versions, func(other *pack) bool { return d.verdicts[other.index] == published })]
+		isPublished := func(other *packageVersion) bool { return d.verdicts[other.index] == published }
+		later := versions[slices.IndexFunc(versions, isPublished)]
 		return fmt.Sprintf("the client gets the version on line %d in its place.", later.line)
 	default:
 		return outsideAudience[v]
@@ -106,17 +108,18 @@ func (d decision) whyNotGroup(v verdict, member vapr.Member) string {
 	case optionalMembers:
 		return "it has an optional package or version, and a client that gives no version cannot read those."
 	case userMember:
-		return fmt.Sprintf("it holds %q, which is published to users.", d.versions[member.ID][0].name)
+		return fmt.Sprintf("it holds %q, which is published to users.", d.nameOf(member))
 	case missingMember:
 		if member.VersionID == "" {
-			return fmt.Sprintf("it needs %q, which this client does not get.", d.versions[member.ID][0].name)
+			return fmt.Sprintf("it needs %q, which this client does not get.", d.nameOf(member))
 		}
-		return fmt.Sprintf("it needs %q in version %s, which this client does not get.", d.versions[member.ID][0].name, member.VersionID)
+		return fmt.Sprintf("it needs %q in version %s, which this client does not get.",
+			d.nameOf(member), member.VersionID)
 	default:
 		return outsideAudience[v]
 	}
 }
 
-func describe(system vapr.OS) string {
+func describeOS(system vapr.OS) string {
 	return strings.Join(strings.Fields("Windows "+system.Type+" "+system.Version+" "+system.Arch), " ")
 }

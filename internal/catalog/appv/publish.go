@@ -7,20 +7,20 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
-// verdict is why a client does not get a package or a connection group.
+// verdict says that a client gets a package or a connection group, or why it does not.
 type verdict uint8
 
 const (
-	published verdict = iota
-	forMachines
-	forUsers
-	notEntitled
-	oldClient
-	otherOS
-	superseded
-	optionalMembers
-	missingMember
-	userMember
+	published       verdict = iota // The client gets it.
+	forMachines                    // It is published globally, and the caller is no machine.
+	forUsers                       // It is published to users, and the caller is no user.
+	notEntitled                    // Its access list does not admit the caller.
+	oldClient                      // The package needs a later App-V client.
+	otherOS                        // The package is for other systems.
+	superseded                     // The client gets a later version of the package.
+	optionalMembers                // The group has optional members, which this client is too old to read.
+	missingMember                  // The client does not get a package that the group needs.
+	userMember                     // The caller is a machine, and the group holds a package for users.
 )
 
 // decision is what one client gets. Publish and Explain both read it, so they cannot disagree.
@@ -28,36 +28,41 @@ type decision struct {
 	*Section
 	query    vapr.Query
 	caller   *account.Caller
-	verdicts []verdict // of the packages
+	verdicts []verdict // one for each of Section.packages
 }
 
+// decide gives each package a verdict. Of a package's versions, the client gets the last one that suits it.
 func (s *Section) decide(q vapr.Query, caller *account.Caller) decision {
-	d := decision{s, q, caller, make([]verdict, len(s.packages))}
+	d := decision{Section: s, query: q, caller: caller, verdicts: make([]verdict, len(s.packages))}
 	for _, versions := range s.versions {
 		taken := false // A client publishes one version of a package.
 		for _, p := range slices.Backward(versions) {
 			v := p.excludes(caller)
 			if v == published {
-				v = p.unfit(q)
+				v = p.checkClient(q)
 			}
 			if v == published && taken {
 				v = superseded
 			}
-			d.verdicts[p.index], taken = v, taken || v == published
+			if v == published {
+				taken = true
+			}
+			d.verdicts[p.index] = v
 		}
 	}
 	return d
 }
 
-// judge also returns the member that keeps the group from the client, if one does.
-func (d decision) judge(g *group) (verdict, vapr.Member) {
+// groupVerdict returns the verdict on a connection group, and the member that keeps it from the client, if one does.
+func (d decision) groupVerdict(g *group) (verdict, vapr.Member) {
 	if v := g.excludes(d.caller); v != published {
 		return v, vapr.Member{}
 	}
 	isMachine := d.caller != nil && d.caller.IsMachine()
-	available := func(p *pack) bool {
+	available := func(p *packageVersion) bool {
 		// A user's request does not say which machine it is from, so a global package is taken to be there.
-		return d.verdicts[p.index] == published || (d.verdicts[p.index] == forMachines && p.unfit(d.query) == published)
+		v := d.verdicts[p.index]
+		return v == published || (v == forMachines && p.checkClient(d.query) == published)
 	}
 	for _, member := range g.members {
 		switch {
@@ -75,7 +80,7 @@ func (d decision) judge(g *group) (verdict, vapr.Member) {
 // Publish returns what a client gets. Prepare must have passed for caller.
 func (s *Section) Publish(q vapr.Query, caller *account.Caller) vapr.Publishing {
 	d := s.decide(q, caller)
-	answer := vapr.Publishing{Legacy: !q.HasVersion, Packages: make([]vapr.PublishedPackage, 0, len(s.packages))}
+	response := vapr.Publishing{Legacy: !q.HasVersion, Packages: make([]vapr.PublishedPackage, 0, len(s.packages))}
 	for i, p := range s.packages {
 		if d.verdicts[i] != published {
 			continue
@@ -85,14 +90,21 @@ func (s *Section) Publish(q vapr.Query, caller *account.Caller) vapr.Publishing 
 			out.Deployment = &p.deployment.Configuration
 		}
 		if c, conflict := p.userConfig(caller); c != nil {
-			out.User, out.Conflict = &c.Configuration, conflict
+			out.User = &c.Configuration
+			out.Conflict = conflict
 		}
-		answer.Packages = append(answer.Packages, out)
+		response.Packages = append(response.Packages, out)
 	}
 	for _, g := range s.groups {
-		if v, _ := d.judge(g); v == published {
-			answer.Groups = append(answer.Groups, vapr.Group{ID: g.id, VersionID: g.versionID, Name: g.name, Priority: g.priority, Members: g.members})
+		if v, _ := d.groupVerdict(g); v == published {
+			response.Groups = append(response.Groups, vapr.Group{
+				ID:        g.id,
+				VersionID: g.versionID,
+				Name:      g.name,
+				Priority:  g.priority,
+				Members:   g.members,
+			})
 		}
 	}
-	return answer
+	return response
 }

@@ -1,4 +1,12 @@
-// Package appv is the catalog's appv section: which packages each App-V client gets.
+// Package appv is the catalog's appv section: it decides which packages and connection groups each App-V client gets.
+//
+// [Read] turns the YAML, and the dynamic configuration files that it names, into a [Section] that never changes.
+// For each request, [Section.Prepare] first looks up the caller's groups if an access list needs them.
+// [Section.Publish] then gives each package a verdict from its audience, the client's version and the client's OS,
+// and adds the connection groups whose members the client has. [Section.Explain] puts the same verdicts in words.
+//
+// A client unpublishes whatever its list leaves out. So when the list cannot be worked out, the result is an error
+// and never a shorter list.
 package appv
 
 import (
@@ -14,15 +22,15 @@ import (
 
 // Section is the appv section. It never changes.
 type Section struct {
-	packages []*pack
-	versions map[string][]*pack // by package id, in the file's order
+	packages []*packageVersion
+	versions map[string][]*packageVersion // by package id, in the file's order
 	groups   []*group
 	configs  map[string][]*config // by path
 	needs    needs
 }
 
-// pack is one version of a package.
-type pack struct {
+// packageVersion is one version of a package.
+type packageVersion struct {
 	entry
 	index     int // in Section.packages
 	url       string
@@ -49,15 +57,17 @@ func Read(node yamlfile.Node, files *yamlfile.Files) *Section {
 	if !fields.Get("packages").Present() {
 		node.Failf("appv has no packages. To unpublish everything from every client, write `packages: []`")
 	}
-	s := &Section{versions: map[string][]*pack{}, configs: map[string][]*config{}}
+	s := &Section{versions: map[string][]*packageVersion{}, configs: map[string][]*config{}}
 	lines := map[string]int{}
 	for _, item := range fields.Get("packages").List() {
 		p := s.readPackage(item, files)
 		if first, twice := lines[p.versionID]; twice && p.versionID != "" {
 			item.Failf("version_id %s is already on line %d", p.versionID, first)
 		}
-		lines[p.versionID], p.index = p.line, len(s.packages)
-		s.packages, s.versions[p.id] = append(s.packages, p), append(s.versions[p.id], p)
+		lines[p.versionID] = p.line
+		p.index = len(s.packages)
+		s.packages = append(s.packages, p)
+		s.versions[p.id] = append(s.versions[p.id], p)
 	}
 	s.readGroups(fields.Get("connection_groups"))
 	return s
@@ -68,25 +78,24 @@ func (s *Section) Size() (packages, groups int) {
 	return len(s.packages), len(s.groups)
 }
 
-// readEntry returns the fields too, which may also be those in more.
+// readEntry reads the fields that packages and connection groups share. more names the node's other fields,
+// which the caller reads from the returned Fields.
 func (s *Section) readEntry(node yamlfile.Node, more ...string) (entry, yamlfile.Fields) {
 	fields := node.Fields(append(more, "name", "id", "version_id", "publish", "access")...)
 	return entry{
-		name: fields.Require("name").Text(), line: node.Line(),
-		id: readGUID(fields.Require("id")), versionID: readGUID(fields.Require("version_id")),
-		audience: s.readAudience(fields),
+		name:      fields.Require("name").Text(),
+		line:      node.Line(),
+		id:        readGUID(fields.Require("id")),
+		versionID: readGUID(fields.Require("version_id")),
+		audience:  s.readAudience(fields),
 	}, fields
 }
 
-func (s *Section) readPackage(node yamlfile.Node, files *yamlfile.Files) *pack {
+func (s *Section) readPackage(node yamlfile.Node, files *yamlfile.Files) *packageVersion {
 	e, fields := s.readEntry(node, "url", "min_client", "os", "deployment_config", "user_configs")
-	p := &pack{entry: e, url: readURL(fields.Require("url"))}
-	if least := fields.Restriction("min_client"); least.Present() {
-		text := least.Text()
-		var err error
-		if p.minClient, err = vapr.ParseClientVersion(text + strings.Repeat(".0", max(3-strings.Count(text, "."), 0))); err != nil {
-			least.Expected("a version like 5.1.0.0, with numbers up to 65535")
-		}
+	p := &packageVersion{entry: e, url: readURL(fields.Require("url"))}
+	if minClient := fields.Restriction("min_client"); minClient.Present() {
+		p.minClient = readClientVersion(minClient)
 	}
 	if systems := fields.Get("os"); systems.Written() && len(systems.List()) == 0 {
 		systems.Warnf("os is empty, so it takes every client")
@@ -96,6 +105,17 @@ func (s *Section) readPackage(node yamlfile.Node, files *yamlfile.Files) *pack {
 	}
 	s.readConfigs(p, fields, files)
 	return p
+}
+
+// readClientVersion pads a short version such as 5.1 to its four numbers.
+func readClientVersion(node yamlfile.Node) vapr.ClientVersion {
+	text := node.Text()
+	padding := strings.Repeat(".0", max(3-strings.Count(text, "."), 0))
+	version, err := vapr.ParseClientVersion(text + padding)
+	if err != nil {
+		node.Expected("a version like 5.1.0.0, with numbers up to 65535")
+	}
+	return version
 }
 
 var guid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
@@ -113,14 +133,16 @@ var sharePath = regexp.MustCompile(`^\\\\[^\\/]+\\[^\\]+\\.`)
 
 func readURL(node yamlfile.Node) string {
 	text := node.Text()
-	web, err := url.Parse(text)
-	if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' }) ||
-		!sharePath.MatchString(text) && (err != nil || web.Host == "" || web.Scheme != "http" && web.Scheme != "https") {
+	parsed, err := url.Parse(text)
+	isWebURL := err == nil && parsed.Host != "" && (parsed.Scheme == "http" || parsed.Scheme == "https")
+	hasControlCharacter := strings.ContainsFunc(text, func(r rune) bool { return r < ' ' })
+	if hasControlCharacter || !isWebURL && !sharePath.MatchString(text) {
 		node.Expected(`an http or https URL, or a path like '\\server\share\name.appv' in single quotes`)
 	}
 	return text
 }
 
+// readOS reads a system that a package is for, written as a client sends it or as separate fields.
 func readOS(node yamlfile.Node) vapr.OS {
 	if node.IsText() {
 		limit, err := vapr.ParseOS(node.Text())
@@ -133,10 +155,12 @@ func readOS(node yamlfile.Node) vapr.OS {
 	limit := vapr.OS{Type: fields.Get("type").OneOf("client", "server"), Arch: fields.Get("arch").OneOf("x86", "x64")}
 	if version := fields.Get("version"); version.IsText() || version.Text() != "" {
 		var err error
-		if limit.Version, err = vapr.ParseOSVersion(version.Text()); err != nil {
+		limit.Version, err = vapr.ParseOSVersion(version.Text())
+		if err != nil {
 			version.Failf("version %v", err)
 		} else if !slices.Contains([]string{"6.1", "6.2", "10.0"}, limit.Version) {
-			version.Warnf("no client is known to send version %s: Windows 8.1 and 2012 R2 say 6.2, and Windows 11 says 10.0", limit.Version)
+			version.Warnf("no client is known to send version %s: Windows 8.1 and 2012 R2 say 6.2, "+
+				"and Windows 11 says 10.0", limit.Version)
 		}
 	}
 	if !fields.Get("type").Present() && !fields.Get("version").Present() && !fields.Get("arch").Present() {
@@ -145,8 +169,8 @@ func readOS(node yamlfile.Node) vapr.OS {
 	return limit
 }
 
-// unfit returns why the client cannot run p, or published.
-func (p *pack) unfit(q vapr.Query) verdict {
+// checkClient returns why the client cannot run p, or published if it can.
+func (p *packageVersion) checkClient(q vapr.Query) verdict {
 	switch {
 	case p.minClient > q.Version:
 		return oldClient

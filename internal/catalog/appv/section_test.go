@@ -47,7 +47,8 @@ func section(packages []string, groups ...string) *appv.Section {
 	text.WriteString("version: 1\nappv:\n  connection_groups: [" + strings.Join(groups, ", ") + "]\n  packages:\n")
 	for _, line := range packages {
 		name, _, _ := strings.Cut(line, ",")
-		fmt.Fprintf(&text, "  - {id: #%s, version_id: #%s, url: 'https://a/', name: %s}\n", name[:len(name)-1], name, line)
+		fmt.Fprintf(&text, "  - {id: #%s, version_id: #%s, url: 'https://a/', name: %s}\n",
+			name[:len(name)-1], name, line)
 	}
 	return must(parse(text.String())).AppV
 }
@@ -61,12 +62,12 @@ func caller(name string, groups ...string) *account.Caller {
 }
 
 func published(s *appv.Section, query string, who *account.Caller) string {
-	answer := s.Publish(must(vapr.ParseQuery(query)), who)
+	response := s.Publish(must(vapr.ParseQuery(query)), who)
 	var names []string
-	for _, p := range answer.Packages {
+	for _, p := range response.Packages {
 		names = append(names, strings.TrimLeft(p.VersionID, "0-"))
 	}
-	for _, g := range answer.Groups {
+	for _, g := range response.Groups {
 		names = append(names, g.Name)
 	}
 	return strings.Join(names, " ")
@@ -130,7 +131,10 @@ func TestEntitlement(t *testing.T) {
 
 func TestConnectionGroupsNeedTheirMandatoryMembers(t *testing.T) {
 	s := section(
-		[]string{"a1", "a2, access: {users: [alice]}", "b1, access: {users: [bob]}", "c1, publish: global, os: [{arch: x64}]"},
+		[]string{
+			"a1", "a2, access: {users: [alice]}", "b1, access: {users: [bob]}",
+			"c1, publish: global, os: [{arch: x64}]",
+		},
 		"{name: pinned, id: #1, version_id: #11, priority: 1, packages: [{id: #a, version_id: #a1}]}",
 		"{name: plugin, id: #2, version_id: #21, priority: 2, packages: [{id: #a}, {id: #b, optional: true}]}",
 		"{name: mixed, id: #3, version_id: #31, priority: 3, packages: [{id: #c}, {id: #a}], access: {groups: [g]}}",
@@ -172,7 +176,8 @@ func TestUserConfigurationsAndConflict(t *testing.T) {
 		}
 		for _, id := range []uint16{7, 8, 9, 10} {
 			path := fmt.Sprintf("/appv/config/%s/%d.xml", ledger.ID, id)
-			if served := c.section.Config(path, c.who) != nil; served != (id == 7 || id == user.ID) || c.section.Config(path, caller("b", "Payroll")) != nil {
+			if served := c.section.Config(path, c.who) != nil; served != (id == 7 || id == user.ID) ||
+				c.section.Config(path, caller("b", "Payroll")) != nil {
 				t.Errorf("case %d: file %d is served: %t", i, id, served)
 			}
 		}
@@ -207,7 +212,10 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		{sample(), "version: 1\nappv:\n", "line 2: appv has no packages"},
 		{sample(), "version: 1\nappv:\n  packages:\n", "line 2: appv has no packages"},
 		{"id: " + sketch, "id: 2222", "line 27: id is \"2222\", which is not a GUID"},
-		{"22222222-0000-4000-8000-000000000001", "'{A1D4E7F0-2b35-4c68-8e9a-0f1b2c3d4e51}'", "line 26: version_id a1d4e7f0-2b35-4c68-8e9a-0f1b2c3d4e51 is already on line 5"},
+		{
+			"22222222-0000-4000-8000-000000000001", "'{A1D4E7F0-2b35-4c68-8e9a-0f1b2c3d4e51}'",
+			"line 26: version_id a1d4e7f0-2b35-4c68-8e9a-0f1b2c3d4e51 is already on line 5",
+		},
 		{`\\files\appv`, `C:\appv`, "line 29: url is"},
 		{"5.1.0.0", "5.1.65536", "line 40: min_client is"},
 		{"version: 10.0", "version: 11", "line 41: version \"11\" is not a major and a minor"},
@@ -225,10 +233,23 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		{"priority: 10", "publish: global", "line 50: a global connection group cannot hold \"Sketch\""},
 		{sketch + ", optional", "#f, optional", "line 50: no package"},
 		{sketch + ", optional", sketch + ", version_id: #f, optional", "line 50: the catalog has no version"},
-		{sketch + ", optional", "33333333-0000-4000-8000-000000000000, optional", "line 50: the package 33333333-0000-4000-8000-000000000000 is in this connection group twice"},
-		{"optional: true}\n", "optional: true}\n    - {name: g, id: #1, version_id: #2, packages: [{id: " + sketch + ", optional: yes}]}", "line 51: a connection group needs a package that is not optional"},
-		{"optional: true}\n", "optional: true}\n    - {name: g, id: #1, version_id: #2, priority: 10, packages: [{id: " + sketch + "}]}", "line 51: the connection group on line 43 also has"},
-		{"LedgerPro_DeploymentConfig.xml", "Finance_UserConfig.xml", "line 11: \"Finance_UserConfig.xml\" is a user configuration"},
+		{
+			sketch + ", optional", "33333333-0000-4000-8000-000000000000, optional",
+			"line 50: the package 33333333-0000-4000-8000-000000000000 is in this connection group twice",
+		},
+		{
+			"optional: true}\n", "optional: true}\n    - {name: g, id: #1, version_id: #2, packages: [{id: " + sketch +
+				", optional: yes}]}", "line 51: a connection group needs a package that is not optional",
+		},
+		{
+			"optional: true}\n",
+			"optional: true}\n    - {name: g, id: #1, version_id: #2, priority: 10, packages: [{id: " + sketch + "}]}",
+			"line 51: the connection group on line 43 also has",
+		},
+		{
+			"LedgerPro_DeploymentConfig.xml", "Finance_UserConfig.xml",
+			"line 11: \"Finance_UserConfig.xml\" is a user configuration",
+		},
 		{"LedgerPro_DeploymentConfig.xml", "publishing.xsd", "line 11: \"publishing.xsd\": its root is"},
 		{"LedgerPro_DeploymentConfig.xml", "none.xml", "no such file"},
 		{"id: 3f6a1c52", "id: 4f6a1c52", "line 11: \"LedgerPro_DeploymentConfig.xml\" has the PackageId"},
@@ -245,7 +266,8 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 
 func TestExplainGivesEveryReason(t *testing.T) {
 	s := must(parse(sample())).AppV
-	if got, want := s.Explain(must(vapr.ParseQuery("ClientVersion=5.0.1.0")), caller("alice", "Finance", "Payroll")), `This client gets:
+	if got, want := s.Explain(must(vapr.ParseQuery("ClientVersion=5.0.1.0")),
+		caller("alice", "Finance", "Payroll")), `This client gets:
   Package "LedgerPro" (line 5): the account is in the group CORP\Finance.
     Deployment configuration "LedgerPro_DeploymentConfig.xml", id 7.
     User configuration "Payroll_UserConfig.xml", id 8: the account is in the group Payroll. A later one applies too, so the client is told of a conflict.
@@ -258,12 +280,18 @@ It does not get:
 		t.Errorf("got:\n%s\nwant:\n%s", got, want)
 	}
 	for want, got := range map[string]string{
-		"is for Windows client 10.0 x64, and the client runs Windows server 6.2 x64": s.Explain(must(vapr.ParseQuery("ClientVersion=6.0.0.0&ClientOS=WindowsServer_6.2_x64")), caller("a")),
-		`needs "LedgerPro" in version a1d4e7f0`:                                      s.Explain(must(vapr.ParseQuery(modern)), caller("bob")),
-		`holds "Sketch", which is published to users`:                                s.Explain(must(vapr.ParseQuery(modern)), caller("pc01$", "Finance")),
-		"gives no version cannot read":                                               s.Explain(vapr.Query{}, caller("a", "Finance")),
-		"empty list":                                                                 s.Explain(vapr.Query{}, caller("a")),
-		"gets the version on line 6 in its place":                                    section([]string{"a1", "a2"}).Explain(vapr.Query{}, nil),
+		"is for Windows client 10.0 x64, and the client runs Windows server 6.2 x64": s.Explain(
+			must(vapr.ParseQuery("ClientVersion=6.0.0.0&ClientOS=WindowsServer_6.2_x64")), caller("a")),
+		`needs "LedgerPro" in version a1d4e7f0`: s.Explain(
+			must(vapr.ParseQuery(modern)), caller("bob")),
+		`holds "Sketch", which is published to users`: s.Explain(
+			must(vapr.ParseQuery(modern)), caller("pc01$", "Finance")),
+		"gives no version cannot read": s.Explain(vapr.Query{},
+			caller("a", "Finance")),
+		"empty list": s.Explain(vapr.Query{},
+			caller("a")),
+		"gets the version on line 6 in its place": section([]string{"a1",
+			"a2"}).Explain(vapr.Query{}, nil),
 	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("want %q in:\n%s", want, got)
@@ -279,10 +307,10 @@ func FuzzRead(f *testing.F) {
 		}
 		if c, err := parse(text); err == nil && c.AppV != nil {
 			query, who := must(vapr.ParseQuery(modern)), caller("bob", "Finance")
-			answer := c.AppV.Publish(query, who)
+			response := c.AppV.Publish(query, who)
 			gets, _, _ := strings.Cut(c.AppV.Explain(query, who), "\nIt does not get:\n")
-			if strings.Count(gets, "\n  ") != len(answer.Packages)+len(answer.Groups) {
-				t.Errorf("%+v is explained as:\n%s", answer, gets)
+			if strings.Count(gets, "\n  ") != len(response.Packages)+len(response.Groups) {
+				t.Errorf("%+v is explained as:\n%s", response, gets)
 			}
 		}
 	})
@@ -293,14 +321,15 @@ func BenchmarkPublish(b *testing.B) {
 	var packages, groups []string
 	for i := range 120 {
 		groups = append(groups, fmt.Sprint(`CORP\group`, i%40))
-		packages = append(packages, fmt.Sprintf("a%d1, min_client: 5.1, os: [{arch: x64}], access: {groups: [%s]}", i, groups[i]))
+		packages = append(packages,
+			fmt.Sprintf("a%d1, min_client: 5.1, os: [{arch: x64}], access: {groups: [%s]}", i, groups[i]))
 	}
 	s, who := section(packages), caller("alice", groups...)
 	var body []byte
 	b.ReportAllocs()
 	for b.Loop() {
-		answer := s.Publish(must(vapr.ParseQuery(modern)), who)
-		body = answer.Append(body[:0])
+		response := s.Publish(must(vapr.ParseQuery(modern)), who)
+		body = response.Append(body[:0])
 	}
 	if got := strings.Count(string(body), "PackageUrl"); got != 120 {
 		b.Errorf("got %d packages", got)

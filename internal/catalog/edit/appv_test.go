@@ -59,8 +59,11 @@ func (f folder) publishedTo(user string) []vapr.PublishedPackage {
 func TestAPackageIsReadFromItsManifest(t *testing.T) {
 	f := newFolder(t)
 	add := &AppV{
-		Files: []string{f.archive("AppxManifest.xml", sampleManifest(1, "Windows 8 64-bit", "Windows8.1_x64", "Windows Server 2008 R2"))},
-		URL:   `\\files\appv\`, Groups: []string{`CORP\Finance`},
+		Files: []string{
+			f.archive("AppxManifest.xml",
+				sampleManifest(1, "Windows 8 64-bit", "Windows8.1_x64", "Windows Server 2008 R2")),
+		},
+		URL: `\\files\appv\`, Groups: []string{`CORP\Finance`},
 	}
 	f.apply(add)
 	if want := `version: 1
@@ -87,11 +90,20 @@ appv:
 func TestANewVersionKeepsItsAudience(t *testing.T) {
 	f := newFolder(t)
 	userConfig := f.config("u.xml", "UserConfiguration", "")
-	f.apply(&AppV{Files: []string{f.archive(manifestName, sampleManifest(1))}, URL: "https://a/1", Users: []string{"alice", "bob"}})
+	f.apply(&AppV{
+		Files: []string{f.archive(manifestName, sampleManifest(1))},
+		URL:   "https://a/1",
+		Users: []string{"alice", "bob"},
+	})
 	f.apply(&AppV{Files: []string{userConfig}, Users: []string{"alice"}})
-	f.apply(&AppV{Files: []string{userConfig, f.archive(manifestName, sampleManifest(2, "Plan 9"))}, URL: "https://a/2/?key", OS: []string{"any"}})
+	f.apply(&AppV{
+		Files: []string{userConfig, f.archive(manifestName, sampleManifest(2, "Plan 9"))},
+		URL:   "https://a/2/?key",
+		OS:    []string{"any"},
+	})
 	alice, bob, carol := f.publishedTo("alice"), f.publishedTo("bob"), f.publishedTo("carol")
-	if len(alice) != 1 || alice[0].URL != "https://a/2/Ledger%20Pro.appv?key" || alice[0].User == nil || len(bob) != 1 || bob[0].User != nil || len(carol) != 0 {
+	if len(alice) != 1 || alice[0].URL != "https://a/2/Ledger%20Pro.appv?key" || alice[0].User == nil ||
+		len(bob) != 1 || bob[0].User != nil || len(carol) != 0 {
 		t.Errorf("got %+v, %+v and %+v from:\n%s", alice, bob, carol, f.read())
 	}
 }
@@ -99,19 +111,26 @@ func TestANewVersionKeepsItsAudience(t *testing.T) {
 func TestNewVersionsGoInOrderAndKeepTheOtherLimits(t *testing.T) {
 	f := newFolder(t)
 	f.write(filepath.Base(f.path), fmt.Sprintf("version: 1\nappv:\n  packages:\n"+
-		"    - {name: a, id: %s, version_id: %s1, url: 'https://a/', publish: user, os: [{arch: x64}]}\n", packageID, versionID))
+		"    - {name: a, id: %s, version_id: %s1, url: 'https://a/', publish: user, os: [{arch: x64}]}\n", packageID,
+		versionID))
 	newest := filepath.Join(t.TempDir(), "newest.appv")
 	f.must(os.Rename(f.archive(manifestName, sampleManifest(3)), newest))
-	f.apply(&AppV{Files: []string{newest, f.archive(manifestName, sampleManifest(2))}, URL: "https://a/", Groups: []string{"Finance"}})
+	f.apply(&AppV{
+		Files:  []string{newest, f.archive(manifestName, sampleManifest(2))},
+		URL:    "https://a/",
+		Groups: []string{"Finance"},
+	})
 	text := f.read()
-	if strings.Count(text, "publish:") != 3 || strings.Count(text, "arch:") != 3 || strings.Index(text, versionID+"3") < strings.Index(text, versionID+"2") {
+	if strings.Count(text, "publish:") != 3 || strings.Count(text, "arch:") != 3 ||
+		strings.Index(text, versionID+"3") < strings.Index(text, versionID+"2") {
 		t.Errorf("got:\n%s", text)
 	}
 }
 
 func TestANewVersionKeepsItsOSInEverySpelling(t *testing.T) {
 	for _, limits := range []string{
-		"WindowsServer_10.0_x64", "[WindowsClient_6.1_x86, WindowsServer_10.0_x64]", "{Type: Server, version: 10.0}", "[*server]", "{<<: *server, arch: x64}",
+		"WindowsServer_10.0_x64", "[WindowsClient_6.1_x86, WindowsServer_10.0_x64]", "{Type: Server, version: 10.0}",
+		"[*server]", "{<<: *server, arch: x64}",
 	} {
 		f := newFolder(t)
 		f.write("catalog.yaml", fmt.Sprintf("version: 1\nx-server: &server {type: server}\nappv:\n  packages:\n"+
@@ -122,7 +141,8 @@ func TestANewVersionKeepsItsOSInEverySpelling(t *testing.T) {
 		gets := func(kind string) []vapr.PublishedPackage {
 			return c.AppV.Publish(vapr.Query{OS: vapr.OS{Type: kind, Version: "10.0", Arch: "x64"}}, nil).Packages
 		}
-		if server, client := gets("server"), gets("client"); len(server) != 1 || server[0].VersionID != versionID+"2" || len(client) != 0 {
+		if server, client := gets("server"), gets("client"); len(server) != 1 || server[0].VersionID != versionID+"2" ||
+			len(client) != 0 {
 			t.Errorf("a server gets %+v and a client %+v from:\n%s", server, client, f.read())
 		}
 	}
@@ -150,7 +170,8 @@ func TestConfigurationIDsRiseWithEachChange(t *testing.T) {
 		t.Errorf("a changed file gave %v", err)
 	}
 	step(3, 2, deployment)
-	if got := f.publishedTo("alice")[0].Deployment.Timestamp; !got.Equal(now) || !strings.Contains(f.read(), "id: 3 # kept\n") {
+	if got := f.publishedTo("alice")[0].Deployment.Timestamp; !got.Equal(now) ||
+		!strings.Contains(f.read(), "id: 3 # kept\n") {
 		t.Errorf("want the time %s and the comment in:\n%s", now, f.read())
 	}
 	step(4, 5, f.config("other.xml", "DeploymentConfiguration", ""), f.config("u.xml", "UserConfiguration", "changed"))

@@ -20,7 +20,7 @@ import (
 type document struct {
 	text     string
 	root     *yaml.Node
-	lines    []int // where each starts
+	lines    []int // the offset in text at which each line starts
 	newline  string
 	trailer  string // the Ctrl-Z that old editors leave
 	encoding encoding.Encoding
@@ -42,6 +42,7 @@ func parseDocument(data []byte) (*document, error) {
 	if err := d.setText(string(body)); err != nil {
 		return nil, err
 	}
+	// A file that does not encode back to the same bytes would be damaged by an edit.
 	if again, err := d.bytes(); err != nil || !bytes.Equal(again, data) {
 		return nil, errors.New("the file is neither UTF-8 nor UTF-16")
 	}
@@ -66,7 +67,9 @@ func (d *document) setText(text string) error {
 	if err := yaml.NewDecoder(strings.NewReader(text)).Decode(&tree); err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	d.text, d.root, d.lines = text, nil, []int{0}
+	d.text = text
+	d.root = nil
+	d.lines = []int{0}
 	if len(tree.Content) > 0 && !isNull(tree.Content[0]) {
 		d.root = tree.Content[0]
 	}
@@ -109,17 +112,19 @@ type splice struct {
 	addition string
 }
 
-// commit applies splices, which are in order, to the text. The caller has made the same change to the tree,
-// at target. If the new text reads as anything else, the layout was beyond us, and nothing is written.
+// commit applies splices, which are in order, to the text. The caller has already made the same change to the tree,
+// at target. If the new text parses to any other tree, the file's layout is not supported, and commit fails.
 func (d *document) commit(target *yaml.Node, splices ...splice) error {
-	holders := map[*yaml.Node]bool{}
-	markHolders(d.root, target, holders)
+	ancestors := map[*yaml.Node]bool{}
+	markAncestors(d.root, target, ancestors)
 	for n := range descendants(d.root) {
-		if n.Kind == yaml.AliasNode && holders[n.Alias] {
-			return fmt.Errorf("line %d: the alias *%s on line %d would change too; make this change by hand", target.Line, n.Value, n.Line)
+		if n.Kind == yaml.AliasNode && ancestors[n.Alias] {
+			return fmt.Errorf("line %d: the alias *%s on line %d would change too; make this change by hand",
+				target.Line, n.Value, n.Line)
 		}
 	}
-	want, text := d.root, d.text
+	want := d.root
+	text := d.text
 	for _, s := range slices.Backward(splices) {
 		text = text[:s.from] + strings.ReplaceAll(s.addition, "\n", d.newline) + text[s.to:]
 	}

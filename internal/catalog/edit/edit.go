@@ -1,4 +1,9 @@
 // Package edit adds to a catalog by inserting text, so that the rest of the file stays as its author wrote it.
+//
+// [Apply] locks the catalog's folder and parses the file into a document: its text, and a YAML tree that says where
+// each value is. A [Change] builds new nodes (tree.go), which are written in the file's own indentation (layout.go)
+// and spliced into the text (insert.go). After each splice the text is parsed again, and must give the intended tree
+// (document.go). The file is replaced only if the result is a valid catalog.
 package edit
 
 import (
@@ -87,7 +92,7 @@ func followLinks(path string) (string, error) {
 	return followLinks(link)
 }
 
-// lockDir keeps two additions from losing one. It locks the folder, as the file is about to be replaced.
+// lockDir keeps concurrent edits from overwriting each other. It locks the folder, as the file will be replaced.
 func lockDir(ctx context.Context, path string) (*os.File, error) {
 	dir, err := os.Open(path)
 	if err != nil {
@@ -102,6 +107,7 @@ func lockDir(ctx context.Context, path string) (*os.File, error) {
 	return dir, nil
 }
 
+// replace writes content to path atomically. It keeps the file's mode and, where it may, its owner.
 func replace(path string, content []byte) error {
 	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
 	if err != nil {
@@ -112,11 +118,13 @@ func replace(path string, content []byte) error {
 	if old, err := os.Stat(path); err == nil {
 		mode = old.Mode()
 		if owner, ok := old.Sys().(*syscall.Stat_t); ok && file.Chown(int(owner.Uid), int(owner.Gid)) != nil {
-			_ = file.Chown(-1, int(owner.Gid)) // Only root may give a file away, but the server may read it as one of its group.
+			// Only root may give a file away, but the server may read it as one of its group.
+			_ = file.Chown(-1, int(owner.Gid))
 		}
 	}
 	_, err = file.Write(content)
-	if err = errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
+	err = errors.Join(err, file.Chmod(mode), file.Sync(), file.Close())
+	if err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)

@@ -71,13 +71,19 @@ func (f folder) refuses(change Change, want string) {
 }
 
 func (f folder) release(app, version string) *Release {
-	return &Release{App: app, Version: version, URLs: []string{"https://b/setup.exe"}, Files: []string{f.write("setup.exe", "abc")}}
+	return &Release{
+		App:     app,
+		Version: version,
+		URLs:    []string{"https://b/setup.exe"},
+		Files:   []string{f.write("setup.exe", "abc")},
+	}
 }
 
 func TestAReleaseStartsACatalog(t *testing.T) {
 	f := newFolder(t)
 	release := f.release("{A}", "1.10")
-	release.Name, release.Channels, release.Archs, release.Rollout = `No: "#1"`, []string{"beta", "no"}, []string{"x64"}, new(int64)
+	release.Name, release.Channels, release.Archs, release.Rollout = `No: "#1"`, []string{"beta",
+		"no"}, []string{"x64"}, new(int64)
 	f.apply(release)
 	if want := `version: 1
 omaha:
@@ -109,13 +115,17 @@ omaha:
 func TestLayouts(t *testing.T) {
 	block := func(dash, gap, nested int) string {
 		key, inner := "\n"+spaces(dash+gap), "\n"+spaces(dash+gap+nested+gap)
-		return spaces(dash) + "-" + spaces(gap-1) + `version: "2.0"` + key + `urls: ["https://b/"]` + key + "packages:" + key + spaces(nested) +
-			"-" + spaces(gap-1) + `name: "setup.exe"` + inner + "size: 3" + inner + `sha256: "` + abcSHA256 + `"` + inner + `sha1: "` + abcSHA1 + "\"\n"
+		return spaces(dash) + "-" + spaces(gap-1) + `version: "2.0"` + key + `urls: ["https://b/"]` + key +
+			"packages:" + key + spaces(nested) +
+			"-" + spaces(gap-1) + `name: "setup.exe"` + inner + "size: 3" + inner + `sha256: "` + abcSHA256 + `"` +
+			inner + `sha1: "` + abcSHA1 + "\"\n"
 	}
-	flow := `{version: "2.0", urls: ["https://b/"], packages: [{name: "setup.exe", size: 3, sha256: "` + abcSHA256 + `", sha1: "` + abcSHA1 + `"}]}`
+	flow := `{version: "2.0", urls: ["https://b/"], packages: [{name: "setup.exe", size: 3, sha256: "` + abcSHA256 +
+		`", sha1: "` + abcSHA1 + `"}]}`
 	// What is between « and » is added, and what is between ‹ and › is taken out.
 	for _, layout := range []string{
-		"omaha:\n  - id: a\n    releases:\n      - OLD\n        # its own\n«" + block(6, 2, 2) + "»\n  # the next app's\n  - id: b\n",
+		"omaha:\n  - id: a\n    releases:\n      - OLD\n        # its own\n«" + block(6, 2, 2) +
+			"»\n  # the next app's\n  - id: b\n",
 		"omaha:\n- id: {A}\n  Releases:\n  - OLD\n«" + block(2, 2, 0) + "»  name: A\n",
 		"omaha:\n    -   id: a\n        releases:\n            -   OLD«\n" + block(12, 4, 4) + "»",
 		"omaha:\n  - id: a\n    releases:‹ []› # none yet\n«" + block(6, 2, 2) + "»    name: A\n",
@@ -159,10 +169,13 @@ func TestJSONStaysJSON(t *testing.T) {
 
 func TestWhatCannotBeAddedToIsLeftAlone(t *testing.T) {
 	for content, want := range map[string]string{
-		"version: 1\nomaha:\n- {id: b, releases: &r [" + oldRelease + "]}\n- {id: a, releases: *r}\n": "*r on line 4 would change too",
-		"version: 1\nomaha:\n- &b {id: b, releases: [" + oldRelease + "]}\n- {<<: *b, id: a}\n":       "*b on line 4 would change too",
-		"version: 1\nomaha:\n- id: a\n  name: |\n    no final line break":                             "by hand",
-		"version: 1\nomaha: none\n": "line 2", "- a list\n": "not a catalog", "version: 1\nomaha: [\n": "not valid YAML", "# caf\xe9\n": "UTF-8",
+		"version: 1\nomaha:\n- {id: b, releases: &r [" + oldRelease +
+			"]}\n- {id: a, releases: *r}\n": "*r on line 4 would change too",
+		"version: 1\nomaha:\n- &b {id: b, releases: [" + oldRelease +
+			"]}\n- {<<: *b, id: a}\n": "*b on line 4 would change too",
+		"version: 1\nomaha:\n- id: a\n  name: |\n    no final line break": "by hand",
+		"version: 1\nomaha: none\n":                                       "line 2", "- a list\n": "not a catalog",
+		"version: 1\nomaha: [\n": "not valid YAML", "# caf\xe9\n": "UTF-8",
 	} {
 		f := newFolder(t)
 		f.write("catalog.yaml", content)
@@ -179,7 +192,8 @@ func TestTheFileKeepsItsModeAndItsLink(t *testing.T) {
 	link, _ := os.Readlink(f.path)
 	info, err := os.Stat(target)
 	f.must(err)
-	if left, _ := os.ReadDir(f.dir); link != "real.yaml" || info.Mode() != 0o640 || len(left) != 3 || !strings.HasPrefix(f.read(), "# only a comment\nversion: 1\n") {
+	if left, _ := os.ReadDir(f.dir); link != "real.yaml" || info.Mode() != 0o640 || len(left) != 3 ||
+		!strings.HasPrefix(f.read(), "# only a comment\nversion: 1\n") {
 		t.Errorf("link %q, mode %s, files %v:\n%s", link, info.Mode(), left, f.read())
 	}
 }
@@ -204,7 +218,8 @@ func drawCatalog(t *rapid.T) (lines []string, apps, releases int) {
 	dash, gap := rapid.IntRange(0, 4).Draw(t, "dash"), rapid.IntRange(2, 4).Draw(t, "gap")
 	add := func(indent int, line string) {
 		lines = append(lines, spaces(indent)+line+rapid.SampledFrom([]string{"", "", " ", ` # é "[`}).Draw(t, "ending"))
-		filler := rapid.SliceOfN(rapid.SampledFrom([]string{"", "# - x: [", "   # 😀", spaces(20) + "#"}), 0, 2).Draw(t, "filler")
+		filler := rapid.SliceOfN(rapid.SampledFrom([]string{"", "# - x: [", "   # 😀", spaces(20) + "#"}), 0, 2).Draw(t,
+			"filler")
 		lines = append(lines, filler...)
 	}
 	opening := "-" + spaces(gap-1)
@@ -239,7 +254,8 @@ func TestAddingKeepsEveryLine(t *testing.T) {
 		lines, apps, releases := drawCatalog(t)
 		newline := rapid.SampledFrom([]string{"\n", "\r\n"}).Draw(t, "newline")
 		code := rapid.SampledFrom([]encoding.Encoding{
-			unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+			unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM),
+			unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
 		}).Draw(t, "encoding")
 		before, _ := code.NewEncoder().String(strings.Join(lines, newline) + newline)
 		f.write("catalog.yaml", before)
@@ -250,7 +266,8 @@ func TestAddingKeepsEveryLine(t *testing.T) {
 		}
 
 		after, err := code.NewDecoder().String(f.read())
-		if again, _ := code.NewEncoder().String(after); err != nil || again != f.read() || strings.Count(after, "\n") != strings.Count(after, newline) {
+		if again, _ := code.NewEncoder().String(after); err != nil || again != f.read() ||
+			strings.Count(after, "\n") != strings.Count(after, newline) {
 			t.Fatalf("the encoding or the line ends changed: %q", f.read())
 		}
 		for line := range strings.SplitSeq(after, newline) {
@@ -263,7 +280,8 @@ func TestAddingKeepsEveryLine(t *testing.T) {
 			t.Fatalf("%v; lost %q from:\n%s", err, lines, after)
 		}
 		gotApps, gotReleases := c.Omaha.Size()
-		if gotApps != max(apps, chosen+1) || gotReleases != releases+1 || (chosen == apps && c.Omaha.Name(release.App) != release.Name) {
+		if gotApps != max(apps, chosen+1) || gotReleases != releases+1 ||
+			(chosen == apps && c.Omaha.Name(release.App) != release.Name) {
 			t.Fatalf("got %d apps and %d releases in:\n%s", gotApps, gotReleases, after)
 		}
 	})

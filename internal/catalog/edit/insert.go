@@ -9,8 +9,10 @@ import (
 
 // appendItem adds item to the list that keys lead to from parent, and makes what is missing on the way.
 func (d *document) appendItem(parent *yaml.Node, keys []string, item *yaml.Node) error {
-	switch next := get(parent, keys[0]); {
-	case next == nil || isNull(next) || (next.Kind != yaml.ScalarNode && len(next.Content) == 0):
+	next := get(parent, keys[0])
+	isEmpty := next == nil || isNull(next) || (next.Kind != yaml.ScalarNode && len(next.Content) == 0)
+	switch {
+	case isEmpty:
 		whole := list(item)
 		for i := len(keys) - 1; i > 0; i-- {
 			whole = mapping(field{keys[i], whole})
@@ -21,21 +23,25 @@ func (d *document) appendItem(parent *yaml.Node, keys []string, item *yaml.Node)
 	case len(keys) == 1 && next.Kind == yaml.SequenceNode:
 		return d.extend(next, list(item))
 	default:
-		return fmt.Errorf("line %d: cannot add to %s as it is written; start each item of a list with a dash", next.Line, keys[0])
+		return fmt.Errorf("line %d: cannot add to %s as it is written; start each item of a list with a dash",
+			next.Line, keys[0])
 	}
 }
 
-// set gives key a value. Any that it has must be a scalar, or empty.
+// set gives key a value in the mapping parent. If key has a value already, that must be a scalar or empty.
 func (d *document) set(parent *yaml.Node, key string, value *yaml.Node) error {
 	if parent.Kind != yaml.MappingNode {
 		return fmt.Errorf("line %d: cannot add %s to something that has no fields", parent.Line, key)
 	}
-	i := own(parent, key)
+	i := valueIndex(parent, key)
 	if i < 0 {
 		return d.extend(parent, mapping(field{key, value}))
 	}
-	l, keyNode, old := d.layout(), parent.Content[i-1], parent.Content[i]
+	l := d.layout()
+	keyNode := parent.Content[i-1]
+	old := parent.Content[i]
 	replaced := splice{from: d.offset(old), to: d.end(old)}
+	// The spaces between the key and its old value are replaced too.
 	for replaced.from > d.lineStart(old.Line) && d.text[replaced.from-1] == ' ' && old.Line == keyNode.Line {
 		replaced.from--
 	}
@@ -52,7 +58,8 @@ func (d *document) set(parent *yaml.Node, key string, value *yaml.Node) error {
 // extend adds the content of more to the end of target, which is of the same kind.
 func (d *document) extend(target, more *yaml.Node) error {
 	var addition splice
-	switch l := d.layout(); {
+	l := d.layout()
+	switch {
 	case isFlow(target):
 		addition = d.intoFlow(target, l.flowContent(more))
 	case target.Kind == yaml.MappingNode:
@@ -71,19 +78,22 @@ func (d *document) extend(target, more *yaml.Node) error {
 	return d.commit(target, addition)
 }
 
+// afterLine returns a splice that inserts lines after a line.
 func (d *document) afterLine(line int, lines string) splice {
 	if line >= len(d.lines) { // The file has no final line break.
 		lines = "\n" + lines
 	}
 	at := d.lineStart(line + 1)
-	return splice{at, at, lines}
+	return splice{from: at, to: at, addition: lines}
 }
 
-// lastLine returns where a block ends. A comment that is indented further is its own; any other belongs to what follows.
+// lastLine returns the last line of a block. A comment below it belongs to it only if it is indented further.
 func (d *document) lastLine(block *yaml.Node, indent int) int {
-	last, keepsBlanks := 0, false
+	last := 0
+	keepsBlanks := false
 	for n := range descendants(block) {
-		if last = max(last, n.Line); isFlow(n) {
+		last = max(last, n.Line)
+		if isFlow(n) {
 			closing := d.lineOf(d.end(n))
 			last = max(last, closing)
 		}
@@ -91,8 +101,10 @@ func (d *document) lastLine(block *yaml.Node, indent int) int {
 	}
 	for next := last + 1; next <= len(d.lines); next++ {
 		line := d.line(next)
-		switch content := strings.TrimSpace(line); {
+		content := strings.TrimSpace(line)
+		switch {
 		case content == "":
+			// Blank lines are part of a final block scalar that keeps them, as |+ does.
 			if keepsBlanks && next == last+1 && next < len(d.lines) {
 				last = next
 			}
@@ -105,6 +117,7 @@ func (d *document) lastLine(block *yaml.Node, indent int) int {
 	return last
 }
 
+// intoFlow returns a splice that adds content to the end of a [list] or a {mapping}, in the style of its other items.
 func (d *document) intoFlow(target *yaml.Node, content string) splice {
 	last, closing := d.scanFlow(target)
 	separator := " "
@@ -114,13 +127,12 @@ func (d *document) intoFlow(target *yaml.Node, content string) splice {
 		}
 	}
 	switch {
-	case len(target.Content) == 0:
-	case d.text[last] == ',':
+	case len(target.Content) > 0 && d.text[last] == ',':
 		content = separator + content + ","
-	default:
+	case len(target.Content) > 0:
 		content = "," + separator + content
 	}
-	return splice{last + 1, last + 1, content}
+	return splice{from: last + 1, to: last + 1, addition: content}
 }
 
 // end returns where a flow collection, an alias or a scalar of one line ends. The tree has only starts.
@@ -138,11 +150,14 @@ func (d *document) end(n *yaml.Node) int {
 	return min(start+len(n.Value), len(d.text))
 }
 
-// scanFlow returns the offsets of n's closing bracket, and of the last character before it that is neither space nor comment.
+// scanFlow returns two offsets in a flow collection: last is its last character before the closing bracket,
+// leaving out space and comments, and closing is that bracket.
 func (d *document) scanFlow(n *yaml.Node) (last, closing int) {
 	last = d.offset(n)
-	for i, depth := last, 0; i < len(d.text); i++ {
-		switch c := d.text[i]; {
+	depth := 0
+	for i := last; i < len(d.text); i++ {
+		c := d.text[i]
+		switch {
 		case strings.IndexByte(" \t\r\n", c) >= 0:
 			continue
 		case c == '#' && strings.IndexByte(" \t\r\n", d.text[i-1]) >= 0:
@@ -154,7 +169,8 @@ func (d *document) scanFlow(n *yaml.Node) (last, closing int) {
 		case c == '[' || c == '{':
 			depth++
 		case c == ']' || c == '}':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return last, i
 			}
 		}
@@ -163,6 +179,7 @@ func (d *document) scanFlow(n *yaml.Node) (last, closing int) {
 	return last, len(d.text)
 }
 
+// closingQuote returns the offset of the quote that ends a string, skipping escaped quotes.
 func (d *document) closingQuote(opening int) int {
 	quote := d.text[opening]
 	for i := opening + 1; i < len(d.text); i++ {

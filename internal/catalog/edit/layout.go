@@ -11,24 +11,34 @@ import (
 
 // layout is how a file indents, in columns.
 type layout struct {
-	step     int // from a key to the keys below it
-	dash     int // from a key to the dashes of its list
-	gap      int // from a dash to its item
-	jsonKeys bool
+	step     int  // from a key to the keys below it
+	dash     int  // from a key to the dashes of its list
+	gap      int  // from a dash to its item
+	jsonKeys bool // The file is written as JSON, with its keys in quotes.
 }
 
-// layout goes by the first example of each that the file has.
+// layout detects the file's indentation from its first nested mapping and its first list.
 func (d *document) layout() layout {
-	l := layout{step: -1, dash: -1, gap: 2, jsonKeys: isFlow(d.root) && len(d.root.Content) > 0 && d.root.Content[0].Style != 0}
+	const unknown = -1
+	l := layout{step: unknown, dash: unknown, gap: 2}
+	l.jsonKeys = isFlow(d.root) && len(d.root.Content) > 0 && d.root.Content[0].Style != 0
 	for n := range descendants(d.root) {
-		for i := 1; n.Kind == yaml.MappingNode && i < len(n.Content); i += 2 {
-			switch key, below := n.Content[i-1], n.Content[i]; {
-			case isFlow(below) || len(below.Content) == 0:
+		if n.Kind != yaml.MappingNode {
+			continue
+		}
+		for i := 1; i < len(n.Content); i += 2 {
+			key := n.Content[i-1]
+			below := n.Content[i]
+			if isFlow(below) || len(below.Content) == 0 {
+				continue
+			}
+			switch {
 			case below.Kind == yaml.MappingNode && l.step < 0:
 				l.step = below.Content[0].Column - key.Column
 			case below.Kind == yaml.SequenceNode && l.dash < 0:
 				_, indent, gap := d.dashOf(below.Content[0])
-				l.dash, l.gap = indent-(key.Column-1), gap
+				l.dash = indent - (key.Column - 1)
+				l.gap = gap
 			}
 		}
 	}
@@ -43,7 +53,8 @@ func (d *document) layout() layout {
 
 // dashOf finds the dash before an item of a block list, which may be on an earlier line.
 func (d *document) dashOf(item *yaml.Node) (line, indent, gap int) {
-	for line = item.Line; line > 1 && !strings.HasPrefix(strings.TrimLeft(d.line(line), " "), "-"); {
+	line = item.Line
+	for line > 1 && !strings.HasPrefix(strings.TrimLeft(d.line(line), " "), "-") {
 		line--
 	}
 	indent = indentOf(d.line(line))
@@ -80,7 +91,7 @@ func (l layout) block(n *yaml.Node, indent int) string {
 	return lines.String()
 }
 
-// afterKey keeps a list of plain values on its key's line.
+// afterKey returns the text that follows a key's colon. A scalar, or a list of scalars, stays on the key's line.
 func (l layout) afterKey(n *yaml.Node, indent int) string {
 	switch {
 	case n.Kind == yaml.MappingNode && len(n.Content) > 0:

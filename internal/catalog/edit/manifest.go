@@ -60,12 +60,14 @@ func parseManifest(data []byte) (*manifest, error) {
 		s xmlscan.Scanner
 	)
 	s.Reset(data)
-	for found := s.Root(); found && s.NextChild(1); {
+	hasRoot := s.Root()
+	for hasRoot && s.NextChild(1) {
 		switch s.Key() {
 		case "identity":
 			attrs := attributes(&s)
 			m.version = attrs["version"]
-			m.id, m.versionID = ident.Fold(attrs["packageid"]), ident.Fold(attrs["versionid"]) //nolint:misspell // PackageId in lower case
+			m.id = ident.Fold(attrs["packageid"]) //nolint:misspell // PackageId in lower case
+			m.versionID = ident.Fold(attrs["versionid"])
 		case "properties", "prerequisites":
 			for s.NextDescendant(2) {
 				switch s.Key() {
@@ -79,7 +81,8 @@ func parseManifest(data []byte) (*manifest, error) {
 			}
 		}
 	}
-	if s.End(); s.Failed() {
+	s.End()
+	if s.Failed() {
 		return nil, fmt.Errorf("%s: %w", manifestName, s.Err())
 	}
 	if m.id == "" || m.versionID == "" {
@@ -88,7 +91,7 @@ func parseManifest(data []byte) (*manifest, error) {
 	return &m, nil
 }
 
-// attributes drops each name's prefix.
+// attributes returns the current element's attributes, by their names without a namespace prefix.
 func attributes(s *xmlscan.Scanner) map[string]string {
 	all := map[string]string{}
 	for s.NextAttr() {
@@ -100,18 +103,25 @@ func attributes(s *xmlscan.Scanner) map[string]string {
 
 // products gives the type and version that each Windows sends. 8.1 and 2012 R2 pass for 6.2.
 var products = map[string]vapr.OS{
-	"7": {Type: "client", Version: "6.1"}, "8": {Type: "client", Version: "6.2"}, "81": {Type: "client", Version: "6.2"},
+	"7": {Type: "client", Version: "6.1"}, "8": {Type: "client", Version: "6.2"},
+	"81": {Type: "client", Version: "6.2"},
 	"10": {Type: "client", Version: "10.0"}, "11": {Type: "client", Version: "10.0"},
-	"2008": {Type: "server", Version: "6.1"}, "2012": {Type: "server", Version: "6.2"}, "2016": {Type: "server", Version: "10.0"},
-	"2019": {Type: "server", Version: "10.0"}, "2022": {Type: "server", Version: "10.0"}, "2025": {Type: "server", Version: "10.0"},
+	"2008": {Type: "server", Version: "6.1"}, "2012": {Type: "server", Version: "6.2"},
+	"2016": {Type: "server", Version: "10.0"},
+	"2019": {Type: "server", Version: "10.0"}, "2022": {Type: "server", Version: "10.0"},
+	"2025": {Type: "server", Version: "10.0"},
 }
 
 var (
 	punctuation = regexp.MustCompile(`[^a-z0-9]`)
-	productName = regexp.MustCompile(`^win(?:dows)?(?:server)?(7|81?|1[01]|20\d\d)(?:r2)?(?:server|ts|rds|terminalserver|remotedesktopservices)?(x86|x64|32|64)?(?:bit)?$`)
+	// productName captures a key of products, and then a key of architectures if there is one.
+	productName = regexp.MustCompile(`^win(?:dows)?(?:server)?(7|81?|1[01]|20\d\d)(?:r2)?` +
+		`(?:server|ts|rds|terminalserver|remotedesktopservices)?(x86|x64|32|64)?(?:bit)?$`)
+	architectures = map[string]string{"x86": "x86", "32": "x86", "x64": "x64", "64": "x64"}
 )
 
-// parseTarget reads a ClientOS value, an architecture, or a product's name. Microsoft does not document how a manifest spells them.
+// parseTarget reads a ClientOS value, an architecture, or a product's name.
+// Microsoft does not document how a manifest spells them.
 func parseTarget(text string) (vapr.OS, error) {
 	if limit, err := vapr.ParseOS(text); err == nil {
 		return limit, nil
@@ -121,10 +131,13 @@ func parseTarget(text string) (vapr.OS, error) {
 		return vapr.OS{Arch: bare}, nil
 	}
 	if match := productName.FindStringSubmatch(bare); match != nil {
-		if limit, known := products[match[1]]; known {
-			limit.Arch = map[string]string{"x86": "x86", "32": "x86", "x64": "x64", "64": "x64"}[match[2]]
+		product := match[1]
+		arch := match[2]
+		if limit, known := products[product]; known {
+			limit.Arch = architectures[arch]
 			return limit, nil
 		}
 	}
-	return vapr.OS{}, fmt.Errorf("%s is no known Windows; give the limits with --os, as in --os WindowsClient_10.0_x64, --os x64 or --os any", xmlscan.Quote(text))
+	return vapr.OS{}, fmt.Errorf("%s is no known Windows; give the limits with --os, "+
+		"as in --os WindowsClient_10.0_x64, --os x64 or --os any", xmlscan.Quote(text))
 }

@@ -16,16 +16,18 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 )
 
-// pinner gives configuration files their ids.
+// pinner pins configuration files: it writes an id, the content's hash and a timestamp for each into the catalog.
 type pinner struct {
 	d      *document
 	dir    string
 	now    time.Time
 	access *yaml.Node // for a new user configuration
-	// justAdded has the packages with a new version, which gets even a file that an older one has.
+	// justAdded holds the ids of the packages that this change gave a new version.
+	// That version gets a configuration file even if an older version has the same file.
 	justAdded map[string]bool
 }
 
+// pin adds the configuration file at path, or gives it a new id if it has changed. It returns what it did.
 func (p *pinner) pin(path string) (string, error) {
 	content, err := new(yamlfile.Files).Read(path)
 	if err != nil {
@@ -35,12 +37,14 @@ func (p *pinner) pin(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	versions, uses := versionsOf(p.d, file.PackageID), p.uses(file, path)
+	versions := versionsOf(p.d, file.PackageID)
+	uses := p.uses(file, path)
 	switch {
 	case len(versions) == 0:
 		return "", fmt.Errorf("the catalog has no package %s: add its .appv file first", file.PackageID)
 	case p.access != nil && !file.ForUser:
-		return "", errors.New("a deployment configuration goes to all who get its package: leave out --user, --machine and --group")
+		return "", errors.New("a deployment configuration goes to all who get its package: " +
+			"leave out --user, --machine and --group")
 	case p.access != nil && len(uses) > 0:
 		return "", fmt.Errorf("it is already on line %d: change its access list there", uses[0].Line)
 	}
@@ -49,12 +53,16 @@ func (p *pinner) pin(path string) (string, error) {
 	if id > math.MaxUint16 {
 		return "", errors.New("the catalog has used up its configuration ids, which end at 65535")
 	}
-	pin := []field{{"id", number(id)}, {"sha256", text(file.SHA256)}, {"timestamp", text(p.now.UTC().Format(time.RFC3339))}}
+	pin := []field{
+		{"id", number(id)}, {"sha256", text(file.SHA256)}, {"timestamp", text(p.now.UTC().Format(time.RFC3339))},
+	}
 
-	note, access := fmt.Sprintf("%q is in the catalog as it is.", path), p.access
+	note := fmt.Sprintf("%q is in the catalog as it is.", path)
+	access := p.access
 	for i, use := range uses {
-		access = restate(get(use, "access"))
-		if strings.EqualFold(value(use, "sha256"), file.SHA256) && value(use, "id") != "" && value(use, "timestamp") != "" {
+		access = plainCopy(get(use, "access"))
+		if strings.EqualFold(value(use, "sha256"), file.SHA256) && value(use, "id") != "" &&
+			value(use, "timestamp") != "" {
 			continue
 		}
 		note = fmt.Sprintf("%q now has id %d.", path, id)
@@ -65,7 +73,9 @@ func (p *pinner) pin(path string) (string, error) {
 	if len(uses) > 0 && !p.justAdded[file.PackageID] {
 		return note, nil
 	}
-	return fmt.Sprintf("Added %q to %q, with id %d.", path, value(versions[len(versions)-1], "name"), id), p.add(file, path, pin, access)
+	newest := versions[len(versions)-1]
+	note = fmt.Sprintf("Added %q to %q, with id %d.", path, value(newest, "name"), id)
+	return note, p.add(file, path, pin, access)
 }
 
 // add gives the file to the newest version of its package.

@@ -38,12 +38,14 @@ func (r *Release) apply(d *document, _ string) ([]string, error) {
 	i := slices.IndexFunc(apps, func(app *yaml.Node) bool { return idOf(app, "id") == ident.Fold(r.App) })
 	if i < 0 {
 		app := mapping(field{"id", text(r.App)}, field{"name", text(r.Name)}, field{"releases", list(release)})
-		return []string{fmt.Sprintf("Added the app %q, with release %s.", r.App, r.Version)}, d.appendItem(d.root, []string{"omaha"}, app)
+		note := fmt.Sprintf("Added the app %q, with release %s.", r.App, r.Version)
+		return []string{note}, d.appendItem(d.root, []string{"omaha"}, app)
 	}
 	// The catalog's own check finds the duplicates that are spelled differently.
 	for _, other := range items(apps[i], "releases") {
 		if value(other, "version") == r.Version && sameAudience(other, release) {
-			return nil, fmt.Errorf("release %s of %q is already on line %d, for the same channels, platforms and architectures", r.Version, r.App, other.Line)
+			return nil, fmt.Errorf("release %s of %q is already on line %d, for the same channels, "+
+				"platforms and architectures", r.Version, r.App, other.Line)
 		}
 	}
 	notes := []string{fmt.Sprintf("Added release %s to the app %q.", r.Version, r.App)}
@@ -53,14 +55,21 @@ func (r *Release) apply(d *document, _ string) ([]string, error) {
 	return notes, d.appendItem(apps[i], []string{"releases"}, release)
 }
 
+// sameAudience reports whether two releases spell out the same conditions.
 func sameAudience(a, b *yaml.Node) bool {
-	return !slices.ContainsFunc([]string{"channels", "platforms", "arch", "boards", "cohorts", "min_os", "hardware", "token_sha256"}, func(key string) bool {
-		return (get(a, key) == nil) != (get(b, key) == nil) || !slices.EqualFunc(items(a, key), items(b, key), sameTree)
-	})
+	conditions := []string{"channels", "platforms", "arch", "boards", "cohorts", "min_os", "hardware", "token_sha256"}
+	for _, key := range conditions {
+		inOnlyOne := (get(a, key) == nil) != (get(b, key) == nil)
+		if inOnlyOne || !slices.EqualFunc(items(a, key), items(b, key), sameTree) {
+			return false
+		}
+	}
+	return true
 }
 
 func (r *Release) node() (*yaml.Node, error) {
-	packages, folders := list(), slices.Clone(r.URLs)
+	packages := list()
+	folders := slices.Clone(r.URLs)
 	for _, path := range r.Files {
 		file, err := describeFile(path)
 		if err != nil {
@@ -68,7 +77,8 @@ func (r *Release) node() (*yaml.Node, error) {
 		}
 		packages.Content = append(packages.Content, file)
 		for i, folder := range folders {
-			if name := filepath.Base(path); strings.HasSuffix(folder, "/"+name) || strings.HasSuffix(folder, "/"+url.PathEscape(name)) {
+			name := filepath.Base(path)
+			if strings.HasSuffix(folder, "/"+name) || strings.HasSuffix(folder, "/"+url.PathEscape(name)) {
 				folders[i] = folder[:strings.LastIndexByte(folder, '/')+1]
 			}
 		}
@@ -79,7 +89,8 @@ func (r *Release) node() (*yaml.Node, error) {
 	}
 	return mapping(
 		field{"version", text(r.Version)}, field{"channels", texts(r.Channels)}, field{"platforms", texts(r.Platforms)},
-		field{"arch", texts(r.Archs)}, field{"rollout", rollout}, field{"urls", texts(folders)}, field{"packages", packages},
+		field{"arch", texts(r.Archs)}, field{"rollout", rollout}, field{"urls", texts(folders)},
+		field{"packages", packages},
 	), nil
 }
 
@@ -89,8 +100,9 @@ func describeFile(path string) (*yaml.Node, error) {
 		return nil, err
 	}
 	defer file.Close()
-	strong, legacy := sha256.New(), sha1.New()
-	size, err := io.Copy(io.MultiWriter(strong, legacy), file)
+	sha256Hash := sha256.New()
+	sha1Hash := sha1.New()
+	size, err := io.Copy(io.MultiWriter(sha256Hash, sha1Hash), file)
 	if err != nil {
 		return nil, err
 	}
@@ -99,6 +111,8 @@ func describeFile(path string) (*yaml.Node, error) {
 	}
 	return mapping(
 		field{"name", text(filepath.Base(path))}, field{"size", number(size)},
-		field{"sha256", text(hex.EncodeToString(strong.Sum(nil)))}, field{"sha1", text(hex.EncodeToString(legacy.Sum(nil)))},
+		field{
+			"sha256", text(hex.EncodeToString(sha256Hash.Sum(nil))),
+		}, field{"sha1", text(hex.EncodeToString(sha1Hash.Sum(nil)))},
 	), nil
 }

@@ -49,8 +49,8 @@ func mapping(fields ...field) *yaml.Node {
 	return n
 }
 
-// own returns the index in parent.Content of key's value, or -1.
-func own(parent *yaml.Node, key string) int {
+// valueIndex returns the index in parent.Content of key's value, or -1. It does not follow merge keys.
+func valueIndex(parent *yaml.Node, key string) int {
 	for i := 1; parent.Kind == yaml.MappingNode && i < len(parent.Content); i += 2 {
 		if yamlfile.PlainKey(parent.Content[i-1].Value) == yamlfile.PlainKey(key) {
 			return i
@@ -70,25 +70,31 @@ func get(n *yaml.Node, keys ...string) *yaml.Node {
 	return n
 }
 
+// lookUp returns key's value in parent, or else in the mappings that parent merges with <<.
 func lookUp(parent *yaml.Node, key string) *yaml.Node {
-	seen := map[*yaml.Node]bool{nil: true}
-	for sources := []*yaml.Node{parent}; len(sources) > 0; {
-		source := sources[0]
-		if sources = sources[1:]; seen[source] {
+	seen := map[*yaml.Node]bool{}
+	pending := []*yaml.Node{parent}
+	for len(pending) > 0 {
+		source := pending[0]
+		pending = pending[1:]
+		if source == nil || seen[source] {
 			continue
 		}
-		if i := own(source, key); i >= 0 {
+		seen[source] = true
+		if i := valueIndex(source, key); i >= 0 {
 			return source.Content[i]
 		}
-		if i := own(source, "<<"); i >= 0 {
-			seen[source], sources = true, append(items(source.Content[i]), sources...)
+		if i := valueIndex(source, "<<"); i >= 0 {
+			pending = append(items(source.Content[i]), pending...)
 		}
 	}
 	return nil
 }
 
+// value returns the text of key's value, or "".
 func value(n *yaml.Node, key string) string {
-	if n = get(n, key); n == nil || isNull(n) {
+	n = get(n, key)
+	if n == nil || isNull(n) {
 		return ""
 	}
 	if n.Kind == yaml.MappingNode && len(n.Content) == 2 { // as YAML takes a GUID in braces
@@ -103,7 +109,8 @@ func idOf(n *yaml.Node, key string) string {
 
 // items takes a value that is no list for a list of one, as the catalog's reader does.
 func items(n *yaml.Node, keys ...string) (all []*yaml.Node) {
-	switch n = get(n, keys...); {
+	n = get(n, keys...)
+	switch {
 	case n == nil || isNull(n):
 		return nil
 	case n.Kind != yaml.SequenceNode:
@@ -115,8 +122,8 @@ func items(n *yaml.Node, keys ...string) (all []*yaml.Node) {
 	return all
 }
 
-// restate returns a copy of a scalar or an access list to write elsewhere, with no aliases or merges.
-func restate(n *yaml.Node) *yaml.Node {
+// plainCopy copies a scalar or an access list without its aliases and merges, so that it can be written elsewhere.
+func plainCopy(n *yaml.Node) *yaml.Node {
 	switch {
 	case n == nil || isNull(n):
 		return nil
@@ -138,7 +145,8 @@ func restate(n *yaml.Node) *yaml.Node {
 }
 
 func isNull(n *yaml.Node) bool {
-	return n.Kind == yaml.ScalarNode && n.Style == 0 && slices.Contains([]string{"", "~", "null", "Null", "NULL"}, n.Value)
+	return n.Kind == yaml.ScalarNode && n.Style == 0 &&
+		slices.Contains([]string{"", "~", "null", "Null", "NULL"}, n.Value)
 }
 
 func isFlow(n *yaml.Node) bool {
@@ -150,18 +158,28 @@ func descendants(n *yaml.Node) iter.Seq[*yaml.Node] {
 	return func(yield func(*yaml.Node) bool) { walk(n, yield) }
 }
 
+// walk yields n and its descendants. It returns false once yield has asked to stop.
 func walk(n *yaml.Node, yield func(*yaml.Node) bool) bool {
-	return yield(n) && !slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return !walk(child, yield) })
+	if !yield(n) {
+		return false
+	}
+	for _, child := range n.Content {
+		if !walk(child, yield) {
+			return false
+		}
+	}
+	return true
 }
 
 func sameTree(a, b *yaml.Node) bool {
 	return a.Kind == b.Kind && a.Value == b.Value && slices.EqualFunc(a.Content, b.Content, sameTree)
 }
 
-// markHolders marks target, and each node from n down to it.
-func markHolders(n, target *yaml.Node, holders map[*yaml.Node]bool) bool {
-	if n == target || slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return markHolders(child, target, holders) }) {
-		holders[n] = true
+// markAncestors marks target, and each node from n down to it. It reports whether n holds target.
+func markAncestors(n, target *yaml.Node, ancestors map[*yaml.Node]bool) bool {
+	holdsTarget := func(child *yaml.Node) bool { return markAncestors(child, target, ancestors) }
+	if n == target || slices.ContainsFunc(n.Content, holdsTarget) {
+		ancestors[n] = true
 	}
-	return holders[n]
+	return ancestors[n]
 }

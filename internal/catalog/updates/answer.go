@@ -8,23 +8,25 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
-// Answer is a response, and what is stored about how it came to be. The zero value is ready,
-// and allocates nothing once it is warm. Its contents are valid until the next Build.
+// Answer holds the response to a request, and the verdicts that are stored with the request. The zero value is ready
+// to use, and a reused Answer allocates nothing. Its contents are valid until the next Build.
 type Answer struct {
 	Response omaha.Response
-	// Verdicts has one for each app of the request.
+	// Verdicts has one entry for each app of the request, in the same order.
 	Verdicts []Verdict
 
+	// Response points into these buffers, which each Build reuses.
 	cohorts   []byte
 	manifests []omaha.Manifest
 }
 
-// Verdict is what the catalog made of one app of a request.
+// Verdict is what the catalog decided for one app of a request.
 type Verdict struct {
-	// Status and Reason are set if the app has an update check. Status is the app's, unless that is ok.
+	// Status and Reason are the result of the app's update check, and mean nothing if it has none.
+	// If the whole app is rejected, Status is the app's status.
 	Status string
 	Reason Reason
-	// Release is the version that is offered. For Flatcar's events, which name none, it is the one that would be.
+	// Release is the version that the response offers. It is empty if the response offers none.
 	Release string
 	// AP is what the record holds as the app's ap, so that the counts see the channel that the catalog saw.
 	// It is the ap that was sent, unless a tag or one of the app's channel aliases names the channel.
@@ -34,39 +36,50 @@ type Verdict struct {
 // anyApp stands in for every app when there is no catalog.
 var anyApp = &app{}
 
-// Build mirrors each app of req, and each of its children.
+// Build makes the response to req. It has an entry for each app of the request, and a reply to each of its actions.
 func (ans *Answer) Build(s *Section, req *omaha.Request, at *Moment) {
 	n := len(req.Apps)
 	ans.Response = omaha.Response{
-		Format: req.Format, Protocol: req.Protocol, DayStart: at.DayStart,
-		Server: "prod", // Chrome on iOS accepts no other.
-		Apps:   slices.Grow(ans.Response.Apps[:0], n)[:n],
+		Format:   req.Format,
+		Protocol: req.Protocol,
+		DayStart: at.DayStart,
+		Server:   "prod", // Chrome on iOS accepts no other.
+		Apps:     slices.Grow(ans.Response.Apps[:0], n)[:n],
 	}
-	ans.Verdicts, ans.cohorts = slices.Grow(ans.Verdicts[:0], n)[:n], ans.cohorts[:0]
+	ans.Verdicts = slices.Grow(ans.Verdicts[:0], n)[:n]
+	ans.cohorts = ans.cohorts[:0]
 	ans.manifests = ans.manifests[:0]
+
 	for i := range req.Apps {
-		in, out := &req.Apps[i], &ans.Response.Apps[i]
+		in := &req.Apps[i]
+		out := &ans.Response.Apps[i]
+		verdict := &ans.Verdicts[i]
 		*out = omaha.AppResponse{ID: in.ID, Status: omaha.StatusOK, Replies: out.Replies[:0]}
+
 		a, status, reason := s.admit(in)
 		if a == nil {
 			out.Status = status
-			ans.Verdicts[i] = Verdict{Status: status, Reason: reason, AP: s.channelAttributes(req, in).AP}
+			*verdict = Verdict{Status: status, Reason: reason, AP: s.channelAttributes(req, in).AP}
 			continue
 		}
+
 		check := omaha.Reply{Action: omaha.ActionUpdateCheck, Status: omaha.StatusNoUpdate}
-		ans.Verdicts[i] = Verdict{Status: check.Status, Reason: NoCatalog}
-		if a != anyApp && (in.HasUpdateCheck || in.HasPing || in.MachineID != "") {
-			c := a.describe(req, in, at)
-			ans.Verdicts[i] = ans.answerCheck(a, &c, &check)
+		*verdict = Verdict{Status: check.Status, Reason: NoCatalog}
+		getsCohort := in.HasUpdateCheck || in.HasPing || in.MachineID != ""
+		if a != anyApp && getsCohort {
+			c := a.newClient(req, in, at)
 			ans.setCohort(out, a, &c)
+			if in.HasUpdateCheck {
+				*verdict = ans.replyToCheck(a, &c, &check)
+			}
 		}
-		ans.Verdicts[i].AP = a.channelAttributes(req, in).AP
+		verdict.AP = a.channelAttributes(req, in).AP
 		keepGupdateToken(req, in, &check)
 		a.replyToActions(out, in, &check)
 	}
 }
 
-// admit returns the app, or the status and the reason with which it is turned away.
+// admit returns the catalog's app for in. If it rejects the app, it returns nil, a status and a reason.
 func (s *Section) admit(in *omaha.App) (*app, string, Reason) {
 	if in.ID == "" {
 		return nil, omaha.StatusInvalidAppID, UnknownApp
@@ -74,7 +87,8 @@ func (s *Section) admit(in *omaha.App) (*app, string, Reason) {
 	if s == nil {
 		return anyApp, "", ""
 	}
-	switch a := s.find(in.ID); {
+	a := s.find(in.ID)
+	switch {
 	case a == nil:
 		return nil, omaha.StatusUnknownApplication, UnknownApp
 	case a.status != "":
@@ -86,16 +100,21 @@ func (s *Section) admit(in *omaha.App) (*app, string, Reason) {
 	}
 }
 
-func (ans *Answer) answerCheck(a *app, c *client, reply *omaha.Reply) Verdict {
+// replyToCheck decides an update check and fills in reply.
+func (ans *Answer) replyToCheck(a *app, c *client, reply *omaha.Reply) Verdict {
 	d := a.decide(c)
-	reply.Status, reply.Extra = d.status, a.attributes
+	reply.Status = d.status
 	if d.release == nil {
+		reply.Extra = a.attributes
 		if d.status != omaha.StatusNoUpdate {
 			reply.ErrorURL = a.errorURL
 		}
 		return Verdict{Status: d.status, Reason: d.reason}
 	}
-	reply.Update, reply.Token, reply.Extra = d.release.formFor(c), d.release.downloadToken, d.release.attributes
+
+	reply.Update = d.release.formFor(c)
+	reply.Token = d.release.downloadToken
+	reply.Extra = d.release.attributes
 	if d.reason == Rollback && (c.form() == family.ChromeOSForm || c.form() == family.FlatcarForm) {
 		reply.Extra = d.release.rollbackAttributes
 	}
@@ -105,27 +124,35 @@ func (ans *Answer) answerCheck(a *app, c *client, reply *omaha.Reply) Verdict {
 	return Verdict{Status: d.status, Reason: d.reason, Release: d.release.version}
 }
 
-// setCohort leaves a cohort from elsewhere as it is, unless the catalog has cohorts for the app.
+// setCohort tells the client its cohort, its rollout bucket and its experiments.
+// If the catalog has no cohorts for the app, the client keeps a cohort that another server gave it.
 func (ans *Answer) setCohort(out *omaha.AppResponse, a *app, c *client) {
-	name := WithoutBucket(c.app.Cohort)
+	hasCohorts := len(a.cohorts) > 0
+	id := WithoutBucket(c.app.Cohort)
+	if hasCohorts || !isValidCohort(id) {
+		id = ""
+	}
 	out.Experiments = a.experiments
-	if !fitsCohort(name) || len(a.cohorts) > 0 {
-		name = ""
-	}
-	out.CohortName.Set = len(a.cohorts) > 0
+	out.CohortName.Set = hasCohorts
 	if c.cohort != nil {
-		name, out.CohortName.Value, out.Experiments = c.cohort.id, c.cohort.name, c.cohort.experiments
+		id = c.cohort.id
+		out.CohortName.Value = c.cohort.name
 		out.CohortHint = omaha.Text{Value: c.hint, Set: c.hint != ""}
+		out.Experiments = c.cohort.experiments
 	}
-	if c.carries == noBucket {
-		out.Cohort = omaha.Text{Value: name, Set: len(a.cohorts) > 0}
+	if c.cohortBucket == noBucket {
+		out.Cohort = omaha.Text{Value: id, Set: hasCohorts}
 		return
 	}
+
+	// The string points into the reused buffer, which saves an allocation.
 	start := len(ans.cohorts)
-	ans.cohorts = appendBucket(append(ans.cohorts, name...), c.carries)
+	ans.cohorts = append(ans.cohorts, id...)
+	ans.cohorts = appendBucket(ans.cohorts, c.cohortBucket)
 	out.Cohort = omaha.Text{Value: unsafe.String(&ans.cohorts[start], len(ans.cohorts)-start), Set: true}
 }
 
+// replyToActions adds a reply for each action, in the request's order. check is the reply to an update check.
 func (a *app) replyToActions(out *omaha.AppResponse, in *omaha.App, check *omaha.Reply) {
 	data := in.Data
 	for _, action := range in.Actions {
@@ -135,7 +162,8 @@ func (a *app) replyToActions(out *omaha.AppResponse, in *omaha.App, check *omaha
 		case omaha.ActionUpdateCheck:
 			out.Replies = append(out.Replies, *check)
 		case omaha.ActionData:
-			out.Replies, data = append(out.Replies, a.answerData(&data[0])), data[1:]
+			out.Replies = append(out.Replies, a.replyToData(&data[0]))
+			data = data[1:]
 		case omaha.ActionUnknown:
 			out.Replies = append(out.Replies, omaha.Reply{Action: action, Status: omaha.StatusError})
 		}

@@ -132,13 +132,22 @@ func TestARolloutTakesExactlyItsShareOfBuckets(t *testing.T) {
 
 // These were worked out with Python's xxhash. If they change, rollouts under way change their clients.
 func TestPlacesNeverChange(t *testing.T) {
-	if got := fmt.Sprintf("%d %d", shuffle("{A}", "2.0")[:8], bucketOfID("{Machine-1}")); got != "[96 78 65 72 0 79 99 45] 41" {
+	if got := fmt.Sprintf("%d %d",
+		rankBuckets("{A}", "2.0")[:8], bucketOfID("{Machine-1}")); got != "[96 78 65 72 0 79 99 45] 41" {
 		t.Errorf("got %s", got)
 	}
 }
 
 func TestOnlyABucketIsStripped(t *testing.T) {
-	for cohort, want := range map[string]string{"": "", "~00": "", "beta~99": "beta", "a~1": "a~1", "a~123": "a~123", "a~x1": "a~x1", "1:2f:": "1:2f:"} {
+	for cohort, want := range map[string]string{
+		"":        "",
+		"~00":     "",
+		"beta~99": "beta",
+		"a~1":     "a~1",
+		"a~123":   "a~123",
+		"a~x1":    "a~x1",
+		"1:2f:":   "1:2f:",
+	} {
 		if got := WithoutBucket(cohort); got != want {
 			t.Errorf("%q is counted as %q", cohort, got)
 		}

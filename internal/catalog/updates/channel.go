@@ -27,7 +27,8 @@ func readChannelAliases(node yamlfile.Node) dimension.ChannelAliases {
 	return aliases
 }
 
-// sentChannelAttributes lets a tag stand in for an ap that names no channel.
+// sentChannelAttributes collects the attributes in which a client may name its channel.
+// A tag takes the place of an ap that names no channel.
 func sentChannelAttributes(req *omaha.Request, in *omaha.App) dimension.ChannelAttributes {
 	attributes := dimension.ChannelAttributes{
 		AP:                  in.AP,
@@ -55,7 +56,7 @@ func (a *app) channelAttributes(req *omaha.Request, in *omaha.App) dimension.Cha
 	return attributes
 }
 
-// channelAttributes serves a client that is turned away, whose app may or may not be in the catalog.
+// channelAttributes is for a rejected app. It applies the app's aliases if the catalog has the app.
 func (s *Section) channelAttributes(req *omaha.Request, in *omaha.App) dimension.ChannelAttributes {
 	if s != nil {
 		if a := s.find(in.ID); a != nil {

@@ -18,7 +18,7 @@ import (
 type Moment struct {
 	Now      time.Time
 	DayStart omaha.DayStart
-	// DealingSince is the day from which this server has dealt a bucket to every client that lacked one.
+	// DealingSince is the day since which this server has assigned a rollout bucket to every client that had none.
 	DealingSince int
 }
 
@@ -38,16 +38,21 @@ type client struct {
 	board string
 
 	cohort *cohort
-	hint   string // by which it came to its cohort
+	hint   string // the cohort hint that chose the cohort, if one did
 
+	// bucket decides which rollouts include the client. It is noBucket if the client cannot keep one.
 	bucket int
-	// carries is the bucket for its cohort. It is noBucket for a client with an id.
-	carries int
+	// cohortBucket is the bucket that the response appends to the cohort, for the client to send back.
+	// It is noBucket if the bucket comes from an id, or if the protocol has no cohorts.
+	cohortBucket int
 }
 
-func (a *app) describe(req *omaha.Request, app *omaha.App, at *Moment) client {
+// newClient works out what the catalog's conditions need to know about one app of a request.
+func (a *app) newClient(req *omaha.Request, app *omaha.App, at *Moment) client {
 	c := client{
-		request: req, app: app, now: at.Now,
+		request:     req,
+		app:         app,
+		now:         at.Now,
 		channel:     cmp.Or(a.channelAttributes(req, app).Channel(), a.defaultChannel),
 		sentChannel: sentChannelAttributes(req, app).Sent(),
 		platform:    cmp.Or(req.OS.Platform, req.UpdaterOS),
@@ -70,7 +75,7 @@ func (c *client) form() family.Form {
 	return family.OfRequest(c.request, hasMachineID).Form
 }
 
-// isInstalling says that c does not have the app yet.
+// isInstalling reports whether c does not have the app yet.
 func (c *client) isInstalling() bool {
 	return version.Compare(c.app.Version, "") == 0
 }
@@ -78,7 +83,7 @@ func (c *client) isInstalling() bool {
 // flatcarBoards has Flatcar's one board for each CPU.
 var flatcarBoards = map[string]string{"x64": "amd64-usr", dimension.ARM64: "arm64-usr"}
 
-// impliedBoard serves Nebraska's mirror and ue-rs, which ask for Flatcar but send no board.
+// impliedBoard returns the board for Nebraska's mirror and ue-rs, which ask for Flatcar but send no board.
 func (c *client) impliedBoard() string {
 	if platform, _ := dimension.Platforms.Usual(c.platform); platform != dimension.Flatcar {
 		return ""
@@ -86,10 +91,12 @@ func (c *client) impliedBoard() string {
 	return flatcarBoards[c.cpu]
 }
 
+// findBucket takes the bucket from the client's cohort, or else from its id, or else assigns one at random.
 func (c *client) findBucket(at *Moment) {
-	_, c.carries = splitBucket(c.app.Cohort)
-	c.bucket = c.carries
-	if c.bucket != noBucket {
+	_, sent := splitBucket(c.app.Cohort)
+	c.bucket = sent
+	c.cohortBucket = sent
+	if sent != noBucket {
 		return
 	}
 	if id := c.id(); id != "" {
@@ -97,17 +104,26 @@ func (c *client) findBucket(at *Moment) {
 		return
 	}
 	if c.speaksGupdate() {
-		return // It could not keep a bucket, and would draw at every check.
+		return // It cannot store a bucket, so it would get a new one at every check.
 	}
-	c.carries = rand.IntN(buckets)
-	// One that has had our answer and brings no bucket does not keep its cohort. If it drew
-	// on every check, it would soon be in every rollout.
-	if day, known := c.lastAnswered(at); !known || day < int64(at.DealingSince) {
-		c.bucket = c.carries
+
+	c.cohortBucket = rand.IntN(buckets)
+	// A client that had a response from this server and still sends no bucket does not store its cohort.
+	// With a new bucket at every check it would soon be in every rollout, so it gets none.
+	day, known := c.lastResponseDay(at)
+	dropsCohort := known && day >= int64(at.DealingSince)
+	if !dropsCohort {
+		c.bucket = c.cohortBucket
 	}
 }
 
-// id prefers the app's own machine id, as a request's other apps may come and go.
+// getsNewBucket reports whether the response assigns c a random bucket.
+func (c *client) getsNewBucket() bool {
+	_, sent := splitBucket(c.app.Cohort)
+	return sent == noBucket && c.cohortBucket != noBucket
+}
+
+// id returns the client's stable id, or "". It prefers the app's own machine id, as other apps may come and go.
 func (c *client) id() string {
 	if !ident.Blank(c.app.MachineID) {
 		return c.app.MachineID
@@ -122,7 +138,8 @@ func (c *client) id() string {
 	return ""
 }
 
-func (c *client) lastAnswered(at *Moment) (day int64, known bool) {
+// lastResponseDay returns the day of the client's previous roll call, as its ping reports it.
+func (c *client) lastResponseDay(at *Moment) (day int64, known bool) {
 	if date := c.app.Ping.RollCallDate.Or(0); date > 0 {
 		return date, true
 	}

@@ -8,50 +8,56 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/yamlfile"
 )
 
-// The spec allows 1,024 characters, and a bucket takes three.
+// maxCohortLength leaves room for a bucket. The spec allows 1,024 characters, of which the bucket takes three.
 const maxCohortLength = 1021
 
+// cohort is a named group of an app's clients. A client joins it by sending one of its hints, or by its bucket.
 type cohort struct {
 	id, name string
 	audience
 	hints       []string
-	percent     int    // 0 for one that clients join only by asking
-	experiments string // the app's too
+	percent     int    // the share of clients that join by their bucket; 0 if they join only by a hint
+	experiments string // the app's experiments, then the cohort's own
 }
 
 func (a *app) readCohorts(node yamlfile.Node) {
 	for _, item := range node.List() {
-		fields := item.Fields("id", "name", "hints", "percent", "channels", "platforms", "arch", "boards", "experiments")
+		fields := item.Fields("id", "name", "hints", "percent", "channels", "platforms", "arch", "boards",
+			"experiments")
 		c := &cohort{
-			id: readCohortText(fields.Require("id")), name: readCohortText(fields.Get("name")), audience: readAudience(fields),
+			id:          readCohortText(fields.Require("id")),
+			name:        readCohortText(fields.Get("name")),
+			audience:    readAudience(fields),
 			experiments: strings.Trim(a.experiments+";"+readExperiments(fields.Get("experiments")), ";"),
 		}
 		for _, hint := range fields.Restriction("hints").List() {
 			c.hints = append(c.hints, readCohortText(hint))
 		}
-		if c.percent = 100; len(c.hints) > 0 {
-			c.percent = 0
+		defaultPercent := 100
+		if len(c.hints) > 0 {
+			defaultPercent = 0
 		}
-		c.percent = readPercent(fields.Restriction("percent"), c.percent)
+		c.percent = readPercent(fields.Restriction("percent"), defaultPercent)
 		if a.cohort(c.id) != nil {
 			item.Failf("the cohort %.80q is in this app twice", c.id)
 		}
 		a.cohorts = append(a.cohorts, c)
 	}
 	if len(a.cohorts) > 0 {
-		a.cohortPlaces = shuffle(a.id, "cohorts")
+		a.cohortRanks = rankBuckets(a.id, "cohorts")
 	}
 }
 
 func readCohortText(node yamlfile.Node) string {
 	text := node.Text()
-	if !fitsCohort(text) || strings.ContainsRune(text, bucketMark) {
+	if !isValidCohort(text) || strings.ContainsRune(text, bucketMark) {
 		node.Expected("plain ASCII of at most 1,021 characters, with no ~")
 	}
 	return text
 }
 
-func fitsCohort(text string) bool {
+// isValidCohort reports whether text is printable ASCII, and short enough for a cohort.
+func isValidCohort(text string) bool {
 	return len(text) <= maxCohortLength && !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
 }
 
@@ -62,34 +68,40 @@ func (a *app) cohort(id string) *cohort {
 	return nil
 }
 
-// assignCohort returns the cohort that c asks for, else one that it has asked for before,
-// else the one whose share it falls in. Shares are laid end to end, in the catalog's order.
+// assignCohort returns the cohort that c's hint asks for, or else the one that it joined by an earlier hint,
+// or else the one whose share includes its bucket. The shares follow each other in the catalog's order.
 func (a *app) assignCohort(c *client) (assigned *cohort, hint string) {
-	for _, each := range a.cohorts {
-		for _, hint := range each.hints {
-			if strings.EqualFold(hint, c.app.CohortHint) && each.excludes(c) == "" {
-				return each, hint
+	for _, candidate := range a.cohorts {
+		for _, hint := range candidate.hints {
+			if strings.EqualFold(hint, c.app.CohortHint) && candidate.excludes(c) == "" {
+				return candidate, hint
 			}
 		}
 	}
-	if current := a.cohort(WithoutBucket(c.app.Cohort)); current != nil && current.percent == 0 && len(current.hints) > 0 && current.excludes(c) == "" {
+
+	current := a.cohort(WithoutBucket(c.app.Cohort))
+	joinedByHint := current != nil && current.percent == 0 && len(current.hints) > 0
+	if joinedByHint && current.excludes(c) == "" {
 		return current, ""
 	}
-	taken := 0
-	for _, each := range a.cohorts {
-		if each.excludes(c) == "" {
-			if taken += each.percent; a.cohortPlaces.of(c.bucket) < taken {
-				return each, ""
-			}
+
+	shareEnd := 0
+	for _, candidate := range a.cohorts {
+		if candidate.excludes(c) != "" {
+			continue
+		}
+		shareEnd += candidate.percent
+		if a.cohortRanks.of(c.bucket) < shareEnd {
+			return candidate, ""
 		}
 	}
 	return nil, ""
 }
 
-// readExperiments writes them as Windows stores them: name=value|date, with ; between.
+// readExperiments returns experiment labels as Windows stores them: name=value|date, separated by semicolons.
 func readExperiments(node yamlfile.Node) string {
 	word := func(field yamlfile.Node) string {
-		if strings.ContainsAny(field.Text(), "=|;") || !fitsCohort(field.Text()) {
+		if strings.ContainsAny(field.Text(), "=|;") || !isValidCohort(field.Text()) {
 			field.Expected("plain ASCII with no =, | or ;")
 		}
 		return field.Text()

@@ -58,22 +58,25 @@ func (p patterns) allow(name string) bool {
 	return len(p) == 0 || slices.ContainsFunc(p, func(pattern string) bool { return matches(pattern, name) })
 }
 
+// matches reports whether name matches pattern, ignoring case.
 func matches(pattern, name string) bool {
-	start, rest, wild := strings.Cut(pattern, "*")
-	if !wild {
+	prefix, rest, hasStar := strings.Cut(pattern, "*")
+	if !hasStar {
 		return strings.EqualFold(pattern, name)
 	}
-	name, found := strings.CutPrefix(strings.ToLower(name), start)
+	name, found := strings.CutPrefix(strings.ToLower(name), prefix)
 	for found {
-		var middle string
-		if middle, rest, wild = strings.Cut(rest, "*"); !wild {
-			return strings.HasSuffix(name, middle)
+		var literal string
+		literal, rest, hasStar = strings.Cut(rest, "*")
+		if !hasStar {
+			return strings.HasSuffix(name, literal)
 		}
-		_, name, found = strings.Cut(name, middle)
+		_, name, found = strings.Cut(name, literal)
 	}
 	return false
 }
 
+// readNames reads platforms or architectures, and gives each its usual spelling.
 func readNames(s dimension.Synonyms, node yamlfile.Node) []string {
 	var names []string
 	for _, item := range node.List() {
@@ -96,7 +99,7 @@ func allowsName(s dimension.Synonyms, names []string, name string) bool {
 	return slices.ContainsFunc(names, func(allowed string) bool { return strings.EqualFold(allowed, name) })
 }
 
-// hardware is the least that a release runs on.
+// hardware holds a release's minimum hardware requirements.
 type hardware struct {
 	memoryGB int64
 	cpu      []string
@@ -116,11 +119,13 @@ func readHardware(node yamlfile.Node) hardware {
 	return h
 }
 
-// lacking names what hw is not known to have, or returns "". An update that cannot run is worse than none.
-func (h *hardware) lacking(hw *omaha.Hardware) string {
+// missing returns the first requirement that hw does not report, or "".
+// What is not reported counts as missing, since an update that cannot run is worse than none.
+func (h *hardware) missing(hw *omaha.Hardware) string {
 	if h.memoryGB > 0 && hw.PhysMemory.Or(0) < h.memoryGB {
 		return "memory"
 	}
+	// These are in the order of cpuFeatures.
 	has := [...]omaha.Flag{hw.SSE, hw.SSE2, hw.SSE3, hw.SSSE3, hw.SSE41, hw.SSE42, hw.AVX}
 	for _, feature := range h.cpu {
 		if has[slices.Index(cpuFeatures, feature)] != omaha.Yes {

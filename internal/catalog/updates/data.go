@@ -8,6 +8,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
+// readData reads what the app replies to <data> requests: install data by index, and a pattern for untrusted data.
 func (a *app) readData(install, untrusted yamlfile.Node) {
 	a.installData = map[string]string{}
 	for _, entry := range install.Entries() {
@@ -20,6 +21,7 @@ func (a *app) readData(install, untrusted yamlfile.Node) {
 	if !untrusted.Present() {
 		return
 	}
+	// The pattern is compiled alone first, so that an error quotes what its author wrote.
 	_, err := regexp.Compile(untrusted.Text())
 	if err == nil {
 		a.untrusted, err = regexp.Compile(`^(?s:` + untrusted.Text() + `)$`)
@@ -29,28 +31,40 @@ func (a *app) readData(install, untrusted yamlfile.Node) {
 	}
 }
 
-// answerData never repeats untrusted data.
-func (a *app) answerData(asked *omaha.Data) omaha.Reply {
-	reply := omaha.Reply{Action: omaha.ActionData, Status: omaha.StatusOK, Data: omaha.Data{Name: asked.Name, Index: asked.Index}}
+// replyToData replies to one <data> request. It never echoes untrusted data.
+func (a *app) replyToData(asked *omaha.Data) omaha.Reply {
+	reply := omaha.Reply{
+		Action: omaha.ActionData,
+		Status: omaha.StatusOK,
+		Data:   omaha.Data{Name: asked.Name, Index: asked.Index},
+	}
 	switch asked.Name {
 	case "untrusted":
 		if a.untrusted != nil && !a.untrusted.MatchString(asked.Text) {
 			reply.Status = omaha.StatusInvalidArgs
 		}
 	case "install":
-		var found bool
-		if reply.Data.Text, found = a.installData[strings.ToLower(asked.Index)]; !found {
-			reply.Status = notFound(asked.Index)
+		text, found := a.installData[strings.ToLower(asked.Index)]
+		reply.Data.Text = text
+		if !found {
+			reply.Status = notFoundStatus(asked.Index)
 		}
 	default:
-		reply.Status = notFound(asked.Name)
+		reply.Status = notFoundStatus(asked.Name)
 	}
 	return reply
 }
 
-func notFound(name string) string {
-	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z') }) {
+// notFoundStatus returns the status for an unknown name or index. A well-formed one has only letters and digits.
+func notFoundStatus(name string) string {
+	if name == "" || strings.ContainsFunc(name, isNotAlphanumeric) {
 		return omaha.StatusInvalidArgs
 	}
 	return omaha.StatusNoData
+}
+
+func isNotAlphanumeric(r rune) bool {
+	isDigit := '0' <= r && r <= '9'
+	isLetter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+	return !isDigit && !isLetter
 }

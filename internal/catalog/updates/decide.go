@@ -9,15 +9,16 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
-// decision is the answer to an update check.
+// decision is the result of an update check.
 type decision struct {
 	release *release // nil unless one is offered
 	status  string
 	reason  Reason
-	// first is set only for a mirror. It is the oldest of its releases, of which release is the last.
+	// first is set only for a mirror, which is sent several releases: first is the oldest, and release the newest.
 	first *release
 }
 
+// decide returns the result of c's update check.
 func (a *app) decide(c *client) decision {
 	if a.updateStatus != "" {
 		return decision{status: a.updateStatus, reason: StatusIsFixed}
@@ -25,28 +26,46 @@ func (a *app) decide(c *client) decision {
 	if len(a.originHosts) > 0 && c.request.OriginURL != "" && !a.originHosts.allow(c.originHost()) {
 		return decision{status: omaha.StatusRestrictedHost, reason: OriginNotTaken}
 	}
-	newer := a.newerThan(c.app.Version)
-	chosen, reason := upgrade(c, newer)
+
+	chosen, reason := a.chooseRelease(c)
 	if chosen == nil {
-		if again, why := sameOrOlder(c, a.releases[len(newer):], reason != ""); again != nil {
-			chosen, reason = again, why
-		} else if first := firstInstall(c, a.releases); first != nil {
-			chosen, reason = first, FirstInstall
-		}
-	}
-	switch {
-	case chosen == nil:
 		return a.decline(c, reason)
-	case c.app.UpdateCheck.UpdateDisabled == omaha.Yes:
+	}
+	if c.app.UpdateCheck.UpdateDisabled == omaha.Yes {
 		return decision{status: omaha.StatusNoUpdate, reason: UpdatesDisabled}
-	case len(chosen.forUpdate.Packages) > 1 && (strings.HasPrefix(c.request.Protocol, "4") || c.speaksGupdate()):
+	}
+	if len(chosen.forUpdate.Packages) > 1 && c.takesOnePackage() {
 		return decision{status: omaha.StatusUnsupportedProtocol, reason: NotExpressible}
 	}
+
 	offer := decision{release: chosen, status: omaha.StatusOK, reason: reason}
 	if c.isMirror() && (reason == Offered || reason == SteppingStone) {
 		return a.extendForMirror(c, offer)
 	}
 	return offer
+}
+
+// takesOnePackage reports whether c's protocol has room for only one package in an offer.
+func (c *client) takesOnePackage() bool {
+	return strings.HasPrefix(c.request.Protocol, "4") || c.speaksGupdate()
+}
+
+// chooseRelease tries an upgrade, then a reinstall or a rollback, then a first install.
+// If there is no release for c, it returns nil and what keeps c from upgrading, if anything does.
+func (a *app) chooseRelease(c *client) (*release, Reason) {
+	newer := a.newerThan(c.app.Version)
+	chosen, upgradeReason := upgrade(c, newer)
+	if chosen != nil {
+		return chosen, upgradeReason
+	}
+	awaitsUpgrade := upgradeReason != ""
+	if r, reason := reinstallOrRollback(c, a.releases[len(newer):], awaitsUpgrade); r != nil {
+		return r, reason
+	}
+	if r := firstInstall(c, a.releases); r != nil {
+		return r, FirstInstall
+	}
+	return nil, upgradeReason
 }
 
 // newerThan returns the releases above a version, newest first.
@@ -58,90 +77,123 @@ func (a *app) newerThan(current string) []*release {
 	return a.releases[:n]
 }
 
-// upgrade picks the newest release that is open to c, unless a required one lies on the way.
-// With none, it returns what keeps c from the newest that is meant for it, if any is.
+// upgrade picks the newest release that is open to c, unless c must first take a required release below it.
+// If it picks none, the reason says what holds c back. That is "" if no newer release is meant for c.
+//
+// It walks from the newest release down. Once it has chosen one, only older required releases can change the choice.
 func upgrade(c *client, newer []*release) (chosen *release, reason Reason) {
 	// A new install skips required releases, but even an empty mirror needs them for its machines.
-	installing := c.isInstalling() && !c.isMirror()
-	closed := "" // a required version, of which another build may yet be open
+	skipsRequired := c.isInstalling() && !c.isMirror()
+	// blockedVersion is a required version that c cannot have. Another build of it may still be open to c.
+	blockedVersion := ""
+
 	for _, r := range newer {
-		if chosen != nil && (!r.required || installing || version.Compare(r.version, chosen.version) == 0) {
+		if chosen != nil && (!r.required || skipsRequired || version.Compare(r.version, chosen.version) == 0) {
 			continue
 		}
 		obstacle := r.obstacle(c)
+		if obstacle.concernsAudience() {
+			continue
+		}
+
+		// A required release is offered even outside the client's pin, which only says how far to go.
+		isRequiredStep := chosen != nil || r.version == blockedVersion
 		switch {
-		case obstacle.concernsAudience():
-		case (chosen != nil || r.version == closed) && obstacle == "": // Even outside a pin, which says how far to go.
-			chosen, reason = r, SteppingStone
-		case chosen != nil:
-			chosen, reason, closed = nil, obstacle, r.version
-		case !version.HasPrefix(r.version, c.app.UpdateCheck.TargetVersionPrefix):
+		case isRequiredStep && obstacle == "":
+			chosen = r
+			reason = SteppingStone
+		case chosen != nil: // c cannot have this required release, so it cannot have the newer one either.
+			chosen = nil
+			reason = obstacle
+			blockedVersion = r.version
+		case !c.pinAllows(r.version):
 			reason = cmp.Or(reason, Pinned)
 		case obstacle != "":
-			// A release that is beyond its pin, or not yet out, says less than one that it is waiting for.
+			// Pinned and NotStarted say the least, so the obstacle of an older release replaces them.
 			if reason == "" || reason == Pinned || reason == NotStarted {
 				reason = obstacle
 			}
 		default:
-			chosen, reason = r, Offered
+			chosen = r
+			reason = Offered
 		}
 	}
 	return chosen, reason
 }
 
-// sameOrOlder serves a client that asks for its own version again, or allows an older one.
-// A version that the catalog still has for it is never rolled back, even if it is paused.
-// Nor is one within its pin that waits for a newer release: that version was pruned, not withdrawn.
-func sameOrOlder(c *client, releases []*release, waiting bool) (*release, Reason) {
-	check := &c.app.UpdateCheck
-	if check.RollbackAllowed != omaha.Yes && check.SameVersionUpdate != omaha.Yes {
+// pinAllows reports whether a version is within the client's pin, which is its targetversionprefix.
+func (c *client) pinAllows(candidate string) bool {
+	return version.HasPrefix(candidate, c.app.UpdateCheck.TargetVersionPrefix)
+}
+
+// reinstallOrRollback picks a release for a client that asks for its own version again, or allows an older one.
+// releases are those at or below the client's version, newest first.
+//
+// A client is not rolled back from a version that the catalog still has for it, even if that version is paused.
+// Nor is it rolled back while it is within its pin and awaits an upgrade: its version was pruned, not withdrawn.
+func reinstallOrRollback(c *client, releases []*release, awaitsUpgrade bool) (*release, Reason) {
+	wantsReinstall := c.app.UpdateCheck.SameVersionUpdate == omaha.Yes
+	mayRollBack := c.app.UpdateCheck.RollbackAllowed == omaha.Yes
+	if !wantsReinstall && !mayRollBack {
 		return nil, ""
 	}
-	listed := waiting && version.HasPrefix(c.app.Version, check.TargetVersionPrefix)
+	if awaitsUpgrade && c.pinAllows(c.app.Version) {
+		mayRollBack = false
+	}
+
 	for _, r := range releases {
 		obstacle := r.obstacle(c)
-		switch same := version.Compare(r.version, c.app.Version) == 0; {
-		case obstacle.concernsAudience() || !version.HasPrefix(r.version, check.TargetVersionPrefix):
-		case same && obstacle == "" && check.SameVersionUpdate == omaha.Yes:
+		if obstacle.concernsAudience() || !c.pinAllows(r.version) {
+			continue
+		}
+		isOpen := obstacle == ""
+		isInstalled := version.Compare(r.version, c.app.Version) == 0
+		switch {
+		case isInstalled && isOpen && wantsReinstall:
 			return r, Reinstall
-		case same:
-			listed = true
-		case obstacle == "" && !listed && check.RollbackAllowed == omaha.Yes:
+		case isInstalled:
+			mayRollBack = false
+		case isOpen && mayRollBack:
 			return r, Rollback
 		}
 	}
 	return nil, ""
 }
 
-// decline tells a machine that can run none of its channel's releases from one that merely has to wait.
-func (a *app) decline(c *client, held Reason) decision {
+// decline returns the decision for a client that gets no release. heldBack is what keeps it from upgrading, or "".
+// A machine that can run none of its channel's releases gets an error status. Any other gets noupdate.
+func (a *app) decline(c *client, heldBack Reason) decision {
 	if len(a.releases) == 0 {
 		return decision{status: omaha.StatusNoUpdate, reason: NoReleases}
 	}
-	var unfit, elsewhere Reason
+	var (
+		unsupported   Reason // why the machine cannot run the newer releases
+		otherAudience Reason // why the releases are not meant for the client
+	)
 	for _, r := range a.releases {
-		switch obstacle := r.obstacle(c); {
-		case obstacle.concernsMachine():
-			if version.Compare(r.version, c.app.Version) <= 0 && obstacle != OtherPlatform {
-				return decision{status: omaha.StatusNoUpdate, reason: cmp.Or(held, UpToDate)} // It runs that one already.
+		obstacle := r.obstacle(c)
+		isNewer := version.Compare(r.version, c.app.Version) > 0
+		switch {
+		case obstacle == OtherChannel || obstacle == OtherCohort:
+			otherAudience = cmp.Or(otherAudience, obstacle)
+		case obstacle == OtherPlatform || isNewer && obstacle.concernsMachine():
+			otherAudience = OtherPlatform
+			// An old OS or weak hardware says more than another platform.
+			if isNewer && (unsupported == "" || unsupported == OtherPlatform) {
+				unsupported = obstacle
 			}
-			if version.Compare(r.version, c.app.Version) > 0 && (unfit == "" || unfit == OtherPlatform) {
-				unfit = obstacle
-			}
-			elsewhere = OtherPlatform
-		case obstacle.concernsAudience():
-			elsewhere = cmp.Or(elsewhere, obstacle)
-		default:
-			return decision{status: omaha.StatusNoUpdate, reason: cmp.Or(held, UpToDate)}
+		default: // The machine can run this release, or has it or a later one already.
+			return decision{status: omaha.StatusNoUpdate, reason: cmp.Or(heldBack, UpToDate)}
 		}
 	}
-	switch unfit {
+
+	switch unsupported {
 	case "":
-		return decision{status: omaha.StatusNoUpdate, reason: elsewhere}
+		return decision{status: omaha.StatusNoUpdate, reason: otherAudience}
 	case WeakHardware:
-		return decision{status: omaha.StatusHardwareNotSupported, reason: unfit}
+		return decision{status: omaha.StatusHardwareNotSupported, reason: unsupported}
 	default:
-		return decision{status: omaha.StatusOSNotSupported, reason: unfit}
+		return decision{status: omaha.StatusOSNotSupported, reason: unsupported}
 	}
 }
 
@@ -156,7 +208,7 @@ func (r *release) obstacle(c *client) Reason {
 	switch {
 	case r.minOS != "" && version.Compare(leadingNumbers(c.osVersion), r.minOS) < 0:
 		return OSTooOld
-	case r.hardware.lacking(&c.request.Hardware) != "":
+	case r.hardware.missing(&c.request.Hardware) != "":
 		return WeakHardware
 	case !r.tokens.allow(c.app.UpdateCheck.Token):
 		return NoToken
@@ -164,15 +216,15 @@ func (r *release) obstacle(c *client) Reason {
 		return NotStarted
 	case r.paused:
 		return Paused
-	case r.places != nil && r.rollout > 0 && c.bucket == noBucket:
+	case r.ranks != nil && r.rollout > 0 && c.bucket == noBucket:
 		return DropsCohort
-	case r.places != nil && r.places.of(c.bucket) >= r.rollout:
+	case r.ranks != nil && r.ranks.of(c.bucket) >= r.rollout:
 		return OutsideRollout
 	}
 	return ""
 }
 
-// leadingNumbers keeps a kernel's 6.1.0-18-amd64 from passing for a pre-release of 6.1.0.
+// leadingNumbers cuts a kernel's 6.1.0-18-amd64 to 6.1.0, so that it is not compared as a pre-release of 6.1.0.
 func leadingNumbers(osVersion string) string {
 	return osVersion[:len(osVersion)-len(strings.TrimLeft(osVersion, "0123456789."))]
 }

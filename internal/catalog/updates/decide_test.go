@@ -43,7 +43,8 @@ func TestTheNewestReleaseIsOffered(t *testing.T) {
 func TestChannels(t *testing.T) {
 	s := withReleases(t, "", "2, channels: Stable", "3, channels: [beta, '*-dev*']")
 	for _, client := range []asking{
-		{app: `ap="beta"`}, {app: `track="BETA"`}, {app: `release_channel="beta"`}, {check: `release_channel="beta"`}, {app: `ap="x64-Dev-statsdef_1"`},
+		{app: `ap="beta"`}, {app: `track="BETA"`}, {app: `release_channel="beta"`}, {check: `release_channel="beta"`},
+		{app: `ap="x64-Dev-statsdef_1"`},
 		{app: `ap="x64/x-dev"`},
 	} {
 		expect(t, s, client, "ok offered 3")
@@ -56,8 +57,10 @@ func TestChannels(t *testing.T) {
 
 func TestPatternsMatchAsRegularExpressionsDo(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		pattern, name := rapid.StringMatching(`[ab*]{0,6}`).Draw(t, "pattern"), rapid.StringMatching(`[abA/]{0,6}`).Draw(t, "name")
-		if matches(pattern, name) != regexp.MustCompile("(?i)^"+strings.ReplaceAll(pattern, "*", ".*")+"$").MatchString(name) {
+		pattern, name := rapid.StringMatching(`[ab*]{0,6}`).Draw(t,
+			"pattern"), rapid.StringMatching(`[abA/]{0,6}`).Draw(t, "name")
+		if matches(pattern,
+			name) != regexp.MustCompile("(?i)^"+strings.ReplaceAll(pattern, "*", ".*")+"$").MatchString(name) {
 			t.Fatal("they differ")
 		}
 	})
@@ -95,7 +98,9 @@ func TestHardware(t *testing.T) {
 	for attribute := range strings.FieldsSeq(all) {
 		name, _, _ := strings.Cut(attribute, "=")
 		for _, instead := range []string{"", name + `="0"`, name + `="-1"`} {
-			expect(t, s, asking{machine: "<hw " + strings.Replace(" "+all, " "+attribute, " "+instead, 1) + "/>"}, "error-hwnotsupported hardware")
+			expect(t, s, asking{
+				machine: "<hw " + strings.Replace(" "+all, " "+attribute, " "+instead, 1) + "/>",
+			}, "error-hwnotsupported hardware")
 		}
 	}
 }
@@ -140,7 +145,8 @@ func TestRollbackAndReinstall(t *testing.T) {
 func TestSteppingStones(t *testing.T) {
 	s := withReleases(t, "", "2, required: true", "3", "4, required: yes", "4.5, required: true, channels: beta", "5")
 	for version, want := range map[string]string{
-		"1": "ok stepping_stone 2", "2": "ok stepping_stone 4", "3": "ok stepping_stone 4", "4": "ok offered 5", "": "ok offered 5",
+		"1": "ok stepping_stone 2", "2": "ok stepping_stone 4", "3": "ok stepping_stone 4", "4": "ok offered 5",
+		"": "ok offered 5",
 	} {
 		expect(t, s, at(version), want)
 	}
@@ -193,12 +199,15 @@ func TestEveryStatus(t *testing.T) {
 	hosts := withReleases(t, "origin_hosts: [example.com, '*.example.com']", "2")
 	expect(t, hosts, asking{}, "ok offered 2")
 	expect(t, hosts, asking{request: `originurl="https://www.Example.com:8443/get"`}, "ok offered 2")
-	expect(t, hosts, asking{request: `originurl="https://example.com.example.org/"`}, "error-pluginRestrictedHost other_origin")
+	expect(t, hosts, asking{
+		request: `originurl="https://example.com.example.org/"`,
+	}, "error-pluginRestrictedHost other_origin")
 
 	two := mustRead(t, `- {id: a, releases: {version: 2, urls: "https://example.com", packages: [
 		{name: a, size: 1, sha256: &h `+sha256Hex+`}, {name: b, size: 1, sha256: *h}]}}`)
 	for protocol, want := range map[string]string{"3.1": "ok", "4.0": "error-unsupportedProtocol"} {
-		got := answer(t, two, `{"request":{"protocol":"`+protocol+`","apps":[{"appid":"a","updatecheck":{}}]}}`).Verdicts[0].Status
+		got := answer(t, two, `{"request":{"protocol":"`+protocol+
+			`","apps":[{"appid":"a","updatecheck":{}}]}}`).Verdicts[0].Status
 		if got != want {
 			t.Errorf("protocol %s gets %s", protocol, got)
 		}
@@ -214,7 +223,9 @@ func TestUpdatingAgainAndAgainEndsOnTheRightRelease(t *testing.T) {
 		start := rapid.IntRange(1, 6).Draw(t, "start")
 		end, walled := start, false
 		for v := 1; v <= 12; v++ {
-			limit := rapid.SampledFrom([]string{"", "", "paused: true", "min_os: 11", "channels: beta", "platforms: mac"}).Draw(t, "limit")
+			limit := rapid.SampledFrom([]string{
+				"", "", "paused: true", "min_os: 11", "channels: beta", "platforms: mac",
+			}).Draw(t, "limit")
 			required := rapid.Bool().Draw(t, "required")
 			releases = append(releases, fmt.Sprintf("1.%d, required: %t, %s", v, required, limit))
 			switch {

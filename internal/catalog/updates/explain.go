@@ -20,7 +20,8 @@ func (s *Section) Explain(req *omaha.Request, at *Moment) string {
 			out.WriteByte('\n')
 		}
 		in := &req.Apps[i]
-		fmt.Fprintf(&out, "App %s, at version %q\n", strings.TrimSpace(s.Name(in.ID)+" "+strconv.Quote(in.ID)), in.Version)
+		title := strings.TrimSpace(s.Name(in.ID) + " " + strconv.Quote(in.ID))
+		fmt.Fprintf(&out, "App %s, at version %q\n", title, in.Version)
 		for _, line := range s.explainApp(req, in, at) {
 			out.WriteString("  " + line + "\n")
 		}
@@ -36,11 +37,13 @@ func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []st
 	if a == nil {
 		return []string{fmt.Sprintf("It gets %s: %s.", status, reasonInWords[reason])}
 	}
-	c := a.describe(req, in, at)
-	lines := []string{fmt.Sprintf("It is on channel %q, platform %q, OS version %q and arch %q.", c.channel, c.platform, c.osVersion, c.arch)}
+	c := a.newClient(req, in, at)
+	summary := fmt.Sprintf("It is on channel %q, platform %q, OS version %q and arch %q.",
+		c.channel, c.platform, c.osVersion, c.arch)
+	lines := []string{summary}
 	lines = append(lines, explainGupdate(&c)...)
-	lines = append(lines, c.explainReading()...)
-	if _, brought := splitBucket(in.Cohort); brought == noBucket && c.carries != noBucket && c.bucket != noBucket {
+	lines = append(lines, c.explainInferences()...)
+	if c.getsNewBucket() && c.bucket != noBucket {
 		lines = append(lines, a.explainFirstContact(c)...)
 	} else {
 		lines = append(lines, a.explainCohort(&c)...)
@@ -48,13 +51,14 @@ func (s *Section) explainApp(req *omaha.Request, in *omaha.App, at *Moment) []st
 	}
 	for i := range in.Data {
 		asked := &in.Data[i]
-		lines = append(lines, fmt.Sprintf("Its request for data %q, index %q, gets %s.", asked.Name, asked.Index, a.answerData(asked).Status))
+		lines = append(lines, fmt.Sprintf("Its request for data %q, index %q, gets %s.",
+			asked.Name, asked.Index, a.replyToData(asked).Status))
 	}
 	return lines
 }
 
-// explainReading says where the catalog reads more into a request than it spells out.
-func (c *client) explainReading() []string {
+// explainInferences lists what the catalog infers about the client beyond what the request says.
+func (c *client) explainInferences() []string {
 	var lines []string
 	if c.sentChannel != "" && c.sentChannel != c.channel {
 		lines = append(lines, fmt.Sprintf("It writes its channel as %q.", c.sentChannel))
@@ -68,22 +72,27 @@ func (c *client) explainReading() []string {
 	return lines
 }
 
-// explainFirstContact goes through every bucket, as the one that the client will be dealt is left to chance.
+// explainFirstContact explains a client that is about to get a random bucket.
+// It tries every bucket, and groups those with the same outcome.
 func (a *app) explainFirstContact(c client) []string {
 	var outcomes [][]string
 	chances := map[string]int{}
-	for c.bucket = range buckets {
+	for bucket := range buckets {
+		c.bucket = bucket
 		c.cohort, c.hint = a.assignCohort(&c)
 		lines := append(a.explainCohort(&c), a.explainCheck(&c)...)
 		key := strings.Join(lines, "\n")
-		if chances[key]++; chances[key] == 1 {
+		chances[key]++
+		if chances[key] == 1 {
 			outcomes = append(outcomes, lines)
 		}
 	}
 	if len(outcomes) == 1 {
 		return outcomes[0]
 	}
-	all := []string{"It has no id and no rollout bucket yet. It will be dealt one of 100 at random, and keep it in its cohort."}
+	all := []string{
+		"It has no id and no rollout bucket yet. It will be dealt one of 100 at random, and keep it in its cohort.",
+	}
 	for _, lines := range outcomes {
 		all = append(all, fmt.Sprintf("In %d of the 100:", chances[strings.Join(lines, "\n")]))
 		for _, line := range lines {
@@ -121,21 +130,22 @@ func (a *app) explainCheck(c *client) []string {
 	}
 	for _, r := range a.releases {
 		if r == d.release || version.Compare(r.version, c.app.Version) > 0 {
-			fate := cmp.Or(a.explainFloor(c, &d, r), r.explain(c, &d))
-			lines = append(lines, fmt.Sprintf("- %s (line %d) %s.", r.version, r.line, fate))
+			outcome := cmp.Or(a.explainFloor(c, &d, r), r.explain(c, &d))
+			lines = append(lines, fmt.Sprintf("- %s (line %d) %s.", r.version, r.line, outcome))
 		}
 	}
 	return lines
 }
 
+// explain says why r is or is not offered, as the end of a sentence that starts with its version.
 func (r *release) explain(c *client, d *decision) string {
-	list := func(names []string) string { return strings.Join(names, " or ") }
-	obstacle := r.obstacle(c)
-	if prefix := c.app.UpdateCheck.TargetVersionPrefix; r != d.release && obstacle == "" && !version.HasPrefix(r.version, prefix) {
-		return fmt.Sprintf("is outside the client's targetversionprefix %q", prefix)
-	}
 	if r == d.release {
 		return "is offered"
+	}
+	list := func(names []string) string { return strings.Join(names, " or ") }
+	obstacle := r.obstacle(c)
+	if obstacle == "" && !c.pinAllows(r.version) {
+		return fmt.Sprintf("is outside the client's targetversionprefix %q", c.app.UpdateCheck.TargetVersionPrefix)
 	}
 	switch obstacle {
 	case OtherCohort:
@@ -147,8 +157,8 @@ func (r *release) explain(c *client, d *decision) string {
 	case OSTooOld:
 		return "needs OS version " + r.minOS
 	case WeakHardware:
-		if lacking := r.hardware.lacking(&c.request.Hardware); lacking != "memory" {
-			return "needs " + lacking + ", which the client does not report"
+		if missing := r.hardware.missing(&c.request.Hardware); missing != "memory" {
+			return "needs " + missing + ", which the client does not report"
 		}
 		return fmt.Sprintf("needs %d GB of memory, which the client does not report", r.hardware.memoryGB)
 	case NoToken:
@@ -158,7 +168,7 @@ func (r *release) explain(c *client, d *decision) string {
 	case Paused:
 		return "is paused"
 	case DropsCohort, OutsideRollout:
-		return fmt.Sprintf("is rolled out to %d%%, and this client is not among them", r.rollout) + r.turnOf(c)
+		return fmt.Sprintf("is rolled out to %d%%, and this client is not among them", r.rollout) + r.explainTurn(c)
 	}
 	switch {
 	case d.reason == UpdatesDisabled || d.reason == NotExpressible:
@@ -169,12 +179,12 @@ func (r *release) explain(c *client, d *decision) string {
 	return "must wait until it has the required release"
 }
 
-// turnOf says when the rollout reaches a client whose bucket is settled.
-func (r *release) turnOf(c *client) string {
-	if _, brought := splitBucket(c.app.Cohort); brought == noBucket && c.carries != noBucket {
+// explainTurn says at which percentage the rollout reaches c. It returns "" if c's bucket is still left to chance.
+func (r *release) explainTurn(c *client) string {
+	if c.getsNewBucket() {
 		return ""
 	}
-	return fmt.Sprintf("; its turn comes at %d%%", r.places.of(c.bucket)+1)
+	return fmt.Sprintf("; its turn comes at %d%%", r.ranks.of(c.bucket)+1)
 }
 
 var reasonInWords = map[Reason]string{

@@ -37,7 +37,7 @@ type forms struct {
 	forChromeOS, forFlatcar, forGoOmaha omaha.Update
 }
 
-// prepareForms takes an update that has at least one package.
+// prepareForms writes u in every form. u must have at least one package.
 func prepareForms(u omaha.Update) forms {
 	return forms{
 		forInstall:  standardForm(u, installEvent, updateEvent),
@@ -68,6 +68,7 @@ func (f *forms) formFor(c *client) *omaha.Update {
 // standardForm has an action for each of the two events, in that order, if there is anything to run.
 // Windows would run its installer with no arguments if the action for its own case were missing.
 func standardForm(u omaha.Update, firstEvent, secondEvent string) omaha.Update {
+	// An event with no action of its own gets a copy of model.
 	model := omaha.Step{Run: installer(u.Packages[0].Name)}
 	if i := slices.IndexFunc(u.Steps, installs); i >= 0 {
 		model = u.Steps[i]
@@ -95,7 +96,8 @@ func installs(step omaha.Step) bool {
 	return step.Event == installEvent || step.Event == updateEvent
 }
 
-// installer returns name if Windows can run it. Chromium would look for any other inside its package.
+// installer returns name if Windows can run that file, or else "".
+// Chromium would look for any other name inside its package.
 func installer(name string) string {
 	if kind := strings.ToLower(path.Ext(name)); kind == ".exe" || kind == ".msi" {
 		return name
@@ -128,7 +130,7 @@ func flatcarForm(u omaha.Update) omaha.Update {
 	return u
 }
 
-// goOmahaForm serves Package.Verify, which takes hash_sha256 only in base64.
+// goOmahaForm is for the go-omaha library, whose Package.Verify accepts hash_sha256 only in base64.
 func goOmahaForm(u omaha.Update) omaha.Update {
 	u = chromeOSForm(u)
 	u.Packages = slices.Clone(u.Packages)
@@ -140,7 +142,7 @@ func goOmahaForm(u omaha.Update) omaha.Update {
 	return u
 }
 
-// withHash keeps a hash that the catalog gives for the step.
+// withHash adds the payload's hash to step, unless the catalog gives one for it.
 func withHash(step omaha.Step, payload omaha.Package) omaha.Step {
 	if !hasAttribute(step.Extra, hashAttribute) {
 		hash := omaha.Attribute{Name: hashAttribute, Value: hexToBase64(payload.SHA256)}

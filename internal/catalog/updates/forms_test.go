@@ -56,10 +56,12 @@ func TestEachFamilyGetsTheActionItNeeds(t *testing.T) {
 		client               asking
 		packageHash, actions string
 	}{
-		"Windows":        {asking{}, sha256Hex, `<action event="preinstall"/>`},
-		"Flatcar":        {asking{machine: flatcarOS, app: machineID}, sha256Hex, flatcar},
-		"a Flatcar fork": {asking{machine: `<os platform="Tablet" sp="1_armv7l"/>`, app: machineID}, sha256Hex, flatcar},
-		"ChromeOS":       {asking{machine: `<os platform="Chrome OS"/>`}, sha256Hex, chromeOS},
+		"Windows": {asking{}, sha256Hex, `<action event="preinstall"/>`},
+		"Flatcar": {asking{machine: flatcarOS, app: machineID}, sha256Hex, flatcar},
+		"a Flatcar fork": {
+			asking{machine: `<os platform="Tablet" sp="1_armv7l"/>`, app: machineID}, sha256Hex, flatcar,
+		},
+		"ChromeOS": {asking{machine: `<os platform="Chrome OS"/>`}, sha256Hex, chromeOS},
 		"a ChromeOS fork": {
 			asking{request: `updater="ChromeOSUpdateEngine"`, machine: `<os platform="Other"/>`}, sha256Hex, chromeOS,
 		},

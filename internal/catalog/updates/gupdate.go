@@ -1,7 +1,6 @@
 package updates
 
 import (
-	"github.com/rollcall-telemetry/rollcall/internal/counting/version"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -13,7 +12,7 @@ func (c *client) speaksGupdate() bool {
 	return c.request.Protocol == gupdateProtocol
 }
 
-// keepGupdateToken repeats the client's tttoken, because in protocol 2.0 an answer without one deletes it.
+// keepGupdateToken repeats the client's tttoken, because in protocol 2.0 a response without one deletes it.
 func keepGupdateToken(req *omaha.Request, app *omaha.App, check *omaha.Reply) {
 	if req.Protocol == gupdateProtocol && check.Token == "" {
 		check.Token = app.UpdateCheck.Token
@@ -28,7 +27,7 @@ func firstInstall(c *client, releases []*release) *release {
 	}
 	var furthest *release
 	for _, r := range releases {
-		if r.obstacle(c) != DropsCohort || !version.HasPrefix(r.version, c.app.UpdateCheck.TargetVersionPrefix) {
+		if r.obstacle(c) != DropsCohort || !c.pinAllows(r.version) {
 			continue
 		}
 		if furthest == nil || r.rollout > furthest.rollout {

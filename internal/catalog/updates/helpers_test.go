@@ -18,7 +18,11 @@ const (
 )
 
 // noon is on day 7008, on which the server has started.
-var noon = Moment{Now: time.Date(2026, 3, 10, 12, 0, 0, 0, time.UTC), DayStart: omaha.DayStart{ElapsedDays: 7008}, DealingSince: 7008}
+var noon = Moment{
+	Now:          time.Date(2026, 3, 10, 12, 0, 0, 0, time.UTC),
+	DayStart:     omaha.DayStart{ElapsedDays: 7008},
+	DealingSince: 7008,
+}
 
 type fataler interface {
 	Helper()
@@ -66,7 +70,8 @@ func (a asking) body() string {
 	if a.machine == "" {
 		a.machine = `<os platform="win" version="10.0.19045" arch="x64"/>`
 	}
-	return `<request protocol="3.0" ` + a.request + `>` + a.machine + `<app appid="A" ` + a.app + `><updatecheck ` + a.check + `/></app></request>`
+	return `<request protocol="3.0" ` + a.request + `>` + a.machine + `<app appid="A" ` + a.app + `><updatecheck ` +
+		a.check + `/></app></request>`
 }
 
 func answer(t fataler, s *Section, body string) *Answer {

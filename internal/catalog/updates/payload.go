@@ -25,7 +25,8 @@ func readPayload(version string, fields yamlfile.Fields) forms {
 	u := omaha.Update{Version: version}
 	for _, item := range fields.Require("packages").List() {
 		p := readPackage(item)
-		if p.Name != "" && slices.ContainsFunc(u.Packages, func(other omaha.Package) bool { return other.Name == p.Name }) {
+		hasSameName := func(other omaha.Package) bool { return other.Name == p.Name }
+		if p.Name != "" && slices.ContainsFunc(u.Packages, hasSameName) {
 			item.Failf("the package %.80q is in this release twice", p.Name)
 		}
 		u.Packages = append(u.Packages, p)
@@ -50,12 +51,16 @@ func readPayload(version string, fields yamlfile.Fields) forms {
 // readCodebase reads a URL to which clients append the name of a package.
 func readCodebase(node yamlfile.Node, name string) string {
 	base := readURL(node)
-	switch kind := path.Ext(name); {
+	extension := path.Ext(name)
+	// An extension with no letter may be the end of a version, as in /1.2, which is a folder.
+	hasSameExtension := strings.ContainsFunc(extension, unicode.IsLetter) &&
+		strings.EqualFold(path.Ext(base), extension)
+	switch {
 	case strings.HasSuffix(base, "/") || strings.HasSuffix(base, "="):
 		return base
 	case strings.ContainsAny(base, "?#"):
 		node.Failf("clients add the package's name to the end of a URL, so its query must end in =")
-	case strings.HasSuffix(base, "/"+name) || strings.ContainsFunc(kind, unicode.IsLetter) && strings.EqualFold(path.Ext(base), kind):
+	case strings.HasSuffix(base, "/"+name) || hasSameExtension:
 		node.Failf("clients add the package's name, %s, to a URL: give its folder, with a final /", name)
 	}
 	return base + "/"
@@ -77,7 +82,7 @@ func (a *app) checkFlatcarURLs(r *release, urls yamlfile.Node) {
 	}
 }
 
-// isForFlatcar goes by a release's platforms, or else by any other sign of Flatcar.
+// isForFlatcar reports whether r is for Flatcar. If r names no platform, its boards, app id and payload decide.
 func (a *app) isForFlatcar(r *release) bool {
 	if len(r.platforms) > 0 {
 		return slices.Contains(r.platforms, dimension.Flatcar)
@@ -130,14 +135,15 @@ func readURL(node yamlfile.Node) string {
 	return text
 }
 
-// readStep passes on what it does not know, since each client has attributes of its own.
+// readStep reads an action. It passes unknown attributes on to the client, since each client has some of its own.
 func readStep(node yamlfile.Node) omaha.Step {
 	var (
 		step  omaha.Step
 		extra []yamlfile.Node
 	)
 	for _, entry := range node.Entries() {
-		switch name := strings.ToLower(entry.Name()); name {
+		name := strings.ToLower(entry.Name())
+		switch name {
 		case "event":
 			step.Event = entry.OneOf(preinstallEvent, installEvent, updateEvent, postinstallEvent)
 		case "run":
@@ -146,7 +152,8 @@ func readStep(node yamlfile.Node) omaha.Step {
 			step.Arguments = entry.Text()
 		case "onsuccess", "successaction", "successsaction": // The spec has all but the second.
 			step.Extra = append(step.Extra, omaha.Attribute{
-				Name: "onsuccess", Value: entry.OneOf("default", "exitsilently", "exitsilentlyonlaunchcmd"),
+				Name:  "onsuccess",
+				Value: entry.OneOf("default", "exitsilently", "exitsilentlyonlaunchcmd"),
 			})
 		default:
 			extra = append(extra, entry)
@@ -163,16 +170,19 @@ func readStep(node yamlfile.Node) omaha.Step {
 }
 
 var (
-	attributeName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.-]*$`)
-	ownAttributes = []string{"status", "tttoken", "errorurl", "urls", "manifest", "nextversion", "pipelines", "xmlns", rollbackAttribute}
+	attributeName      = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.-]*$`)
+	reservedAttributes = []string{
+		"status", "tttoken", "errorurl", "urls", "manifest", "nextversion", "pipelines", "xmlns", rollbackAttribute,
+	}
 )
 
+// readAttributes reads extra attributes for the response. It refuses the names that the server writes itself.
 func readAttributes(entries []yamlfile.Node) []omaha.Attribute {
 	var attributes []omaha.Attribute
 	for _, entry := range entries {
 		if name := strings.ToLower(entry.Name()); name != "version" && slices.Contains(releaseFields, name) {
 			entry.Failf("%s is a field of a release: check its indent", name)
-		} else if !attributeName.MatchString(entry.Name()) || slices.Contains(ownAttributes, entry.Name()) {
+		} else if !attributeName.MatchString(entry.Name()) || slices.Contains(reservedAttributes, entry.Name()) {
 			entry.Failf("%.80q cannot be the name of an attribute here", entry.Name())
 		}
 		attribute := omaha.Attribute{Name: entry.Name(), Value: entry.Text()}

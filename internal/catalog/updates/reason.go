@@ -2,7 +2,7 @@ package updates
 
 import "github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 
-// Reason says why an update check got its answer. These codes are stored, and the API shows them.
+// Reason says why an update check got its result. These codes are stored, and the API shows them.
 type Reason string
 
 // A release was offered.
@@ -14,7 +14,7 @@ const (
 	FirstInstall  Reason = "first_install"
 )
 
-// None was, and no release comes into it.
+// No release was offered, and none was held back.
 const (
 	UpToDate       Reason = "up_to_date"
 	NoCatalog      Reason = schema.NoCatalog
@@ -25,7 +25,7 @@ const (
 	OriginNotTaken Reason = "other_origin"
 )
 
-// None was, for what kept the client from a newer one.
+// No release was offered, because something keeps the client from a newer one.
 const (
 	OtherChannel    Reason = "other_channel"
 	OtherCohort     Reason = "other_cohort"
@@ -47,6 +47,7 @@ func (r Reason) concernsAudience() bool {
 	return r == OtherChannel || r == OtherCohort || r == OtherPlatform
 }
 
+// concernsMachine is true if the client's machine cannot run the release.
 func (r Reason) concernsMachine() bool {
 	return r == OtherPlatform || r == OSTooOld || r == WeakHardware
 }

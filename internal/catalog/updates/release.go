@@ -25,9 +25,9 @@ type release struct {
 
 	start    time.Time
 	paused   bool
-	rollout  int
-	places   *places // nil at 100%
-	required bool
+	rollout  int          // in percent
+	ranks    *bucketRanks // nil at 100%
+	required bool         // Clients may not skip it on their way to a newer release.
 
 	forms
 	downloadToken      string
@@ -36,14 +36,16 @@ type release struct {
 }
 
 var releaseFields = []string{
-	"version", "urls", "packages", "actions", "rollout", "paused", "start", "required", "channels", "platforms", "arch", "boards",
+	"version", "urls", "packages", "actions", "rollout", "paused", "start", "required", "channels", "platforms", "arch",
+	"boards",
 	"cohorts", "min_os", "hardware", "token_sha256", "tttoken", "attributes",
 }
 
 func (a *app) readRelease(node yamlfile.Node) *release {
 	fields := node.Fields(releaseFields...)
 	r := &release{
-		version: readVersion(fields.Require("version")), line: node.Line(),
+		version:  readVersion(fields.Require("version")),
+		line:     node.Line(),
 		audience: readAudience(fields),
 		minOS:    readVersion(fields.Restriction("min_os")),
 		hardware: readHardware(fields.Restriction("hardware")),
@@ -59,7 +61,7 @@ func (a *app) readRelease(node yamlfile.Node) *release {
 	r.forms = readPayload(r.version, fields)
 	a.checkFlatcarURLs(r, fields.Get("urls"))
 	if r.rollout < 100 {
-		r.places = shuffle(a.id, r.version)
+		r.ranks = rankBuckets(a.id, r.version)
 	}
 	for _, inherited := range a.attributes {
 		if !hasAttribute(r.attributes, inherited.Name) {
@@ -77,7 +79,7 @@ func (a *app) readRelease(node yamlfile.Node) *release {
 	return r
 }
 
-// identity is equal for two releases of which the second could never be chosen.
+// identity is equal for two releases with the same version and conditions. The second could never be chosen.
 func (r *release) identity() string {
 	return fmt.Sprint(r.version, r.audience, r.cohorts, r.minOS, r.hardware, r.tokens)
 }

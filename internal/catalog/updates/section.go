@@ -1,4 +1,16 @@
-// Package updates is the catalog's omaha section: which release each Omaha client is offered, and why.
+// Package updates is the catalog's omaha section: it decides which release each Omaha client is offered, and why.
+//
+// [Read] turns the YAML into a [Section] that never changes. It also prepares each release in the form that each
+// family of clients reads (forms.go), so that building a response allocates nothing.
+//
+// [Answer.Build] then takes each app of a request through these steps:
+//
+//  1. Find the app in the catalog and check the client's token (answer.go).
+//  2. Work out the client's channel, platform, rollout bucket and cohort (client.go, bucket.go, cohort.go).
+//  3. If the client checks for an update, choose a release, or find the [Reason] why there is none (decide.go).
+//  4. Write one reply for each action of the request (answer.go, data.go).
+//
+// [Section.Explain] runs the same steps and describes them in sentences (explain.go).
 package updates
 
 import (
@@ -19,11 +31,12 @@ type Section struct {
 	apps map[string]*app // by folded id
 }
 
+// app is one application of the catalog, with its releases.
 type app struct {
 	id, name       string
 	line           int
-	status         string // of the app; empty for ok
-	updateStatus   string // of every update check; empty to decide
+	status         string // the app's status in every response; empty for ok
+	updateStatus   string // the status of every update check; empty if the releases decide
 	tokens         tokens
 	originHosts    patterns
 	errorURL       string
@@ -32,13 +45,13 @@ type app struct {
 	attributes     []omaha.Attribute
 	experiments    string
 	cohorts        []*cohort
-	cohortPlaces   *places
+	cohortRanks    *bucketRanks
 	installData    map[string]string // by lower-case index
 	untrusted      *regexp.Regexp
 	releases       []*release // newest first
 }
 
-// Read sends its errors to node's document.
+// Read reads the section. It records errors in node's document, which the caller must check.
 func Read(node yamlfile.Node) *Section {
 	s := &Section{apps: map[string]*app{}}
 	for _, item := range node.List() {
@@ -51,6 +64,7 @@ func Read(node yamlfile.Node) *Section {
 	return s
 }
 
+// find returns the app with this id, or nil. It folds the id on the stack, to avoid an allocation.
 func (s *Section) find(id string) *app {
 	var buf [96]byte
 	return s.apps[string(ident.AppendFold(buf[:0], id))]
@@ -77,10 +91,13 @@ func (s *Section) Size() (apps, releases int) {
 var errorStatus = regexp.MustCompile(`^error-[A-Za-z0-9]+$`)
 
 func readApp(node yamlfile.Node) *app {
-	fields := node.Fields("id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data", "untrusted_data",
-		"token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes", "channel_aliases")
+	fields := node.Fields("id", "name", "releases", "default_channel", "cohorts", "experiments", "install_data",
+		"untrusted_data", "token_sha256", "origin_hosts", "error_url", "status", "update_status", "attributes",
+		"channel_aliases")
 	a := &app{
-		id: fields.Require("id").Text(), name: fields.Get("name").Text(), line: node.Line(),
+		id:             fields.Require("id").Text(),
+		name:           fields.Get("name").Text(),
+		line:           node.Line(),
 		status:         readStatus(fields.Get("status"), omaha.StatusRestricted),
 		updateStatus:   readStatus(fields.Get("update_status"), omaha.StatusNoUpdate),
 		tokens:         readTokens(fields.Restriction("token_sha256")),
@@ -93,28 +110,35 @@ func readApp(node yamlfile.Node) *app {
 	}
 	a.readData(fields.Get("install_data"), fields.Get("untrusted_data"))
 	a.readCohorts(fields.Get("cohorts"))
-	lines := map[string]int{}
-	for _, item := range fields.Get("releases").List() {
+	a.readReleases(fields.Get("releases"))
+	return a
+}
+
+// readReleases reads the app's releases and sorts them, newest first.
+func (a *app) readReleases(node yamlfile.Node) {
+	lines := map[string]int{} // by the release's identity
+	for _, item := range node.List() {
 		r := a.readRelease(item)
 		if first, twice := lines[r.identity()]; twice && r.version != "" {
 			item.Failf("version %s is already on line %d, for the same clients", r.version, first)
 		}
-		lines[r.identity()], a.releases = item.Line(), append(a.releases, r)
+		lines[r.identity()] = item.Line()
+		a.releases = append(a.releases, r)
 	}
 	slices.SortStableFunc(a.releases, func(x, y *release) int { return version.Compare(y.version, x.version) })
-	return a
 }
 
-// readStatus takes ok, the one other status given, or any error.
+// readStatus accepts ok, other, or any error status. It returns "" for ok.
 func readStatus(node yamlfile.Node, other string) string {
-	switch status := node.Text(); {
+	status := node.Text()
+	switch {
 	case status == "" || strings.EqualFold(status, omaha.StatusOK):
+		return ""
 	case strings.EqualFold(status, other):
 		return other
 	case errorStatus.MatchString(status):
 		return status
-	default:
-		node.Expected("ok, " + other + ", or an error such as " + omaha.StatusInternalError)
 	}
+	node.Expected("ok, " + other + ", or an error such as " + omaha.StatusInternalError)
 	return ""
 }

@@ -27,7 +27,10 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"rollout: 40", "percent: 40", `line 5: "percent" is not a field of releases`},
 		{"rollout: 40", "channels: []", "line 5: channels is empty"},
 		{"rollout: 40", "channels: beta, dev", "line 5: channels is \"beta, dev\""},
-		{"rollout: 40", "cohorts: [beta]", "line 5: cohorts is \"beta\", which is not the id of one of this app's cohorts"},
+		{
+			"rollout: 40", "cohorts: [beta]",
+			"line 5: cohorts is \"beta\", which is not the id of one of this app's cohorts",
+		},
 		{"rollout: 40", "hardware: {cpu: [mmx]}", "line 5: cpu is \"mmx\", which is not one of sse,"},
 		{"rollout: 40", "hardware: {ram: 8}", "line 5: hardware needs"},
 		{"rollout: 40", "start: 03/10/2026", "line 5: start is \"03/10/2026\", which is not a time like"},
@@ -50,7 +53,10 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 		{"          size: 3\n", "", "line 8: size is missing"},
 		{sha256Hex, sha1Hex, "line 10: sha256 is not a hash of 64"},
 		{"example.com/", "example.com/AcmeSetup-1.1.EXE", "line 6: clients add the package's name"},
-		{"[https://dl.example.com/]", "'https://dl.example.com/setup.exe?sig=abc'", "line 6: clients add the package's name"},
+		{
+			"[https://dl.example.com/]", "'https://dl.example.com/setup.exe?sig=abc'",
+			"line 6: clients add the package's name",
+		},
 		{"setup.exe", "'setup#1.exe'", "line 8: name is"},
 		{good, good + strings.Replace(good, "id: a", "id: '{A}'", 1), "line 11: the app {A} is already on line 1"},
 		{good, good + strings.Split(good, "releases:\n")[1], "line 11: version 1.0 is already on line 4"},
@@ -65,17 +71,23 @@ func TestEachMistakeIsNamedWithItsLine(t *testing.T) {
 }
 
 func TestALimitOutOfPlaceIsNeverIgnored(t *testing.T) {
-	places := []string{
-		"- {id: a, %s}", "- {id: a, releases: {version: 1, urls: 'https://example.com/', packages: {name: a, size: 1, sha256: " + sha256Hex + ", %s}}}",
-		"- {id: a, releases: {version: 1, FILES, actions: {event: install, %s}}}", "- {id: a, releases: {version: 1, FILES, attributes: {%s}}}",
+	ranks := []string{
+		"- {id: a, %s}",
+		"- {id: a, releases: {version: 1, urls: 'https://example.com/', packages: {name: a, size: 1, sha256: " +
+			sha256Hex + ", %s}}}",
+		"- {id: a, releases: {version: 1, FILES, actions: {event: install, %s}}}",
+		"- {id: a, releases: {version: 1, FILES, attributes: {%s}}}",
 	}
 	var sections []string
-	for _, place := range places {
-		for _, limit := range []string{"paused: true", "rollout: 5", "channels: beta", "boards: b", "min_os: 11", "arch: x64", "start: 2027-01-01"} {
+	for _, place := range ranks {
+		for _, limit := range []string{
+			"paused: true", "rollout: 5", "channels: beta", "boards: b", "min_os: 11", "arch: x64", "start: 2027-01-01",
+		} {
 			sections = append(sections, fmt.Sprintf(place, limit))
 		}
 	}
-	for synonym := range strings.FieldsSeq("percentage rollout_percent enabled track os architecture min_os_version minOsVersion min_memory_gb") {
+	for synonym := range strings.FieldsSeq("percentage rollout_percent enabled track os architecture " +
+		"min_os_version minOsVersion min_memory_gb") {
 		sections = append(sections, "- {id: a, releases: {version: 1, FILES, "+synonym+": 1}}")
 	}
 	for _, section := range append(sections, "- {id: a, cohorts: {id: trial, rollout: 5}}") {
@@ -91,7 +103,8 @@ func TestALimitOutOfPlaceIsNeverIgnored(t *testing.T) {
 }
 
 func TestATokenInThePlaceOfItsHashIsNotQuoted(t *testing.T) {
-	if _, doc := read("- {id: a, token_sha256: SECRET}"); doc.Err() == nil || strings.Contains(doc.Err().Error(), "SECRET") {
+	if _, doc := read("- {id: a, token_sha256: SECRET}"); doc.Err() == nil ||
+		strings.Contains(doc.Err().Error(), "SECRET") {
 		t.Errorf("got %v", doc.Err())
 	}
 }
@@ -108,7 +121,8 @@ func FuzzRead(f *testing.F) {
 			req := parse(t, asking{}.body())
 			req.Apps[0].ID = id
 			var ans Answer
-			if ans.Build(s, req, &noon); ans.Verdicts[0].Reason == "" || !strings.Contains(s.Explain(req, &noon), "It gets") {
+			if ans.Build(s, req, &noon); ans.Verdicts[0].Reason == "" ||
+				!strings.Contains(s.Explain(req, &noon), "It gets") {
 				t.Errorf("%s gets no reason", id)
 			}
 		}

@@ -17,9 +17,10 @@ import (
 )
 
 const (
-	// maxVisits bounds what aliases of aliases can make of a small file.
+	// maxVisits limits the values that are read, since nested aliases can expand a small file enormously.
 	maxVisits = 5_000_000
-	maxShown  = 20
+	// maxShown limits the errors, and the warnings, that are listed.
+	maxShown = 20
 )
 
 // Document is one parsed file, and what has been found wrong with it.
@@ -28,7 +29,7 @@ type Document struct {
 
 	name             string
 	errors, warnings []problem
-	visits           int
+	visits           int // the values read so far, counting each use of an alias
 }
 
 type problem struct {
@@ -36,13 +37,13 @@ type problem struct {
 	text string
 }
 
-// Parse takes UTF-8 or UTF-16. name starts each message.
+// Parse reads YAML in UTF-8 or UTF-16. Each error and warning starts with name.
 func Parse(name string, content []byte) *Document {
 	d := &Document{name: name}
 	d.Root = Node{doc: d, name: "the file", line: 1}
 	text, err := toUTF8(content)
 	if err != nil {
-		d.errors = append(d.errors, problem{bytes.Count(text, []byte("\n")) + 1, err.Error()})
+		d.errors = append(d.errors, problem{line: bytes.Count(text, []byte("\n")) + 1, text: err.Error()})
 		return d
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
@@ -54,11 +55,16 @@ func Parse(name string, content []byte) *Document {
 			}
 			return d
 		}
-		switch root := d.Root.child(d.Root.name, document.Content[0]); {
-		case !root.Present():
-		case d.Root.Present():
-			d.errors = append(d.errors, problem{root.line, "a second document starts here: take out the --- before it"})
-		default:
+		root := d.Root.child(d.Root.name, document.Content[0])
+		if !root.Present() {
+			continue // An empty document, as after a final ---, does no harm.
+		}
+		if d.Root.Present() {
+			d.errors = append(d.errors, problem{
+				line: root.line,
+				text: "a second document starts here: take out the --- before it",
+			})
+		} else {
 			d.Root = root
 		}
 	}
@@ -67,21 +73,35 @@ func Parse(name string, content []byte) *Document {
 func syntaxProblem(text []byte, err error) problem {
 	syntax, ok := errors.AsType[*yaml.LoadError](err)
 	if !ok {
-		return problem{1, err.Error()}
+		return problem{line: 1, text: err.Error()}
 	}
-	p := problem{syntax.Mark.Line, "not valid YAML: " + syntax.Message}
+	p := problem{line: syntax.Mark.Line, text: "not valid YAML: " + syntax.Message}
 	if p.line == 0 { // A forbidden character has only an offset.
 		p.line = bytes.Count(text[:min(syntax.Mark.Index, len(text))], []byte("\n")) + 1
 	}
 	if start := syntax.ContextMark.Line; start > 0 && start != p.line {
 		p.text += fmt.Sprintf(", %s that starts on line %d", syntax.ContextMsg, start)
 	}
-	if lines := bytes.Split(text, []byte("\n")); p.line <= len(lines) && bytes.HasPrefix(bytes.TrimLeft(lines[p.line-1], " "), []byte("\t")) {
-		p.text += "; indent with spaces, not tabs"
-	} else if near := lines[min(max(p.line-2, 0), len(lines)):min(p.line, len(lines))]; bytes.ContainsRune(bytes.Join(near, nil), '\u00a0') {
-		p.text += "; there is a no-break space here, which YAML does not take for a space"
-	}
+	p.text += whitespaceHint(text, p.line)
 	return p
+}
+
+// whitespaceHint names an invisible cause of a syntax error on a line, or returns "".
+func whitespaceHint(text []byte, line int) string {
+	lines := strings.Split(string(text), "\n")
+	lineAt := func(number int) string {
+		if number < 1 || number > len(lines) {
+			return ""
+		}
+		return lines[number-1]
+	}
+	if strings.HasPrefix(strings.TrimLeft(lineAt(line), " "), "\t") {
+		return "; indent with spaces, not tabs"
+	}
+	if strings.ContainsRune(lineAt(line-1)+lineAt(line), '\u00a0') {
+		return "; there is a no-break space here, which YAML does not take for a space"
+	}
+	return ""
 }
 
 // Err lists the errors so far, one to a line, or is nil.
@@ -110,10 +130,13 @@ func (d *Document) describe(problems []problem) []string {
 	return lines
 }
 
-// visit reports whether another node may be read.
-func (d *Document) visit(line int) bool {
-	if d.visits++; d.visits == maxVisits {
-		d.errors = []problem{{line, fmt.Sprintf("the file has over %d values, counting each use of an alias", maxVisits)}}
+// countVisit counts one value against maxVisits, and reports whether it may be read.
+func (d *Document) countVisit(line int) bool {
+	d.visits++
+	if d.visits == maxVisits {
+		d.errors = []problem{
+			{line: line, text: fmt.Sprintf("the file has over %d values, counting each use of an alias", maxVisits)},
+		}
 	}
 	return d.visits < maxVisits
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
-// toUTF8 returns, with an error, the text before the fault.
+// toUTF8 decodes content. With an error it returns the text before the bad byte, from which the caller finds the line.
 func toUTF8(content []byte) ([]byte, error) {
 	text, err := textfile.Decode(content)
 	if err != nil {

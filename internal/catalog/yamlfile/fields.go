@@ -27,24 +27,28 @@ func (n Node) entries(depth int) []Node {
 	var own, merged []Node
 	lines := map[string]int{}
 	for pair := range slices.Chunk(n.node.Content, 2) {
-		key := n.child("a field's name", pair[0])
-		value := n.child(key.Text(), pair[1])
+		rawKey := pair[0]
+		rawValue := pair[1]
+		key := n.child("a field's name", rawKey)
+		value := n.child(key.Text(), rawValue)
 		if !value.IsText() {
 			value.line = key.line
 		}
-		if pair[0].ShortTag() == "!!merge" {
+		if rawKey.ShortTag() == "!!merge" {
 			for _, source := range value.List() {
 				merged = append(merged, source.entries(depth+1)...)
 			}
 		} else if first, twice := lines[value.name]; twice {
 			key.Failf("%.80q is already on line %d", value.name, first)
 		} else {
-			lines[value.name], own = key.line, append(own, value)
+			lines[value.name] = key.line
+			own = append(own, value)
 		}
 	}
 	for _, value := range merged {
 		if _, overridden := lines[value.name]; !overridden {
-			lines[value.name], own = value.line, append(own, value)
+			lines[value.name] = value.line
+			own = append(own, value)
 		}
 	}
 	return own
@@ -61,23 +65,29 @@ type Fields struct {
 // An unknown key is ignored with a warning, or silently if it starts with x-. One that is nearly
 // a known key, or that reads like a limit, is an error: ignoring it might release to everyone.
 func (n Node) Fields(known ...string) Fields {
-	fields := Fields{n, map[string]Node{}}
+	fields := Fields{parent: n, values: map[string]Node{}}
 	for _, value := range n.Entries() {
 		name, distance := nearest(value.name, known)
-		switch first, twice := fields.values[name]; {
+		if distance > 0 && strings.HasPrefix(value.name, "x-") {
+			continue
+		}
+		first, twice := fields.values[name]
+		isTypo := distance <= min(len(name)/4, 2)
+		switch {
 		case distance == 0 && twice:
 			value.Failf("%s is already on line %d", name, first.line)
 		case distance == 0:
 			value.name = name
 			fields.values[name] = value
-		case strings.HasPrefix(value.name, "x-"):
-		case distance <= min(len(name)/4, 2):
+		case isTypo:
 			value.Failf("%.80q is not a field: did you mean %s?", value.name, name)
 		case limitWord.MatchString(value.name):
-			value.Failf("%.80q is not a field of %s, and is not ignored, as it reads like a limit: check its indent and its name, "+
+			value.Failf("%.80q is not a field of %s, and is not ignored, as it reads like a limit: "+
+				"check its indent and its name, "+
 				"or start a note with x-. The fields here are %s", value.name, n.name, strings.Join(known, ", "))
 		default:
-			value.Warnf("%.80q is not a field here, and is ignored; there are %s", value.name, strings.Join(known, ", "))
+			value.Warnf("%.80q is not a field here, and is ignored; there are %s",
+				value.name, strings.Join(known, ", "))
 		}
 	}
 	return fields
@@ -90,23 +100,33 @@ func PlainKey(key string) string {
 	return strings.TrimSuffix(withoutSeparators.Replace(strings.ToLower(key)), "s")
 }
 
-var limitWord = regexp.MustCompile(`(?i)(^|[-_ ])((rollout|percent|pause|enable|disable|channel|track|platform|board|cohort|` +
-	`access|allow|deny|exclu|restrict|entitle|audience|group|user|machine|requir|hardware|memory|token|start|publish$|target)|` +
-	`(os|arch|architectures?|acl|cpu|min|max|minimum|maximum|only|active|draft)([-_ ]|$))|^(?-i:m(in|ax)[A-Z])`)
+// A key reads like a limit on who gets something if one of its words starts with one of limitPrefixes
+// or is one of limitWords, or if it starts as minVersion does.
+const (
+	limitPrefixes = `rollout|percent|pause|enable|disable|channel|track|platform|board|cohort|access|allow|deny|` +
+		`exclu|restrict|entitle|audience|group|user|machine|requir|hardware|memory|token|start|publish$|target`
+	limitWords = `os|arch|architectures?|acl|cpu|min|max|minimum|maximum|only|active|draft`
+)
 
+var limitWord = regexp.MustCompile(
+	`(?i)(^|[-_ ])((` + limitPrefixes + `)|(` + limitWords + `)([-_ ]|$))|^(?-i:m(in|ax)[A-Z])`)
+
+// nearest returns the known key that is closest to key, and their edit distance. Two swapped letters count as one edit.
 func nearest(key string, known []string) (name string, distance int) {
 	if slices.Contains(known, key) {
 		return key, 0
 	}
 	const longestKey = 64
-	key, distance = PlainKey(key[:min(len(key), longestKey)]), longestKey
+	key = PlainKey(key[:min(len(key), longestKey)])
+	distance = longestKey
 	for _, candidate := range known {
 		d := levenshtein.Distance(key, PlainKey(candidate), nil)
 		if d == 2 && swapsNeighbours(key, PlainKey(candidate)) {
 			d = 1
 		}
 		if d < distance {
-			name, distance = candidate, d
+			name = candidate
+			distance = d
 		}
 	}
 	return name, distance
@@ -140,8 +160,8 @@ func (f Fields) Require(name string) Node {
 	return value
 }
 
-// Restriction is Get for a field whose absence means everyone. Left empty, it is an error:
-// it may be half written, and could mean everyone or no one.
+// Restriction is Get for a field that limits who gets something, so that its absence means everyone.
+// An empty value is an error: it may be half written, and could mean everyone or no one.
 func (f Fields) Restriction(name string) Node {
 	value := f.Get(name)
 	if value.Written() && value.empty() {

@@ -27,7 +27,8 @@ func (f *Files) Read(path string) ([]byte, error) {
 		f.seen = map[string]os.FileInfo{}
 	}
 	info, err := os.Stat(path)
-	if f.seen[path] = info; err != nil {
+	f.seen[path] = info
+	if err != nil {
 		return nil, err
 	}
 	if !info.Mode().IsRegular() {
@@ -49,7 +50,7 @@ func (f *Files) Read(path string) ([]byte, error) {
 func (f *Files) Changed() bool {
 	changed := false
 	for path, before := range f.seen {
-		now, _ := os.Stat(path) // Missing is one more state.
+		now, _ := os.Stat(path) // It is nil for a missing file, which same handles.
 		changed = changed || !same(before, now)
 		f.seen[path] = now
 	}

@@ -23,7 +23,7 @@ func (n Node) child(name string, node *yaml.Node) Node {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
-	if n.doc.visit(child.line) {
+	if n.doc.countVisit(child.line) {
 		child.node = node
 	}
 	return child
@@ -57,13 +57,13 @@ func (n Node) Line() int {
 // Failf records an error at the node.
 func (n Node) Failf(format string, args ...any) {
 	if n.doc.visits < maxVisits {
-		n.doc.errors = append(n.doc.errors, problem{n.line, fmt.Sprintf(format, args...)})
+		n.doc.errors = append(n.doc.errors, problem{line: n.line, text: fmt.Sprintf(format, args...)})
 	}
 }
 
 // Warnf records something that does not keep the file from being used.
 func (n Node) Warnf(format string, args ...any) {
-	n.doc.warnings = append(n.doc.warnings, problem{n.line, fmt.Sprintf(format, args...)})
+	n.doc.warnings = append(n.doc.warnings, problem{line: n.line, text: fmt.Sprintf(format, args...)})
 }
 
 // Expected records that the node's text is not what its field takes.
@@ -82,8 +82,13 @@ func (n Node) Verbatim() string {
 		return n.node.Value
 	}
 	// YAML takes a GUID in braces for a mapping with one key.
-	if c := n.node.Content; n.node.Kind == yaml.MappingNode && n.node.Style&yaml.FlowStyle != 0 && len(c) == 2 && c[1].Value == "" && c[1].Kind == yaml.ScalarNode {
-		return "{" + c[0].Value + "}"
+	isInBraces := n.node.Kind == yaml.MappingNode && n.node.Style&yaml.FlowStyle != 0
+	if isInBraces && len(n.node.Content) == 2 {
+		key := n.node.Content[0]
+		value := n.node.Content[1]
+		if value.Kind == yaml.ScalarNode && value.Value == "" {
+			return "{" + key.Value + "}"
+		}
 	}
 	n.Failf("%s must be one value, not a list or fields", n.name)
 	return ""
@@ -97,7 +102,9 @@ func (n Node) Text() string {
 // Int reads a decimal number, which may have _ or , between its thousands.
 func (n Node) Int(least, most int64) int64 {
 	text := strings.ReplaceAll(n.Text(), "_", "")
-	if groups := strings.Split(text, ","); !slices.ContainsFunc(groups[1:], func(g string) bool { return len(g) != 3 }) {
+	groups := strings.Split(text, ",")
+	hasStrayComma := slices.ContainsFunc(groups[1:], func(group string) bool { return len(group) != 3 })
+	if !hasStrayComma {
 		text = strings.Join(groups, "")
 	}
 	value, err := strconv.ParseInt(text, 10, 64)
@@ -114,9 +121,9 @@ func (n Node) Bool() bool {
 	case "true", "yes", "on", "1":
 		return true
 	case "false", "no", "off", "0":
-	default:
-		n.Expected("true or false")
+		return false
 	}
+	n.Expected("true or false")
 	return false
 }
 
@@ -132,7 +139,8 @@ func (n Node) OneOf(choices ...string) string {
 
 // Time reads a date with its year first, and perhaps a time. With no zone it is in UTC.
 func (n Node) Time() time.Time {
-	text := strings.NewReplacer("/", "-", " UTC", "Z", " Z", "Z", " +", "+", " -", "-", " ", "T").Replace(strings.ToUpper(n.Text()))
+	toRFC3339 := strings.NewReplacer("/", "-", " UTC", "Z", " Z", "Z", " +", "+", " -", "-", " ", "T")
+	text := toRFC3339.Replace(strings.ToUpper(n.Text()))
 	for _, clock := range []string{"", "T15:04:05", "T15:04"} {
 		for _, zone := range []string{"", "Z07:00", "Z0700", "Z07"} {
 			if t, err := time.Parse("2006-1-2"+clock+zone, text); err == nil {

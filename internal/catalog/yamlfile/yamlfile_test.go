@@ -23,9 +23,11 @@ func readPair(content string) (string, *Document) {
 func TestOrdinarySpellingsReadAlike(t *testing.T) {
 	const clean = "version_id: 1.10\nnames: [é]\n"
 	spellings := []string{
-		clean, "\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"), "\n\n---\n" + clean + "...\n---\n", clean + "\x1a",
+		clean, "\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"), "\n\n---\n" + clean + "...\n---\n",
+		clean + "\x1a",
 		"VersionID: '1.10'  \nName: é", "version-id:\t1.10 # note\n\nnames:\n- é\nx-mine: 1\n",
-		"x-base: &base {version_id: 9, names: é}\n<<: *base\nversion_id: 1.10\n", `{"version_id": 1.10, "names": ["é"]}`,
+		"x-base: &base {version_id: 9, names: é}\n<<: *base\nversion_id: 1.10\n",
+		`{"version_id": 1.10, "names": ["é"]}`,
 	}
 	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
 		for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
@@ -60,7 +62,8 @@ func TestProblemsHaveTheirLine(t *testing.T) {
 			t.Errorf("%q gives %v, want %s", content, doc.Err(), want)
 		}
 	}
-	if got, doc := readPair("version_id: 1\nowner: me\n"); got != "1[]" || doc.Err() != nil || !strings.HasPrefix(doc.Warnings()[0], `f: line 2: "owner"`) {
+	if got, doc := readPair("version_id: 1\nowner: me\n"); got != "1[]" || doc.Err() != nil ||
+		!strings.HasPrefix(doc.Warnings()[0], `f: line 2: "owner"`) {
 		t.Errorf("an unknown field gives %s, %v, %v", got, doc.Err(), doc.Warnings())
 	}
 }
@@ -80,7 +83,8 @@ func TestAliasesCannotMultiplyWithoutEnd(t *testing.T) {
 
 func TestWhatTheLibraryWritesIsReadBack(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		text := rapid.OneOf(rapid.StringMatching(`[0-9][0-9.e_x]{0,6}|[ -~é\n]{1,12}`), rapid.SampledFrom([]string{"null", "~", "no"})).Draw(t, "text")
+		text := rapid.OneOf(rapid.StringMatching(`[0-9][0-9.e_x]{0,6}|[ -~é\n]{1,12}`),
+			rapid.SampledFrom([]string{"null", "~", "no"})).Draw(t, "text")
 		number := rapid.Int64Range(-1<<62, 1<<62).Draw(t, "number")
 		content, err := yaml.Marshal(struct {
 			Text   string
@@ -88,7 +92,8 @@ func TestWhatTheLibraryWritesIsReadBack(t *testing.T) {
 		}{text, number})
 		doc := Parse("f", content)
 		fields := doc.Root.Fields("text", "number")
-		if fields.Get("text").Verbatim() != text || fields.Get("number").Int(-1<<62, 1<<62) != number || err != nil || doc.Err() != nil {
+		if fields.Get("text").Verbatim() != text || fields.Get("number").Int(-1<<62, 1<<62) != number || err != nil ||
+			doc.Err() != nil {
 			t.Fatalf("%s is misread: %v, %v", content, err, doc.Err())
 		}
 	})
