@@ -34,6 +34,7 @@ const (
 // The race detector multiplies memory, so it is left out.
 func startCapped(t *testing.T) *testrig.Process {
 	t.Helper()
+	testrig.SkipIfShort(t, "builds the binary and opens thousands of connections")
 	binary := filepath.Join(t.TempDir(), "rollcall")
 	if output, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", binary, "../cmd/rollcall").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)

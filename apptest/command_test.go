@@ -8,11 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/rs/zerolog"
 
@@ -77,29 +75,18 @@ func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {
 	}
 }
 
-func children(t *testing.T, parent *testrig.Process) []int {
+// engineProcesses returns the ids of the ClickHouse and Kafka processes that `rollcall up` has started.
+func engineProcesses(t *testing.T, up *testrig.Process) []int {
 	t.Helper()
-	var pids []int
-	for field := range strings.FieldsSeq(string(must(exec.Command("pgrep", "-P", strconv.Itoa(parent.PID())).Output())(t))) {
-		pids = append(pids, must(strconv.Atoi(field))(t))
-	}
+	pids := testrig.Children(t, up.PID())
 	equal(t, "engines", len(pids), 2)
 	return pids
 }
 
 func awaitEnd(t *testing.T, pids []int) {
 	t.Helper()
-	ctx := patient(t)
 	for _, pid := range pids {
-		for {
-			state, _ := exec.Command("ps", "-o", "stat=", "-p", strconv.Itoa(pid)).Output()
-			if len(state) == 0 || state[0] == 'Z' {
-				break
-			} else if ctx.Err() != nil {
-				t.Fatalf("process %d outlived its parent", pid)
-			}
-			time.Sleep(20 * time.Millisecond)
-		}
+		testrig.Eventually(t, "an engine has ended with its parent", func() bool { return !testrig.IsRunning(t, pid) })
 	}
 }
 
@@ -134,14 +121,14 @@ func TestLifeOfUp(t *testing.T) {
 		t.Errorf("away from a terminal the log is not JSON: %s", line)
 	}
 
-	engines := children(t, up)
+	engines := engineProcesses(t, up)
 	s.send(t, ping[1], []byte(ping[2]))
 	up.Kill()
 	awaitEnd(t, engines)
 
 	up, s = startUp(t, data)
 	equal(t, "stored after kill -9", s.settled(t).Stored, 2)
-	engines = children(t, up)
+	engines = engineProcesses(t, up)
 	s.send(t, ping[1], []byte(ping[2]))
 	noError(t, up.Signal(syscall.SIGINT))
 	noError(t, up.Wait())

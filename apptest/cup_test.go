@@ -5,19 +5,20 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"net/http"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 // openssl returns its output, and whether it succeeded.
 func openssl(t *testing.T, input []byte, args ...string) ([]byte, bool) {
 	t.Helper()
-	cmd := exec.CommandContext(patient(t), "openssl", args...)
+	cmd := exec.CommandContext(patient(t), testrig.Tool(t, "openssl"), args...)
 	cmd.Stdin = bytes.NewReader(input)
 	output, err := cmd.Output()
 	return output, err == nil
@@ -74,9 +75,6 @@ func printedKey(t *testing.T, dir, id string, args ...string) []byte {
 
 func TestOpenSSLVerifiesProofs(t *testing.T) {
 	t.Parallel()
-	if _, err := exec.LookPath("openssl"); err != nil && os.Getenv("CI") == "" {
-		t.Skip(err)
-	}
 	dir := filepath.Join(t.TempDir(), "keys")
 	keys := map[string][]byte{"1": printedKey(t, dir, "1", "keygen")}
 	refusesInOneLine(t, "1.pem exists", "cup", "keygen", "--cup-keys", dir, "--id", "1")

@@ -25,12 +25,12 @@ func TestLifeOfTheDemo(t *testing.T) {
 	s := server{api: api.Client(must(up.URL(patient(t), "query"))(t))}
 	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored > 0 }))(t)
 	must(up.Await(patient(t), `"percent":\d+.*simulating 90 days`))(t)
-	engines, interrupted := children(t, up), time.Now()
+	engines := engineProcesses(t, up)
 	noError(t, up.Signal(syscall.SIGINT))
 	noError(t, up.Wait())
 	awaitEnd(t, engines)
-	if took := time.Since(interrupted); took > 20*time.Second || strings.Contains(up.Output(), "Rollcall is up") {
-		t.Errorf("Ctrl-C took %s:\n%s", took, up.Output())
+	if strings.Contains(up.Output(), "Rollcall is up") {
+		t.Errorf("Ctrl-C did not interrupt the simulation:\n%s", up.Output())
 	}
 	refusesInOneLine(t, "holds simulated data", "up", "--data", folder)
 

@@ -115,8 +115,8 @@ func rustDriver(t *testing.T) string {
 	t.Helper()
 	version := must(exec.CommandContext(withTimeout(t), testrig.Tool(t, "cargo"), "--version").Output())(t)
 	minor := must(strconv.Atoi(strings.Split(string(version), ".")[1]))(t)
-	if minor < oldestRustMinor && os.Getenv("CI") == "" {
-		t.Skipf("omaha_client needs Rust 1.%d or later, and this is %s", oldestRustMinor, version)
+	if minor < oldestRustMinor {
+		testrig.Missing(t, fmt.Sprintf("omaha_client needs Rust 1.%d or later, and this is %s", oldestRustMinor, version))
 	}
 	return must(buildRustDriver())(t)
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 	"github.com/rollcall-telemetry/rollcall/query"
@@ -28,7 +29,7 @@ func TestEveryPageWarnsOfMissingCUPKeys(t *testing.T) {
 		Warnings         []struct{ Reason string }
 	}
 	awaitWarnings := func(count int) (current status) {
-		eventually(t, "the status has the warning", func() bool {
+		testrig.Eventually(t, "the status has the warning", func() bool {
 			current, err = api.Decode[status](t.Context(), in.API, "status")
 			return err == nil && len(current.Warnings) == count
 		})

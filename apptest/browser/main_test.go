@@ -117,17 +117,8 @@ func anotherConsole(t *testing.T, dsn string, cfg query.Config) string {
 		server.Close()
 		<-ended
 	})
-	eventually(t, "the query role is ready", func() bool { return role.Ready() == nil })
+	testrig.Eventually(t, "the query role is ready", func() bool { return role.Ready() == nil })
 	return server.URL
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("gave up waiting until " + what)
-		}
-	}
 }
 
 func get(t testing.TB, url string) (status int, header http.Header, body string) {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -21,24 +20,18 @@ import (
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 //go:embed testdata/inspect.js
 var inspectScript string
 
 func startChromium(t *testing.T) context.Context {
-	names := []string{"chromium", "chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"}
-	i := slices.IndexFunc(names, func(name string) bool {
-		_, err := exec.LookPath(name)
-		return err == nil
-	})
-	if i < 0 && os.Getenv("CI") == "" {
-		t.Skip("Chromium is not installed")
-	} else if i < 0 {
-		t.Fatal("Chromium is not installed")
-	}
+	program := testrig.Tool(t, "chromium",
+		"chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome")
 	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(names[i]), chromedp.NoFirstRun, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.ExecPath(program), chromedp.NoFirstRun, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-background-networking", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		// A page that comes back from this cache fires no load event to wait for.
@@ -102,7 +95,7 @@ func (b *tab) takeComplaints() []string {
 // expectComplaint waits for one that holds text, and forgives it.
 func (b *tab) expectComplaint(text string) {
 	b.Helper()
-	eventually(b, "the browser complains of "+text, func() bool {
+	testrig.Eventually(b, "the browser complains of "+text, func() bool {
 		b.mutex.Lock()
 		defer b.mutex.Unlock()
 		before := len(b.complaints)
@@ -201,7 +194,7 @@ func (b *tab) export(panel string) []map[string]string {
 	noError(b, err)
 	b.do(chromedp.Click(b.element("#"+panel+" .export", "CSV")))
 	var content []byte
-	eventually(b, "the file is saved", func() bool {
+	testrig.Eventually(b, "the file is saved", func() bool {
 		if files, _ := filepath.Glob(filepath.Join(dir, "*.csv")); len(files) == 1 {
 			content, _ = os.ReadFile(files[0])
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/query"
 )
 
@@ -163,7 +164,7 @@ func testAwkwardText(b *tab, in *install) {
 	}
 	equal(b, "a refusal's status", in.send(b, "/service/update2", awkward[0]), http.StatusBadRequest)
 	equal(b, "the first ping's status", in.send(b, "/service/update2", in.firstPing), http.StatusOK)
-	eventually(b, "the refusal is stored", func() bool {
+	testrig.Eventually(b, "the refusal is stored", func() bool {
 		_, _, body := get(b, b.base+"/api/v1/refusals")
 		return strings.Contains(body, "onerror")
 	})

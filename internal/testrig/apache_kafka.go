@@ -34,9 +34,9 @@ transaction.state.log.min.isr=1
 `
 	clusterID = "cm9sbGNhbGwtdGVzdHMtMQ"
 
-	// tether runs a command, and kills its process group when standard input
+	// killOnEOF runs a command, and kills its process group when standard input
 	// closes, as it does however the process that started it ends.
-	tether = `exec 3<&0; (read -r _ <&3; kill -9 0) & exec "$@"`
+	killOnEOF = `exec 3<&0; (read -r _ <&3; kill -9 0) & exec "$@"`
 )
 
 // Broker is a node of Apache Kafka in KRaft mode, on loopback, with no
@@ -51,6 +51,7 @@ type Broker struct {
 // ApacheKafka starts a broker for this test alone. It needs Java 17, and Maven on first use.
 func ApacheKafka(t testing.TB) *Broker {
 	t.Helper()
+	SkipIfShort(t, "runs Java")
 	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout+startTimeout)
 	defer cancel()
 	broker, err := StartApacheKafka(ctx, t.TempDir())
@@ -70,7 +71,7 @@ func StartApacheKafka(ctx context.Context, dir string) (*Broker, error) {
 	return startBroker(ctx, dir, addr, fmt.Sprintf(brokerProperties, addr, loopbackAddr(ports[1])))
 }
 
-// startBroker takes the address of a listener that asks for no login.
+// startBroker formats the storage and starts the broker. The listener at addr must need no login.
 func startBroker(ctx context.Context, dir, addr, properties string) (*Broker, error) {
 	if _, err := exec.LookPath("java"); err != nil {
 		return nil, fmt.Errorf("running Apache Kafka needs Java 17 or later: %w", err)
@@ -102,7 +103,7 @@ func startBroker(ctx context.Context, dir, addr, properties string) (*Broker, er
 // Addr returns the broker's host and port.
 func (b *Broker) Addr() string { return b.addr }
 
-// Stop shuts the broker down in order and waits for it. Stopping twice is harmless.
+// Stop shuts the broker down gracefully and waits for it. Stopping twice is harmless.
 func (b *Broker) Stop() error {
 	_ = b.process.Signal(syscall.SIGTERM)
 	select {
@@ -131,8 +132,11 @@ func (b *Broker) Restart(ctx context.Context) error {
 		return err
 	}
 	defer log.Close()
-	cmd := exec.Command("sh", append([]string{"-c", tether, "sh", "java"}, b.javaArgs("kafka.Kafka", "server.properties")...)...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = b.dir, log, log
+	javaArgs := b.javaArgs("kafka.Kafka", "server.properties")
+	cmd := exec.Command("sh", append([]string{"-c", killOnEOF, "sh", "java"}, javaArgs...)...)
+	cmd.Dir = b.dir
+	cmd.Stdout = log
+	cmd.Stderr = log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if _, err := cmd.StdinPipe(); err != nil { // Wait closes it
 		return err
@@ -141,7 +145,8 @@ func (b *Broker) Restart(ctx context.Context) error {
 		return err
 	}
 	exited := make(chan struct{})
-	b.process, b.exited = cmd.Process, exited
+	b.process = cmd.Process
+	b.exited = exited
 	go func() {
 		_ = cmd.Wait()
 		close(exited)
@@ -184,7 +189,8 @@ func (b *Broker) serves(ctx context.Context) bool {
 
 // javaArgs favours a quick start on few cores over peak speed.
 func (b *Broker) javaArgs(mainAndArgs ...string) []string {
-	return append([]string{"-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", filepath.Join(b.jars, "*")}, mainAndArgs...)
+	options := []string{"-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", filepath.Join(b.jars, "*")}
+	return append(options, mainAndArgs...)
 }
 
 func (b *Broker) logPath() string { return filepath.Join(b.dir, "broker.log") }

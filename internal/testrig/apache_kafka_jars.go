@@ -32,7 +32,8 @@ func kafkaJars(ctx context.Context) (string, error) {
 	}
 	defer unlock()
 
-	jars, partial := filepath.Join(dir, "jars"), filepath.Join(dir, "partial")
+	jars := filepath.Join(dir, "jars")
+	partial := filepath.Join(dir, "partial") // It is renamed to jars once it is complete.
 	if _, err := os.Stat(jars); err == nil {
 		return jars, nil
 	}
@@ -42,7 +43,8 @@ func kafkaJars(ctx context.Context) (string, error) {
 	if err := os.WriteFile(filepath.Join(dir, "pom.xml"), kafkaPOM, 0o600); err != nil {
 		return "", err
 	}
-	maven := exec.CommandContext(ctx, "mvn", "--batch-mode", "--quiet", "dependency:copy-dependencies", "-DoutputDirectory=partial")
+	maven := exec.CommandContext(ctx, "mvn", "--batch-mode", "--quiet",
+		"dependency:copy-dependencies", "-DoutputDirectory=partial")
 	maven.Dir = dir
 	if output, err := maven.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("fetch Apache Kafka with Maven: %w\n%s", err, output)

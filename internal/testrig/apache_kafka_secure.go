@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -39,7 +40,8 @@ ssl.truststore.type=PEM
 ssl.truststore.location=%[9]s
 listener.name.ssl.ssl.client.auth=required
 sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
-listener.name.sasl_ssl.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required user_rollcall="%[10]s" user_guest="%[10]s";
+listener.name.sasl_ssl.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required \
+  user_rollcall="%[10]s" user_guest="%[10]s";
 listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;
 listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
@@ -60,6 +62,7 @@ type SecureKafka struct {
 // ApacheKafkaSecure is StartSecureKafka for this test alone.
 func ApacheKafkaSecure(t testing.TB, brokers int) *SecureKafka {
 	t.Helper()
+	SkipIfShort(t, "runs Java")
 	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout+startTimeout)
 	defer cancel()
 	k, err := StartSecureKafka(ctx, t.TempDir(), brokers)
@@ -74,30 +77,37 @@ func StartSecureKafka(ctx context.Context, dir string, brokers int) (_ *SecureKa
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	if k.Certificates, err = IssueCertificates(dir); err != nil {
-		return nil, err
-	}
-	const listeners = 4
-	ports, err := freePorts(ctx, listeners*brokers)
+	k.Certificates, err = IssueCertificates(dir)
 	if err != nil {
 		return nil, err
 	}
-	addr := func(broker, listener int) string { return loopbackAddr(ports[listeners*broker+listener]) }
-	var voters, plain []string
-	for i := range brokers {
-		k.SASL, k.MutualTLS, plain = append(k.SASL, addr(i, 0)), append(k.MutualTLS, addr(i, 1)), append(plain, addr(i, 2))
-		voters = append(voters, fmt.Sprintf("%d@%s", i, addr(i, 3)))
+	addresses, err := freeListeners(ctx, brokers)
+	if err != nil {
+		return nil, err
 	}
-	starting, untilFailure := errgroup.WithContext(ctx)
-	for i := range brokers {
+	var voters, plaintext []string
+	for id, listeners := range addresses {
+		k.SASL = append(k.SASL, listeners.sasl)
+		k.MutualTLS = append(k.MutualTLS, listeners.mutualTLS)
+		plaintext = append(plaintext, listeners.plaintext)
+		voters = append(voters, fmt.Sprintf("%d@%s", id, listeners.controller))
+	}
+
+	// The brokers must start together, as none serves until they have a quorum.
+	starting, startCtx := errgroup.WithContext(ctx)
+	for id, listeners := range addresses {
+		properties := fmt.Sprintf(secureProperties,
+			id, listeners.sasl, listeners.mutualTLS, listeners.plaintext, listeners.controller,
+			strings.Join(voters, ","), brokers, k.Certificates.Server, k.Certificates.CA, k.Password)
+		brokerDir := filepath.Join(dir, strconv.Itoa(id))
 		starting.Go(func() (err error) {
-			k.Brokers[i], err = startBroker(untilFailure, filepath.Join(dir, strconv.Itoa(i)), plain[i], fmt.Sprintf(secureProperties,
-				i, addr(i, 0), addr(i, 1), addr(i, 2), addr(i, 3), strings.Join(voters, ","), brokers, k.Certificates.Server, k.Certificates.CA, k.Password))
+			k.Brokers[id], err = startBroker(startCtx, brokerDir, listeners.plaintext, properties)
 			return err
 		})
 	}
-	if err = starting.Wait(); err == nil {
-		err = k.addUser(ctx, plain)
+	err = starting.Wait()
+	if err == nil {
+		err = k.addUser(ctx, plaintext)
 	}
 	if err != nil {
 		k.Kill()
@@ -106,12 +116,38 @@ func StartSecureKafka(ctx context.Context, dir string, brokers int) (_ *SecureKa
 	return k, nil
 }
 
+// brokerListeners holds the addresses of one broker.
+type brokerListeners struct {
+	sasl, mutualTLS, plaintext, controller string
+}
+
+func freeListeners(ctx context.Context, brokers int) ([]brokerListeners, error) {
+	const portsPerBroker = 4
+	ports, err := freePorts(ctx, portsPerBroker*brokers)
+	if err != nil {
+		return nil, err
+	}
+	var all []brokerListeners
+	for own := range slices.Chunk(ports, portsPerBroker) {
+		all = append(all, brokerListeners{
+			sasl:       loopbackAddr(own[0]),
+			mutualTLS:  loopbackAddr(own[1]),
+			plaintext:  loopbackAddr(own[2]),
+			controller: loopbackAddr(own[3]),
+		})
+	}
+	return all, nil
+}
+
+// addUser connects Admin, and gives the user rollcall its SCRAM credentials.
 func (k *SecureKafka) addUser(ctx context.Context, addresses []string) (err error) {
-	if k.Admin, err = kadm.NewOptClient(kgo.SeedBrokers(addresses...)); err != nil {
+	k.Admin, err = kadm.NewOptClient(kgo.SeedBrokers(addresses...))
+	if err != nil {
 		return err
 	}
 	for _, mechanism := range []kadm.ScramMechanism{kadm.ScramSha256, kadm.ScramSha512} {
-		altered, err := k.Admin.AlterUserSCRAMs(ctx, nil, []kadm.UpsertSCRAM{{User: "rollcall", Mechanism: mechanism, Iterations: 4096, Password: k.Password}})
+		user := kadm.UpsertSCRAM{User: "rollcall", Mechanism: mechanism, Iterations: 4096, Password: k.Password}
+		altered, err := k.Admin.AlterUserSCRAMs(ctx, nil, []kadm.UpsertSCRAM{user})
 		if err := errors.Join(err, altered.Error()); err != nil {
 			return fmt.Errorf("add a SCRAM user: %w", err)
 		}

@@ -31,8 +31,8 @@ func TestApacheKafkaKeepsRecordsThroughAKill(t *testing.T) {
 	broker := testrig.ApacheKafka(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer cancel()
-	client, err := kgo.NewClient(kgo.SeedBrokers(broker.Addr()), kgo.DefaultProduceTopic("t"), kgo.MetadataMinAge(100*time.Millisecond),
-		kgo.ConsumerGroup("g"))
+	client, err := kgo.NewClient(kgo.SeedBrokers(broker.Addr()), kgo.DefaultProduceTopic("t"),
+		kgo.MetadataMinAge(100*time.Millisecond), kgo.ConsumerGroup("g"))
 	must(t, err)
 	defer client.Close()
 	_, err = kadm.NewClient(client).CreateTopic(ctx, 1, -1, nil, "t")
@@ -59,11 +59,8 @@ func TestApacheKafkaEndsWithItsOwner(t *testing.T) {
 		_, _ = io.Copy(io.Discard, os.Stdin) // until killed
 		return
 	}
-	for _, tool := range []string{"java", "mvn"} {
-		if _, err := exec.LookPath(tool); err != nil && os.Getenv("CI") == "" {
-			t.Skip(err)
-		}
-	}
+	testrig.Tool(t, "java")
+	testrig.Tool(t, "mvn")
 
 	owner := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
 	owner.Env = append(os.Environ(), ownerVariable+"="+t.TempDir(), "TMPDIR="+t.TempDir())
@@ -80,9 +77,5 @@ func TestApacheKafkaEndsWithItsOwner(t *testing.T) {
 
 	must(t, owner.Process.Kill())
 	_ = owner.Wait()
-	for deadline := time.Now().Add(10 * time.Second); isListening(addr); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the broker outlived its owner")
-		}
-	}
+	testrig.Eventually(t, "the broker has ended with its owner", func() bool { return !isListening(addr) })
 }

@@ -21,7 +21,7 @@ var buildBinary = sync.OnceValues(func() (string, error) {
 func Build(ctx context.Context, dir string) (string, error) {
 	binary := filepath.Join(dir, "rollcall")
 	args := []string{"build", "-buildvcs=false", "-ldflags=-w", "-o", binary}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if hasRaceDetector() {
 		args = append(args, "-race")
 	}
 	if output, err := exec.CommandContext(ctx, "go", append(args, mainPackage)...).CombinedOutput(); err != nil {
@@ -30,12 +30,18 @@ func Build(ctx context.Context, dir string) (string, error) {
 	return binary, nil
 }
 
+func hasRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 // Binary returns the path of a rollcall built from this checkout, with the race
 // detector if the test has it. Go's test cache does not see the sources behind
 // it, so run such tests with -count=1, as `make test` does.
 func Binary(t testing.TB) string {
 	t.Helper()
 	requireMain(t)
+	SkipIfShort(t, "builds and runs the binary")
 	binary, err := buildBinary()
 	require(t, err)
 	return binary

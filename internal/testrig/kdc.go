@@ -2,15 +2,9 @@ package testrig
 
 import (
 	"fmt"
-	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
-	"time"
-
-	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // The names that the KDC and the directory of the tests share.
@@ -32,7 +26,8 @@ type KDC struct {
 // StartKDC runs a KDC for Realm with the given accounts, until the test ends.
 func StartKDC(t testing.TB, accounts ...string) *KDC {
 	t.Helper()
-	dir, address := t.TempDir(), freeAddress(t)
+	dir := t.TempDir()
+	address := freeAddress(t)
 	config := filepath.Join(dir, "krb5.conf")
 	require(t, os.WriteFile(config, fmt.Appendf(nil, `[libdefaults]
 default_realm = %[1]s
@@ -52,7 +47,11 @@ rdns = false
 [logging]
 kdc = STDERR
 `, Realm, address, dir), 0o600))
-	k := &KDC{Keytab: filepath.Join(dir, "service.keytab"), dir: dir, env: []string{"KRB5_CONFIG=" + config, "KRB5_KDC_PROFILE=" + config}}
+	k := &KDC{
+		Keytab: filepath.Join(dir, "service.keytab"),
+		dir:    dir,
+		env:    []string{"KRB5_CONFIG=" + config, "KRB5_KDC_PROFILE=" + config},
+	}
 
 	runTool(t, k.env, "", "kdb5_util", "create", "-s", "-P", "master")
 	script := fmt.Appendf(nil, "addprinc -randkey HTTP/%[1]s\nktadd -k %[2]s HTTP/%[1]s\n", ServiceHost, k.Keytab)
@@ -75,54 +74,4 @@ func (k *KDC) Login(t testing.TB, account string) []string {
 	env := append([]string{"KRB5CCNAME=FILE:" + filepath.Join(k.dir, account+".tickets")}, k.env...)
 	runTool(t, env, Password(account)+"\n", "kinit", account)
 	return env
-}
-
-// Tool returns the path of a program, which may be one that only root has on its PATH.
-func Tool(t testing.TB, name string) string {
-	t.Helper()
-	if path, err := exec.LookPath(filepath.Join("/usr/sbin", name)); err == nil {
-		return path
-	}
-	path, err := exec.LookPath(name)
-	require(t, err)
-	return path
-}
-
-func runTool(t testing.TB, env []string, input, name string, args ...string) {
-	t.Helper()
-	cmd := exec.CommandContext(t.Context(), Tool(t, name), args...)
-	cmd.Env, cmd.Stdin = append(os.Environ(), env...), strings.NewReader(input)
-	if output, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("%s: %v\n%s", name, err, output)
-	}
-}
-
-func freeAddress(t testing.TB) string {
-	t.Helper()
-	port, err := engine.FreePort(t.Context())
-	require(t, err)
-	return fmt.Sprint("127.0.0.1:", port)
-}
-
-// serve runs a server until the test ends, and returns once it listens at address.
-func serve(t testing.TB, address string, env []string, name string, args ...string) *Process {
-	t.Helper()
-	cmd := exec.Command(Tool(t, name), args...)
-	cmd.Env = append(os.Environ(), env...)
-	server, err := StartProcess(cmd)
-	require(t, err)
-	t.Cleanup(server.Kill)
-	for deadline := time.After(time.Minute); ; {
-		select {
-		case <-time.After(10 * time.Millisecond):
-			if conn, err := net.Dial("tcp", address); err == nil {
-				_ = conn.Close()
-				return server
-			}
-			continue
-		case <-server.exited:
-		case <-deadline:
-		}
-		t.Fatalf("%s never listened:\n%s", name, server.Output())
-	}
 }

@@ -20,10 +20,11 @@ type Process struct {
 	err    error
 }
 
-// StartProcess runs cmd, and keeps what it prints. It ends with this process at the latest.
+// StartProcess runs cmd, and keeps what it prints. On Linux it is killed if this process dies.
 func StartProcess(cmd *exec.Cmd) (*Process, error) {
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
-	cmd.Stdout, cmd.Stderr = &p.output, &p.output
+	cmd.Stdout = &p.output
+	cmd.Stderr = &p.output
 	cmd.SysProcAttr = endWithParent()
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -49,20 +50,26 @@ func (p *Process) Output() string {
 
 // Await returns the submatches of pattern, once the process has printed it.
 func (p *Process) Await(ctx context.Context, pattern string) ([]string, error) {
-	for expression := regexp.MustCompile(pattern); ; {
-		ended := false
-		select {
-		case <-p.exited:
-			ended = true
-		case <-ctx.Done():
-			ended = true
-		case <-time.After(10 * time.Millisecond):
-		}
+	expression := regexp.MustCompile(pattern)
+	for {
+		// Check this before reading, so that the last read sees all the output.
+		isLastRead := p.hasExited() || ctx.Err() != nil
 		if match := expression.FindStringSubmatch(p.Output()); match != nil {
 			return match, nil
-		} else if ended {
+		}
+		if isLastRead {
 			return nil, fmt.Errorf("%s never printed %q:\n%s", p.cmd.Args[1:], pattern, p.Output())
 		}
+		time.Sleep(pollInterval)
+	}
+}
+
+func (p *Process) hasExited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
 	}
 }
 

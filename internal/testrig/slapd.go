@@ -23,7 +23,7 @@ type Slapd struct {
 	*Process
 	// URL offers StartTLS, and TLSURL is ldaps.
 	URL, TLSURL string
-	// Certificate signs itself, and is valid for 127.0.0.1 and ServiceHost. Roots holds it.
+	// Certificate is self-signed, and is valid for 127.0.0.1 and ServiceHost. Roots holds it.
 	Certificate, Key string
 	Roots            *x509.CertPool
 }
@@ -31,13 +31,18 @@ type Slapd struct {
 // StartSlapd runs a directory until the test ends.
 func StartSlapd(t testing.TB) *Slapd {
 	t.Helper()
-	dir, address := t.TempDir(), freeAddress(t)
+	dir := t.TempDir()
+	address := freeAddress(t)
 	s := &Slapd{
-		URL: "ldap://" + freeAddress(t), TLSURL: "ldaps://" + address,
-		Certificate: filepath.Join(dir, "certificate.pem"), Key: filepath.Join(dir, "key.pem"), Roots: x509.NewCertPool(),
+		URL:         "ldap://" + freeAddress(t),
+		TLSURL:      "ldaps://" + address,
+		Certificate: filepath.Join(dir, "certificate.pem"),
+		Key:         filepath.Join(dir, "key.pem"),
+		Roots:       x509.NewCertPool(),
 	}
-	runTool(t, nil, "", "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "2",
-		"-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1,DNS:"+ServiceHost, "-out", s.Certificate, "-keyout", s.Key)
+	runTool(t, nil, "", "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+		"-days", "2", "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1,DNS:"+ServiceHost,
+		"-out", s.Certificate, "-keyout", s.Key)
 	certificate, err := os.ReadFile(s.Certificate)
 	require(t, err)
 	s.Roots.AppendCertsFromPEM(certificate)
@@ -48,9 +53,12 @@ func StartSlapd(t testing.TB) *Slapd {
 	require(t, os.WriteFile(config, fmt.Appendf(nil, `include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/nis.schema
-attributetype ( 1.2.840.113556.1.4.221 NAME 'sAMAccountName' EQUALITY caseIgnoreMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )
-attributetype ( 1.2.840.113556.1.4.146 NAME 'objectSid' EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
-attributetype ( 1.2.840.113556.1.4.1301 NAME 'tokenGroups' EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
+attributetype ( 1.2.840.113556.1.4.221 NAME 'sAMAccountName' EQUALITY caseIgnoreMatch
+  SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )
+attributetype ( 1.2.840.113556.1.4.146 NAME 'objectSid' EQUALITY octetStringMatch
+  SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
+attributetype ( 1.2.840.113556.1.4.1301 NAME 'tokenGroups' EQUALITY octetStringMatch
+  SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
 allow bind_anon_dn
 TLSCertificateFile %q
 TLSCertificateKeyFile %q

@@ -1,33 +1,41 @@
-// Package testrig gives tests the real engines and the real binary.
+// Package testrig gives tests the real parts that they run against: the embedded ClickHouse and Kafka, Apache Kafka,
+// ZooKeeper, a Kerberos KDC, an LDAP server, and a rollcall binary built from this checkout. All listen on loopback.
 //
-// A package that uses it needs:
+// A package that uses an embedded engine or the binary needs:
 //
 //	func TestMain(m *testing.M) { testrig.Main(m) }
 //
-// A test whose engine cannot be had on this machine is skipped with the reason,
-// or fails when the variable CI is set.
+// A function that takes a [testing.TB] stops what it started when the test ends, and decides whether the test runs:
+//
+//   - If this machine lacks the part, the test is skipped with the reason. It fails instead when CI is set.
+//   - With go test -short, a test is skipped if it asks for an outside program, the binary or a ClickHouse cluster.
+//
+// The functions that take a context and return an error are for the benchmarks, which are not tests.
+//
+// This package imports no role, so a role's own tests can use it. Its subpackage pipeline runs all three roles.
 package testrig
 
 import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
-// scratchDir holds what the tests of one binary share. Main sets it.
+// scratchDir holds the files that the tests of one package share. Main sets it.
 var scratchDir string
 
-// Main runs the tests, removes what they shared, and exits. Each check runs
-// after that clean-up if the tests passed; goleak's Find fits there.
+// Main runs the tests, removes what they shared, and exits. If the tests passed, it runs each check after that
+// clean-up; goleak's Find fits there.
+//
+// An embedded engine is a child process of the same executable, so Main is also where such a child starts.
 func Main(m *testing.M, checks ...func() error) {
 	code := 0
 	isChild, err := engine.RunChild()
 	if !isChild {
-		code, err = run(m, checks)
+		code, err = runTests(m, checks)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -36,8 +44,9 @@ func Main(m *testing.M, checks ...func() error) {
 	os.Exit(code)
 }
 
-func run(m *testing.M, checks []func() error) (code int, err error) {
-	if scratchDir, err = os.MkdirTemp("", "rollcall-test-"); err != nil {
+func runTests(m *testing.M, checks []func() error) (code int, err error) {
+	scratchDir, err = os.MkdirTemp("", "rollcall-test-")
+	if err != nil {
 		return 1, err
 	}
 	code = m.Run()
@@ -54,16 +63,5 @@ func requireMain(t testing.TB) {
 	t.Helper()
 	if scratchDir == "" {
 		t.Fatal("this package needs: func TestMain(m *testing.M) { testrig.Main(m) }")
-	}
-}
-
-// require ends the test on any error, as a skip if it only shows that a laptop lacks a tool.
-func require(t testing.TB, err error) {
-	t.Helper()
-	if (errors.Is(err, engine.ErrUnavailable) || errors.Is(err, exec.ErrNotFound)) && os.Getenv("CI") == "" {
-		t.Skip(err)
-	}
-	if err != nil {
-		t.Fatal(err)
 	}
 }

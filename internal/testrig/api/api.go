@@ -13,7 +13,7 @@ import (
 // Client is the console's base URL, such as http://127.0.0.1:8081.
 type Client string
 
-// Status is the answer of /api/v1/status.
+// Status is the response of /api/v1/status.
 type Status struct {
 	Stored, Duplicates, Rejected, Pending int64
 	Repaired, Replayed                    int64
@@ -21,16 +21,17 @@ type Status struct {
 	CutValues                             int64 `json:"cut_values"`
 }
 
-// Row has the fields of every kind of row.
+// Row has the fields of every kind of row. Those that a route does not return stay zero.
 type Row struct {
 	Day   string
 	Other bool
 
-	App, Version, Channel, Platform, Arch, Lang, Brand, Cohort, InstallSource, TestSource string
-	OSVersion                                                                             string `json:"os_version"`
-	InstallWeek                                                                           string `json:"install_week"`
-	OS, CPU, OEM                                                                          string
-	RollCall, Active, New                                                                 int64
+	App, Version, Channel, Platform, Arch string
+	Lang, Brand, Cohort, OS, CPU, OEM     string
+	InstallSource, TestSource             string
+	OSVersion                             string `json:"os_version"`
+	InstallWeek                           string `json:"install_week"`
+	RollCall, Active, New                 int64
 
 	Type, Result, ErrorCode  int32
 	Release, Outcome         string
@@ -42,7 +43,7 @@ type Row struct {
 	Launches, Failures, Users, Hosts, Seconds int64
 }
 
-// Answer is the answer of a route that counts.
+// Answer is the response of a route that counts.
 type Answer struct {
 	Partial bool
 	Rows    []Row
@@ -93,9 +94,11 @@ func (c Client) Await(ctx context.Context, done func(Status) bool) (Status, erro
 			return status, nil
 		}
 		if ctx.Err() != nil {
-			return last, fmt.Errorf("gave up waiting at %+v (last error: %v): %w", last, lastErr, ctx.Err()) //nolint:errorlint // It may be nil.
+			//nolint:errorlint // lastErr may be nil.
+			return last, fmt.Errorf("gave up waiting at %+v (last error: %v): %w", last, lastErr, ctx.Err())
 		}
-		last, lastErr = status, err
+		last = status
+		lastErr = err
 		time.Sleep(25 * time.Millisecond)
 	}
 }

@@ -1,4 +1,6 @@
 // Package pipeline runs the three roles in this process, on real engines and a clock that the caller sets.
+//
+// It wires the roles together as cmd/rollcall does, so it sits above them. Only tests and benchmarks may import it.
 package pipeline
 
 import (
@@ -78,12 +80,14 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 		err    error
 	)
 	if cfg.Catalog != "" {
-		if offers, err = catalog.Open(cfg.Catalog, cfg.Log, metrics); err != nil {
+		offers, err = catalog.Open(cfg.Catalog, cfg.Log, metrics)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if cfg.CUPKeys != "" {
-		if keys, err = cup.Load(cfg.CUPKeys); err != nil {
+		keys, err = cup.Load(cfg.CUPKeys)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -91,30 +95,53 @@ func Start(cfg Config, now time.Time) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	front, err := ingest.Open(ingest.Config{
-		SpoolDir: cfg.SpoolDir, MaxSpoolBytes: 10 << 30, Kafka: cfg.Kafka, Now: clock, Zone: db.Zone,
-		MaxBodyBytes: 256 << 20, MaxConnections: 10_000, ReadTimeout: time.Minute, Log: cfg.Log, Metrics: metrics,
-		Catalog: offers, CUPKeys: keys, AppV: cfg.AppV,
+	ingestRole, err := ingest.Open(ingest.Config{
+		SpoolDir:       cfg.SpoolDir,
+		MaxSpoolBytes:  10 << 30,
+		Kafka:          cfg.Kafka,
+		Now:            clock,
+		Zone:           db.Zone,
+		MaxBodyBytes:   256 << 20,
+		MaxConnections: 10_000,
+		ReadTimeout:    time.Minute,
+		Catalog:        offers,
+		CUPKeys:        keys,
+		AppV:           cfg.AppV,
+		Log:            cfg.Log,
+		Metrics:        metrics,
 	})
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	middle := processor.New(processor.Config{Kafka: cfg.Kafka, Database: db, Window: 14 * 24 * time.Hour, Log: cfg.Log, Metrics: metrics})
-	back := query.New(query.Config{
-		Database: db, Kafka: cfg.Kafka, Spooled: front.Pending, Now: clock, Log: cfg.Log, Metrics: metrics,
-		AppName: func(id string) string { return offers.Current().Updates().Name(id) },
+	processorRole := processor.New(processor.Config{
+		Kafka:    cfg.Kafka,
+		Database: db,
+		Window:   14 * 24 * time.Hour,
+		Log:      cfg.Log,
+		Metrics:  metrics,
+	})
+	queryRole := query.New(query.Config{
+		Database: db,
+		Kafka:    cfg.Kafka,
+		Spooled:  ingestRole.Pending,
+		AppName:  func(id string) string { return offers.Current().Updates().Name(id) },
+		Now:      clock,
+		Log:      cfg.Log,
+		Metrics:  metrics,
 	})
 
 	ctx, stop := context.WithCancel(context.Background())
 	if offers != nil {
 		p.roles.Go(func() error { offers.Watch(ctx, 10*time.Millisecond); return nil })
 	}
-	p.roles.Go(func() error { return front.Run(ctx, listener) })
-	p.roles.Go(func() error { return middle.Run(ctx) })
-	p.roles.Go(func() error { return back.Run(ctx) })
+	p.roles.Go(func() error { return ingestRole.Run(ctx, listener) })
+	p.roles.Go(func() error { return processorRole.Run(ctx) })
+	p.roles.Go(func() error { return queryRole.Run(ctx) })
 	p.catalog = offers
-	p.stop, p.console = stop, httptest.NewServer(back.Handler())
-	p.Clients, p.API = "http://"+listener.Addr().String(), api.Client(p.console.URL)
+	p.stop = stop
+	p.console = httptest.NewServer(queryRole.Handler())
+	p.Clients = "http://" + listener.Addr().String()
+	p.API = api.Client(p.console.URL)
 	return p, nil
 }
 

@@ -15,7 +15,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
-// Servers is several embedded ClickHouse engines that know each other as clusters.
+// Servers is a set of embedded ClickHouse engines that are configured as one or more clusters.
 type Servers struct {
 	Engines []*engine.ClickHouse
 
@@ -32,7 +32,7 @@ type Layout struct {
 	Server func(number int) string
 }
 
-// readers may only read: the first by its grants and readonly = 2, and the second with readonly = 1.
+// Two users may only read. The user reader has only the SELECT grant and readonly = 2, and strict has readonly = 1.
 const (
 	readers = `<reader><password>%[1]s</password><networks><ip>127.0.0.1</ip></networks><profile>reader</profile>
 		<grants><query>GRANT SELECT ON *.*</query></grants></reader>
@@ -47,19 +47,25 @@ func StartServers(ctx context.Context, dir string, layout Layout) (*Servers, err
 		return nil, err
 	}
 	s := &Servers{Engines: make([]*engine.ClickHouse, layout.Engines), password: rand.Text()}
-	if s.ports, err = freePorts(ctx, layout.Engines); err != nil {
+	s.ports, err = freePorts(ctx, layout.Engines)
+	if err != nil {
 		return nil, err
 	}
 	var starting errgroup.Group
 	for i, port := range s.ports {
 		node := engine.Node{
-			Port: port, Password: s.password, Server: s.remoteServers(layout), Users: fmt.Sprintf(readers, s.password), Profiles: readerProfiles,
+			Port:     port,
+			Password: s.password,
+			Server:   s.remoteServers(layout),
+			Users:    fmt.Sprintf(readers, s.password),
+			Profiles: readerProfiles,
 		}
 		if layout.Server != nil {
 			node.Server += layout.Server(i)
 		}
+		config := engine.Config{Dir: filepath.Join(dir, strconv.Itoa(i)), Library: library, Node: node}
 		starting.Go(func() (err error) {
-			s.Engines[i], err = engine.StartClickHouse(ctx, engine.Config{Dir: filepath.Join(dir, strconv.Itoa(i)), Library: library, Node: node})
+			s.Engines[i], err = engine.StartClickHouse(ctx, config)
 			return err
 		})
 	}
@@ -73,11 +79,12 @@ func StartServers(ctx context.Context, dir string, layout Layout) (*Servers, err
 func ClickHouseServers(t testing.TB, layout Layout) *Servers {
 	t.Helper()
 	requireMain(t)
+	SkipIfShort(t, "starts a ClickHouse cluster")
 	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
 	defer cancel()
 	s, err := StartServers(ctx, t.TempDir(), layout)
 	require(t, err)
-	t.Cleanup(func() { _ = s.Stop() }) // One that has to be killed is gone too.
+	t.Cleanup(func() { _ = s.Stop() }) // An error only means that an engine had to be killed.
 	return s
 }
 
@@ -88,7 +95,8 @@ func (s *Servers) remoteServers(layout Layout) string {
 		for _, replicas := range shards {
 			xml.WriteString("<shard>")
 			for _, i := range replicas {
-				fmt.Fprintf(&xml, "<replica><host>127.0.0.1</host><port>%d</port><user>rollcall</user><password>%s</password></replica>", s.ports[i], s.password)
+				fmt.Fprintf(&xml, "<replica><host>127.0.0.1</host><port>%d</port>", s.ports[i])
+				fmt.Fprintf(&xml, "<user>rollcall</user><password>%s</password></replica>", s.password)
 			}
 			xml.WriteString("</shard>")
 		}
@@ -97,13 +105,13 @@ func (s *Servers) remoteServers(layout Layout) string {
 	return "<remote_servers>" + xml.String() + "</remote_servers>"
 }
 
-// Password is that of every user.
+// Password returns the password that all users share.
 func (s *Servers) Password() string { return s.password }
 
 // Addr returns an engine's host and port.
 func (s *Servers) Addr(number int) string { return loopbackAddr(s.ports[number]) }
 
-// DSN names some of the engines, and no password. The user is rollcall, reader or strict.
+// DSN returns a DSN for some of the engines, without a password. The user is rollcall, reader or strict.
 func (s *Servers) DSN(user, database string, engines ...int) string {
 	addresses := make([]string, len(engines))
 	for i, number := range engines {
@@ -112,7 +120,7 @@ func (s *Servers) DSN(user, database string, engines ...int) string {
 	return "clickhouse://" + user + "@" + strings.Join(addresses, ",") + "/" + database
 }
 
-// Stop stops them all.
+// Stop stops every engine.
 func (s *Servers) Stop() error {
 	var stopping errgroup.Group
 	for _, each := range s.Engines {
@@ -122,18 +130,3 @@ func (s *Servers) Stop() error {
 	}
 	return stopping.Wait()
 }
-
-func freePorts(ctx context.Context, n int) (ports []int, err error) {
-	for taken := map[int]bool{}; len(ports) < n; {
-		port, err := engine.FreePort(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if !taken[port] {
-			taken[port], ports = true, append(ports, port)
-		}
-	}
-	return ports, nil
-}
-
-func loopbackAddr(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
