@@ -1,9 +1,16 @@
 MODULES := . $(patsubst %/go.mod,%,$(wildcard benchmarks/go.mod clienttest/go.mod deploy/test/go.mod))
 
+# The last release. `make api-check` compares the exported Go API with it.
+RELEASED_COMMIT := 523e767
+
 # Tools go into the user's cache, so that they stay out of go.mod.
+ACTIONLINT_VERSION := 1.7.12
+APIDIFF_VERSION := 0.0.0-20261211212107-2c960c75c82f
 GOLANGCI_LINT_VERSION := 2.12.2
 HELM_VERSION := 4.2.0
 TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/rollcall/tools
+ACTIONLINT ?= $(TOOLS)/actionlint-$(ACTIONLINT_VERSION)/actionlint
+APIDIFF ?= $(TOOLS)/apidiff-$(APIDIFF_VERSION)/apidiff
 GOLANGCI_LINT ?= $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
 # The chart's tests take a helm from the PATH, or else this one. Only CI waits for it to be built from source.
@@ -15,7 +22,7 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/d
 
 in_each_module = status=0; for module in $(MODULES); do (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: build test lint generate fetch reference dist dist-test
+.PHONY: build test test-short lint lint-workflows api-check api-baseline generate fetch reference dist dist-test
 
 build:
 	go build -o bin/rollcall ./cmd/rollcall
@@ -31,15 +38,29 @@ test: $(FETCHED_HELM)
 	$(call in_each_module,go test $$(echo $(NO_RACE) | grep -qwF $$module || echo $(RACE)) \
 	  -vet=off -count=1 $(TESTFLAGS) ./...)
 
+# The root module, without the tests that are slow or need more than Go. See internal/testrig.
+test-short:
+	go test -short -vet=off $(TESTFLAGS) ./...
+
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)
+
+lint-workflows: $(ACTIONLINT)
+	"$(ACTIONLINT)" .github/workflows/*.yml
+
+api-check: $(APIDIFF)
+	.ci/api check "$(APIDIFF)"
+
+# After a change to RELEASED_COMMIT.
+api-baseline: $(APIDIFF)
+	.ci/api save "$(APIDIFF)" $(RELEASED_COMMIT)
 
 # After a change to proto/record.proto.
 generate:
 	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
 
-# Optional. It downloads what deploy/test and clienttest need, so that CI can compile meanwhile.
-fetch: $(FETCHED_HELM)
+# Optional. It downloads the tools, and what deploy/test and clienttest need, so that CI can compile meanwhile.
+fetch: $(FETCHED_HELM) $(GOLANGCI_LINT) $(ACTIONLINT) $(APIDIFF)
 	cd deploy/test && go list -deps -test . >/dev/null
 	cd clienttest && go list -deps -test . >/dev/null
 	cd clienttest/rust && cargo fetch --locked --quiet
@@ -61,5 +82,11 @@ $(HELM_DIR)/helm:
 
 $(GOLANGCI_LINT):
 	.ci/fetch-tool "$@" golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint $(GOLANGCI_LINT_VERSION)
+
+$(ACTIONLINT):
+	.ci/fetch-tool "$@" actionlint github.com/rhysd/actionlint/cmd/actionlint $(ACTIONLINT_VERSION)
+
+$(APIDIFF):
+	.ci/fetch-tool "$@" "" golang.org/x/exp/cmd/apidiff $(APIDIFF_VERSION)
 
 include benchmarks/bench.mk

@@ -23,6 +23,7 @@ type browser struct {
 
 func newBrowser(t *testing.T) *browser {
 	t.Helper()
+	testrig.SkipIfShort(t, "runs Chromium")
 	program := debianChromium
 	if _, err := os.Stat(program); err != nil {
 		program = testrig.Tool(t, "chromium")

@@ -94,9 +94,8 @@ func TestEnginesKeepTheirDataAndPasswordsPrivate(t *testing.T) {
 	must(t, err)
 	clickHousePassword, _ := dsn.User.Password()
 	for pid, password := range map[int]string{clickHouse.PID(): clickHousePassword, kafka.PID(): kafka.Password()} {
-		command, err := exec.CommandContext(t.Context(), "ps", "eww", "-p", strconv.Itoa(pid)).Output()
-		must(t, err)
-		if !strings.Contains(string(command), "--embedded-engine") || strings.Contains(string(command), password) {
+		command := testrig.CommandAndEnvironment(t, pid)
+		if !strings.Contains(command, "--embedded-engine") || strings.Contains(command, password) {
 			t.Errorf("ps does not name the engine in process %d, or shows its password", pid)
 		}
 	}
