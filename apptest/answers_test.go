@@ -148,7 +148,7 @@ func TestEachClientAcceptsItsAnswers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			config := pipeline.TestConfig(t, 1)
 			config.Catalog, config.CUPKeys = test.catalog, filepath.Dir(keyFile)
-			s := server{clients: pipeline.StartForTest(t, config, sampleTime).Clients}
+			s := startPipeline(t, config)
 			for file, request := range requests {
 				t.Run(file, func(t *testing.T) {
 					answer := s.ask(t, request)

@@ -14,7 +14,7 @@ import (
 
 func TestBadParametersAreNamed(t *testing.T) {
 	t.Parallel()
-	s := startOnSampleDay(t)
+	s := startWithoutCatalog(t).server
 	for route, name := range map[string]string{
 		"omaha/users?flavour=1":                     "flavour",
 		"omaha/users?from=10/03/2026":               "from",
@@ -48,7 +48,7 @@ func TestBadParametersAreNamed(t *testing.T) {
 
 func TestClientsTextStaysText(t *testing.T) {
 	t.Parallel()
-	s := startOnSampleDay(t)
+	s := startWithoutCatalog(t).server
 	inCSV := map[string]string{
 		`=1+1`: `'=1+1`, `@SUM(A1)`: `'@SUM(A1)`, `-2`: `'-2`, `1,"2"`: `1,"2"`, `') OR 1=1 --\`: `') OR 1=1 --\`, `<b>版</b>`: `<b>版</b>`,
 	}
@@ -73,7 +73,7 @@ func TestClientsTextStaysText(t *testing.T) {
 
 func TestRefusalsAreCountedAndListed(t *testing.T) {
 	t.Parallel()
-	s := startOnSampleDay(t)
+	s := startWithoutCatalog(t).server
 	for _, body := range []string{"", `<request protocol="3.0"><app appid="a"><updatecheck tttoken="hush"`, `<request protocol="9.9"/>`} {
 		status, _ := fetch(t, http.MethodPost, s.clients+"/service/update2", []byte(body))
 		equal(t, "status", status, http.StatusBadRequest)

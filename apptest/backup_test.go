@@ -99,10 +99,10 @@ func TestBackupUnderTraffic(t *testing.T) {
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 2)
 	cfg.Kafka.Embedded = false // As a real Kafka does, it keeps what is stored.
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	s, saved := server{p.Clients, p.API}, filepath.Join(t.TempDir(), "saved")
-	stop := keepSending(t, p.Clients)
-	must(p.API.Await(patient(t), func(s api.Status) bool { return s.Stored > 20 }))(t)
+	s := startPipeline(t, cfg).server
+	saved := filepath.Join(t.TempDir(), "saved")
+	stop := keepSending(t, s.clients)
+	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored > 20 }))(t)
 	tool(t, true, []string{"backup", "--clickhouse", cfg.DSN, saved})
 	s.send(t, "/service/update2", newInstall("later", 1))
 	sent := stop()
@@ -149,7 +149,7 @@ func TestAMoveToAnExternalServerLosesNothing(t *testing.T) {
 	equal(t, "stored while paused", s.installs(t, "meanwhile")[0], 0)
 
 	reader := start(t, "query", "--clickhouse", external)
-	got := server{api: api.Client(must(reader.URL(patient(t), "query"))(t))}.everyAnswer(t, today)
+	got := server{api: apiOf(t, reader)}.everyAnswer(t, today)
 	sameAnswers(t, got, want, "/pipeline/storage", "/pipeline/traffic", "/status") // It has no Kafka to ask.
 
 	noError(t, up.Stop())

@@ -2,7 +2,6 @@ package apptest
 
 import (
 	"bytes"
-	"encoding/json"
 	"encoding/xml"
 	"fmt"
 	"os"
@@ -12,10 +11,7 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
-
-const answersCatalog = "../testdata/omaha-cases/catalog.yaml"
 
 // xmlOffer is an updatecheck element, with the names that Nebraska's mirror reads (go-omaha's omaha/protocol.go).
 type xmlOffer struct {
@@ -40,19 +36,8 @@ type offeredAction struct {
 	DisablePayloadBackoff bool   `xml:"DisablePayloadBackoff,attr"`
 }
 
-// offerServer answers from a catalog.
-type offerServer struct{ server }
-
-func startOffering(t *testing.T, catalog string) offerServer {
-	t.Helper()
-	cfg := pipeline.TestConfig(t, 1)
-	cfg.Catalog = catalog
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	return offerServer{server{p.Clients, p.API}}
-}
-
 // offer requires a response that offers an update.
-func (s offerServer) offer(t *testing.T, body []byte) xmlOffer {
+func (s server) offer(t *testing.T, body []byte) xmlOffer {
 	t.Helper()
 	text := s.send(t, "/v1/update/", body)
 	var response struct {
@@ -66,18 +51,17 @@ func (s offerServer) offer(t *testing.T, body []byte) xmlOffer {
 }
 
 // offeredURLs sends each line of a case's file, and lists the URLs of what is offered.
-func (s offerServer) offeredURLs(t *testing.T, name string) string {
+func (s server) offeredURLs(t *testing.T, name string) string {
 	t.Helper()
 	var urls []string
-	for line := range bytes.Lines(sample(t, "omaha-cases/"+name)) {
-		var request struct{ Body string }
-		noError(t, json.Unmarshal(line, &request))
-		urls = append(urls, strings.TrimPrefix(s.offer(t, []byte(request.Body)).URLs[0].CodeBase, "https://dl.example.com/"))
+	for _, body := range caseBodies(t, name) {
+		codeBase := s.offer(t, []byte(body)).URLs[0].CodeBase
+		urls = append(urls, strings.TrimPrefix(codeBase, "https://dl.example.com/"))
 	}
 	return strings.Join(urls, " ")
 }
 
-func (s offerServer) usersByChannel(t *testing.T) string {
+func (s server) usersByChannel(t *testing.T) string {
 	t.Helper()
 	s.settled(t)
 	var counts []string
@@ -92,7 +76,7 @@ func (s offerServer) usersByChannel(t *testing.T) string {
 // https://github.com/omaha-consulting/omaha-server/issues/241.
 func TestCaseWindowsGetsItsArgumentsForAnUpdateAndAnInstall(t *testing.T) {
 	t.Parallel()
-	s := startOffering(t, answersCatalog)
+	s := startWithCatalog(t, casesCatalog)
 	for _, event := range []string{"update", "install"} {
 		answer := s.send(t, "/v1/update/", sample(t, "omaha-cases/f01-"+event+".xml"))
 		if want := `<action event="` + event + `" run="setup.exe" arguments="--silent"/>`; !strings.Contains(answer, want) {
@@ -105,15 +89,15 @@ func TestCaseWindowsGetsItsArgumentsForAnUpdateAndAnInstall(t *testing.T) {
 // and https://github.com/brave/brave-browser/issues/2221.
 func TestCaseTagAndFullSuffixKeepTheChannel(t *testing.T) {
 	t.Parallel()
-	s := startOffering(t, answersCatalog)
-	equal(t, "offers", s.offeredURLs(t, "f06-channels.jsonl"), "7.2.0.0/ 7.2.0.0/ 7.1.0.0/")
+	s := startWithCatalog(t, casesCatalog)
+	equal(t, "offers", s.offeredURLs(t, "f06-channels"), "7.2.0.0/ 7.2.0.0/ 7.1.0.0/")
 	equal(t, "users", s.usersByChannel(t), `"": 1, "beta": 2`)
 }
 
 // Source: https://github.com/ddvk/remarkable-update/issues/41.
 func TestCaseAForkOfUpdateEngineGetsFlatcarsForm(t *testing.T) {
 	t.Parallel()
-	manifest := startOffering(t, answersCatalog).offer(t, sample(t, "omaha-cases/f07-root.xml")).Manifests[0]
+	manifest := startWithCatalog(t, casesCatalog).offer(t, sample(t, "omaha-cases/f07-root.xml")).Manifests[0]
 	equal(t, "version", manifest.Version, "3.2.0.15")
 	equal(t, "the package's hash", manifest.Packages[0].SHA256,
 		"35aa2041665b7f2f0320d432f70d828644b5d3c5711e8b1049fbf32b46431392")
@@ -124,14 +108,14 @@ func TestCaseAForkOfUpdateEngineGetsFlatcarsForm(t *testing.T) {
 // Source: flatcar/nebraska, backend/pkg/syncer/syncer.go, and flatcar/ue-rs, src/request.rs.
 func TestCaseFlatcarClientsWithNoBoard(t *testing.T) {
 	t.Parallel()
-	equal(t, "offers", startOffering(t, answersCatalog).offeredURLs(t, "f09-no-board.jsonl"),
+	equal(t, "offers", startWithCatalog(t, casesCatalog).offeredURLs(t, "f09-no-board"),
 		"amd64-usr/4200.1.0/ amd64-usr/4200.1.0/ arm64-usr/4200.1.0/ 4300.0.0/")
 }
 
 // Source: flatcar/nebraska, backend/pkg/omaha/omaha.go, and https://github.com/flatcar/nebraska/pull/1195.
 func TestCaseAMirrorLearnsTheRequiredReleases(t *testing.T) {
 	t.Parallel()
-	s := startOffering(t, answersCatalog)
+	s := startWithCatalog(t, casesCatalog)
 	manifests := func(body []byte) string {
 		offer := s.offer(t, body)
 		var all []string
@@ -158,7 +142,7 @@ func TestCaseAMirrorLearnsTheRequiredReleases(t *testing.T) {
 func TestCaseFlatcarsActions(t *testing.T) {
 	t.Parallel()
 	const hash = "iFtLvPQle304A3hC+VriB4NRi40v7j1hnvPyFtad5mQ="
-	actions := startOffering(t, answersCatalog).offer(t, sample(t, "omaha-cases/f12-check.xml")).Manifests[0].Actions
+	actions := startWithCatalog(t, casesCatalog).offer(t, sample(t, "omaha-cases/f12-check.xml")).Manifests[0].Actions
 	if len(actions) != 2 {
 		t.Fatalf("got %d actions, want 2", len(actions))
 	}
@@ -174,7 +158,7 @@ func TestCaseAQueryURLForFlatcarFailsTheStrictCheck(t *testing.T) {
 	if ok || !strings.Contains(output, "https://dl.example.com/get?file=") {
 		t.Errorf("success is %t:\n%s", ok, output)
 	}
-	for _, catalog := range []string{answersCatalog, exampleCatalog} {
+	for _, catalog := range []string{casesCatalog, exampleCatalog} {
 		if output, ok := run(t, "catalog", "check", "--strict", must(filepath.Abs(catalog))(t)); !ok {
 			t.Errorf("%s fails:\n%s", catalog, output)
 		}
@@ -197,7 +181,7 @@ omaha:
 	}
 	path := filepath.Join(t.TempDir(), "catalog.yaml")
 	noError(t, os.WriteFile(path, []byte(catalog), 0o600))
-	s := startOffering(t, path)
+	s := startWithCatalog(t, path)
 
 	for group, channel := range map[string]string{
 		"9a2deb70-37be-4026-853f-bfdd6b347bbe": "stable", "11a585f6-9418-4df0-8863-78b2fd3240f8": "stable",

@@ -1,8 +1,6 @@
 package apptest
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,70 +11,14 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
-const (
-	firstCatalog = "../testdata/omaha-cases/catalog.yaml"
-	laterCatalog = "../testdata/omaha-cases/catalog-later.yaml"
-)
+const laterCatalog = "../testdata/omaha-cases/catalog-later.yaml"
 
-// caseApp returns the id of a case's app, such as that of f03 for 3.
-func caseApp(number int) string {
-	return fmt.Sprintf("ca5e%04d-5b1e-4c7a-9d30-6f2e8a41b7c5", number)
-}
-
-// fieldServer has several partitions, so that a client's requests would be apart unless ingest brought them together.
-type fieldServer struct {
-	server
-	pipeline *pipeline.Pipeline
-}
-
-func startInTheField(t *testing.T) *fieldServer {
+// startWithFourPartitions would keep a client's requests apart, unless ingest brought them together.
+func startWithFourPartitions(t *testing.T) *pipelineServer {
 	t.Helper()
 	cfg := pipeline.TestConfig(t, 4)
-	cfg.Catalog = firstCatalog
-	s := &fieldServer{}
-	s.start(t, cfg, sampleTime)
-	t.Cleanup(func() { noError(t, s.pipeline.Stop()) })
-	return s
-}
-
-func (s *fieldServer) start(t *testing.T, cfg pipeline.Config, now time.Time) {
-	t.Helper()
-	s.pipeline = must(pipeline.Start(cfg, now))(t)
-	s.server = server{s.pipeline.Clients, s.pipeline.API}
-}
-
-// restart replaces every role, and goes on with another catalog a day later.
-func (s *fieldServer) restart(t *testing.T, catalog string) {
-	t.Helper()
-	s.settled(t)
-	noError(t, s.pipeline.Stop())
-	cfg := s.pipeline.Config
-	cfg.Catalog = catalog
-	s.start(t, cfg, sampleTime.AddDate(0, 0, 1))
-}
-
-func caseBodies(t *testing.T, name string) (bodies []string) {
-	t.Helper()
-	for line := range bytes.Lines(sample(t, "omaha-cases/"+name+".jsonl")) {
-		var request struct{ Body string }
-		noError(t, json.Unmarshal(line, &request))
-		bodies = append(bodies, request.Body)
-	}
-	return bodies
-}
-
-func (s *fieldServer) post(t *testing.T, bodies ...string) {
-	t.Helper()
-	for _, body := range bodies {
-		s.send(t, "/v1/update/", []byte(body))
-	}
-}
-
-func (s *fieldServer) postCases(t *testing.T, names ...string) {
-	t.Helper()
-	for _, name := range names {
-		s.post(t, caseBodies(t, name)...)
-	}
+	cfg.Catalog = casesCatalog
+	return startPipeline(t, cfg)
 }
 
 // health lists the app's releases that have outcomes, as "version succeeded/failed".
@@ -140,7 +82,7 @@ func expectTheFieldCases(t *testing.T, s server) {
 
 func TestCaseAttemptsAcrossARestartWithAnotherCatalog(t *testing.T) {
 	t.Parallel()
-	s := startInTheField(t)
+	s := startWithFourPartitions(t)
 	s.postCases(t, "f02-failed-checks", "f03-before", "f04-before", "f08-first-boot")
 	s.post(t, string(sample(t, "omaha-cases/f03-diskless.xml")))
 	// These are cut off after their first request, which gets the offer.
@@ -159,7 +101,7 @@ func TestCaseAttemptsAcrossARestartWithAnotherCatalog(t *testing.T) {
 
 func TestCaseARollbackUnderTheSameCatalog(t *testing.T) {
 	t.Parallel()
-	s := startInTheField(t)
+	s := startWithFourPartitions(t)
 	s.postCases(t, "f03-before", "f03-after")
 	s.settled(t)
 	equal(t, "three rollbacks", s.health(t, caseApp(3)), "4200.1.0 0/3")
@@ -182,7 +124,7 @@ func TestCaseARollbackUnderTheSameCatalog(t *testing.T) {
 
 func TestCaseAnyClientsEventBelongsToTheOfferOfItsSession(t *testing.T) {
 	t.Parallel()
-	s := startInTheField(t)
+	s := startWithFourPartitions(t)
 	const sessions = 8
 	request := func(session int, children string) string {
 		return fmt.Sprintf(`<request protocol="3.0" sessionid="{SESSION-%d}"><os platform="win"/>`+
@@ -218,7 +160,7 @@ func TestHistoryOfTheFirstReleasesIsCountedAgain(t *testing.T) {
 	t.Parallel()
 	dsn, ask := restoreFormatInZone(t, "v2/field-cases", time.UTC)
 	reader := start(t, "query", "--clickhouse", dsn)
-	s := server{api: api.Client(must(reader.URL(patient(t), "query"))(t))}
+	s := server{api: apiOf(t, reader)}
 	users := func(query string) string {
 		var rows []string
 		for _, row := range must(api.Decode[struct{ Rows []map[string]any }](patient(t), s.api, "omaha/users?"+anyDay+"&"+query))(t).Rows {

@@ -10,9 +10,9 @@ import (
 func TestCaseSpellingsOfASystemShareARow(t *testing.T) {
 	t.Parallel()
 	const users = "omaha/users?app=ca5e0015-5b1e-4c7a-9d30-6f2e8a41b7c5&"
-	s := startDated(t)
-	s.sendCapture(t, "f15-spellings.jsonl")
-	s.sendAt(t, sampleTime, `<request protocol="3.0"><os platform="CoreOS" version="Chateau" sp="4081.2.0_x86_64"/>`+
+	s := startWithoutCatalog(t)
+	s.replayCase(t, "f15-spellings")
+	s.postAt(t, sampleTime, `<request protocol="3.0"><os platform="CoreOS" version="Chateau" sp="4081.2.0_x86_64"/>`+
 		`<app appid="image" version="4081.2.0" machineid="m1" oem="azure"><updatecheck/></app></request>`)
 	s.settled(t)
 
@@ -53,15 +53,15 @@ func TestCaseSpellingsOfASystemShareARow(t *testing.T) {
 }
 
 // sendEvent sends the event of a Flatcar machine that runs version 1.0.0.
-func (s datedServer) sendEvent(t *testing.T, machine int, event string) {
+func (s *pipelineServer) sendEvent(t *testing.T, machine int, event string) {
 	t.Helper()
-	s.sendAt(t, sampleTime, fmt.Sprintf(`<request protocol="3.0"><os platform="CoreOS"/>`+
+	s.postAt(t, sampleTime, fmt.Sprintf(`<request protocol="3.0"><os platform="CoreOS"/>`+
 		`<app appid="image" version="1.0.0" machineid="m%d"><event %s/></app></request>`, machine, event))
 }
 
 func TestCaseFailedChecksAreANumberOfTheirOwn(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	const bootedFromBackup = 1 << 28 // a flag
 	for machine, code := range []int{2503, 2503, 2503 | bootedFromBackup, 2000, 9} {
 		s.sendEvent(t, machine, fmt.Sprintf(`eventtype="3" eventresult="0" errorcode="%d"`, code))
@@ -92,11 +92,11 @@ func TestCaseFailedChecksAreANumberOfTheirOwn(t *testing.T) {
 
 func TestCaseWhichReleasesAreFailing(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	clock := sampleTime.Add(-time.Hour)
 	request := func(app, attributes, children string) {
 		clock = clock.Add(time.Second)
-		s.sendAt(t, clock, fmt.Sprintf(`<request protocol="3.0"><app appid=%q version="0.1" %s>%s</app></request>`,
+		s.postAt(t, clock, fmt.Sprintf(`<request protocol="3.0"><app appid=%q version="0.1" %s>%s</app></request>`,
 			app, attributes, children))
 	}
 	// attempts has each of some clients try a release some times. A client has an id if its group has a name.
@@ -162,14 +162,14 @@ func TestCaseWhichReleasesAreFailing(t *testing.T) {
 
 func TestCaseFlatcarIsInstalledOnlyOnceItBoots(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	// Two Flatcar machines apply an update, and one of them has booted it.
 	for machine := range 2 {
 		s.sendEvent(t, machine, `eventtype="14" eventresult="1" nextversion="2.0.0"`)
 		s.sendEvent(t, machine, `eventtype="3" eventresult="1" nextversion="2.0.0"`)
 	}
 	for _, later := range []time.Duration{time.Minute, time.Hour} { // It missed the first response.
-		s.sendAt(t, sampleTime.Add(later), `<request protocol="3.0"><os platform="CoreOS"/>
+		s.postAt(t, sampleTime.Add(later), `<request protocol="3.0"><os platform="CoreOS"/>
 			<app appid="image" version="2.0.0" machineid="m0" bootid="{7d52a1cc-d641-4f2a-9c30-58f1b7e0a9d4}">
 			<updatecheck/><event eventtype="3" eventresult="2" previousversion="1.0.0"/></app></request>`)
 	}

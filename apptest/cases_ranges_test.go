@@ -1,90 +1,20 @@
 package apptest
 
 import (
-	"bytes"
-	"database/sql"
-	"encoding/json"
 	"fmt"
-	"net/http"
-	"regexp"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
 const existingFleet = "ca5e0014-5b1e-4c7a-9d30-6f2e8a41b7c5"
 
-// datedServer is a server whose clock a test moves, to send requests on earlier days.
-type datedServer struct {
-	server
-	pipeline *pipeline.Pipeline
-}
-
-func startDated(t *testing.T) datedServer {
-	t.Helper()
-	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 2), sampleTime)
-	return datedServer{server{p.Clients, p.API}, p}
-}
-
-// sendAt leaves the clock at sampleTime.
-func (s datedServer) sendAt(t *testing.T, at time.Time, body string) {
-	t.Helper()
-	s.pipeline.SetClock(at)
-	s.send(t, "/v1/update/", []byte(body))
-	s.pipeline.SetClock(sampleTime)
-}
-
-// sendCapture sends each line of a case's file at its own time.
-func (s datedServer) sendCapture(t *testing.T, name string) {
-	t.Helper()
-	for line := range bytes.Lines(sample(t, "omaha-cases/"+name)) {
-		var request struct {
-			ReceivedAt time.Time `json:"received_at"`
-			Body       string
-		}
-		noError(t, json.Unmarshal(line, &request))
-		s.sendAt(t, request.ReceivedAt, request.Body)
-	}
-}
-
 // pingDaysAgo sends the ping of a client that is not active, and that last pinged the day before.
-func (s datedServer) pingDaysAgo(t *testing.T, app string, days int) {
+func (s *pipelineServer) pingDaysAgo(t *testing.T, app string, days int) {
 	t.Helper()
 	body := `<request protocol="3.0"><app appid="` + app + `" version="1.0"><ping r="1"/></app></request>`
-	s.sendAt(t, sampleTime.AddDate(0, 0, -days), body)
-}
-
-// pageText is a console page without its markup.
-func (s datedServer) pageText(t *testing.T, path string) string {
-	t.Helper()
-	status, page := fetch(t, http.MethodGet, string(s.api)+path, nil)
-	equal(t, path, status, http.StatusOK)
-	return strings.Join(strings.Fields(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(page, " ")), " ")
-}
-
-func (s datedServer) pageShows(t *testing.T, path string, texts ...string) {
-	t.Helper()
-	page := s.pageText(t, path)
-	for _, text := range texts {
-		if !strings.Contains(page, text) {
-			t.Errorf("%s lacks %q:\n%s", path, text, page)
-		}
-	}
-}
-
-// selectRows runs SQL on the server's database. It joins cells with bars, and rows with commas.
-func (s datedServer) selectRows(t *testing.T, query string) string {
-	t.Helper()
-	var rows []string
-	noError(t, database.WithSession(patient(t), database.Config{DSN: s.pipeline.DSN}, func(conn *sql.Conn) error {
-		_, rows = selectAsText(t, conn, query)
-		return nil
-	}))
-	return strings.Join(rows, ", ")
+	s.postAt(t, sampleTime.AddDate(0, 0, -days), body)
 }
 
 type coverage struct {
@@ -93,7 +23,7 @@ type coverage struct {
 	FirstDay string `json:"first_day"`
 }
 
-func (s datedServer) coverage(t *testing.T, route string) coverage {
+func (s *pipelineServer) coverage(t *testing.T, route string) coverage {
 	t.Helper()
 	return must(api.Decode[coverage](patient(t), s.api, route))(t)
 }
@@ -101,7 +31,7 @@ func (s datedServer) coverage(t *testing.T, route string) coverage {
 func daysAgo(days int) string { return sampleTime.AddDate(0, 0, -days).Format(time.DateOnly) }
 
 // expectFortyUsers asks for the days up to the fleet's first in every form, from aggregates and from rows.
-func (s datedServer) expectFortyUsers(t *testing.T, days int) {
+func (s *pipelineServer) expectFortyUsers(t *testing.T, days int) {
 	t.Helper()
 	for _, period := range []string{"from=" + daysAgo(days-1), fmt.Sprint("from=2026-03-10&window=", days)} {
 		for _, more := range []string{"&app=" + existingFleet, "&by=app", "&by=app,version", "&by=app,lang,brand"} {
@@ -124,8 +54,8 @@ func (s datedServer) expectFortyUsers(t *testing.T, days int) {
 
 func TestCaseAnExistingFleetCountsFromItsFirstDay(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
-	s.sendCapture(t, "f14-day-one.jsonl")
+	s := startWithoutCatalog(t)
+	s.replayCase(t, "f14-day-one")
 	for days := range 30 {
 		s.pingDaysAgo(t, "older", days)
 	}
@@ -164,11 +94,11 @@ func TestCaseAnExistingFleetCountsFromItsFirstDay(t *testing.T) {
 
 func TestCaseAStrayOldPingDoesNotHideAnExistingFleet(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	s.pingDaysAgo(t, existingFleet, 100)
-	s.sendCapture(t, "f14-day-one.jsonl")
+	s.replayCase(t, "f14-day-one")
 	// A client that sends an id is exact anyway, and does not hold back the start for the others.
-	s.sendAt(t, sampleTime.AddDate(0, 0, -95),
+	s.postAt(t, sampleTime.AddDate(0, 0, -95),
 		`<request protocol="3.0"><app appid="`+existingFleet+`" machineid="m1"><updatecheck/></app></request>`)
 	s.settled(t)
 
@@ -182,10 +112,10 @@ func TestCaseAStrayOldPingDoesNotHideAnExistingFleet(t *testing.T) {
 
 func TestCaseRetentionCountsAnExistingFleet(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	// They were installed in the week of February 23, and last pinged another server on Monday, March 9.
 	for range 5 {
-		s.sendAt(t, sampleTime,
+		s.postAt(t, sampleTime,
 			`<request protocol="3.0"><app appid="a" installdate="6993"><ping rd="7007" ad="7007"/></app></request>`)
 	}
 	s.settled(t)

@@ -19,7 +19,7 @@ import (
 // compareWithShards stops a pipeline on one server, has two shards read its topic again, and expects the same answers.
 func compareWithShards(t *testing.T, p *pipeline.Pipeline, now time.Time) {
 	t.Helper()
-	answers := askEverything(t, server{p.Clients, p.API})
+	answers := askEverything(t, server{clients: p.Clients, api: p.API})
 	noError(t, p.Stop())
 	servers := testrig.ClickHouseServers(t, testrig.Layout{Engines: 2, Clusters: map[string][][]int{"two": {{0}, {1}}}})
 	place := p.Config

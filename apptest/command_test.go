@@ -19,14 +19,6 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
-func refusesInOneLine(t *testing.T, want, command string, args ...string) {
-	t.Helper()
-	output, succeeded := run(t, command, args...)
-	if succeeded || strings.Count(output, "\n") != 1 || !strings.Contains(output, want) {
-		t.Errorf("rollcall %s %v: want a failure in one line with %q, got success=%t and:\n%s", command, args, want, succeeded, output)
-	}
-}
-
 func TestHelpAndVersion(t *testing.T) {
 	t.Parallel()
 	for args, want := range map[string]string{"--help": "processor", "--version": "rollcall ", "up --help": "ROLLCALL_DAY_ZONE"} {
@@ -72,21 +64,6 @@ func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {
 	output, err := cmd.CombinedOutput()
 	if err == nil || !strings.Contains(string(output), "npm") || !strings.Contains(string(output), "--engine") {
 		t.Errorf("got %v and:\n%s", err, output)
-	}
-}
-
-// engineProcesses returns the ids of the ClickHouse and Kafka processes that `rollcall up` has started.
-func engineProcesses(t *testing.T, up *testrig.Process) []int {
-	t.Helper()
-	pids := testrig.Children(t, up.PID())
-	equal(t, "engines", len(pids), 2)
-	return pids
-}
-
-func awaitEnd(t *testing.T, pids []int) {
-	t.Helper()
-	for _, pid := range pids {
-		testrig.Eventually(t, "an engine has ended with its parent", func() bool { return !testrig.IsRunning(t, pid) })
 	}
 }
 
@@ -157,7 +134,7 @@ func TestLoneRolesWaitForTheirEngines(t *testing.T) {
 		"--clickhouse", clickHouse.DSN(), "--metrics", "127.0.0.1:0",
 	}
 	ingest, processor, query := start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query", flags...)
-	s := server{must(ingest.URL(patient(t), "ingest"))(t), api.Client(must(query.URL(patient(t), "query"))(t))}
+	s := serverOf(t, ingest, query)
 	s.send(t, "/v1/update", sample(t, "omaha/11-flatcar-check.xml"))
 	for _, role := range []*testrig.Process{ingest, processor, query} {
 		must(role.Await(patient(t), "retrying"))(t)

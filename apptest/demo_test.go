@@ -22,7 +22,7 @@ func TestLifeOfTheDemo(t *testing.T) {
 
 	// A fleet that takes long enough to be interrupted.
 	up := start(t, "up", "--demo", "--data", data, "--demo-machines", "10000")
-	s := server{api: api.Client(must(up.URL(patient(t), "query"))(t))}
+	s := server{api: apiOf(t, up)}
 	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored > 0 }))(t)
 	must(up.Await(patient(t), `"percent":\d+.*simulating 90 days`))(t)
 	engines := engineProcesses(t, up)
@@ -77,13 +77,4 @@ func TestTheDemoKeepsOutOfRealStorage(t *testing.T) {
 	noError(t, os.MkdirAll(mine, 0o700))
 	refusesInOneLine(t, "no demo made", "up", "--demo", "--data", data)
 	must(os.Stat(mine))(t)
-}
-
-func containsAll(text string, parts ...string) bool {
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			return false
-		}
-	}
-	return true
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
@@ -20,14 +21,15 @@ func TestErase(t *testing.T) {
 	for _, table := range tables {
 		noError(t, conn.Exec(t.Context(), "ALTER TABLE "+table+" MODIFY SETTING old_parts_lifetime = 2"))
 	}
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	s := server{p.Clients, p.API}
+	s := startPipeline(t, cfg)
 	const user, host, alias = `larkfield\erin.walsh`, "lt-0088.corp.larkfield.example", "erins-box"
 	// The oldest launches are the ones to go, and that must not look like their expiry.
 	s.send(t, "/", sample(t, "appv/03-still-running.xml"))
 	s.settled(t)
 	noError(t, conn.Exec(t.Context(), "ALTER TABLE progress UPDATE first_launches_at = first_launches_at - 86399 WHERE 1 SETTINGS mutations_sync = 1"))
-	time.Sleep(2 * time.Second)
+	testrig.Eventually(t, "the next launches get a later stored_at", func() bool {
+		return scalar[bool](t, conn, "SELECT toBool(now() >= max(stored_at) + 2) FROM appv_launches")
+	})
 	s.send(t, "/", sample(t, "appv/01-desktop-day.xml"))
 	flatcar := bytes.Replace(sample(t, "omaha/11-flatcar-check.xml"), []byte(`machinealias=""`), []byte(`machinealias="`+alias+`"`), 1)
 	s.send(t, "/v1/update/", flatcar)

@@ -67,7 +67,7 @@ func TestAPIOnAFleet(t *testing.T) {
 		body, err := io.ReadAll(resp.Body)
 		return fleet.Response{Status: resp.StatusCode, Body: body}, err
 	})))(t)
-	s := server{p.Clients, p.API}
+	s := server{clients: p.Clients, api: p.API}
 	fetch(t, http.MethodPost, s.clients+"/service/update2", []byte("<request"))
 	s.settled(t)
 

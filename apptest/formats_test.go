@@ -17,7 +17,6 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/retention"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
@@ -74,7 +73,7 @@ func TestTheFirstBackupFormatOpens(t *testing.T) {
 	t.Parallel()
 	dsn, _ := restoreFormat(t, "v2/backup")
 	reader := start(t, "query", "--clickhouse", dsn, "--day-zone=America/Los_Angeles")
-	expectAllOfTheSavedSet(t, server{api: api.Client(must(reader.URL(patient(t), "query"))(t))}, dsn)
+	expectAllOfTheSavedSet(t, server{api: apiOf(t, reader)}, dsn)
 }
 
 func TestTheFirstReleasesRecordsDecode(t *testing.T) {
@@ -98,7 +97,7 @@ func TestTheFirstCatalogAndKeyOpen(t *testing.T) {
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 1)
 	cfg.Catalog, cfg.CUPKeys = "../testdata/formats/v2/catalog.yaml", "../testdata/formats/v2/cup-test-keys"
-	s := server{clients: pipeline.StartForTest(t, cfg, sampleTime).Clients}
+	s := startPipeline(t, cfg)
 	answer := s.send(t, "/v1/update/", sample(t, "omaha/11-flatcar-check.xml"))
 	equal(t, answer+" offers", strings.Contains(answer, `version="4230.2.1"`) && strings.Contains(answer, `size="498073600"`), true)
 	_, list := fetch(t, "GET", s.clients+"/appv/publishing?ClientVersion=5.1.134.0&ClientOS=WindowsClient_10.0_x64", nil)

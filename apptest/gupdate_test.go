@@ -4,13 +4,11 @@ import (
 	"encoding/xml"
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
 // The hashes are those of "abc", from FIPS 180.
@@ -33,17 +31,7 @@ omaha:
 
 func writeGupdateCatalog(t *testing.T) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "catalog.yaml")
-	noError(t, os.WriteFile(path, []byte(gupdateCatalog), 0o600))
-	return path
-}
-
-func startWithCatalogFile(t *testing.T, path string) server {
-	t.Helper()
-	cfg := pipeline.TestConfig(t, 1)
-	cfg.Catalog = path
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	return server{p.Clients, p.API}
+	return writeFile(t, filepath.Join(t.TempDir(), "catalog.yaml"), []byte(gupdateCatalog))
 }
 
 type gupdateCheck struct {
@@ -84,7 +72,7 @@ func readGupdate(t *testing.T, answer string) gupdateApp {
 func TestExtensionChecksCountAsChecksAndOnlyPingsAsUsers(t *testing.T) {
 	t.Parallel()
 	catalog := writeGupdateCatalog(t)
-	s := startWithCatalogFile(t, catalog)
+	s := startWithCatalog(t, catalog)
 	const browser = "/service/update2/crx?os=linux&arch=x64&prodversion=156.0.8078.159&lang=de&x=id%3Dext%26uc"
 	check := func(rest string) gupdateCheck {
 		status, answer := fetch(t, http.MethodGet, s.clients+browser+rest, nil)
@@ -136,7 +124,7 @@ func TestExtensionChecksCountAsChecksAndOnlyPingsAsUsers(t *testing.T) {
 // The counts are those of testdata/omaha/INDEX.md.
 func TestKeystoneIsAnsweredAndCounted(t *testing.T) {
 	t.Parallel()
-	s := startWithCatalogFile(t, writeGupdateCatalog(t))
+	s := startWithCatalog(t, writeGupdateCatalog(t))
 	equal(t, "the answer", readGupdate(t, s.send(t, "/service/update2", sample(t, "omaha/14-keystone-v2-check.xml"))),
 		gupdateApp{Status: "ok", Ping: gupdateAck{"ok"}, Check: gupdateCheck{
 			Status: "ok", Codebase: "https://dl.example.com/Acme.dmg", Size: "3", SHA1: "qZk+NkcGgWq6PiVxeFDCbJzQ2J0=",
@@ -159,7 +147,7 @@ func TestKeystoneIsAnsweredAndCounted(t *testing.T) {
 // The requests have the form of the examples in google/omaha's doc/ServerProtocolV2.md.
 func TestAWindowsClientOfProtocol2InstallsAndIsCountedByItsID(t *testing.T) {
 	t.Parallel()
-	s := startWithCatalogFile(t, writeGupdateCatalog(t))
+	s := startWithCatalog(t, writeGupdateCatalog(t))
 	ask := func(appID, version, children string) gupdateApp {
 		return readGupdate(t, s.send(t, "/service/update2", fmt.Appendf(nil,
 			`<o:gupdate xmlns:o="http://www.google.com/update2/request" protocol="2.0" machineid="{M}" userid="{U}">
@@ -186,7 +174,7 @@ func TestAWindowsClientOfProtocol2InstallsAndIsCountedByItsID(t *testing.T) {
 // Case f07 of testdata/omaha-cases.
 func TestCaseAForkPostsToTheRoot(t *testing.T) {
 	t.Parallel()
-	s := startWithCatalogFile(t, "../testdata/omaha-cases/catalog.yaml")
+	s := startWithCatalog(t, casesCatalog)
 	answer := s.send(t, "/", sample(t, "omaha-cases/f07-root.xml"))
 	if !strings.Contains(answer, `<manifest version="3.2.0.15">`) {
 		t.Errorf("the answer is %s", answer)

@@ -14,13 +14,6 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
-func writeFile(t *testing.T, path string, content []byte) string {
-	t.Helper()
-	noError(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	noError(t, os.WriteFile(path, content, 0o600))
-	return path
-}
-
 func captureLine(t *testing.T, at, body, headers string) string {
 	t.Helper()
 	return fmt.Sprintf(`{"received_at":%q,"body":%s,"headers":{%s}}`+"\n", at, must(json.Marshal(body))(t), headers)

@@ -80,9 +80,10 @@ func TestWithoutCredentialsNoRouteGivesData(t *testing.T) {
 	must(up.Await(patient(t), "until --oidc-issuer answers"))(t)
 	s.send(t, "/service/update2", []byte(`<request protocol="3.0"><app appid="classified" version="1.0" machineid="m1"><ping r="-1"/></app></request>`))
 	s.send(t, "/appv/report", usageReport(time.Now().Add(-3*time.Hour), "classified", "classified too"))
-	for ctx, status := patient(t), ""; !strings.Contains(status, `"stored":2,`) && ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
-		_, status = fetch(t, http.MethodGet, base+"/api/v1/status", nil, bearer...)
-	}
+	testrig.Eventually(t, "both requests are stored", func() bool {
+		_, status := fetch(t, http.MethodGet, base+"/api/v1/status", nil, bearer...)
+		return strings.Contains(status, `"stored":2,`)
+	})
 
 	routes, pages := consoleRoutes(t, base)
 	for _, path := range slices.Concat(routes, pages, []string{"/no/such/page", "/api/v1/omaha/users?by=app&format=csv"}) {

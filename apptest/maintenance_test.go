@@ -21,16 +21,6 @@ const (
 	flatcarMachine = "d9ccf99bd2dd70d08e6ce7a4bf72b3db" // of sample 11
 )
 
-// tool runs a command that must end as wanted, and say each of the texts.
-func tool(t *testing.T, wantSuccess bool, args []string, says ...string) string {
-	t.Helper()
-	output, succeeded := run(t, args[0], args[1:]...)
-	if succeeded != wantSuccess || slices.ContainsFunc(says, func(text string) bool { return !strings.Contains(output, text) }) {
-		t.Fatalf("%v: want success=%t and %q, got %t and:\n%s", args, wantSuccess, says, succeeded, output)
-	}
-	return output
-}
-
 func openDatabase(t *testing.T, dsn string, zone *time.Location) driver.Conn {
 	t.Helper()
 	conn := must(database.Open(patient(t), database.Config{DSN: dsn, Zone: zone}, zerolog.Nop()))(t)

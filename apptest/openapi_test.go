@@ -127,7 +127,7 @@ func compareWithDescription(t *testing.T, s server) {
 
 func TestEveryRouteAnswersWithNoData(t *testing.T) {
 	t.Parallel()
-	s := startOnSampleDay(t)
+	s := startWithoutCatalog(t).server
 	s.settled(t)
 	doc := description(t, s)
 	for path, item := range doc.Paths.Map() {

@@ -37,7 +37,7 @@ func TestEndToEndOnApacheKafkaWithEachRoleAlone(t *testing.T) {
 	startRoles := func() server {
 		stopRoles()
 		roles = []*testrig.Process{start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query", flags...)}
-		return server{must(roles[0].URL(patient(t), "ingest"))(t), api.Client(must(roles[2].URL(patient(t), "query"))(t))}
+		return serverOf(t, roles[0], roles[2])
 	}
 	s := endToEnd(t, startRoles(), startRoles)
 	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(patient(t)) })

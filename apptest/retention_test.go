@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
@@ -16,8 +17,7 @@ func TestRetention(t *testing.T) {
 	exec := func(format string, args ...any) {
 		noError(t, conn.Exec(patient(t), fmt.Sprintf(format, args...)))
 	}
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	s := server{p.Clients, p.API}
+	s := startPipeline(t, cfg)
 	s.sendAllSamples(t)
 	s.settled(t)
 	want := s.everyAnswer(t, "2026-03-10")
@@ -30,14 +30,6 @@ func TestRetention(t *testing.T) {
 	exec("INSERT INTO progress SELECT * REPLACE (now() - INTERVAL 102 DAY AS first_apps_at, first_apps_at AS first_events_at, first_apps_at AS first_launches_at) FROM progress")
 	rows := func() uint64 {
 		return scalar[uint64](t, conn, `SELECT sum(rows) FROM system.parts WHERE database = currentDatabase() AND active AND table IN ('omaha_apps', 'omaha_events', 'appv_launches')`)
-	}
-	await := func(what string, done func() bool) {
-		t.Helper()
-		for ctx := patient(t); !done(); time.Sleep(50 * time.Millisecond) {
-			if ctx.Err() != nil {
-				t.Fatal("still waiting until " + what)
-			}
-		}
 	}
 	// with runs a processor with the flags until it has looked at the aggregates. It has a topic of its own.
 	with := func(flags ...string) string {
@@ -64,7 +56,7 @@ func TestRetention(t *testing.T) {
 
 	output := with("--retain-rows=30d", "--retain-aggregates=101d")
 	equal(t, output+" warns", strings.Contains(output, "shortening the retention of omaha_apps from 1000d to 30d"), true)
-	await("the rows have expired", func() bool { return rows() == 0 })
+	testrig.Eventually(t, "the rows have expired", func() bool { return rows() == 0 })
 	with() // The days are older than 101 days, but they were stored only 100 days ago.
 	got := s.everyAnswer(t, "2026-03-10")
 	for _, path := range []string{"/omaha/users", "/omaha/events", "/omaha/checks", "/omaha/uninstalls", "/omaha/retention", "/appv/usage", "/status"} {
@@ -76,7 +68,7 @@ func TestRetention(t *testing.T) {
 
 	// One machine comes again, and so do reports of old launches.
 	now := time.Now().UTC()
-	p.SetClock(now)
+	s.pipeline.SetClock(now)
 	s.send(t, "/v1/update/", sample(t, "omaha/11-flatcar-check.xml"))
 	s.send(t, "/", []byte(strings.ReplaceAll(string(sample(t, "appv/01-desktop-day.xml")), "2025-03-10", "2020-06-01")))
 	stored := s.settled(t).Stored

@@ -13,15 +13,8 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan/xmltest"
 )
-
-func startOnSampleDay(t *testing.T) server {
-	t.Helper()
-	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 2), sampleTime)
-	return server{p.Clients, p.API}
-}
 
 // adds is what a sample adds to an app's 1-day, 7-day and 28-day counts.
 type adds struct{ rollCall, active [3]int64 }
@@ -29,14 +22,14 @@ type adds struct{ rollCall, active [3]int64 }
 // expectedUsers is what the samples add, on top of the clients that were there before them.
 type expectedUsers struct{ before, totals map[string]adds }
 
-// hearAllAlong gives each app a client that pinged on the first days of the 7-day and the 28-day range.
+// addEarlierClients gives each app a client that pinged on the first days of the 7-day and the 28-day range.
 // No range then starts late, which is what the index assumes.
-func (s datedServer) hearAllAlong(t *testing.T, apps ...string) expectedUsers {
+func (s *pipelineServer) addEarlierClients(t *testing.T, apps ...string) expectedUsers {
 	t.Helper()
 	before := map[string]adds{}
 	for _, app := range apps {
 		for _, ping := range []struct{ daysAgo, gap int }{{27, 1}, {6, 21}} {
-			s.sendAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
+			s.postAt(t, sampleTime.AddDate(0, 0, -ping.daysAgo),
 				fmt.Sprintf(`<request protocol="3.0"><app appid=%q><ping r="%d"/></app></request>`, app, ping.gap))
 		}
 		before[app] = adds{rollCall: [3]int64{0, 1, 1}}
@@ -84,8 +77,8 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		extension = "mgdibkfmmfaanbobdnemhfiaibmofkgp"
 	)
 	always := [3]int64{1, 1, 1}
-	s := startDated(t)
-	want := s.hearAllAlong(t, updater, desktop, extension, chromeOS, chromeOS+"_sample-dlc")
+	s := startWithoutCatalog(t)
+	want := s.addEarlierClients(t, updater, desktop, extension, chromeOS, chromeOS+"_sample-dlc")
 	for _, test := range []struct {
 		file, path string
 		headers    []string
@@ -147,8 +140,8 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		newInstall = "0862e704-c827-4388-a255-91e3223f405f"
 	)
 	always, twice := [3]int64{1, 1, 1}, [3]int64{2, 2, 2}
-	s := startDated(t)
-	want := s.hearAllAlong(t, desktop, "omnegkgciplakmgfnbaffmgnlheomoco")
+	s := startWithoutCatalog(t)
+	want := s.addEarlierClients(t, desktop, "omnegkgciplakmgfnbaffmgnlheomoco")
 	for _, test := range []struct {
 		file   string
 		totals map[string]adds
@@ -207,7 +200,7 @@ func outline(t *testing.T, document string) string {
 func TestAnswersMirrorTheRequestAsTheSpecShows(t *testing.T) {
 	t.Parallel()
 	const envelope = "response(protocol=3.0 server=prod daystart(elapsed_days=7008 elapsed_seconds=56508) "
-	s := startOnSampleDay(t)
+	s := startWithoutCatalog(t).server
 	for name, test := range map[string]struct{ apps, want string }{
 		"update check": {
 			`<app appid="{A}" version="1.3.23.0" nextversion="" installage="39"><updatecheck/><ping r="1"/></app>
@@ -264,7 +257,7 @@ func TestAppVSamplesGiveTheTotalsOfTheirIndexInAnyOrder(t *testing.T) {
 
 	for name, order := range map[string][]string{"forward": forward, "backward": backward, "shuffled": shuffled} {
 		t.Run(name, func(t *testing.T) {
-			s := startOnSampleDay(t)
+			s := startWithoutCatalog(t).server
 			for i, file := range order {
 				text := string(sample(t, "appv/"+filepath.Base(file)))
 				if i%2 == 0 {

@@ -45,11 +45,10 @@ func TestBothPortsSpeakTLS(t *testing.T) {
 	}
 	await := func(name string) {
 		t.Helper()
-		ctx := patient(t)
-		for servedBy("POST", clients+"/service/update2", `<request protocol="3.0"/>`) != name || servedBy("GET", console+"/api/v1/status", "") != name {
-			noError(t, ctx.Err())
-			time.Sleep(100 * time.Millisecond)
-		}
+		testrig.Eventually(t, "both ports serve the certificate "+name, func() bool {
+			return servedBy("POST", clients+"/service/update2", `<request protocol="3.0"/>`) == name &&
+				servedBy("GET", console+"/api/v1/status", "") == name
+		})
 	}
 	await("first")
 	issue("renewed")

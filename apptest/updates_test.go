@@ -16,8 +16,7 @@ func TestAnUnknownAppsPingCountsWithoutItsRolloutBucket(t *testing.T) {
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 1)
 	cfg.Catalog = exampleCatalog
-	p := pipeline.StartForTest(t, cfg, sampleTime)
-	s := server{p.Clients, p.API}
+	s := startPipeline(t, cfg)
 
 	for _, bucket := range []string{"~07", "~93"} {
 		answer := s.send(t, "/service/update2", []byte(`<request protocol="3.0"><app appid="other" cohort="c`+bucket+`"><ping r="1"/></app></request>`))

@@ -14,7 +14,6 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
 // verifyRig is a pipeline that holds the samples, with a way to damage its tables.
@@ -26,8 +25,7 @@ type verifyRig struct {
 
 func newVerifyRig(t *testing.T) verifyRig {
 	t.Helper()
-	p := pipeline.StartForTest(t, pipeline.TestConfig(t, 2), sampleTime)
-	s := server{p.Clients, p.API}
+	s := startWithoutCatalog(t)
 	for _, file := range []string{"01-win-check", "04-win-events-resent", "10-chromeos-check", "11-flatcar-check", "12-go-omaha-check"} {
 		s.send(t, "/service/update2", sample(t, "omaha/"+file+".xml"))
 	}
@@ -35,9 +33,10 @@ func newVerifyRig(t *testing.T) verifyRig {
 		s.send(t, "/", sample(t, "appv/"+file+".xml"))
 	}
 	s.settled(t)
-	conn := must(clickhouse.Open(must(clickhouse.ParseDSN(p.DSN + "?mutations_sync=2"))(t)))(t)
+	conn := must(clickhouse.Open(must(clickhouse.ParseDSN(s.pipeline.DSN + "?mutations_sync=2"))(t)))(t)
 	t.Cleanup(func() { noError(t, conn.Close()) })
-	return verifyRig{s, p.DSN, func(statement string) { noError(t, conn.Exec(t.Context(), statement)) }}
+	exec := func(statement string) { noError(t, conn.Exec(t.Context(), statement)) }
+	return verifyRig{server: s.server, dsn: s.pipeline.DSN, exec: exec}
 }
 
 func (r verifyRig) verify(t *testing.T, wantSuccess bool, want []string, args ...string) {

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
@@ -191,10 +191,8 @@ func TestRSAProofsVerifyByGoogleUpdatesRules(t *testing.T) {
 	proxied.hostOnArrival = "ingest.internal:8080"
 	equal(t, "a check whose Host was changed", newRSAClient(t, printed).check(t, second.url, proxied), notTrusted)
 	must(second.process.Await(withTimeout(t), "no proxy changes the Host header"))(t)
-	ctx := withTimeout(t)
-	for recentWarningReasons(t, second) != "cup_rsa_mismatch" {
-		noError(t, ctx.Err())
-		time.Sleep(50 * time.Millisecond)
-	}
+	testrig.Eventually(t, "the mismatch is listed as a warning", func() bool {
+		return recentWarningReasons(t, second) == "cup_rsa_mismatch"
+	})
 	equal(t, "the warnings of the server that saw no changed request", recentWarningReasons(t, first), "")
 }

@@ -3,6 +3,7 @@ package insight_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -34,18 +35,16 @@ func TestQueriesAreLimited(t *testing.T) {
 			t.Errorf("got %d %s, want %d %s", got, message, status, words)
 		}
 	}
-	// It would sleep for 100 seconds.
-	const slow = `SELECT sum(sleepEachRow(0.02)) AS slow_query FROM numbers(5000) SETTINGS max_block_size = 1`
+	// It would sleep for an hour.
+	const slow = `SELECT sum(sleepEachRow(0.02)) AS slow_query FROM numbers(180000) SETTINGS max_block_size = 1`
 	awaitRunning := func(want uint64) {
 		t.Helper()
-		var running uint64
-		for giveUp := time.Now().Add(4 * time.Second); time.Now().Before(giveUp); time.Sleep(20 * time.Millisecond) {
-			if err := conn.QueryRow(t.Context(), `SELECT count() FROM system.processes WHERE query = ?`, slow).Scan(&running); err != nil || running == want {
-				same(t, "error", err, nil)
-				return
-			}
-		}
-		t.Fatalf("ClickHouse runs %d slow queries, want %d", running, want)
+		testrig.Eventually(t, fmt.Sprintf("ClickHouse runs %d slow queries", want), func() bool {
+			var running uint64
+			err := conn.QueryRow(t.Context(), `SELECT count() FROM system.processes WHERE query = ?`, slow).Scan(&running)
+			same(t, "error", err, nil)
+			return err != nil || running == want
+		})
 	}
 
 	reader := querytest.Reader(conn)
@@ -59,6 +58,7 @@ func TestQueriesAreLimited(t *testing.T) {
 		t.Errorf("ClickHouse allows %d seconds and %d bytes", seconds, memory)
 	}
 
+	reader.Timeout = time.Hour // Only the caller's leaving can end the query.
 	ctx, leave := context.WithCancel(t.Context())
 	done := make(chan error, 1)
 	go func() { done <- reader.Select(ctx, ignore, slow) }()
