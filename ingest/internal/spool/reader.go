@@ -6,19 +6,21 @@ import (
 	"io/fs"
 )
 
-// Entry is one appended payload. Source and Sequence are its receipt.
+// Entry is one appended payload.
 type Entry struct {
+	// Source and Sequence are the entry's receipt, which is the same each time that the entry is read.
 	Source, Sequence uint64
-	Key              uint64
-	Payload          []byte
+	// Key decides the Kafka partition.
+	Key     uint64
+	Payload []byte
 }
 
 // Reader yields the entries that are not yet released, in order. A spool has one reader.
 type Reader struct {
 	spool   *Spool
 	scanner scanner
-	segment segment // as last seen
-	// Position is the sequence up to which all has been read or found lost.
+	segment segment // a copy, which does not grow when the writer adds to the file
+	// Position is the sequence number up to which every entry has been read or counted as lost.
 	Position uint64
 	// Lost counts the entries that damage has made unreadable.
 	Lost uint64
@@ -28,7 +30,7 @@ type Reader struct {
 func (s *Spool) Reader() *Reader {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return &Reader{spool: s, Position: s.released}
+	return &Reader{spool: s, Position: s.lastReleased}
 }
 
 // Appended signals that there may be more to read.
@@ -48,18 +50,18 @@ func (r *Reader) Next() (Entry, error) {
 		entry, err := r.scanner.next(r.segment)
 		switch {
 		case errors.Is(err, io.EOF):
-			r.loseUpTo(r.segment.last)
+			r.skipLost(r.segment.last)
 		case err != nil:
 			return Entry{}, err
-		case entry.Sequence > r.Position:
-			r.loseUpTo(entry.Sequence - 1)
+		case entry.Sequence > r.Position: // A segment can begin with entries that are already released.
+			r.skipLost(entry.Sequence - 1)
 			r.Position = entry.Sequence
 			return entry, nil
 		}
 	}
 }
 
-// advance moves to the segment that holds what follows Position.
+// advance moves to the segment that holds the entry after Position. That may be the same file, which has grown.
 func (r *Reader) advance() error {
 	seg, found := r.spool.segmentAfter(r.Position)
 	if !found {
@@ -69,10 +71,12 @@ func (r *Reader) advance() error {
 		return io.EOF
 	}
 	if seg.path != r.segment.path {
-		if err := r.scanner.open(seg); errors.Is(err, fs.ErrNotExist) {
-			r.loseUpTo(seg.last)
+		err := r.scanner.open(seg)
+		if errors.Is(err, fs.ErrNotExist) {
+			r.skipLost(seg.last)
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -80,12 +84,13 @@ func (r *Reader) advance() error {
 	return nil
 }
 
-func (r *Reader) loseUpTo(sequence uint64) {
+// skipLost counts the unread entries up to and including sequence as lost.
+func (r *Reader) skipLost(sequence uint64) {
 	r.Lost += sequence - r.Position
 	r.Position = sequence
 }
 
-// Close lets go of the file being read.
+// Close closes the file that is being read. A later call to Next opens it again.
 func (r *Reader) Close() {
 	r.scanner.close()
 	r.segment = segment{}

@@ -1,4 +1,19 @@
-// Package spool is a queue on disk: many requests append to it, and one publisher drains it.
+// Package spool is a durable queue on disk. Many requests append to it, and one Kafka producer drains it.
+//
+// An entry goes through three steps:
+//
+//  1. Append hands a request's entries to the writer goroutine and blocks. The writer takes all the batches that are
+//     waiting, numbers their entries, writes them to the newest segment file, and syncs once for the whole group.
+//     Only then does Append return, so the caller can acknowledge the request.
+//  2. The Reader returns the entries in order. It sees an entry only after the sync.
+//  3. Release says that Kafka has the entries up to some sequence number. A segment file is deleted when all its
+//     entries are released.
+//
+// After a crash, Open finds the entries that were not released, and the Reader returns them again. Each one keeps
+// its receipt: its sequence number, and its source, a random number for the run of ingest that wrote it. The receipt
+// is how the processor recognises an entry that reaches Kafka twice. Package producer has the details.
+//
+// Each entry has a checksum. The Reader skips damaged entries and counts them, so damage never blocks the rest.
 package spool
 
 import (
@@ -21,30 +36,31 @@ var (
 type Spool struct {
 	dir      string
 	maxBytes int64
-	// source is drawn anew on each Open, so that a copied or restored folder never repeats a receipt.
+	// source is a new random number on each Open, so that a copied or restored folder never gives an old receipt to
+	// a new entry.
 	source uint64
 	cursor *os.File
 	// recovered is the number of entries that earlier runs left unreleased.
 	recovered uint64
 
-	wake     chan struct{} // the writer has work
-	appended chan struct{} // the reader has work
-	stopped  chan struct{} // the writer has ended
+	wakeWriter chan struct{} // signals that the writer has work
+	appended   chan struct{} // signals that the reader has work
+	writerDone chan struct{} // is closed when the writer has ended
 
-	mu       sync.Mutex
-	waiting  []*Batch
-	segments []segment
-	writing  bool   // the writer has the newest segment open
-	bytes    int64  // in segments and on their way there
-	last     uint64 // the newest synced sequence
-	released uint64
-	arrivals arrivals
-	failure  error // of the latest write
-	unfreed  error // of the writer's latest attempt to free disk, until Release reports it
-	closed   bool
+	mu           sync.Mutex
+	waiting      []*Batch  // the writer's next group
+	segments     []segment // oldest first
+	newestIsOpen bool      // the writer is still adding to the newest segment
+	bytes        int64     // the size of the segments, and of the batches on their way there
+	lastSynced   uint64    // the sequence number of the newest entry that is safe on disk
+	lastReleased uint64    // the sequence number up to which Kafka has everything
+	arrivals     arrivals
+	writeErr     error // the result of the latest write
+	cleanupErr   error // why the writer could not close or delete a segment, until Release reports it
+	closed       bool
 }
 
-// Open recovers dir, and starts the writer. Appends are refused while dir holds maxBytes.
+// Open recovers the entries in dir, and starts the writer. Appends are refused while dir holds maxBytes.
 func Open(dir string, maxBytes int64) (*Spool, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
@@ -61,19 +77,26 @@ func Open(dir string, maxBytes int64) (*Spool, error) {
 		return nil, err
 	}
 	s := &Spool{
-		dir: dir, maxBytes: maxBytes, source: rand.Uint64() | 1, cursor: cursor, segments: segments,
-		wake: make(chan struct{}, 1), appended: make(chan struct{}, 1), stopped: make(chan struct{}),
-		released: readCursor(cursor),
+		dir:          dir,
+		maxBytes:     maxBytes,
+		source:       rand.Uint64() | 1, // never 0
+		cursor:       cursor,
+		wakeWriter:   make(chan struct{}, 1),
+		appended:     make(chan struct{}, 1),
+		writerDone:   make(chan struct{}),
+		segments:     segments,
+		lastReleased: readCursor(cursor),
 	}
 	if len(segments) > 0 {
-		s.released = max(s.released, segments[0].first-1)
+		// The cursor may be out of date. Whatever came before the oldest segment was released, since it was deleted.
+		s.lastReleased = max(s.lastReleased, segments[0].first-1)
 	}
-	s.last = s.released
+	s.lastSynced = s.lastReleased
 	for _, seg := range segments {
 		s.bytes += seg.size
-		s.last = max(s.last, seg.last)
+		s.lastSynced = max(s.lastSynced, seg.last)
 	}
-	s.recovered = s.last - s.released
+	s.recovered = s.lastSynced - s.lastReleased
 	if err := s.removeReleased(); err != nil {
 		return nil, errors.Join(err, cursor.Close())
 	}
@@ -82,7 +105,7 @@ func Open(dir string, maxBytes int64) (*Spool, error) {
 	return s, nil
 }
 
-// Recovered is the number of entries that earlier runs left, some of which they may have published.
+// Recovered is the number of entries that earlier runs left. Kafka may already have some of them.
 func (s *Spool) Recovered() uint64 {
 	return s.recovered
 }
@@ -105,34 +128,36 @@ func (s *Spool) Append(b *Batch) error {
 	s.waiting = append(s.waiting, b)
 	first := len(s.waiting) == 1
 	s.mu.Unlock()
-	if first {
-		signal(s.wake)
+	if first { // Otherwise the writer has already been woken for this group.
+		signal(s.wakeWriter)
 	}
 	return <-b.done
 }
 
-// Release forgets the entries up to sequence, and frees their disk.
+// Release records that Kafka has the entries up to and including sequence, and frees their disk space.
 func (s *Spool) Release(sequence uint64) error {
 	s.mu.Lock()
-	s.released = sequence
-	drained, unfreed := sequence == s.last, s.unfreed
-	s.unfreed = nil
+	s.lastReleased = sequence
+	drained := sequence == s.lastSynced
+	cleanupErr := s.cleanupErr
+	s.cleanupErr = nil
 	s.mu.Unlock()
 	if drained {
-		signal(s.wake)
+		signal(s.wakeWriter) // It may now close its segment, so that this can be deleted too.
 	}
-	return errors.Join(unfreed, writeCursor(s.cursor, sequence), s.removeReleased())
+	return errors.Join(cleanupErr, writeCursor(s.cursor, sequence), s.removeReleased())
 }
 
+// removeReleased deletes the closed segments whose entries are all released.
 func (s *Spool) removeReleased() error {
 	s.mu.Lock()
 	removable := len(s.segments)
-	if s.writing {
+	if s.newestIsOpen {
 		removable--
 	}
 	var paths []string
 	for _, seg := range s.segments[:removable] {
-		if seg.last > s.released {
+		if seg.last > s.lastReleased {
 			break
 		}
 		paths = append(paths, seg.path)
@@ -146,7 +171,7 @@ func (s *Spool) removeReleased() error {
 		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
 			errs = append(errs, err)
 		}
-		signal(s.appended) // The reader may still have it open.
+		signal(s.appended) // The space is not free until the reader wakes up and closes the file.
 	}
 	return errors.Join(errs...)
 }
@@ -162,7 +187,7 @@ type Stats struct {
 func (s *Spool) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	stats := Stats{Pending: s.last - s.released, Bytes: s.bytes, Err: s.failure}
+	stats := Stats{Pending: s.lastSynced - s.lastReleased, Bytes: s.bytes, Err: s.writeErr}
 	if s.bytes >= s.maxBytes {
 		stats.Err = ErrFull
 	}
@@ -174,8 +199,8 @@ func (s *Spool) Close() error {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	signal(s.wake)
-	<-s.stopped
+	signal(s.wakeWriter)
+	<-s.writerDone
 	return errors.Join(s.removeReleased(), s.cursor.Close())
 }
 
@@ -188,6 +213,7 @@ func SyncDir(dir string) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
+// signal wakes the goroutine that receives from c. It never blocks, as one pending signal is enough.
 func signal(c chan struct{}) {
 	select {
 	case c <- struct{}{}:

@@ -10,57 +10,63 @@ import (
 )
 
 const (
-	// A sync costs as much CPU as ten requests, so after one the next group gets time to form: more
-	// if requests are coming together. With no pause, a server on one core syncs each request alone.
-	lonePause  = time.Millisecond
-	groupPause = 4 * time.Millisecond
+	// A sync costs as much CPU as ten requests, so the writer pauses after each one to let the next group form.
+	// The pause is longer if requests are arriving together. Without it, a server on one core syncs each one alone.
+	pauseAfterOne   = time.Millisecond
+	pauseAfterGroup = 4 * time.Millisecond
+
+	writeBufferBytes = 256 << 10
 
 	maxSegmentBytes = 16 << 20
 	// A drained segment of this size is closed early, so that an idle spool is small.
 	idleSegmentBytes = 256 << 10
 
-	// Writes to a removed file succeed, so this often the writer looks whether its file is still there.
-	lookEvery = time.Second
+	// Writes to a deleted file succeed, so the writer checks at this interval that its file still exists.
+	removalCheckInterval = time.Second
 )
 
 // writer is the one goroutine that writes segments.
 type writer struct {
-	spool    *Spool
-	file     *os.File
-	buffer   *bufio.Writer
-	current  segment // of file
-	finished []*Batch
-	nextLook time.Time
+	spool            *Spool
+	file             *os.File // nil until there is something to write
+	buffer           *bufio.Writer
+	current          segment  // describes file
+	spareGroup       []*Batch // the previous group, whose memory is reused for the next
+	nextSync         time.Time
+	nextRemovalCheck time.Time
 }
 
+// run commits one group of batches each time it is woken, until the spool is closed.
 func (w *writer) run() {
 	s := w.spool
-	defer close(s.stopped)
-	w.buffer = bufio.NewWriterSize(nil, 256<<10)
-	var nextSync time.Time
-	for range s.wake {
+	defer close(s.writerDone)
+	w.buffer = bufio.NewWriterSize(nil, writeBufferBytes)
+	for range s.wakeWriter {
 		now := time.Now()
-		time.Sleep(nextSync.Sub(now))
-		if now.After(w.nextLook) {
-			w.nextLook = now.Add(lookEvery)
-			w.leaveRemovedSegment()
+		time.Sleep(w.nextSync.Sub(now))
+		if now.After(w.nextRemovalCheck) {
+			w.nextRemovalCheck = now.Add(removalCheckInterval)
+			w.closeSegmentIfRemoved()
 		}
+
 		s.mu.Lock()
-		group, last, closed, drained := s.waiting, s.last, s.closed, s.released == s.last
-		s.waiting = w.finished[:0]
+		group := s.waiting
+		s.waiting = w.spareGroup[:0]
+		lastSynced := s.lastSynced
+		closed := s.closed
+		drained := s.lastReleased == s.lastSynced && len(group) == 0
 		s.mu.Unlock()
 
 		if len(group) > 0 {
-			w.commit(group, last)
-			drained, nextSync = false, time.Now().Add(lonePause)
+			w.commit(group, lastSynced)
+			w.nextSync = time.Now().Add(pauseAfter(group))
 		}
-		if len(group) > 1 {
-			nextSync = time.Now().Add(groupPause)
-		}
-		w.finished = group
-		// Disk is freed by the segment, so a small spool needs small ones.
+		w.spareGroup = group
+
+		// Disk space is freed a segment at a time, so a small spool needs small segments.
 		full := w.current.size >= min(maxSegmentBytes, s.maxBytes/8)
-		if closed || full || drained && w.current.size >= idleSegmentBytes {
+		idle := drained && w.current.size >= idleSegmentBytes
+		if closed || full || idle {
 			w.closeSegment()
 		}
 		if closed {
@@ -69,28 +75,38 @@ func (w *writer) run() {
 	}
 }
 
-// commit writes and syncs a group, and tells each of its batches the result.
-func (w *writer) commit(group []*Batch, last uint64) {
+func pauseAfter(group []*Batch) time.Duration {
+	if len(group) > 1 {
+		return pauseAfterGroup
+	}
+	return pauseAfterOne
+}
+
+// commit writes and syncs a group, makes it visible to the reader, and gives the result to each waiting Append.
+func (w *writer) commit(group []*Batch, lastSynced uint64) {
 	s := w.spool
 	var size int64
 	for _, b := range group {
 		size += int64(b.size)
 	}
-	last, err := w.write(group, last)
+	last, err := w.writeAndSync(group, lastSynced)
 	if err != nil {
 		w.abandonSegment()
 	}
 
 	s.mu.Lock()
-	s.failure = err
+	s.writeErr = err
 	if err != nil {
 		s.bytes -= size
 	} else {
-		s.arrivals = s.arrivals.from(s.released+1, s.last).add(s.last+1, time.Now())
+		s.arrivals = s.arrivals.from(s.lastReleased+1, s.lastSynced)
+		s.arrivals = s.arrivals.add(s.lastSynced+1, time.Now())
+		s.lastSynced = last
+		w.current.last = last
 		w.current.size += size
-		w.current.last, s.last = last, last
-		if !s.writing {
-			s.segments, s.writing = append(s.segments, segment{}), true
+		if !s.newestIsOpen {
+			s.segments = append(s.segments, segment{})
+			s.newestIsOpen = true
 		}
 		s.segments[len(s.segments)-1] = w.current
 	}
@@ -103,7 +119,8 @@ func (w *writer) commit(group []*Batch, last uint64) {
 	}
 }
 
-func (w *writer) write(group []*Batch, last uint64) (uint64, error) {
+// writeAndSync numbers the group's entries from last+1, puts them on disk, and returns the last number that it used.
+func (w *writer) writeAndSync(group []*Batch, last uint64) (uint64, error) {
 	if w.file == nil {
 		if err := w.openSegment(last + 1); err != nil {
 			return 0, err
@@ -128,12 +145,13 @@ func (w *writer) openSegment(first uint64) error {
 	if err != nil {
 		return err
 	}
-	w.file, w.current = file, segment{path: path, source: s.source, first: first}
+	w.file = file
+	w.current = segment{path: path, source: s.source, first: first}
 	w.buffer.Reset(file)
 	return SyncDir(s.dir)
 }
 
-func (w *writer) leaveRemovedSegment() {
+func (w *writer) closeSegmentIfRemoved() {
 	if w.file == nil {
 		return
 	}
@@ -142,9 +160,9 @@ func (w *writer) leaveRemovedSegment() {
 	}
 }
 
-// abandonSegment takes back a failed write. After a failed sync nothing is known of a file's
-// unsynced pages, so it is never written again. If this fails too, the worst outcome is that
-// a request which got a 503 is published after a restart.
+// abandonSegment undoes a failed write, and closes the segment. After a failed sync the state of a file's unsynced
+// pages is unknown, so the file is never written again. If the undoing fails too, the worst outcome is that a request
+// which got a 503 reaches Kafka after a restart.
 func (w *writer) abandonSegment() {
 	if w.file == nil {
 		return
@@ -162,13 +180,14 @@ func (w *writer) closeSegment() {
 	}
 	s := w.spool
 	closeErr := w.file.Close()
-	w.file, w.current = nil, segment{}
+	w.file = nil
+	w.current = segment{}
 	s.mu.Lock()
-	s.writing = false
+	s.newestIsOpen = false
 	s.mu.Unlock()
 	if err := errors.Join(closeErr, s.removeReleased()); err != nil {
 		s.mu.Lock()
-		s.unfreed = err
+		s.cleanupErr = err
 		s.mu.Unlock()
 	}
 }

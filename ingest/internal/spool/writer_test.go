@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -52,22 +53,20 @@ func TestAFailedWriteIsTakenBack(t *testing.T) {
 
 func TestARemovedFolderIsNoticed(t *testing.T) {
 	t.Parallel()
-	dir := filepath.Join(t.TempDir(), "spool")
-	s := open(t, dir, roomy)
-	must(t, add(s, "gone"))
-	must(t, os.RemoveAll(dir))
+	synctest.Test(t, func(t *testing.T) {
+		dir := filepath.Join(t.TempDir(), "spool")
+		s := open(t, dir, roomy)
+		must(t, add(s, "gone"))
+		must(t, os.RemoveAll(dir))
 
-	lost, deadline := uint64(1), time.Now().Add(time.Minute)
-	err := add(s, "gone")
-	for ; err == nil && time.Now().Before(deadline); err = add(s, "gone") {
-		lost++
-		time.Sleep(50 * time.Millisecond)
-	}
-	if !errors.Is(err, fs.ErrNotExist) || s.Stats().Err == nil {
-		t.Fatalf("got %v, with %+v", err, s.Stats())
-	}
-	must(t, os.Mkdir(dir, 0o700))
-	must(t, add(s, "after"))
-	expect(t, s, lost, "after")
-	must(t, s.Close())
+		time.Sleep(2 * removalCheckInterval) // on synctest's clock
+		err := add(s, "refused")
+		if !errors.Is(err, fs.ErrNotExist) || s.Stats().Err == nil {
+			t.Fatalf("got %v, with %+v", err, s.Stats())
+		}
+		must(t, os.Mkdir(dir, 0o700))
+		must(t, add(s, "after"))
+		expect(t, s, 1, "after")
+		must(t, s.Close())
+	})
 }
