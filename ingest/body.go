@@ -10,24 +10,28 @@ import (
 
 	"github.com/valyala/fasthttp"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/connlimit"
 )
 
 const (
-	// A body up to smallBody is outside the budget, so that large ones cannot starve pings.
-	smallBody = 32 << 10
-	firstRead = 2 << 10
+	// A body up to smallBodyBytes takes nothing from the memory budget, so that large bodies cannot starve pings.
+	smallBodyBytes = 32 << 10
+	firstReadBytes = 2 << 10
+	// unknownLength is the length of a body that is chunked or compressed. Any negative length means the same.
+	unknownLength = -1
 )
 
 var gzipMagic = []byte{0x1f, 0x8b}
 
-// body reads one request's body within the limits.
+// body reads one request's body, within its size limit and the server's memory budget.
 type body struct {
 	bytes    []byte
-	reserved int64 // of the budget
-	complete bool  // the connection has nothing more of it
+	reserved int64 // what this body has taken from the budget
+	complete bool  // the whole body has been read from the connection
 }
 
-// read leaves the body in b.bytes, after any gzip. A second call only applies its own limit.
+// read leaves the body in b.bytes, decompressed if it is gzip. A second call only checks it against the new limit.
 func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weighted) *refusal {
 	length := ctx.Request.Header.ContentLength()
 	if max(length, len(b.bytes)) > limit {
@@ -37,7 +41,8 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 		return nil
 	}
 	if stream := ctx.RequestBodyStream(); stream != nil {
-		switch err := b.fill(ctx, stream, length, limit, budget); {
+		err := b.fill(ctx, stream, length, limit, budget)
+		switch {
 		case isTimeout(err):
 			return &timedOut
 		case err != nil:
@@ -47,15 +52,18 @@ func (b *body) read(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weigh
 		}
 	}
 	b.complete = true
-
-	if !bytes.HasPrefix(b.bytes, gzipMagic) {
-		return nil
+	if bytes.HasPrefix(b.bytes, gzipMagic) {
+		return b.decompress(ctx, limit, budget)
 	}
+	return nil
+}
+
+func (b *body) decompress(ctx *fasthttp.RequestCtx, limit int, budget *semaphore.Weighted) *refusal {
 	compressed := b.bytes
 	b.bytes = nil
 	inflater, err := gzip.NewReader(bytes.NewReader(compressed))
 	if err == nil {
-		err = b.fill(ctx, inflater, -1, limit, budget)
+		err = b.fill(ctx, inflater, unknownLength, limit, budget)
 	}
 	if err != nil {
 		return asRefusal(err, limit, unparsable(fmt.Errorf("the body is damaged gzip: %w", err)))
@@ -68,6 +76,7 @@ var (
 	errNoBudget = errors.New("no budget")
 )
 
+// asRefusal returns the refusal for an error from fill. If no limit caused the error, that is otherwise.
 func asRefusal(err error, limit int, otherwise *refusal) *refusal {
 	switch {
 	case errors.Is(err, errTooLarge):
@@ -78,41 +87,60 @@ func asRefusal(err error, limit int, otherwise *refusal) *refusal {
 	return otherwise
 }
 
-// fill takes memory as bytes arrive, so that a client which only announces a large body holds little.
+// fill reads r into b.bytes. It takes memory only as bytes arrive, so a client that merely announces a large body
+// holds little.
 func (b *body) fill(ctx *fasthttp.RequestCtx, r io.Reader, length, limit int, budget *semaphore.Weighted) error {
 	if length >= 0 {
 		limit = length
 	}
 	for len(b.bytes) != length {
 		if len(b.bytes) == cap(b.bytes) {
-			size := min(max(4*cap(b.bytes), firstRead), max(limit, firstRead))
+			size := nextCapacity(cap(b.bytes), limit)
 			if size == cap(b.bytes) {
 				return expectEnd(r)
 			}
-			if cap(b.bytes) < smallBody {
-				size = min(size, smallBody)
+			if err := b.grow(size, budget); err != nil {
+				return err
 			}
-			// Gzip pays for the larger of its two forms, so that any one body fits the least budget.
-			if more := int64(size) - b.reserved; size > smallBody && more > 0 {
-				if !budget.TryAcquire(more) {
-					return errNoBudget
-				}
-				b.reserved += more
-			}
-			b.bytes = append(make([]byte, 0, size), b.bytes...)
 		}
-		noteHeld(ctx, cap(b.bytes))
+		connlimit.SetBodyBytes(ctx.Conn(), cap(b.bytes))
 		n, err := r.Read(b.bytes[len(b.bytes):cap(b.bytes)])
 		b.bytes = b.bytes[:len(b.bytes)+n]
 		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
+			return nil
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// nextCapacity quadruples a buffer's capacity, up to limit. It stops once at smallBodyBytes on the way,
+// so that a small body never needs the budget.
+func nextCapacity(current, limit int) int {
+	size := max(min(4*current, limit), firstReadBytes)
+	if current < smallBodyBytes {
+		return min(size, smallBodyBytes)
+	}
+	return size
+}
+
+// grow moves the body to a buffer of the given size. A gzip body reserves only the larger of its two forms,
+// so that any one body fits in the smallest budget that is allowed.
+func (b *body) grow(size int, budget *semaphore.Weighted) error {
+	missing := int64(size) - b.reserved
+	if size > smallBodyBytes && missing > 0 {
+		if !budget.TryAcquire(missing) {
+			return errNoBudget
+		}
+		b.reserved += missing
+	}
+	b.bytes = append(make([]byte, 0, size), b.bytes...)
+	return nil
+}
+
+// expectEnd returns errTooLarge if r has another byte.
 func expectEnd(r io.Reader) error {
 	_, err := io.ReadFull(r, make([]byte, 1))
 	if errors.Is(err, io.EOF) {
@@ -121,7 +149,12 @@ func expectEnd(r io.Reader) error {
 	return cmp.Or(err, errTooLarge)
 }
 
-// reset returns what the body took of the budget, for the caller to release.
+// discard drops what was read, so that the body of a client without credentials is not kept as a sample.
+func (b *body) discard() {
+	b.bytes = b.bytes[:0]
+}
+
+// reset prepares b for the next request. It returns what the body took from the budget, for the caller to release.
 func (b *body) reset() int64 {
 	reserved := b.reserved
 	*b = body{bytes: b.bytes[:0]}

@@ -10,21 +10,23 @@ import (
 
 // calendar remembers the last day asked for, which saves working out the zone's rules for each request.
 type calendar struct {
-	zone  *time.Location
-	today atomic.Pointer[today]
+	zone   *time.Location
+	latest atomic.Pointer[dayBounds]
 }
 
-type today struct {
+// dayBounds is a day, and the instants at which it starts and ends in the calendar's zone.
+type dayBounds struct {
 	day        day.Day
 	start, end time.Time
 }
 
+// dayStart returns the day number and the seconds since midnight, as an Omaha response states them.
 func (c *calendar) dayStart(now time.Time) omaha.DayStart {
-	t := c.today.Load()
-	if t == nil || now.Before(t.start) || !now.Before(t.end) {
-		d := day.Of(now, c.zone)
-		t = &today{day: d, start: d.Start(c.zone), end: (d + 1).Start(c.zone)}
-		c.today.Store(t)
+	bounds := c.latest.Load()
+	if bounds == nil || now.Before(bounds.start) || !now.Before(bounds.end) {
+		today := day.Of(now, c.zone)
+		bounds = &dayBounds{day: today, start: today.Start(c.zone), end: (today + 1).Start(c.zone)}
+		c.latest.Store(bounds)
 	}
-	return omaha.DayStart{ElapsedDays: int(t.day), ElapsedSeconds: int(now.Sub(t.start) / time.Second)}
+	return omaha.DayStart{ElapsedDays: int(bounds.day), ElapsedSeconds: int(now.Sub(bounds.start) / time.Second)}
 }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"syscall"
@@ -11,10 +12,25 @@ import (
 
 	"github.com/rs/zerolog"
 	"github.com/valyala/fasthttp"
+
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/connlimit"
 )
 
-// expect spares a client that asks first from sending a body that is too large.
-func (s *Server) expect(ctx *fasthttp.RequestCtx) int {
+func newConnectionLimiter(cfg Config) *connlimit.Limiter {
+	// A rejected connection never reaches fasthttp, so its response is written out here.
+	const format = "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\n" +
+		"Content-Type: %s\r\nContent-Length: %d\r\n\r\n%s"
+	text := tooManyConnections.detail + "\n"
+	return connlimit.New(connlimit.Config{
+		MaxConnections:  cfg.MaxConnections,
+		ReadTimeout:     cfg.ReadTimeout,
+		MaxStalledBytes: cfg.MaxBodyBytes / 2,
+		Rejection:       fmt.Sprintf(format, plainTextType, len(text), text),
+	})
+}
+
+// handleExpectContinue responds to "Expect: 100-continue". It refuses a body that is too large before it is sent.
+func (s *Server) handleExpectContinue(ctx *fasthttp.RequestCtx) int {
 	limit := MaxReportBytes
 	if s.endpointOf(ctx.Path()) == omahaEndpoint {
 		limit = maxOmahaBody
@@ -22,42 +38,48 @@ func (s *Server) expect(ctx *fasthttp.RequestCtx) int {
 	if !ctx.IsPost() || ctx.Request.Header.ContentLength() <= limit {
 		return fasthttp.StatusContinue
 	}
-	s.route(ctx)
+	s.route(ctx) // This refuses the request by its Content-Length, and records the refusal.
 	return ctx.Response.StatusCode()
 }
 
-// answerBeforeClosing deals with a client that is still sending. Closing at once would reset
-// the connection, and the client would see that and not the reason.
-func (s *Server) answerBeforeClosing(ctx *fasthttp.RequestCtx) {
+// respondAndDrain is for a request whose body was not read to its end. Closing the connection on a client that is
+// still sending would reset it, and the client would see the reset instead of the response. So once the handler has
+// returned, this sends the response itself and discards the rest of the body.
+func (s *Server) respondAndDrain(ctx *fasthttp.RequestCtx) {
 	conn := ctx.Conn()
 	ctx.HijackSetNoResponse(true)
 	ctx.Hijack(func(net.Conn) {
-		defer context.AfterFunc(s.running, func() { _ = conn.Close() })()
-		ctx.Response.SetConnectionClose()
-		w := bufio.NewWriter(conn)
-		if conn.SetDeadline(time.Now().Add(s.cfg.ReadTimeout)) != nil || ctx.Response.Write(w) != nil || w.Flush() != nil {
+		stopWatching := context.AfterFunc(s.running, func() { _ = conn.Close() })
+		defer stopWatching()
+		if conn.SetDeadline(time.Now().Add(s.cfg.ReadTimeout)) != nil {
 			return
 		}
-		if half, ok := conn.(interface{ CloseWrite() error }); ok {
-			_ = half.CloseWrite()
+		ctx.Response.SetConnectionClose()
+		w := bufio.NewWriter(conn)
+		if ctx.Response.Write(w) != nil || w.Flush() != nil {
+			return
+		}
+		if halfCloser, ok := conn.(interface{ CloseWrite() error }); ok {
+			_ = halfCloser.CloseWrite()
 		}
 		_, _ = io.Copy(io.Discard, conn)
 	})
 }
 
-// patientListener waits out a lack of file descriptors, on which fasthttp would stop serving.
-type patientListener struct {
+// retryingListener retries when the process is out of file descriptors. fasthttp would stop serving on that error.
+type retryingListener struct {
 	net.Listener
 	log zerolog.Logger
 }
 
-func (l patientListener) Accept() (net.Conn, error) {
+func (l retryingListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
 		if !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) {
 			return conn, err
 		}
-		l.log.Error().Err(err).Msg("cannot accept connections; raise the limit on open files, or lower --max-connections")
+		l.log.Error().Err(err).
+			Msg("cannot accept connections; raise the limit on open files, or lower --max-connections")
 		time.Sleep(50 * time.Millisecond)
 	}
 }

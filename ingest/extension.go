@@ -17,20 +17,20 @@ func isExtensionCheck(ctx *fasthttp.RequestCtx) bool {
 
 // checkExtensions answers that GET. A HEAD comes from a probe and not from a browser, so it is not stored.
 func (s *Server) checkExtensions(ctx *fasthttp.RequestCtx) {
-	// A cached answer would hide checks from the counts, and go on offering a paused release.
+	// A cached response would hide checks from the counts, and go on offering a paused release.
 	ctx.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")
 	if ctx.IsGet() {
-		s.post(ctx, extensionEndpoint)
+		s.handleRequest(ctx, extensionEndpoint)
 		return
 	}
 	if _, refused := s.readExtensionCheck(ctx, new(workspace), new(spool.Batch)); refused != nil {
-		answerText(ctx, refused.status, refused.detail)
+		respondText(ctx, refused.status, refused.detail)
 	}
 }
 
 var errRedirectToSeveral = errors.New("response=redirect leads to one package, so it takes only one parameter x")
 
-// readExtensionCheck puts the check's records in batch, and its answer in ctx.
+// readExtensionCheck puts the check's records in batch, and its response in ctx.
 func (s *Server) readExtensionCheck(
 	ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch,
 ) (encode.Losses, *refusal) {
@@ -50,25 +50,25 @@ func (s *Server) readExtensionCheck(
 	if redirect && work.omaha.Headers.Interactivity == "" {
 		work.omaha.Headers.Interactivity = "fg" // Someone has followed a link, and waits for the file.
 	}
-	losses, refused := s.answerOmaha(ctx, work, batch, req)
+	losses, refused := s.respondOmaha(ctx, work, batch, req)
 	if redirect && refused == nil {
 		redirectToPackage(ctx, work)
 	}
 	return losses, refused
 }
 
-// redirectToPackage replaces the XML answer, for a client that saves what it gets as the CRX file.
+// redirectToPackage replaces the XML response, for a client that saves what it gets as the CRX file.
 func redirectToPackage(ctx *fasthttp.RequestCtx, work *workspace) {
 	app := &work.answer.Response.Apps[0]
 	for i := range app.Replies {
 		if update := app.Replies[i].Update; update != nil {
 			address := update.PackageURL()
 			ctx.Response.Header.Set(fasthttp.HeaderLocation, address)
-			answerText(ctx, fasthttp.StatusFound, address)
+			respondText(ctx, fasthttp.StatusFound, address)
 			return
 		}
 	}
 	reason := work.answer.Verdicts[0].Reason
 	text := fmt.Sprintf("there is no package for the extension %.80q: %s", app.ID, reason)
-	answerText(ctx, fasthttp.StatusNotFound, text)
+	respondText(ctx, fasthttp.StatusNotFound, text)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/capture"
-	"github.com/rollcall-telemetry/rollcall/ingest/internal/publish"
+	"github.com/rollcall-telemetry/rollcall/ingest/internal/producer"
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 	"github.com/rollcall-telemetry/rollcall/internal/catalog/updates"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
@@ -39,31 +39,31 @@ type ImportConfig struct {
 
 // ImportTotals counts what an Importer has read.
 type ImportTotals struct {
-	Omaha, Reports int // requests that were taken
-	Refused        int // lines and files
-	BadRecords     int // within reports that were taken
-	TakenAsUTC     int // times that named no zone
-	Future         int // times over a day ahead
+	Omaha, Reports int // requests that were accepted
+	Refused        int // lines and whole files that were refused
+	BadRecords     int // records that were set aside, in reports that were accepted
+	TakenAsUTC     int // requests whose time named no zone
+	Future         int // requests whose time is more than a day ahead
 	EmptyFiles     int
 }
 
-// Importer sends requests from files down the path of live ones. Its spool is only scratch:
-// after an interruption the files are imported again, and the processor drops what it has.
+// Importer sends requests from files to Kafka, by the same path as live ones. Its spool is temporary: after an
+// interruption the user imports the files again, and the processor drops the requests that it already has.
 type Importer struct {
 	Totals ImportTotals
 
-	cfg      ImportConfig
-	dir      string
-	spool    *spool.Spool
-	stop     func()
-	calendar calendar
-	work     workspace
-	scanner  xmlscan.Scanner
-	headers  fasthttp.RequestHeader
-	batch    spool.Batch
+	cfg          ImportConfig
+	dir          string
+	spool        *spool.Spool
+	stopProducer func()
+	calendar     calendar
+	work         workspace
+	scanner      xmlscan.Scanner
+	headers      fasthttp.RequestHeader
+	batch        spool.Batch
 }
 
-// OpenImporter fails at once if Kafka cannot be reached. Later on it waits.
+// OpenImporter fails at once if Kafka cannot be reached. If Kafka fails later, the importer waits for it.
 func OpenImporter(ctx context.Context, cfg ImportConfig) (*Importer, error) {
 	client, err := cfg.Kafka.Client()
 	if err != nil {
@@ -73,47 +73,45 @@ func OpenImporter(ctx context.Context, cfg ImportConfig) (*Importer, error) {
 	if _, err := cfg.Kafka.Ensure(ctx, client); err != nil {
 		return nil, fmt.Errorf("reach Kafka: %w", err)
 	}
-	im := &Importer{cfg: cfg, calendar: calendar{zone: cfg.Zone}}
-	if im.dir, err = os.MkdirTemp("", "rollcall-import-"); err != nil {
+	dir, err := os.MkdirTemp("", "rollcall-import-")
+	if err != nil {
 		return nil, err
 	}
-	if im.spool, err = spool.Open(im.dir, importSpoolBytes); err != nil {
-		return nil, errors.Join(err, os.RemoveAll(im.dir))
+	queue, err := spool.Open(dir, importSpoolBytes)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
+	im := &Importer{cfg: cfg, dir: dir, spool: queue, calendar: calendar{zone: cfg.Zone}}
 	ctx, cancel := context.WithCancel(ctx)
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
-		publish.New(im.dir, cfg.Kafka, cfg.Log, prometheus.NewRegistry()).Run(ctx, im.spool)
+		producer.New(im.dir, cfg.Kafka, cfg.Log, prometheus.NewRegistry()).Run(ctx, im.spool)
 	}()
-	im.stop = func() { cancel(); <-stopped }
+	im.stopProducer = func() {
+		cancel()
+		<-stopped
+	}
 	return im, nil
 }
 
 // Import reads one file. modified stands in for the time of receipt of a report that has none.
 func (im *Importer) Import(ctx context.Context, file io.Reader, modified time.Time) error {
 	var ids capture.Identities
-	empty, tomorrow := true, time.Now().Add(24*time.Hour)
+	empty := true
+	tomorrow := time.Now().Add(24 * time.Hour)
 	for item := range capture.Read(file, MaxReportBytes) {
-		err := item.Err
 		empty = false
-		if before := im.batch.Size(); err == nil {
-			if err = im.encode(&item, &ids, modified); err != nil {
-				im.batch.Truncate(before)
-			}
-			if err != nil && item.Line > 0 {
-				err = fmt.Errorf("in the body: %w", err)
-			}
-		}
-		if err != nil {
+		if err := im.add(&item, &ids, modified); err != nil {
 			im.Totals.Refused++
 			im.cfg.Refused(item.Line, err)
-		}
-		if err == nil && item.NoZone {
-			im.Totals.TakenAsUTC++
-		}
-		if err == nil && item.ReceivedAt.After(tomorrow) {
-			im.Totals.Future++
+		} else {
+			if item.NoZone {
+				im.Totals.TakenAsUTC++
+			}
+			if item.ReceivedAt.After(tomorrow) {
+				im.Totals.Future++
+			}
 		}
 		if im.batch.Size() >= importBatchBytes {
 			if err := im.spoolBatch(ctx); err != nil {
@@ -130,14 +128,33 @@ func (im *Importer) Import(ctx context.Context, file io.Reader, modified time.Ti
 	return nil
 }
 
+// add puts all of an item's records in the batch, or none of them if it returns an error.
+func (im *Importer) add(item *capture.Item, ids *capture.Identities, modified time.Time) error {
+	if item.Err != nil {
+		return item.Err
+	}
+	sizeBefore := im.batch.Size()
+	err := im.encode(item, ids, modified)
+	if err == nil {
+		return nil
+	}
+	im.batch.Truncate(sizeBefore)
+	if item.Line > 0 {
+		return fmt.Errorf("in the body: %w", err)
+	}
+	return err
+}
+
 func (im *Importer) encode(item *capture.Item, ids *capture.Identities, modified time.Time) error {
 	work := &im.work
 	work.omaha.Import = ids.Next(item)
 	work.report.Import = work.omaha.Import
-	switch root := im.rootName(item.Body); {
-	case item.Line == 0 && isOmahaRoot(root):
+	root := im.rootName(item.Body)
+	wholeFile := item.Line == 0
+	switch {
+	case wholeFile && isOmahaRoot(root):
 		return errors.New("an Omaha request needs the time at which it came: put it in a JSON Lines capture")
-	case item.Line == 0:
+	case wholeFile:
 		return im.encodeReport(item, modified)
 	case root == reportRoot:
 		return im.encodeReport(item, item.ReceivedAt)
@@ -163,10 +180,12 @@ func (im *Importer) encode(item *capture.Item, ids *capture.Identities, modified
 	return nil
 }
 
-// rootName tells the protocols apart, as a file has no route. The parser reports any error.
+// rootName returns the name of the body's root element, which tells the protocols apart. It returns "" for a body
+// that is not XML, and leaves the error to the parser.
 func (im *Importer) rootName(body []byte) string {
 	defer im.scanner.Release()
-	if im.scanner.ResetSeries(body, reportRoot); !im.scanner.Root() {
+	im.scanner.ResetSeries(body, reportRoot)
+	if !im.scanner.Root() {
 		return ""
 	}
 	return strings.Clone(im.scanner.Key())
@@ -188,13 +207,14 @@ func (im *Importer) encodeReport(item *capture.Item, received time.Time) error {
 	return err
 }
 
+// spoolBatch appends the batch to the spool, and waits for room if the spool is full.
 func (im *Importer) spoolBatch(ctx context.Context) error {
 	defer im.batch.Reset()
 	for {
 		if err := im.spool.Append(&im.batch); !errors.Is(err, spool.ErrFull) {
 			return err
 		}
-		if err := retry.Sleep(ctx, 10*time.Millisecond); err != nil {
+		if err := retry.Sleep(ctx, spoolPollInterval); err != nil {
 			return err
 		}
 	}
@@ -207,13 +227,13 @@ func (im *Importer) Flush(ctx context.Context) error {
 		err = im.spoolBatch(ctx)
 	}
 	for err == nil && im.spool.Stats().Pending > 0 {
-		err = retry.Sleep(ctx, 10*time.Millisecond)
+		err = retry.Sleep(ctx, spoolPollInterval)
 	}
 	return err
 }
 
 // Close drops what was not flushed.
 func (im *Importer) Close() error {
-	im.stop()
+	im.stopProducer()
 	return errors.Join(im.spool.Close(), os.RemoveAll(im.dir))
 }

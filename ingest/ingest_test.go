@@ -64,6 +64,9 @@ func TestAFailingSpoolRecoversWithNoRequestToTryIt(t *testing.T) {
 }
 
 func TestSlowClientsTimeOut(t *testing.T) {
+	if testing.Short() {
+		t.Skip("waits for real read timeouts")
+	}
 	r := startRig(t, func(cfg *Config) { cfg.ReadTimeout = 2 * time.Second })
 	clients := []client{
 		r.dial().send("POST / HTTP/1.1\r\nHost"),
@@ -120,7 +123,7 @@ func (l *failingListener) Accept() (net.Conn, error) {
 }
 
 func TestALackOfFilesDoesNotEndTheServer(t *testing.T) {
-	listener := patientListener{&failingListener{errs: []error{syscall.EMFILE, syscall.ENFILE, net.ErrClosed}}, zerolog.Nop()}
+	listener := retryingListener{&failingListener{errs: []error{syscall.EMFILE, syscall.ENFILE, net.ErrClosed}}, zerolog.Nop()}
 	if _, err := listener.Accept(); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v, want only the closing of the listener", err)
 	}

@@ -44,7 +44,7 @@ const (
 	pingBody   = `<request protocol="3.0"><app appid="a"><ping r="1"/></app></request>`
 	reportBody = `<CLIENT_DATA Host="pc"></CLIENT_DATA>`
 
-	patience = 2 * time.Minute // Only a failing test waits this long.
+	waitLimit = 2 * time.Minute // Only a failing test waits this long.
 )
 
 // rig is a running ingest, with a listener and a broker of its own.
@@ -66,7 +66,7 @@ func startRig(t *testing.T, adjust ...func(*Config)) *rig {
 		SpoolDir: filepath.Join(t.TempDir(), "spool"), MaxSpoolBytes: 1 << 30,
 		Kafka: kafka.Config{Brokers: []string{r.broker.Addr()}, User: r.broker.User(), Password: r.broker.Password(), Topic: "t", Partitions: 1},
 		Now:   func() time.Time { return time.Unix(0, r.clock.Load()) }, Zone: time.UTC,
-		MaxBodyBytes: MaxReportBytes, MaxConnections: 100, ReadTimeout: patience,
+		MaxBodyBytes: MaxReportBytes, MaxConnections: 100, ReadTimeout: waitLimit,
 		Log: zerolog.New(zerolog.SyncWriter(&r.log)), Metrics: prometheus.NewRegistry(),
 	}
 	for _, change := range adjust {
@@ -99,7 +99,7 @@ func (r *rig) must(err error) {
 
 func (r *rig) eventually(what string, done func() bool) {
 	r.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(waitLimit); !done(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			r.Fatal("still waiting until " + what)
 		}
@@ -118,7 +118,7 @@ func (r *rig) dial() client {
 	conn, err := net.Dial("tcp", r.addr)
 	r.must(err)
 	r.Cleanup(func() { conn.Close() })
-	r.must(conn.SetDeadline(time.Now().Add(patience)))
+	r.must(conn.SetDeadline(time.Now().Add(waitLimit)))
 	return client{conn.(*net.TCPConn), r, bufio.NewReader(conn)}
 }
 
@@ -194,9 +194,9 @@ func (r *rig) expectRetryLater(got reply, says string) {
 // published stops ingest, and returns all that Kafka has.
 func (r *rig) published() (records []*record.Record) {
 	r.Helper()
-	r.eventually("the spool is drained", func() bool { r.server.spoolTally(); return r.server.Pending() == 0 })
+	r.eventually("the spool is drained", func() bool { r.server.spoolRefusalCounts(); return r.server.Pending() == 0 })
 	r.stop()
-	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	ctx, cancel := context.WithTimeout(r.Context(), waitLimit)
 	defer cancel()
 	consumer, err := r.server.cfg.Kafka.Client(kgo.ConsumeTopics("t"), kgo.FetchMaxWait(50*time.Millisecond))
 	r.must(err)

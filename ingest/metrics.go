@@ -18,6 +18,7 @@ type metrics struct {
 	cupSigned, cupUnsigned, cupNoRSAKey prometheus.Counter
 }
 
+// protocolMetrics has its label resolved in advance, so that a request needs no look-up.
 type protocolMetrics struct {
 	name     string
 	accepted prometheus.Counter
@@ -30,11 +31,16 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		Name: "rollcall_ingest_accepted_requests_total", Help: "Requests answered with 200.",
 	}, []string{"protocol"})
 	duration := with.NewHistogramVec(prometheus.HistogramOpts{
-		Name: "rollcall_ingest_answer_seconds", Help: "Time from a request's headers to its 200, the disk sync included.",
+		Name:    "rollcall_ingest_answer_seconds",
+		Help:    "Time from a request's headers to its 200, the disk sync included.",
 		Buckets: prometheus.ExponentialBuckets(0.0005, 2.5, 11),
 	}, []string{"protocol"})
 	protocol := func(name string) protocolMetrics {
-		return protocolMetrics{name, accepted.WithLabelValues(name), duration.WithLabelValues(name)}
+		return protocolMetrics{
+			name:     name,
+			accepted: accepted.WithLabelValues(name),
+			duration: duration.WithLabelValues(name),
+		}
 	}
 	gauge := func(name, help string, value func() float64) {
 		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
@@ -43,7 +49,8 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 		func() float64 { return float64(s.Pending()) })
 	gauge("rollcall_ingest_spool_bytes", "Size of the spool on disk.",
 		func() float64 { return float64(s.spool.Stats().Bytes) })
-	gauge("rollcall_ingest_spool_age_seconds", "How long the oldest record that Kafka has yet to acknowledge has waited.",
+	gauge("rollcall_ingest_spool_age_seconds",
+		"How long the oldest record that Kafka has yet to acknowledge has waited.",
 		func() float64 { return s.spool.Age(time.Now()).Seconds() })
 	gauge("rollcall_ingest_spool_limit_bytes", "Size at which the spool refuses requests.",
 		func() float64 { return float64(s.cfg.MaxSpoolBytes) })
@@ -60,8 +67,9 @@ func newMetrics(registry prometheus.Registerer, s *Server) metrics {
 	refused := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "rollcall_ingest_refused_requests_total", Help: "Requests that were refused.",
 	}, []string{"reason"})
-	// Prometheus sees no rise in a series that begins above 0, and these raise an alert at once.
-	for _, r := range []refusal{overloaded, crowded, spoolFull, spoolBroken, busy} {
+	// These series start at 0, because their first refusal must raise an alert, and Prometheus sees no increase in
+	// a series that first appears at 1.
+	for _, r := range []refusal{overloaded, tooManyConnections, spoolFull, spoolBroken, busy} {
 		refused.WithLabelValues(r.reason)
 	}
 	return metrics{

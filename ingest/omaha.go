@@ -16,10 +16,14 @@ import (
 
 const maxOmahaBody = 1 << 20
 
-// readOmaha puts a request's records in batch, and its answer in ctx.
-func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch, proof *proof) (encode.Losses, *refusal) {
-	unread := work.body.read(ctx, maxOmahaBody, s.bodyBudget)
-	if refused := cmp.Or(unread, s.prepareProof(ctx, &work.body, proof)); refused != nil {
+// readOmaha puts a request's records in batch, and its response in ctx.
+func (s *Server) readOmaha(
+	ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch, proof *proof,
+) (encode.Losses, *refusal) {
+	readRefusal := work.body.read(ctx, maxOmahaBody, s.bodyBudget)
+	// The proof is prepared even if the body was refused, because refusals are signed too.
+	proofRefusal := s.prepareProof(ctx, &work.body, proof)
+	if refused := cmp.Or(readRefusal, proofRefusal); refused != nil {
 		return encode.Losses{}, refused
 	}
 	req, err := work.parser.Parse(work.body.bytes)
@@ -27,11 +31,12 @@ func (s *Server) readOmaha(ctx *fasthttp.RequestCtx, work *workspace, batch *spo
 		return encode.Losses{}, unparsable(err)
 	}
 	readAdvisoryHeaders(&work.omaha.Headers, &ctx.Request.Header)
-	return s.answerOmaha(ctx, work, batch, req)
+	return s.respondOmaha(ctx, work, batch, req)
 }
 
-// answerOmaha does the same for a request that has been parsed, and whose headers are in work.
-func (s *Server) answerOmaha(
+// respondOmaha answers a parsed request from the catalog. It puts the response in ctx and the records in batch.
+// The request's advisory headers must already be in work.
+func (s *Server) respondOmaha(
 	ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch, req *omaha.Request,
 ) (encode.Losses, *refusal) {
 	if refused := s.shed(req, work.omaha.Headers.Interactivity); refused != nil {
@@ -41,17 +46,19 @@ func (s *Server) answerOmaha(
 	at := updates.Moment{Now: s.cfg.Now(), DealingSince: s.startDay}
 	at.DayStart = s.calendar.dayStart(at.Now)
 	work.answer.Build(s.catalog().Updates(), req, &at)
-	work.text = work.answer.Response.Append(work.text[:0])
+	work.response = work.answer.Response.Append(work.response[:0])
 	ctx.SetContentType(req.Format.ContentType())
 	if work.body.reserved > 0 {
-		ctx.Response.SetBodyRaw(work.text) // The workspace is not reused, and the connection would keep a copy.
+		// This workspace will not be reused, so no copy is needed. The connection would keep a large copy's memory.
+		ctx.Response.SetBodyRaw(work.response)
 	} else {
-		ctx.SetBody(work.text)
+		ctx.SetBody(work.response)
 	}
 	return work.omaha.Encode(batch, at.Now, req, &work.answer), nil
 }
 
-// readAdvisoryHeaders spells the names as fasthttp normalises them.
+// readAdvisoryHeaders reads the optional headers in which a client reports its retries, and whether a person is
+// waiting. The names are spelled as fasthttp normalises them.
 func readAdvisoryHeaders(out *record.Headers, header *fasthttp.RequestHeader) {
 	*out = record.Headers{}
 	for name, value := range header.All() {
@@ -80,11 +87,13 @@ func readAdvisoryHeaders(out *record.Headers, header *fasthttp.RequestHeader) {
 	}
 }
 
-// headerNumber reads decimal, less any fraction, or hexadecimal after 0x. Anything else is 0: these headers only advise.
+// headerNumber reads a decimal number without its fraction, or a hexadecimal one after 0x. Anything else gives 0,
+// because an advisory header is no reason to refuse a request.
 func headerNumber(value []byte) int64 {
 	base := 10
-	if len(value) > 2 && value[0] == '0' && value[1]|0x20 == 'x' {
-		value, base = value[2:], 16
+	if len(value) > 2 && value[0] == '0' && (value[1] == 'x' || value[1] == 'X') {
+		value = value[2:]
+		base = 16
 	}
 	value, _, _ = bytes.Cut(value, []byte("."))
 	n, err := strconv.ParseInt(string(value), base, 64)

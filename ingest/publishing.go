@@ -13,28 +13,42 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
-// None of these may be an empty list: that would unpublish every package on the client.
+// A failure must always be an error status. An empty list would unpublish every package on the client.
 var (
-	noCatalog     = refusal{fasthttp.StatusServiceUnavailable, "no_catalog", "this server has no App-V packages to publish: it has no --catalog"}
-	noAppVSection = refusal{fasthttp.StatusServiceUnavailable, "no_catalog", "this server has no App-V packages to publish: its catalog has no appv section"}
-	noSuchConfig  = refusal{fasthttp.StatusNotFound, "unknown_config", "there is no such configuration file for this caller; refresh the list of packages"}
+	noCatalog = refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: "no_catalog",
+		detail: "this server has no App-V packages to publish: it has no --catalog",
+	}
+	noAppVSection = refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: "no_catalog",
+		detail: "this server has no App-V packages to publish: its catalog has no appv section",
+	}
+	noSuchConfig = refusal{
+		status: fasthttp.StatusNotFound,
+		reason: "unknown_config",
+		detail: "there is no such configuration file for this caller; refresh the list of packages",
+	}
 )
 
-// publish answers GetPackage, and serves the configuration files that its answer points to.
-func (s *Server) publish(ctx *fasthttp.RequestCtx) {
+// servePublishing is the App-V publishing server. It lists a caller's packages, and serves the configuration files
+// that the list points to.
+func (s *Server) servePublishing(ctx *fasthttp.RequestCtx) {
 	var (
-		result  string
+		result  string // the label under which the response is counted
 		refused *refusal
 	)
-	// The client appends a file's path to the server's URL, whichever of the two that is.
+	// The client appends a file's path to the server's URL, which is either "/" or "/appv/publishing".
 	path := strings.TrimPrefix(strings.ToLower(string(ctx.Path())), "/appv/publishing")
 	switch {
 	case path == "" || path == "/":
 		result, refused = s.listPackages(ctx)
 	case strings.HasPrefix(path, appv.ConfigPrefix):
-		result, refused = "config", s.serveConfig(ctx, path)
+		result = "config"
+		refused = s.serveConfig(ctx, path)
 	default:
-		answerText(ctx, unknownPath.status, unknownPath.detail)
+		respondText(ctx, unknownPath.status, unknownPath.detail)
 		return
 	}
 	ctx.Response.Header.Set(fasthttp.HeaderCacheControl, vapr.CacheControl)
@@ -42,7 +56,7 @@ func (s *Server) publish(ctx *fasthttp.RequestCtx) {
 		ctx.SetContentType(vapr.ContentType)
 	} else {
 		result = refused.reason
-		answerText(ctx, refused.status, refused.detail)
+		respondText(ctx, refused.status, refused.detail)
 	}
 	if answers := s.cfg.AppV.Answers; answers != nil {
 		answers.WithLabelValues(result).Inc()
@@ -50,16 +64,21 @@ func (s *Server) publish(ctx *fasthttp.RequestCtx) {
 }
 
 func (s *Server) listPackages(ctx *fasthttp.RequestCtx) (result string, refused *refusal) {
-	section, caller, refused := s.admit(ctx)
+	section, caller, refused := s.authorizePublishing(ctx)
 	if refused != nil {
 		return "", refused
 	}
 	query, err := vapr.ParseQuery(string(ctx.URI().QueryString()))
 	if err != nil {
-		return "", &refusal{fasthttp.StatusBadRequest, "bad_query", err.Error()}
+		return "", &refusal{
+			status: fasthttp.StatusBadRequest,
+			reason: "bad_query",
+			detail: err.Error(),
+		}
 	}
 	list := section.Publish(query, caller)
-	ctx.Response.SwapBody(list.Append(ctx.Response.SwapBody(nil)[:0]))
+	buffer := ctx.Response.SwapBody(nil) // The list is written straight into the response's own buffer.
+	ctx.Response.SwapBody(list.Append(buffer[:0]))
 	if len(list.Packages) == 0 {
 		return "empty_list", nil
 	}
@@ -67,7 +86,7 @@ func (s *Server) listPackages(ctx *fasthttp.RequestCtx) (result string, refused 
 }
 
 func (s *Server) serveConfig(ctx *fasthttp.RequestCtx, path string) *refusal {
-	section, caller, refused := s.admit(ctx)
+	section, caller, refused := s.authorizePublishing(ctx)
 	if refused != nil {
 		return refused
 	}
@@ -79,8 +98,8 @@ func (s *Server) serveConfig(ctx *fasthttp.RequestCtx, path string) *refusal {
 	return nil
 }
 
-// admit returns the section to answer from, and all that it needs to know of the caller.
-func (s *Server) admit(ctx *fasthttp.RequestCtx) (*appv.Section, *account.Caller, *refusal) {
+// authorizePublishing returns the catalog's App-V section, and the caller with the groups that the section needs.
+func (s *Server) authorizePublishing(ctx *fasthttp.RequestCtx) (*appv.Section, *account.Caller, *refusal) {
 	current := s.catalog()
 	if current == nil {
 		return nil, nil, &noCatalog
@@ -92,7 +111,7 @@ func (s *Server) admit(ctx *fasthttp.RequestCtx) (*appv.Section, *account.Caller
 	if refused != nil {
 		return nil, nil, refused
 	}
-	// The directory has a timeout of its own, and other requests may share this one's question.
+	// The directory has a timeout of its own, and other requests may be waiting for the same look-up.
 	err := current.AppV.Prepare(context.Background(), caller, s.cfg.AppV.Directory)
 	if err == nil {
 		return current.AppV, caller, nil
@@ -100,9 +119,17 @@ func (s *Server) admit(ctx *fasthttp.RequestCtx) (*appv.Section, *account.Caller
 	s.throttledLog.Error().Err(err).Msg("refusing to publish App-V packages")
 	switch {
 	case errors.Is(err, ldap.ErrUnknownAccount):
-		return nil, nil, &refusal{fasthttp.StatusServiceUnavailable, "not_in_directory", err.Error()}
+		return nil, nil, &refusal{
+			status: fasthttp.StatusServiceUnavailable,
+			reason: "not_in_directory",
+			detail: err.Error(),
+		}
 	case errors.Is(err, appv.ErrDirectory):
 		return nil, nil, &directoryDown
 	}
-	return nil, nil, &refusal{fasthttp.StatusServiceUnavailable, "misconfigured", err.Error()}
+	return nil, nil, &refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: "misconfigured",
+		detail: err.Error(),
+	}
 }

@@ -36,16 +36,28 @@ func (l *AppVLogin) required() bool {
 }
 
 var (
-	// Every exchange starts with this one, so it has a reason of its own.
-	loginRequired = refusal{fasthttp.StatusUnauthorized, "login_required", "log in with one of the schemes in WWW-Authenticate"}
-	directoryDown = refusal{fasthttp.StatusServiceUnavailable, "directory_error", "the directory cannot be reached, or refused our question; the server's log has the cause"}
+	// Every login begins with this refusal, so it is counted apart from failed logins.
+	loginRequired = refusal{
+		status: fasthttp.StatusUnauthorized,
+		reason: "login_required",
+		detail: "log in with one of the schemes in WWW-Authenticate",
+	}
+	directoryDown = refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: "directory_error",
+		detail: "the directory cannot be reached, or refused our question; the server's log has the cause",
+	}
 )
 
 func loginFailed(why string) *refusal {
-	return &refusal{fasthttp.StatusUnauthorized, "login_failed", why}
+	return &refusal{
+		status: fasthttp.StatusUnauthorized,
+		reason: "login_failed",
+		detail: why,
+	}
 }
 
-// authenticate returns who is asking, or nil if nobody has to say. It sets the headers that its answer needs.
+// authenticate returns the caller, or nil if no login is required. With a 401 it sets the WWW-Authenticate headers.
 func (s *Server) authenticate(ctx *fasthttp.RequestCtx) (*account.Caller, *refusal) {
 	login := &s.cfg.AppV
 	if !login.required() {
@@ -67,7 +79,8 @@ func (s *Server) checkCredential(ctx *fasthttp.RequestCtx) (*account.Caller, *re
 	login := &s.cfg.AppV
 	scheme, encoded, _ := strings.Cut(string(ctx.Request.Header.Peek(fasthttp.HeaderAuthorization)), " ")
 	credential, err := base64.RawStdEncoding.DecodeString(strings.Trim(encoded, " ="))
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case (scheme == "basic" || login.Kerberos == nil) && !ctx.IsTLS():
 		return nil, loginFailed("a password is taken only over HTTPS")
 	case scheme == "":
@@ -90,7 +103,11 @@ func (s *Server) checkTicket(ctx *fasthttp.RequestCtx, token []byte) (*account.C
 		// The App-V client shows only an error code, so the operator needs the cause here.
 		s.throttledLog.Warn().Err(err).Msg("refusing an App-V client's Kerberos token")
 		if errors.Is(err, kerberos.ErrBusy) {
-			return nil, &refusal{fasthttp.StatusServiceUnavailable, overloaded.reason, err.Error()}
+			return nil, &refusal{
+				status: fasthttp.StatusServiceUnavailable,
+				reason: overloaded.reason,
+				detail: err.Error(),
+			}
 		}
 		return nil, loginFailed(err.Error())
 	}
@@ -115,7 +132,8 @@ func (s *Server) checkPassword(credential []byte) (*account.Caller, *refusal) {
 	if !login.Home.Has(name) {
 		return nil, loginFailed("a password is taken only for an account of " + login.Home.Realm)
 	}
-	switch err := login.Directory.CheckPassword(context.Background(), name.Local(), password); {
+	err = login.Directory.CheckPassword(context.Background(), name.Local(), password)
+	switch {
 	case errors.Is(err, ldap.ErrWrongPassword):
 		return nil, loginFailed(err.Error())
 	case err != nil:

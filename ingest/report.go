@@ -7,11 +7,12 @@ import (
 	"github.com/rollcall-telemetry/rollcall/ingest/internal/spool"
 )
 
-// MaxReportBytes is the size of the largest App-V report, and so the least Config.MaxBodyBytes.
+// MaxReportBytes is the size of the largest App-V report, and so the smallest useful Config.MaxBodyBytes.
 const MaxReportBytes = 64 << 20
 
-// admitReport checks a report's login. It comes first, so that a stranger's body takes none of the budget.
-func (s *Server) admitReport(ctx *fasthttp.RequestCtx) *refusal {
+// authenticateReport checks a report's login, if one is required. It runs before the body is read, so that
+// a client without a login takes nothing from the memory budget.
+func (s *Server) authenticateReport(ctx *fasthttp.RequestCtx) *refusal {
 	if !s.cfg.AppV.Reports {
 		return nil
 	}
@@ -19,7 +20,7 @@ func (s *Server) admitReport(ctx *fasthttp.RequestCtx) *refusal {
 	return refused
 }
 
-// readReport puts an App-V report's records in batch. Its answer is an empty 200.
+// readReport puts an App-V report's records in batch. Its response is an empty 200.
 func (s *Server) readReport(ctx *fasthttp.RequestCtx, work *workspace, batch *spool.Batch) (encode.Losses, *refusal) {
 	if refused := work.body.read(ctx, MaxReportBytes, s.bodyBudget); refused != nil {
 		return encode.Losses{}, refused

@@ -15,20 +15,20 @@ const sniffBytes = 4 << 10
 // with no path. It returns the endpoint that the body is meant for. If that is App-V's, the login has been checked.
 func (s *Server) readRoot(ctx *fasthttp.RequestCtx, work *workspace) (endpoint, *refusal) {
 	limit := MaxReportBytes
-	loginRefusal := s.admitReport(ctx)
+	loginRefusal := s.authenticateReport(ctx)
 	if loginRefusal != nil {
-		limit = smallBody // Omaha needs no login, but a stranger's body must take none of the budget.
+		limit = smallBodyBytes // Omaha needs no login, but without one a body may not use the memory budget.
 	}
-	unread := work.body.read(ctx, limit, s.bodyBudget)
-	if unread == nil && startsOmahaRequest(&work.scanner, work.body.bytes) {
+	readRefusal := work.body.read(ctx, limit, s.bodyBudget)
+	if readRefusal == nil && startsOmahaRequest(&work.scanner, work.body.bytes) {
 		ctx.Response.Header.Del(fasthttp.HeaderWWWAuthenticate)
-		return s.secret.guard(nil), nil
+		return s.secret.endpointFor(nil), nil
 	}
 	if loginRefusal != nil {
-		work.body.bytes = work.body.bytes[:0] // Nor is a sample of it kept.
+		work.body.discard()
 		return reportEndpoint, loginRefusal
 	}
-	return reportEndpoint, unread
+	return reportEndpoint, readRefusal
 }
 
 // startsOmahaRequest tells the protocols apart in any encoding. Only Omaha has a JSON form.

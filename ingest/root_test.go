@@ -51,7 +51,7 @@ func TestOnTheRootOnlyReportsNeedALogin(t *testing.T) {
 	if got := r.post("/", pingBody); got.status != 200 || got.header.Get("WWW-Authenticate") != "" {
 		t.Errorf("an Omaha request gets %+v", got)
 	}
-	for _, body := range []string{reportBody, reportBody + strings.Repeat(" ", 2*smallBody)} {
+	for _, body := range []string{reportBody, reportBody + strings.Repeat(" ", 2*smallBodyBytes)} {
 		if got := r.post("/", body); got.status != 401 || got.header.Get("WWW-Authenticate") != "Negotiate" {
 			t.Errorf("a report of %d bytes gets %+v", len(body), got)
 		}

@@ -6,8 +6,9 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-const plainText = "text/plain; charset=utf-8"
+const plainTextType = "text/plain; charset=utf-8"
 
+// endpoint says which handler a request is for.
 type endpoint uint8
 
 const (
@@ -17,7 +18,7 @@ const (
 	forbiddenEndpoint // an Omaha request without the secret
 	reportEndpoint
 	publishingEndpoint
-	rootEndpoint
+	rootEndpoint // "/", which clients of both protocols use
 	liveEndpoint
 	readyEndpoint
 )
@@ -28,10 +29,11 @@ const nebraskaPath = "/v1/update"
 // omahaPaths may each be followed by the secret.
 var omahaPaths = []string{"/service/update2/json", "/service/update2/crx", "/service/update2", nebraskaPath}
 
-// endpointOf forgives what others would answer with a redirect, which costs App-V its data.
+// endpointOf ignores case and a trailing slash. Many servers redirect such paths, but an App-V client loses its
+// report if it is redirected.
 func (s *Server) endpointOf(path []byte) endpoint {
 	path = bytes.TrimSuffix(path, []byte("/"))
-	unmatched := noEndpoint
+	fallback := noEndpoint
 	for _, prefix := range omahaPaths {
 		if len(path) < len(prefix) || !bytes.EqualFold(path[:len(prefix)], []byte(prefix)) {
 			continue
@@ -41,10 +43,11 @@ func (s *Server) endpointOf(path []byte) endpoint {
 		if !s.secret.required && len(suffix) > 0 && prefix != nebraskaPath {
 			continue
 		}
-		// A shorter prefix may yet match, with a secret that starts like a longer one.
-		if unmatched = s.secret.guard(suffix); unmatched == omahaEndpoint {
+		if s.secret.endpointFor(suffix) == omahaEndpoint {
 			return omahaEndpoint
 		}
+		// Keep looking: the secret may begin with "json" or "crx", and then a shorter prefix matches.
+		fallback = forbiddenEndpoint
 	}
 	switch {
 	case len(path) == 0:
@@ -58,17 +61,18 @@ func (s *Server) endpointOf(path []byte) endpoint {
 	case bytes.EqualFold(path, []byte("/readyz")):
 		return readyEndpoint
 	}
-	return unmatched
+	return fallback
 }
 
+// route is the handler for all requests.
 func (s *Server) route(ctx *fasthttp.RequestCtx) {
 	target := s.endpointOf(ctx.Path())
 	if ctx.IsPost() {
-		s.post(ctx, target)
+		s.handleRequest(ctx, target)
 		return
 	}
 	if target == rootEndpoint && isExtensionCheck(ctx) {
-		target = s.secret.guard(nil)
+		target = s.secret.endpointFor(nil)
 	}
 	if target == omahaEndpoint && isExtensionCheck(ctx) {
 		target = extensionEndpoint
@@ -78,29 +82,30 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 		s.checkExtensions(ctx)
 	case forbiddenEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")
-		s.post(ctx, target)
+		s.handleRequest(ctx, target)
 	case liveEndpoint:
-		answerText(ctx, fasthttp.StatusOK, "ok")
+		respondText(ctx, fasthttp.StatusOK, "ok")
 	case readyEndpoint:
 		if err := s.Ready(); err != nil {
-			answerText(ctx, fasthttp.StatusServiceUnavailable, spoolRefusal(err).detail)
+			respondText(ctx, fasthttp.StatusServiceUnavailable, spoolRefusal(err).detail)
 		} else {
-			answerText(ctx, fasthttp.StatusOK, "ok")
+			respondText(ctx, fasthttp.StatusOK, "ok")
 		}
 	case publishingEndpoint, rootEndpoint, noEndpoint: // The catalog names the paths of configuration files.
-		s.publish(ctx)
+		s.servePublishing(ctx)
 	case omahaEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
-		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST, or an extension's GET with x=")
+		respondText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST, or an extension's GET with x=")
 	case reportEndpoint:
 		ctx.Response.Header.Set(fasthttp.HeaderAllow, fasthttp.MethodPost)
-		answerText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
+		respondText(ctx, fasthttp.StatusMethodNotAllowed, "this path takes only POST")
 	}
 }
 
-func answerText(ctx *fasthttp.RequestCtx, status int, text string) {
+// respondText sets a response of one line of plain text.
+func respondText(ctx *fasthttp.RequestCtx, status int, text string) {
 	ctx.SetStatusCode(status)
-	ctx.SetContentType(plainText)
+	ctx.SetContentType(plainTextType)
 	ctx.Response.Header.Set("X-Content-Type-Options", "nosniff")
 	ctx.SetBodyString(text + "\n")
 }

@@ -10,8 +10,11 @@ import (
 )
 
 // wrongSecret says nothing of what was sent, which may be the secret with one typing mistake.
-var wrongSecret = refusal{fasthttp.StatusForbidden, "wrong_secret",
-	"this server answers Omaha clients only at a URL that ends in its secret; see --omaha-secret"}
+var wrongSecret = refusal{
+	status: fasthttp.StatusForbidden,
+	reason: "wrong_secret",
+	detail: "this server answers Omaha clients only at a URL that ends in its secret; see --omaha-secret",
+}
 
 // urlSecret is the secret at the end of an Omaha URL. The zero value asks for none.
 // Only its hash is kept, so the time that a comparison takes does not even depend on its length.
@@ -33,8 +36,8 @@ func hashSuffix(suffix []byte) [sha256.Size]byte {
 	return sha256.Sum256(bytes.Trim(suffix, "/"))
 }
 
-// guard returns where an Omaha request goes, given what follows the Omaha path in its URL.
-func (s *urlSecret) guard(suffix []byte) endpoint {
+// endpointFor returns where an Omaha request goes, given what follows the Omaha path in its URL.
+func (s *urlSecret) endpointFor(suffix []byte) endpoint {
 	if s.required && !s.matches(suffix) {
 		return forbiddenEndpoint
 	}

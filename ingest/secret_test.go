@@ -45,9 +45,31 @@ func TestASecretGuardsEveryWayToTheCatalog(t *testing.T) {
 	want["malformed"] = 2
 	want["unknown_path"] = 1
 	want["bad_http"] = 1
+	want["warning wrong_secret"] = want["wrong_secret"]
 
 	if kept := fmt.Sprint(r.expectPublished(want), r.log.String()); strings.Contains(kept, "ush-471") {
 		t.Errorf("the secret is stored or logged: %s", kept)
+	}
+}
+
+func TestAWrongOrMissingSecretRaisesAWarning(t *testing.T) {
+	r := startRig(t, func(cfg *Config) { cfg.OmahaSecret = "Hush-4711" })
+	r.expect(r.post("/v1/update/Hush-4711", pingBody), 200)
+	r.expect(r.post("/v1/update/Hush-4712", pingBody), 403)
+	r.expect(r.post("/v1/update/", pingBody), 403)
+
+	records := r.expectPublished(outcomes{"accepted": 1, "wrong_secret": 2, "warning wrong_secret": 2})
+	for _, rec := range records {
+		if rec.Refusal.GetWarning() && !strings.Contains(rec.Refusal.Detail, "--omaha-secret") {
+			t.Errorf("the warning does not name the flag: %s", rec.Refusal.Detail)
+		}
+	}
+	log := r.log.String()
+	if !strings.Contains(log, `"level":"warn","reason":"wrong_secret"`) || !strings.Contains(log, "--omaha-secret") {
+		t.Errorf("the log has no warning: %s", log)
+	}
+	if kept := fmt.Sprint(records, log); strings.Contains(kept, "Hush") {
+		t.Errorf("the secret, or a guess at it, is stored or logged: %s", kept)
 	}
 }
 

@@ -16,13 +16,20 @@ const (
 )
 
 var (
-	busy = refusal{fasthttp.StatusServiceUnavailable, shedReason,
-		"too many requests wait for the disk, so background ones must come back later; see --max-waiting"}
-	nearlyFull = refusal{fasthttp.StatusServiceUnavailable, shedReason,
-		"the spool is nearly full, so background requests must come back later; see --max-spool"}
+	busy = refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: shedReason,
+		detail: "too many requests wait for the disk, so background ones must come back later; see --max-waiting",
+	}
+	nearlyFull = refusal{
+		status: fasthttp.StatusServiceUnavailable,
+		reason: shedReason,
+		detail: "the spool is nearly full, so background requests must come back later; see --max-spool",
+	}
 )
 
-// shed turns background requests away early, which keeps room for those that a person waits for.
+// shed refuses background requests when the server is close to its limits, which keeps room for the requests that
+// a person is waiting for. It returns nil if the request may go on.
 func (s *Server) shed(req *omaha.Request, interactivity string) *refusal {
 	var refused *refusal
 	if s.waiting.Load() >= int64(s.cfg.MaxWaiting) {
@@ -36,17 +43,18 @@ func (s *Server) shed(req *omaha.Request, interactivity string) *refusal {
 	return refused
 }
 
-// inBackground goes by the header. Without one it spares events, which most clients send only once.
+// inBackground trusts the interactivity header. Without one, only a scheduled update check counts as background.
+// A request with only events does not, because most clients never send an event again.
 func inBackground(req *omaha.Request, interactivity string) bool {
 	if interactivity != "" {
 		return interactivity == "bg"
 	}
 	onDemand := func(source string) bool { return strings.HasPrefix(source, "ondemand") }
-	return !onDemand(req.InstallSource) &&
-		slices.ContainsFunc(req.Apps, func(app omaha.App) bool { return app.HasUpdateCheck && !onDemand(app.InstallSource) })
+	scheduledCheck := func(app omaha.App) bool { return app.HasUpdateCheck && !onDemand(app.InstallSource) }
+	return !onDemand(req.InstallSource) && slices.ContainsFunc(req.Apps, scheduledCheck)
 }
 
-// retryAfterSeconds spreads out those that were shed, so that they do not all come back at once.
+// retryAfterSeconds gives shed clients a random delay, so that they do not all come back at once.
 func retryAfterSeconds(r *refusal) int {
 	if r.reason == shedReason {
 		return 300 + rand.IntN(600)

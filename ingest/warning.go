@@ -25,6 +25,12 @@ type warning struct {
 }
 
 var (
+	wrongSecretWarning = warning{
+		reason: wrongSecret.reason,
+		message: "Omaha clients ask at a URL that does not end in this server's secret. They are refused with a " +
+			"403, so they get no updates and are not counted. If they are yours, check that their update URL ends " +
+			"in the value of --omaha-secret, and that every ingest has the same value.",
+	}
 	noCUPKeys = warning{
 		reason: "no_cup_keys",
 		message: "Clients ask for a CUP proof, but this server has no keys. They discard every response, so they get " +
@@ -50,8 +56,8 @@ var (
 	}
 )
 
-// warningTally counts warnings, so that Kafka gets a record every so often and not one for each request.
-type warningTally struct {
+// warningCounts counts warnings, so that Kafka gets a record every so often and not one for each request.
+type warningCounts struct {
 	mu     sync.Mutex
 	counts map[warning]*warningCount
 }
@@ -71,7 +77,7 @@ func (w warning) withExample(example string) string {
 }
 
 // add counts one occurrence, and reports whether it is time to log it.
-func (t *warningTally) add(w warning, example string) (shouldLog bool) {
+func (t *warningCounts) add(w warning, example string) (shouldLog bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.counts == nil {
@@ -90,16 +96,19 @@ func (t *warningTally) add(w warning, example string) (shouldLog bool) {
 	return count.logLimiter.Allow()
 }
 
-// take returns a record for each warning that is due, or with all set, for each that has a count.
-func (t *warningTally) take(all bool) map[warning]*record.Refusal {
+// take resets the counts that are due to be spooled, and returns a record for each. With all set, every count is due.
+func (t *warningCounts) take(all bool) map[warning]*record.Refusal {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	due := map[warning]*record.Refusal{}
 	for w, count := range t.counts {
 		if count.unspooled > 0 && (all || count.spoolLimiter.Allow()) {
 			due[w] = &record.Refusal{
-				Warning: true, Protocol: "omaha", Reason: w.reason,
-				Detail: w.withExample(count.example), Count: count.unspooled,
+				Warning:  true,
+				Protocol: "omaha",
+				Reason:   w.reason,
+				Detail:   w.withExample(count.example),
+				Count:    count.unspooled,
 			}
 			count.unspooled = 0
 		}
@@ -107,8 +116,8 @@ func (t *warningTally) take(all bool) map[warning]*record.Refusal {
 	return due
 }
 
-// putBack returns what take gave, for another try.
-func (t *warningTally) putBack(taken map[warning]*record.Refusal) {
+// putBack restores the counts from take, after the spool has refused them.
+func (t *warningCounts) putBack(taken map[warning]*record.Refusal) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for w, refusal := range taken {
@@ -125,8 +134,8 @@ func (s *Server) warn(w warning, example string) {
 
 // spoolWarnings spools the warnings that are due, or all of them when the server is stopping.
 func (s *Server) spoolWarnings(stopping bool) {
-	s.tallying.Lock()
-	defer s.tallying.Unlock()
+	s.spoolingCounts.Lock()
+	defer s.spoolingCounts.Unlock()
 	taken := s.warnings.take(stopping)
 	if len(taken) == 0 {
 		return

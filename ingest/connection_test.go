@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"sync"
 	"testing"
 	"time"
 )
@@ -14,11 +13,7 @@ var wholePing = head("POST", omahaPath, sized(len(pingBody))) + pingBody
 // awaitWaiting returns once n connections have kept ingest waiting for long enough to give way.
 func (r *rig) awaitWaiting(n int) {
 	r.Helper()
-	r.eventually("the connections wait", func() bool {
-		r.server.peers.mu.Lock()
-		defer r.server.peers.mu.Unlock()
-		return len(r.server.peers.waiting(leastWait, func(*peer) bool { return true })) == n
-	})
+	r.eventually("the connections wait", func() bool { return r.server.connections.Evictable() == n })
 }
 
 func (c client) expectClosed() {
@@ -47,40 +42,24 @@ func TestAtTheLimitTheLongestWaitGivesWay(t *testing.T) {
 	r.expectPublished(outcomes{"accepted": 5, "timeout": 1})
 }
 
+// pipeListener accepts in-memory connections that have no client.
+type pipeListener struct{ net.Listener }
+
+func (pipeListener) Accept() (net.Conn, error) {
+	conn, _ := net.Pipe()
+	return conn, nil
+}
+
+// The tests of connlimit show that this holds however long the work takes.
 func TestAConnectionAtWorkNeverGivesWay(t *testing.T) {
 	r := startRig(t, func(cfg *Config) { cfg.MaxConnections = 1 })
-	ours, _ := net.Pipe()
-	working := r.server.peers.admit(ours) // Nothing reads it, as when a request waits for the disk.
-	time.Sleep(2 * leastWait)
+	// Nothing reads this connection, as when a request waits for the disk.
+	working, err := r.server.connections.Listener(pipeListener{}).Accept()
+	r.must(err)
 	r.expect(r.dial().reply(), 503, "--max-connections")
 	r.must(working.Close())
 	r.expect(r.post(omahaPath, pingBody), 200)
 	r.expectPublished(outcomes{"accepted": 1, "too_many_connections": 1})
-}
-
-func TestATrickleEndsEarlyAndASlowLinkDoesNot(t *testing.T) {
-	const timeout = 12 * time.Second
-	r := startRig(t, func(cfg *Config) { cfg.ReadTimeout = timeout })
-	began := time.Now()
-	body := padded(reportBody, 30_000)
-	idle, trickle, slow := r.dial(), r.dial().send("POST / HTTP/1.1\r\nX: "), r.dial().send(head("POST", reportPath, sized(len(body))))
-	r.expect(idle.send(wholePing).reply(), 200)
-	var trickling sync.WaitGroup
-	trickling.Go(func() {
-		for _, err := io.WriteString(trickle, "x"); err == nil; _, err = io.WriteString(trickle, "x") {
-			time.Sleep(100 * time.Millisecond)
-		}
-	})
-	for ; len(body) > 0; body = body[1000:] {
-		slow.send(body[:1000])
-		time.Sleep(100 * time.Millisecond)
-	}
-	r.expect(slow.reply(), 200)
-	trickling.Wait() // until the server closes it
-	if took := time.Since(began); took > timeout*3/4 {
-		t.Errorf("the trickle lasted %s", took)
-	}
-	r.expect(idle.send(wholePing).reply(), 200)
 }
 
 func TestStalledBodiesGiveUpTheirMemory(t *testing.T) {

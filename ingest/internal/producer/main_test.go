@@ -1,4 +1,4 @@
-package publish
+package producer
 
 import (
 	"context"
@@ -81,11 +81,11 @@ func (r *rig) add(n, size int) {
 	r.must(r.queue.Append(&batch))
 }
 
-func (r *rig) publisher() *Publisher {
+func (r *rig) producer() *Producer {
 	return New(r.dir, r.cfg, zerolog.New(zerolog.NewTestWriter(r)), prometheus.NewRegistry())
 }
 
-func (r *rig) run(p *Publisher) (stop func()) {
+func (r *rig) run(p *Producer) (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	var running sync.WaitGroup
 	running.Go(func() { p.Run(ctx, r.queue) })
@@ -112,7 +112,7 @@ func (r *rig) awaitDrained() {
 
 func (r *rig) drain() {
 	r.Helper()
-	defer r.run(r.publisher())()
+	defer r.run(r.producer())()
 	r.awaitDrained()
 }
 

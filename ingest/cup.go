@@ -12,8 +12,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
 )
 
-// proof is what it takes to authenticate an answer with CUP, after the request's body is gone.
-// With neither key nor rsa set, the answer goes unsigned.
+// proof holds what is needed to sign a response with CUP, the Client Update Protocol, after the request's body has
+// been released. If neither key nor rsa is set, the response is not signed.
 type proof struct {
 	key         *cup.Key
 	cup2key     []byte
@@ -28,7 +28,8 @@ func (s *Server) prepareProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *r
 		return nil
 	}
 	args := ctx.QueryArgs()
-	if p.cup2key = args.Peek("cup2key"); len(p.cup2key) == 0 {
+	p.cup2key = args.Peek("cup2key")
+	if len(p.cup2key) == 0 {
 		return s.prepareRSAProof(ctx, body, p)
 	}
 	if s.cfg.CUPKeys == nil {
@@ -37,17 +38,19 @@ func (s *Server) prepareProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *r
 		return nil
 	}
 	var err error
-	if p.key, err = s.cfg.CUPKeys.Find(p.cup2key); err != nil {
+	p.key, err = s.cfg.CUPKeys.Find(p.cup2key)
+	if err != nil {
 		return s.refuseCUP(err)
 	}
 	p.requestHash = sha256.Sum256(body.bytes)
-	// A body that was not read to its end can only be refused, so the client's word for its hash will do.
+	// A body that was not read to its end cannot be hashed. It will be refused, so the client's own hash is safe to use.
 	if stated := args.Peek("cup2hreq"); !body.complete && len(stated) == 2*sha256.Size {
 		_, _ = hex.Decode(p.requestHash[:], stated) // A wrong hash gives a proof that the client rejects.
 	}
 	return nil
 }
 
+// prepareRSAProof does the same for the older RSA form of CUP, which a client asks for with the parameter w.
 func (s *Server) prepareRSAProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *refusal {
 	// The client adds its w to the end of the update URL, which may have a w of its own. Only CUP's has a colon.
 	values := ctx.QueryArgs().PeekMulti("w")
@@ -88,16 +91,24 @@ func urlWithoutSchemeAndPort(ctx *fasthttp.RequestCtx) []byte {
 func (s *Server) refuseCUP(err error) *refusal {
 	if errors.Is(err, cup.ErrUnknownKey) {
 		s.warn(unknownCUPKey, err.Error())
-		return &refusal{fasthttp.StatusBadRequest, unknownCUPKey.reason, err.Error()}
+		return &refusal{
+			status: fasthttp.StatusBadRequest,
+			reason: unknownCUPKey.reason,
+			detail: err.Error(),
+		}
 	}
-	return &refusal{fasthttp.StatusBadRequest, "malformed", err.Error()}
+	return &refusal{
+		status: fasthttp.StatusBadRequest,
+		reason: "malformed",
+		detail: err.Error(),
+	}
 }
 
-// sign adds the proof to the finished answer in ctx.
+// sign adds the proof to the finished response in ctx.
 func (s *Server) sign(ctx *fasthttp.RequestCtx, p *proof) {
 	switch {
 	case p.key != nil:
-		// Refusals are signed too: the Rust client reads no X-Retry-After from an answer that it cannot verify.
+		// Refusals are signed too: the Rust client reads no X-Retry-After from a response that it cannot verify.
 		s.addSignature(ctx, p)
 	case p.rsa != nil && ctx.Response.StatusCode() == fasthttp.StatusOK:
 		// This client looks for no proof in a refusal, so a refused request never costs a decryption.

@@ -1,4 +1,4 @@
-package publish
+package producer
 
 import (
 	"os"
@@ -12,7 +12,7 @@ import (
 
 func TestEntriesOfEverySizeArriveOnceAndInOrder(t *testing.T) {
 	r := newRig(t, 3)
-	p := r.publisher()
+	p := r.producer()
 	defer r.run(p)()
 	for range 2 {
 		r.add(1000, 50)
@@ -56,7 +56,7 @@ func TestARoundIsOneBatchPerPartition(t *testing.T) {
 
 func TestAnOutageAndARestartLoseNothing(t *testing.T) {
 	r := newRig(t, 2)
-	stop := r.run(r.publisher())
+	stop := r.run(r.producer())
 	r.add(100, 50)
 	r.awaitDrained()
 
@@ -69,7 +69,7 @@ func TestAnOutageAndARestartLoseNothing(t *testing.T) {
 	r.add(100, 50)
 	stop()
 	r.reopen()
-	defer r.run(r.publisher())()
+	defer r.run(r.producer())()
 	r.add(100, 50)
 	if pending := r.queue.Stats().Pending; pending != 200 {
 		t.Fatalf("with Kafka down, %d records are pending, want 200", pending)
@@ -133,12 +133,12 @@ func TestAddedPartitionsAreNotUsedUnasked(t *testing.T) {
 func TestARoundCutForAnotherTopicStillGoesInWholeBatches(t *testing.T) {
 	r := newRig(t, 1)
 	r.add(30, 97_000) // franz-go alone would put ten in a batch
-	p, reader := r.publisher(), r.queue.Reader()
+	p, reader := r.producer(), r.queue.Reader()
 	defer reader.Close()
 	defer p.disconnect()
 	p.layout = layout{Version: 1, Topic: 1, Partitions: 8}
-	r.must(p.fill(reader))
-	r.must(p.send(t.Context()))
+	r.must(p.readRound(reader))
+	r.must(p.sendRound(t.Context()))
 
 	got := r.read()
 	r.expectEachOnce(got)
@@ -166,7 +166,7 @@ func TestDamageIsCountedAndBlocksNothing(t *testing.T) {
 	r.add(3, 50)
 	r.must(os.Remove(segments[0]))
 
-	p := r.publisher()
+	p := r.producer()
 	defer r.run(p)()
 	r.awaitDrained()
 	if lost, arrived := testutil.ToFloat64(p.lost), len(r.read().records[0]); lost != 7 || arrived != 3 {

@@ -1,4 +1,4 @@
-package publish
+package producer
 
 import (
 	"context"
@@ -16,33 +16,42 @@ import (
 
 const layoutFile = "layout.json"
 
-// layout says how keys map to partitions. A replay must go where its first copy went, so a
-// layout is kept beside the spool, and can change only when ingest starts with nothing to replay.
+// layout maps keys to partitions. A replay must go to the partition that its first copy went to, even if the topic
+// has grown since. So the layout is saved beside the spool, and for one topic it can change only when ingest starts
+// with nothing to replay.
 type layout struct {
-	Version    int    `json:"version"`
-	Topic      uint64 `json:"topic"`
-	Partitions int32  `json:"partitions"`
+	Version int `json:"version"`
+	// Topic identifies the topic. One that is deleted and created again gets a different value.
+	Topic uint64 `json:"topic"`
+	// Partitions is how many partitions are in use. The topic may have more.
+	Partitions int32 `json:"partitions"`
 }
 
 func (l layout) partition(key uint64) int32 {
 	return int32(key % uint64(l.Partitions))
 }
 
+// fits reports whether the layout was made for this topic, and uses only partitions that the topic has.
 func (l layout) fits(topic kafka.Topic) bool {
 	return l.Topic == topic.Stream(0) && 0 < l.Partitions && l.Partitions <= topic.Partitions
 }
 
-// loadLayout returns the zero layout if none was saved, as then nothing was published.
+// loadLayout returns the zero layout if none was saved, which means that nothing was sent from this spool.
 func loadLayout(dir string) layout {
-	var l layout
-	if text, err := os.ReadFile(filepath.Join(dir, layoutFile)); err != nil || json.Unmarshal(text, &l) != nil {
+	text, err := os.ReadFile(filepath.Join(dir, layoutFile))
+	if err != nil {
 		return layout{}
 	}
-	return l
+	var saved layout
+	if json.Unmarshal(text, &saved) != nil {
+		return layout{}
+	}
+	return saved
 }
 
-// adopt settles the layout, once for each topic.
-func (p *Publisher) adopt(ctx context.Context, client *kgo.Client, topic kafka.Topic) error {
+// chooseLayout sets the layout and saves it, unless the current one still fits the topic.
+// It also logs whatever in the topic's settings puts records at risk.
+func (p *Producer) chooseLayout(ctx context.Context, client *kgo.Client, topic kafka.Topic) error {
 	if topic.Partitions < 1 {
 		return errors.New("the topic has no partitions yet")
 	}
@@ -57,8 +66,10 @@ func (p *Publisher) adopt(ctx context.Context, client *kgo.Client, topic kafka.T
 	if saved := loadLayout(p.dir); saved.fits(topic) {
 		current = saved
 	}
+	// The saved number of partitions is binding while there may be replays.
 	if !p.replaying || current.Partitions == 0 {
-		if current.Partitions, err = p.kafka.PartitionsInUse(ctx, client, topic, current.Partitions); errors.Is(err, kafka.ErrNoNote) {
+		current.Partitions, err = p.kafka.PartitionsInUse(ctx, client, topic, current.Partitions)
+		if errors.Is(err, kafka.ErrNoNote) {
 			risks = append(risks, err.Error())
 		} else if err != nil {
 			return err
@@ -66,13 +77,14 @@ func (p *Publisher) adopt(ctx context.Context, client *kgo.Client, topic kafka.T
 	}
 	if current.Partitions < topic.Partitions {
 		risks = append(risks, fmt.Sprintf("the topic has grown to %d partitions, and only the first %d are used: "+
-			"--kafka-use-added-partitions takes up the rest, on a start with an empty spool", topic.Partitions, current.Partitions))
+			"--kafka-use-added-partitions takes up the rest, on a start with an empty spool",
+			topic.Partitions, current.Partitions))
 	}
 	for _, risk := range risks {
 		p.log.Warn().Str("topic", p.kafka.Topic).Msg(risk)
 	}
 	if loadLayout(p.dir) != current {
-		// Waiting for a full disk to take it would keep the spool from ever freeing that disk.
+		// A failure must not stop the producer: if the disk is full, only sending the spool will free it.
 		if err := current.save(p.dir); err != nil {
 			p.log.Warn().Err(err).Msg("cannot save the topic's layout; add no partitions until ingest has restarted")
 		}

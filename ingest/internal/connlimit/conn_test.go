@@ -1,4 +1,4 @@
-package ingest
+package connlimit
 
 import (
 	"net"
@@ -21,16 +21,17 @@ func (c *timedConn) SetReadDeadline(t time.Time) error {
 func TestADeadlineIsNeverEarlyAndHardlyLate(t *testing.T) {
 	start := time.Now()
 	rapid.Check(t, func(t *rapid.T) {
-		conn := &timedConn{}
-		p := &peer{Conn: conn}
+		raw := &timedConn{}
+		c := &conn{Conn: raw}
 		for _, millis := range rapid.SliceOf(rapid.IntRange(0, 400)).Draw(t, "deadlines") {
 			var wanted time.Time // none
 			if millis > 0 {
 				wanted = start.Add(time.Duration(millis) * time.Millisecond)
 			}
-			err := p.SetReadDeadline(wanted)
-			if late := conn.deadline.Sub(wanted); err != nil || late < 0 || late > deadlineSlack || conn.deadline.IsZero() != wanted.IsZero() {
-				t.Fatalf("for %v, the connection has %v: %v", wanted, conn.deadline, err)
+			err := c.SetReadDeadline(wanted)
+			late := raw.deadline.Sub(wanted)
+			if err != nil || late < 0 || late > deadlineSlack || raw.deadline.IsZero() != wanted.IsZero() {
+				t.Fatalf("for %v, the connection has %v: %v", wanted, raw.deadline, err)
 			}
 		}
 	})
