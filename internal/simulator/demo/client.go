@@ -9,10 +9,10 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
 
-// chatterWorker is the one sender that is not the fleet's.
-const chatterWorker = concurrency
+// backgroundWorker is the one sender that is not the fleet's.
+const backgroundWorker = concurrency
 
-// client uses fasthttp, since it shares the machine with the server: what it spends is lost to the fleet.
+// client sends requests to ingest. It uses fasthttp to save CPU, which it shares with the server.
 type client struct {
 	base      string
 	http      fasthttp.HostClient
@@ -25,13 +25,19 @@ func dial(target Target) (*client, error) {
 		return nil, err
 	}
 	return &client{base: target.URL, http: fasthttp.HostClient{
-		Addr: base.Host, IsTLS: base.Scheme == "https", TLSConfig: target.TLS, DialDualStack: true,
-		ReadTimeout: time.Minute, WriteTimeout: time.Minute, NoDefaultUserAgentHeader: true,
+		Addr:                     base.Host,
+		IsTLS:                    base.Scheme == "https",
+		TLSConfig:                target.TLS,
+		DialDualStack:            true,
+		ReadTimeout:              time.Minute,
+		WriteTimeout:             time.Minute,
+		NoDefaultUserAgentHeader: true,
 	}}, nil
 }
 
 func (c *client) send(r *fleet.Request) (fleet.Response, error) {
-	request, response := fasthttp.AcquireRequest(), &c.responses[r.Worker]
+	request := fasthttp.AcquireRequest()
+	response := &c.responses[r.Worker]
 	defer fasthttp.ReleaseRequest(request)
 	request.Header.SetMethod(fasthttp.MethodPost)
 	request.SetRequestURI(c.base + r.Path)

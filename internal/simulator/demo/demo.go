@@ -1,5 +1,8 @@
 // Package demo shows Rollcall on simulated clients. It sends a fleet's last 90 days to a real
 // ingest, whose clock it moves, and can then keep the same fleet going in real time.
+//
+// Both are one run of package fleet. Ticks up to [Config.Now] are sent as fast as the server takes them.
+// [Fill] refuses the later ones, and [Run] waits for each until its real time has come.
 package demo
 
 import (
@@ -64,12 +67,16 @@ func (c Config) today() day.Day { return day.Of(c.Now, c.zone()) }
 
 func (c Config) fleet() fleet.Config {
 	f := fleet.DefaultConfig()
-	f.Machines, f.TicksPerDay = cmp.Or(c.Machines, DefaultMachines), cmp.Or(c.TicksPerDay, defaultTicksPerDay)
-	f.Start, f.Days, f.Zone = (c.today() - Days + 1).Date(), Days+liveDays, c.zone()
+	f.Machines = cmp.Or(c.Machines, DefaultMachines)
+	f.TicksPerDay = cmp.Or(c.TicksPerDay, defaultTicksPerDay)
+	f.Start = (c.today() - Days + 1).Date()
+	f.Days = Days + liveDays
+	f.Zone = c.zone()
 	// A second check on one day adds no user, so the time is better spent on more machines.
 	f.ChecksPerDay = 1
 	f.Mix.AppV *= 2
-	f.ServerReleasesOnly, f.Concurrency = true, concurrency
+	f.ServerReleasesOnly = true
+	f.Concurrency = concurrency
 	f.EditRelease = reschedule
 	f.Network.DaysBetweenOutages = daysBetweenOutages
 	return f
@@ -83,7 +90,7 @@ func Fill(ctx context.Context, c Config, target Target) (*fleet.Truth, error) {
 		return nil, err
 	}
 	defer ingest.close()
-	return c.simulate(ctx, target, ingest, future{
+	return c.simulate(ctx, target, ingest, livePhase{
 		begin: func(int64) {},
 		await: func(time.Time) {},
 		send: func(context.Context, *fleet.Request) fleet.Response {
@@ -92,36 +99,43 @@ func Fill(ctx context.Context, c Config, target Target) (*fleet.Truth, error) {
 	})
 }
 
-// future is what becomes of the fleet after Config.Now.
-type future struct {
-	begin func(historyRequests int64)
-	await func(tick time.Time)
+// livePhase says what happens to the fleet after Config.Now.
+type livePhase struct {
+	begin func(historyRequests int64) // is called once, when the history has been sent
+	await func(tick time.Time)        // is called before each later tick
 	send  func(context.Context, *fleet.Request) fleet.Response
 }
 
-func (c Config) simulate(ctx context.Context, target Target, ingest *client, then future) (*fleet.Truth, error) {
+// simulate runs the fleet. It sends the history to ingest, and leaves the rest to live.
+func (c Config) simulate(ctx context.Context, target Target, ingest *client, live livePhase) (*fleet.Truth, error) {
 	var sent atomic.Int64
 	endHistory := sync.OnceFunc(func() {
 		target.SetClock(c.Now)
-		then.begin(sent.Load())
+		live.begin(sent.Load())
 	})
-	config, current := c.fleet(), c.today()-Days+1
+	config := c.fleet()
+	current := c.today() - Days + 1
 	config.SetClock = func(tick time.Time) {
 		past := !tick.After(c.Now)
-		for ; c.DayDone != nil && current <= c.today() && (!past || current < day.Of(tick, c.zone())); current++ {
+		firstUnfinished := c.today() + 1
+		if past {
+			firstUnfinished = day.Of(tick, c.zone())
+		}
+		for c.DayDone != nil && current < firstUnfinished {
 			c.DayDone()
+			current++
 		}
 		if past {
 			target.SetClock(tick)
 			return
 		}
 		endHistory()
-		then.await(tick)
+		live.await(tick)
 	}
 	config.SetCatalog = func(yaml []byte) error { return target.SetCatalog(ctx, yaml) }
 	return fleet.Run(ctx, config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
 		if r.At.After(c.Now) {
-			return then.send(ctx, r), nil
+			return live.send(ctx, r), nil
 		}
 		sent.Add(1)
 		response, err := ingest.send(r)

@@ -35,6 +35,9 @@ func rows[Row any](ctx context.Context, t *testing.T, p *pipeline.Pipeline, rout
 }
 
 func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it sends 90 days of requests through the whole pipeline")
+	}
 	const desktop, badRelease = "4aa2cf57-b91e-4523-849c-9736c1685bb4", "4.3.0.1"
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
@@ -42,7 +45,13 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 	noError(t, err)
 	daysDone := 0
 	// In that zone it is still the 10th, and the clocks went forward on the 8th.
-	config := demo.Config{Now: time.Date(2026, 3, 11, 2, 0, 0, 0, time.UTC), Zone: zone, Machines: 250, TicksPerDay: 2, DayDone: func() { daysDone++ }}
+	config := demo.Config{
+		Now:         time.Date(2026, 3, 11, 2, 0, 0, 0, time.UTC),
+		Zone:        zone,
+		Machines:    250,
+		TicksPerDay: 2,
+		DayDone:     func() { daysDone++ },
+	}
 	place := pipeline.TestConfig(t, 1)
 	place.Zone, place.Catalog = zone, filepath.Join(t.TempDir(), "catalog.yaml")
 	noError(t, os.WriteFile(place.Catalog, config.Catalog(), 0o600))
@@ -52,7 +61,8 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 	noError(t, err)
 	status, err := p.API.Settled(ctx)
 	noError(t, err)
-	if want := truth.Requests; status.Stored != int64(want.Distinct) || status.Duplicates != int64(want.Repeats) || status.Rejected != 0 {
+	if want := truth.Requests; status.Stored != int64(want.Distinct) || status.Duplicates != int64(want.Repeats) ||
+		status.Rejected != 0 {
 		t.Errorf("got %+v, want %+v", status, want)
 	}
 	if daysDone != demo.Days || truth.Date(today) != "2026-03-10" {
@@ -62,7 +72,8 @@ func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
 	// With no range, the API takes the 28 days up to its clock, which Fill has left at Now.
 	for _, app := range truth.Apps() {
 		want := truth.Users(app.ID, today-27, truth.Days())
-		if got := rows[api.Row](ctx, t, p, "omaha/users?app="+url.QueryEscape(app.ID))[0]; got.RollCall != int64(want.RollCall) || got.RollCall == 0 {
+		if got := rows[api.Row](ctx, t, p, "omaha/users?app="+
+			url.QueryEscape(app.ID))[0]; got.RollCall != int64(want.RollCall) || got.RollCall == 0 {
 			t.Errorf("%s: got %+v, want %+v", app.Name, got, want)
 		}
 	}

@@ -45,7 +45,8 @@ func Claim(dir string) error {
 		return err
 	}
 	if len(entries) > 0 {
-		return fmt.Errorf("%s holds files that no demo made, and a demo empties its folder: move them, or pass another --data", dir)
+		return fmt.Errorf("%s holds files that no demo made, and a demo empties its folder: "+
+			"move them, or pass another --data", dir)
 	}
 	return os.WriteFile(filepath.Join(dir, marker), []byte(markerText), 0o600)
 }

@@ -29,7 +29,8 @@ func TestOnlyAMarkedFolderIsEmptied(t *testing.T) {
 		t.Error("the last demo is still in place")
 	}
 	noError(t, demo.Sweep(dir))
-	if left, _ := os.ReadDir(dir); len(left) != 1 || !exists(outside) || !demo.IsFolder(dir) || demo.IsFolder(data) || demo.Folder(dir) != dir {
+	if left, _ := os.ReadDir(dir); len(left) != 1 || !exists(outside) || !demo.IsFolder(dir) || demo.IsFolder(data) ||
+		demo.Folder(dir) != dir {
 		t.Error("want the demo's folder empty and marked, and the data folder as it was")
 	}
 }

@@ -25,15 +25,16 @@ func Run(ctx context.Context, c Config, target Target, filled func()) error {
 	}
 	defer ingest.close()
 	var (
-		chatter sync.WaitGroup
-		pace    *rate.Limiter
+		background sync.WaitGroup
+		pace       *rate.Limiter
 	)
-	_, err = c.simulate(ctx, target, ingest, future{
+	_, err = c.simulate(ctx, target, ingest, livePhase{
 		begin: func(historyRequests int64) {
 			// At twice its average rate, a tick's requests trickle in and are done before the next.
-			pace = rate.NewLimiter(rate.Limit(2*float64(historyRequests+1)/(Days*24*time.Hour).Seconds()), 1)
+			averageRate := float64(historyRequests+1) / (Days * 24 * time.Hour).Seconds()
+			pace = rate.NewLimiter(rate.Limit(2*averageRate), 1)
 			filled()
-			chatter.Go(func() { c.chatter(ctx, ingest) })
+			background.Go(func() { c.sendBackground(ctx, ingest) })
 		},
 		await: func(tick time.Time) {
 			// In short steps, since a timer stands still while a laptop sleeps.
@@ -47,31 +48,38 @@ func Run(ctx context.Context, c Config, target Target, filled func()) error {
 					return response
 				}
 			}
-			return fleet.Response{Status: http.StatusServiceUnavailable} // The machine tries again, as a real one would.
+			// The machine tries again, as a real one would.
+			return fleet.Response{Status: http.StatusServiceUnavailable}
 		},
 	})
-	chatter.Wait()
+	background.Wait()
 	return retry.UnlessStopped(ctx, err)
 }
 
-// chatter gives the pipeline something to show, since a small fleet is mostly silent.
-func (c Config) chatter(ctx context.Context, ingest *client) {
+// sendBackground sends a few checks each second, since a small fleet is mostly silent and the pipeline would look idle.
+func (c Config) sendBackground(ctx context.Context, ingest *client) {
 	const meanPause = 300 * time.Millisecond
 	config := c.fleet()
 	apps := config.Apps()
 	for n := 0; ctx.Err() == nil; n++ {
-		for _, r := range c.chatterAt(n, &apps[n%len(apps)]) {
-			r.Worker = chatterWorker
+		for _, r := range c.backgroundRequests(n, &apps[n%len(apps)]) {
+			r.Worker = backgroundWorker
 			_, _ = ingest.send(&r) // Nothing depends on it, and ingest reports its own trouble.
 		}
-		_ = retry.Sleep(ctx, rand.N(2*meanPause)) // The loop sees the end.
+		_ = retry.Sleep(ctx, rand.N(2*meanPause)) // The loop's condition notices a cancellation.
 	}
 }
 
-// chatterAt is the nth check, at times with a copy or a request that must be refused.
-// It has no ping and no machine id, and comes from the newest version, so it adds no user and no offer.
-func (c Config) chatterAt(n int, app *fleet.App) []fleet.Request {
-	const path, copyEvery, faultEvery = "/service/update2", 25, 60
+// backgroundRequests returns the nth background check, sometimes with a duplicate or a request that must be refused.
+// The check has no ping and no machine id, and comes from the newest version, so it adds no user and no offer.
+func (c Config) backgroundRequests(n int, app *fleet.App) []fleet.Request {
+	const (
+		path       = "/service/update2"
+		copyEvery  = 25
+		faultEvery = 60
+		checkXML   = `<request protocol="3.0" requestid="{%s}" installsource="ondemand">` +
+			`<app appid="%s" version="%s"><updatecheck/></app></request>`
+	)
 	// A release that starts later today is taken too, so that no check is ever behind the catalog.
 	today := Days - 1 + int(day.Of(time.Now(), c.zone())-c.today())
 	var version string
@@ -80,9 +88,7 @@ func (c Config) chatterAt(n int, app *fleet.App) []fleet.Request {
 			version = release.Version
 		}
 	}
-	check := fleet.Request{Path: path, Body: fmt.Appendf(nil,
-		`<request protocol="3.0" requestid="{%s}" installsource="ondemand"><app appid="%s" version="%s"><updatecheck/></app></request>`,
-		uuid.NewString(), app.ID, version)}
+	check := fleet.Request{Path: path, Body: fmt.Appendf(nil, checkXML, uuid.NewString(), app.ID, version)}
 	requests := []fleet.Request{check}
 	if n%copyEvery == 0 {
 		requests = append(requests, check)

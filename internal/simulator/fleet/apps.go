@@ -40,6 +40,7 @@ const (
 
 // Apps lists the fleet's apps, with their releases spread over the run.
 func (c *Config) Apps() []App {
+	// old is a release from before the run. The others come out when percent of the run has passed.
 	old := func(version string, daysAgo int) Release { return Release{Version: version, Day: -daysAgo} }
 	at := func(version string, percent int) Release {
 		return Release{Version: version, Day: c.Days * percent / 100}
@@ -57,24 +58,76 @@ func (c *Config) Apps() []App {
 	}
 
 	apps := []App{
-		updaterApp: {"{AF232CA9-49A1-4EEB-833F-A65DE0B2FF40}", "Acme Updater", []Client{Windows},
-			[]Release{old("1.3.36.352", 200), old("1.3.36.372", 60), at("1.3.37.12", 45)}},
-		desktopApp: {"{4AA2CF57-B91E-4523-849C-9736C1685BB4}", "Acme Desktop", []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
-			[]Release{old("4.0.2.8", 190), old("4.1.0.5", 90), old("4.1.9.3", 30),
-				at("4.2.0.17", 12), at("4.2.1.4", 38), bad("4.3.0.1", 62), at("4.3.1.2", 86)}},
-		syncApp: {"{0862E704-C827-4388-A255-91E3223F405F}", "Acme Sync", []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
-			[]Release{old("11.4.0.210", 120), old("11.5.0.96", 40), at("12.0.0.41", 30), at("12.0.1.7", 75)}},
-		notesExtension: {"mgdibkfmmfaanbobdnemhfiaibmofkgp", "Acme Notes", []Client{Chromium, ChromiumJSON31, ChromiumJSON40},
-			[]Release{old("2.6.0", 100), old("2.7.1", 20), at("2.8.0", 20), at("2.9.0", 66)}},
-		spellingExtension: {"omnegkgciplakmgfnbaffmgnlheomoco", "Acme Spelling", []Client{Chromium, ChromiumJSON31, ChromiumJSON40},
-			[]Release{old("1.0.14", 150), old("1.0.15", 45), at("1.1.0", 50)}},
-		chromeOSApp:   {"{3C18C9ED-0154-410D-9888-552F6A9988FF}", "Acme OS", []Client{ChromeOS}, chromeOS},
-		chromeOSAddOn: {"{3C18C9ED-0154-410D-9888-552F6A9988FF}_speech-dlc", "Acme OS Speech", []Client{ChromeOS}, slices.Clone(chromeOS)},
-		flatcarApp: {"{e96281a6-d1af-4bde-9a0a-97b76e56dc57}", "Flatcar Container Linux", []Client{Flatcar},
-			[]Release{old("4081.2.1", 110), old("4152.2.2", 50), old("4152.2.3", 15),
-				unbootable("4230.1.0", 15), at("4230.2.0", 33), at("4230.2.1", 80)}},
-		hubApp: {"acme-hub:stable", "Acme Hub", []Client{Rust},
-			[]Release{old("19.3.0.2", 130), old("20.1.0.4", 35), at("21.0.0.9", 28), at("21.1.0.3", 70)}},
+		updaterApp: {
+			ID:      "{AF232CA9-49A1-4EEB-833F-A65DE0B2FF40}",
+			Name:    "Acme Updater",
+			Clients: []Client{Windows},
+			Releases: []Release{
+				old("1.3.36.352", 200), old("1.3.36.372", 60), at("1.3.37.12", 45),
+			},
+		},
+		desktopApp: {
+			ID:      "{4AA2CF57-B91E-4523-849C-9736C1685BB4}",
+			Name:    "Acme Desktop",
+			Clients: []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
+			Releases: []Release{
+				old("4.0.2.8", 190), old("4.1.0.5", 90), old("4.1.9.3", 30),
+				at("4.2.0.17", 12), at("4.2.1.4", 38), bad("4.3.0.1", 62), at("4.3.1.2", 86),
+			},
+		},
+		syncApp: {
+			ID:      "{0862E704-C827-4388-A255-91E3223F405F}",
+			Name:    "Acme Sync",
+			Clients: []Client{Windows, Chromium, ChromiumJSON31, ChromiumJSON40},
+			Releases: []Release{
+				old("11.4.0.210", 120), old("11.5.0.96", 40), at("12.0.0.41", 30), at("12.0.1.7", 75),
+			},
+		},
+		notesExtension: {
+			ID:      "mgdibkfmmfaanbobdnemhfiaibmofkgp",
+			Name:    "Acme Notes",
+			Clients: []Client{Chromium, ChromiumJSON31, ChromiumJSON40},
+			Releases: []Release{
+				old("2.6.0", 100), old("2.7.1", 20), at("2.8.0", 20), at("2.9.0", 66),
+			},
+		},
+		spellingExtension: {
+			ID:      "omnegkgciplakmgfnbaffmgnlheomoco",
+			Name:    "Acme Spelling",
+			Clients: []Client{Chromium, ChromiumJSON31, ChromiumJSON40},
+			Releases: []Release{
+				old("1.0.14", 150), old("1.0.15", 45), at("1.1.0", 50),
+			},
+		},
+		chromeOSApp: {
+			ID:       "{3C18C9ED-0154-410D-9888-552F6A9988FF}",
+			Name:     "Acme OS",
+			Clients:  []Client{ChromeOS},
+			Releases: chromeOS,
+		},
+		chromeOSAddOn: {
+			ID:       "{3C18C9ED-0154-410D-9888-552F6A9988FF}_speech-dlc",
+			Name:     "Acme OS Speech",
+			Clients:  []Client{ChromeOS},
+			Releases: slices.Clone(chromeOS),
+		},
+		flatcarApp: {
+			ID:      "{e96281a6-d1af-4bde-9a0a-97b76e56dc57}",
+			Name:    "Flatcar Container Linux",
+			Clients: []Client{Flatcar},
+			Releases: []Release{
+				old("4081.2.1", 110), old("4152.2.2", 50), old("4152.2.3", 15),
+				unbootable("4230.1.0", 15), at("4230.2.0", 33), at("4230.2.1", 80),
+			},
+		},
+		hubApp: {
+			ID:      "acme-hub:stable",
+			Name:    "Acme Hub",
+			Clients: []Client{Rust},
+			Releases: []Release{
+				old("19.3.0.2", 130), old("20.1.0.4", 35), at("21.0.0.9", 28), at("21.1.0.3", 70),
+			},
+		},
 	}
 	if c.EditRelease != nil {
 		for _, app := range apps {

@@ -18,21 +18,23 @@ type host struct {
 	listChanged bool
 
 	launches []launch // all that ever happened, oldest first
-	running  []int32
+	running  []int32  // indexes into launches
 	cache    []record // what the next report will hold
 }
 
+// deployed is one version of a package on a host. index is its position in world.packages.
 type deployed struct{ index, version uint8 }
 
+// launch is one start of a virtual application.
 type launch struct {
 	started int64
 	seconds int32 // negative if the clock was put back while it ran
 	user    int32
 	day     int32
 	deployed
-	status uint8
+	status uint8 // an index into launchStatuses
 
-	arrived, endArrived bool
+	arrived, endArrived bool // whether the server has been told of its start, and of its end
 }
 
 func (l *launch) failed() bool { return l.status >= firstFailure }
@@ -48,7 +50,7 @@ func (w *world) newHost(r *random, number int) *host {
 	w.initHost(h, r, number)
 	for i := range packageCount {
 		if i == 0 || r.chance(0.15+1.5/float64(i+2)) {
-			h.packages = append(h.packages, deployed{uint8(i), uint8(r.below(2))})
+			h.packages = append(h.packages, deployed{index: uint8(i), version: uint8(r.below(2))})
 		}
 	}
 	if r.chance(w.quirks[wrongClockLaunches]) {
@@ -57,27 +59,36 @@ func (w *world) newHost(r *random, number int) *host {
 	return h
 }
 
-// initHost keeps h's buffers.
+// initHost resets h to the host with that number, and keeps its buffers.
 func (w *world) initHost(h *host, r *random, number int) {
 	*h = host{
-		number: number, system: pickCommon(r, desktopSystems),
-		firstUser: r.below(w.users), users: 1 + r.weighted(9, 1),
+		number:        number,
+		system:        pickCommon(r, desktopSystems),
+		firstUser:     r.below(w.users),
+		users:         1 + r.weighted(9, 1),
 		perBlock:      [...]int{260, 4}[r.weighted(9, 1)], // the default block size, and the least
-		byteOrderMark: r.chance(0.5), trailingNUL: r.chance(0.05),
-		listChanged: true,
-		packages:    h.packages[:0], launches: h.launches[:0], running: h.running[:0], cache: h.cache[:0],
+		byteOrderMark: r.chance(0.5),
+		trailingNUL:   r.chance(0.05),
+		listChanged:   true,
+		packages:      h.packages[:0],
+		launches:      h.launches[:0],
+		running:       h.running[:0],
+		cache:         h.cache[:0],
 	}
 	if r.chance(0.04) {
-		h.system, h.users = &sessionHostSystem, r.between(5, 15)
+		h.system = &sessionHostSystem
+		h.users = r.between(5, 15)
 	}
 }
 
 // runAppV is one working day of a host, ending in its report.
 func (w *worker) runAppV(m *machine) {
-	h, r := m.host, &m.random
+	h := m.host
+	r := &m.random
 	// An upgrade waits until the server has the old list, or launches of the
 	// old version would have no name.
-	if p := &h.packages[r.below(len(h.packages))]; !h.listChanged && p.version < packageVersions-1 && r.chance(0.08) {
+	p := &h.packages[r.below(len(h.packages))]
+	if !h.listChanged && p.version < packageVersions-1 && r.chance(0.08) {
 		p.version++
 		h.listChanged = true
 	}
@@ -85,7 +96,7 @@ func (w *worker) runAppV(m *machine) {
 		l := &h.launches[i]
 		ended := l.started+int64(l.seconds) <= w.now.unix
 		if ended {
-			h.cache = append(h.cache, record{i, true})
+			h.cache = append(h.cache, record{launch: i, ended: true})
 		}
 		return ended
 	})
@@ -94,20 +105,23 @@ func (w *worker) runAppV(m *machine) {
 }
 
 func (w *worker) launchApplications(m *machine) {
-	h, r := m.host, &m.random
+	h := m.host
+	r := &m.random
 	count := r.below(8*h.users + 1)
 	if count == 0 {
 		return
 	}
 	elapsed := int(w.now.unix - w.now.midnight)
-	opens, closes := min(7*secondsPerHour, elapsed/2), min(18*secondsPerHour, elapsed)
+	opens := min(7*secondsPerHour, elapsed/2)
+	closes := min(18*secondsPerHour, elapsed)
 	if r.chance(0.05) { // someone works at night
-		opens, closes = 0, elapsed
+		opens = 0
+		closes = elapsed
 	}
 	// Each launch has its own stretch of the day, so no two share a second.
-	stretch := (closes - opens) / count
+	interval := (closes - opens) / count
 	for i := range count {
-		l := w.newLaunch(h, r, w.now.midnight+int64(opens+i*stretch+r.below(stretch)))
+		l := w.newLaunch(h, r, w.now.midnight+int64(opens+i*interval+r.below(interval)))
 		l.day = int32(w.now.day)
 		h.start(l, r, w.now.unix)
 		if w.happens(m, twinLaunches) {
@@ -130,7 +144,8 @@ func (w *world) newLaunch(h *host, r *random, started int64) launch {
 	}
 	switch {
 	case r.chance(0.01) || l.index == fragilePackage && r.chance(0.15):
-		l.status, l.seconds = uint8(firstFailure+r.favourFirst(len(launchStatuses)-firstFailure)), int32(r.below(3))
+		l.status = uint8(firstFailure + r.favourFirst(len(launchStatuses)-firstFailure))
+		l.seconds = int32(r.below(3))
 	case r.chance(0.05): // left open overnight
 		l.seconds = int32(r.between(8*secondsPerHour, 40*secondsPerHour))
 	case r.chance(0.002):
@@ -139,12 +154,13 @@ func (w *world) newLaunch(h *host, r *random, started int64) launch {
 	return l
 }
 
+// start logs a launch in the cache. If the launch is still running, a later report has its end.
 func (h *host) start(l launch, r *random, now int64) {
 	i := int32(len(h.launches))
 	h.launches = append(h.launches, l)
 	endIsLogged := !r.chance(0.01) && (!l.failed() || r.chance(0.5))
 	ended := endIsLogged && l.started+int64(l.seconds) <= now
-	h.cache = append(h.cache, record{i, ended})
+	h.cache = append(h.cache, record{launch: i, ended: ended})
 	if endIsLogged && !ended {
 		h.running = append(h.running, i)
 	}
@@ -155,14 +171,16 @@ func (w *worker) sendReport(m *machine) {
 	h := m.host
 	unsent := h.cache
 	for len(unsent) > 0 || h.listChanged {
-		g := w.newMessage(m)
-		g.records = unsent[:min(len(unsent), h.perBlock)]
-		w.writer.writeReport(h, &m.random, g)
+		msg := w.newMessage(m)
+		msg.records = unsent[:min(len(unsent), h.perBlock)]
+		w.writer.writeReport(h, &m.random, msg)
 		// A late copy of an old package list would undo a newer one.
-		if _, ok := w.send(m, g, route{tries: 1, answers: loseAnyAnswer, lateCopies: !h.listChanged}); !ok {
+		via := route{tries: 1, mayLose: loseAnyResponse, lateCopies: !h.listChanged}
+		if _, ok := w.send(m, msg, via); !ok {
 			break
 		}
-		unsent, h.listChanged = unsent[len(g.records):], false
+		unsent = unsent[len(msg.records):]
+		h.listChanged = false
 	}
 	// A report that is sent by hand, or a failed save, leaves the cache as it was.
 	if !m.random.chance(0.04) {

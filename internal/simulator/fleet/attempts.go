@@ -56,6 +56,7 @@ func (w *world) attempt(events []event, m *machine, in *install, kind int, versi
 	return events
 }
 
+// attemptSteps appends the events that m's client sends for an attempt, which may be cancelled or fail at any step.
 func (w *world) attemptSteps(events []event, m *machine, in *install, kind int, version string) []event {
 	r := &m.random
 	end := event{kind: kind, result: resultError, outcome: failed}
@@ -63,7 +64,8 @@ func (w *world) attemptSteps(events []event, m *machine, in *install, kind int, 
 		events = append(events, event{kind: updateStarted, result: resultSuccess})
 	}
 	if r.chance(0.02) {
-		end.result, end.outcome = resultCancelled, neither
+		end.result = resultCancelled
+		end.outcome = neither
 		if !m.sendsFreshness() {
 			end.result = resultDeferred
 		}
@@ -79,7 +81,8 @@ func (w *world) attemptSteps(events []event, m *machine, in *install, kind int, 
 	if r.chance(0.012) {
 		end.errorCode = *pickCommon(r, downloadErrors[m.client])
 		if m.sendsFreshness() {
-			download.result, download.errorCode = resultError, end.errorCode
+			download.result = resultError
+			download.errorCode = end.errorCode
 			events = append(events, download)
 		}
 		return append(events, end)
@@ -96,17 +99,25 @@ func (w *world) attemptSteps(events []event, m *machine, in *install, kind int, 
 	case r.chance(0.01):
 		end.errorCode = *pickCommon(r, installErrors[m.client])
 	default:
-		end.result, end.outcome = resultSuccess, succeeded
+		end.result = resultSuccess
+		end.outcome = succeeded
 	}
 	if m.speaks == ChromiumJSON40 { // each operation of a pipeline has its own event
-		events = append(events, event{kind: crxInstalled, result: end.result, errorCode: end.errorCode, installMS: end.installMS})
+		events = append(events, event{
+			kind:      crxInstalled,
+			result:    end.result,
+			errorCode: end.errorCode,
+			installMS: end.installMS,
+		})
 	}
 	return append(events, end)
 }
 
+// badReleaseRisk is the chance that the install fails because the release is a bad one.
 func (w *world) badReleaseRisk(m *machine, in *install, version string) float64 {
 	app := &w.apps[in.app]
-	switch i := app.releaseOf(version); {
+	i := app.releaseOf(version)
+	switch {
 	case i == len(app.Releases) || !app.Releases[i].Bad:
 		return 0
 	case m.system.version == fragileWindows:

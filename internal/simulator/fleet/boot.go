@@ -38,14 +38,21 @@ func (w *worker) reboot(m *machine) {
 		}
 	case m.client == Flatcar && boots:
 		in.bootReport = event{
-			kind: updateComplete, result: resultRebooted, previous: previous,
-			outcome: succeeded, release: update.version,
+			kind:     updateComplete,
+			result:   resultRebooted,
+			previous: previous,
+			outcome:  succeeded,
+			release:  update.version,
 		}
 	case m.client == Flatcar:
 		in.bootReport = event{
-			kind: updateComplete, result: resultError, errorCode: rolledBack, outcome: failed, release: update.version,
+			kind:      updateComplete,
+			result:    resultError,
+			errorCode: rolledBack,
+			outcome:   failed,
+			release:   update.version,
 		}
-		if update.byFormerServer { // No request to this server names the release, and no answer from it did.
+		if update.byFormerServer { // No request to this server names the release, and no response from it did.
 			in.bootReport.release = ""
 		}
 	}

@@ -19,7 +19,7 @@ type calendar struct {
 
 func newCalendar(start time.Time, zone *time.Location, ticksPerDay int) calendar {
 	year, month, day := start.Date()
-	return calendar{zone, time.Date(year, month, day, 0, 0, 0, 0, time.UTC), ticksPerDay + 2}
+	return calendar{zone: zone, firstDate: time.Date(year, month, day, 0, 0, 0, 0, time.UTC), slots: ticksPerDay + 2}
 }
 
 func (c *calendar) date(day int) time.Time {

@@ -4,8 +4,8 @@ package fleet
 // after its last request of a tick, since a server cannot order requests that
 // share a time of receipt.
 func (w *worker) runOmaha(m *machine) {
-	if retry := m.overdue; retry != nil {
-		m.overdue = nil
+	if retry := m.retryAfterMidnight; retry != nil {
+		m.retryAfterMidnight = nil
 		if reply, ok := w.deliver(m, retry, fromClient); ok {
 			w.accept(m, retry, reply)
 		}
@@ -26,27 +26,27 @@ func (w *worker) runOmaha(m *machine) {
 	w.installPlanned(m)
 	m.noteUse()
 
-	g := w.composeCheck(m)
-	if len(g.entries) == 0 {
+	msg := w.composeCheck(m)
+	if len(msg.entries) == 0 {
 		return
 	}
-	w.writer.write(m, g)
-	reply, ok := w.send(m, g, w.checkRoute(m, g))
+	w.writer.write(m, msg)
+	reply, ok := w.send(m, msg, w.checkRoute(m, msg))
 	if !ok {
-		w.reportFailedCheck(m, g.session, reply.status)
+		w.reportFailedCheck(m, msg.session, reply.status)
 		return
 	}
-	w.accept(m, g, reply)
-	if m.boxed {
+	w.accept(m, msg, reply)
+	if m.factoryTestOnly {
 		m.nextTick = never
 		return
 	}
 
-	var checked [maxInstalls]*install // g is about to be reused
-	for i, e := range g.entries {
+	var checked [maxInstalls]*install // msg is about to be reused
+	for i, e := range msg.entries {
 		checked[i] = e.install
 	}
-	session := g.session
+	session := msg.session
 	w.resendSaved(m)
 	for i, in := range checked {
 		if in != nil && !w.maybeUninstall(m, in) {
@@ -74,8 +74,9 @@ func (w *worker) startDay(m *machine) {
 			}
 		}
 	}
-	// The machine's id decides, so that the rate is a share of machines.
-	if once := random(m.id.low); m.snapshot == nil && m.answeredDay >= 0 && once.chance(w.quirks[restoredSnapshot]) {
+	// A generator seeded with the machine's id gives the same draw every day, so the rate is a share of machines.
+	perMachine := random(m.id.low)
+	if m.snapshot == nil && m.answeredDay >= 0 && perMachine.chance(w.quirks[restoredSnapshot]) {
 		m.snapshot = new([maxInstalls]pingState)
 		for i := range m.installs {
 			m.snapshot[i] = m.installs[i].pingState
@@ -83,7 +84,7 @@ func (w *worker) startDay(m *machine) {
 	}
 }
 
-// miscountsDays is true when periods of 24 hours since the last answer's
+// miscountsDays is true when periods of 24 hours since the last response's
 // midnight differ from calendar days, as they can after daylight saving changes.
 func (w *worker) miscountsDays(m *machine) bool {
 	return m.installs[0].rollDay != never &&
@@ -92,57 +93,65 @@ func (w *worker) miscountsDays(m *machine) bool {
 
 // newMessage reuses the worker's message, so the one before must be finished.
 func (w *worker) newMessage(m *machine) *message {
-	g := &w.message
-	g.reset()
-	g.day, g.writtenAt, g.session = w.now.day, w.now.unix+m.clockError, m.random.guid()
-	return g
+	msg := &w.message
+	msg.reset()
+	msg.day = w.now.day
+	msg.writtenAt = w.now.unix + m.clockError
+	msg.session = m.random.guid()
+	return msg
 }
 
 func (w *worker) composeCheck(m *machine) *message {
-	g := w.newMessage(m)
+	msg := w.newMessage(m)
 	for i := range m.installs {
 		if in := &m.installs[i]; in.state == present {
-			g.addCheck(m, in)
+			msg.addCheck(m, in)
 		}
 	}
 	// A user asks one app to check. That changes the request's first freshness.
-	if last := len(g.entries) - 1; last > 0 && m.sendsFreshness() && m.random.chance(0.04) &&
+	last := len(msg.entries) - 1
+	if last > 0 && m.sendsFreshness() && m.random.chance(0.04) &&
 		(m.unansweredDay == never || w.happens(m, retryWithOtherApps)) {
-		g.entries[0] = g.entries[last]
-		g.entries, g.source = g.entries[:1], onDemand
+		msg.entries[0] = msg.entries[last]
+		msg.entries = msg.entries[:1]
+		msg.source = onDemand
 	}
 	// update_engine forgets the previous version as it writes the request, so a failed check loses the report.
 	if in := &m.installs[0]; in.bootReport.kind != 0 {
-		g.events = append(g.events, in.bootReport)
+		msg.events = append(msg.events, in.bootReport)
 		in.bootReport = event{}
-		w.truth.noteEnded(g.events)
+		w.truth.noteEnded(msg.events)
 	}
-	return g
+	return msg
 }
 
-// checkRoute holds the reasoning about which mishaps a check can survive.
-func (w *worker) checkRoute(m *machine, g *message) route {
+// checkRoute decides which network faults a check may meet. Unless a quirk is on, it allows only
+// those that the counting rules can repair.
+func (w *worker) checkRoute(m *machine, msg *message) route {
 	if m.client == Flatcar {
 		// The machine id repairs any repeat of a ping on the same day, but
 		// nothing repairs a repeat of an event.
-		if len(g.events) > 0 && !w.happens(m, repeatedEventWithoutID) {
-			return route{tries: 3, answers: loseNoAnswer, noCopies: true}
+		if len(msg.events) > 0 && !w.happens(m, repeatedEventWithoutID) {
+			return route{tries: 3, mayLose: loseNoResponse, noCopies: true}
 		}
-		return route{tries: 3, answers: loseAnyAnswer}
+		return route{tries: 3, mayLose: loseAnyResponse}
 	}
 
-	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}
+	via := route{tries: 2, mayLose: loseAnyResponse, lateCopies: true}
 	if m.client == Rust {
 		via.tries = 3
 	}
 	lacksFreshness := false
-	for _, e := range g.entries {
-		lacksFreshness = lacksFreshness || e.ping.sent && (!m.sendsFreshness() || e.ping.freshness == guid{})
+	for _, e := range msg.entries {
+		if e.ping.sent && (!m.sendsFreshness() || e.ping.freshness == guid{}) {
+			lacksFreshness = true
+		}
 	}
-	if lacksFreshness && !w.happens(m, retryWithoutFreshness) || g.source == onDemand && !w.happens(m, retryWithOtherApps) {
-		via.answers = loseUntilLastTry
+	if lacksFreshness && !w.happens(m, retryWithoutFreshness) ||
+		msg.source == onDemand && !w.happens(m, retryWithOtherApps) {
+		via.mayLose = loseUntilLastTry
 		if m.retriesUnderNewID() {
-			via.answers = loseNoAnswer
+			via.mayLose = loseNoResponse
 		}
 	}
 	via.mustArrive = m.unansweredDay != never && w.now.day-m.unansweredDay >= safeRepeatDays
@@ -150,22 +159,27 @@ func (w *worker) checkRoute(m *machine, g *message) route {
 }
 
 // accept stores the server's day and cohorts, as a client does after any answered check.
-func (w *worker) accept(m *machine, g *message, reply answer) {
+func (w *worker) accept(m *machine, msg *message, reply checkResult) {
 	midnight := w.now.unix + m.clockError - int64(reply.seconds)
-	for i, e := range g.entries {
+	for i, e := range msg.entries {
 		in := e.install
 		in.cohort = reply.cohorts[i]
 		if !e.ping.sent && in.app != chromeOSApp {
 			continue
 		}
-		if m.client == Chromium && in.rollDay == never { // It takes its install date from its first answer.
+		if m.client == Chromium && in.rollDay == never { // It takes its install date from its first response.
 			in.day = w.now.day
 		}
-		in.rollDay, in.rollMidnight, in.freshness = reply.day, midnight, m.random.guid()
+		in.rollDay = reply.day
+		in.rollMidnight = midnight
+		in.freshness = m.random.guid()
 		if e.ping.active {
-			in.activeDay, in.activeMidnight, in.used = reply.day, midnight, false
+			in.activeDay = reply.day
+			in.activeMidnight = midnight
+			in.used = false
 		}
 	}
-	m.answeredDay, m.answeredMidnight = w.now.day, w.now.midnight
+	m.answeredDay = w.now.day
+	m.answeredMidnight = w.now.midnight
 	m.unansweredDay = never
 }

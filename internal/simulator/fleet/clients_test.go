@@ -27,13 +27,14 @@ func TestJSONClientsTakeOffersAndAreCountedExactly(t *testing.T) {
 			server.offers = map[string]string{fold(app): "99.0.0.0"}
 			config.Concurrency = 1
 			emptyPings := 0
-			truth := run(t, config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
-				if jsonProtocols[r.Client] != protocol || !bytes.Contains(r.Body, []byte(`"protocol":"`+protocol)) {
-					t.Errorf("client %d sent %s", r.Client, r.Body)
-				}
-				emptyPings += bytes.Count(r.Body, []byte(`"ping":{}`))
-				return server.Do(ctx, r)
-			}))
+			truth := run(t, config,
+				fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
+					if jsonProtocols[r.Client] != protocol || !bytes.Contains(r.Body, []byte(`"protocol":"`+protocol)) {
+						t.Errorf("client %d sent %s", r.Client, r.Body)
+					}
+					emptyPings += bytes.Count(r.Body, []byte(`"ping":{}`))
+					return server.Do(ctx, r)
+				}))
 			wantExact(t, truth, server)
 			if versions := truth.UsersBy(fleet.ByVersion, app, 7, 9); versions["99.0.0.0"].RollCall == 0 {
 				t.Errorf("the machines run %v", slices.Collect(maps.Keys(versions)))
@@ -72,7 +73,8 @@ func TestClientsKeepTheServersCohort(t *testing.T) {
 				installs += truth.Users(app.ID, 0, config.Days).RollCall
 			}
 			if marked > installs || kept < installs {
-				t.Errorf("%d installs were given the cohort %d times, and sent it back %d times", installs, marked, kept)
+				t.Errorf("%d installs were given the cohort %d times, and sent it back %d times",
+					installs, marked, kept)
 			}
 		})
 	}

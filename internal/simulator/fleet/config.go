@@ -39,7 +39,7 @@ type Request struct {
 // Header is one HTTP header.
 type Header struct{ Name, Value string }
 
-// Response is the server's answer. Body must stay untouched until the next
+// Response is the server's response. Body must stay untouched until the next
 // request from the same worker.
 type Response struct {
 	Status int
@@ -79,7 +79,16 @@ type Mix struct{ Windows, Chromium, ChromeOS, Flatcar, AppV, ChromiumJSON31, Chr
 
 // DefaultMix is mostly Windows, with enough of the others to matter.
 func DefaultMix() Mix {
-	return Mix{Windows: 48, Chromium: 5, ChromeOS: 10, Flatcar: 8, AppV: 5, ChromiumJSON31: 10, ChromiumJSON40: 10, Rust: 4}
+	return Mix{
+		Windows:        48,
+		Chromium:       5,
+		ChromeOS:       10,
+		Flatcar:        8,
+		AppV:           5,
+		ChromiumJSON31: 10,
+		ChromiumJSON40: 10,
+		Rust:           4,
+	}
 }
 
 // weights is indexed by Client.
@@ -104,7 +113,7 @@ func (m Mix) pick(r *random) Client {
 	return Client(r.weighted(weights[:]...))
 }
 
-// Network gives the chance of each mishap, from 0 to 1. A mishap that the
+// Network gives the chance of each fault, from 0 to 1. A fault that the
 // counting rules cannot repair is withheld unless its [Quirk] is on.
 type Network struct {
 	LoseRequest  float64
@@ -161,7 +170,11 @@ func DefaultConfig() Config {
 		Machines: 1000,
 		Mix:      DefaultMix(),
 		Network: Network{
-			LoseRequest: 0.02, LoseResponse: 0.02, Repeat: 0.01, DelayEvents: 0.05, DaysBetweenOutages: 9,
+			LoseRequest:        0.02,
+			LoseResponse:       0.02,
+			Repeat:             0.01,
+			DelayEvents:        0.05,
+			DaysBetweenOutages: 9,
 		},
 		Start:        time.Date(2026, time.February, 2, 0, 0, 0, 0, time.UTC),
 		Days:         60,

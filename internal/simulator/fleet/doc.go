@@ -13,4 +13,18 @@
 // difference is a fault in the server. Each thing that the protocols cannot
 // count exactly is a [Quirk]. [Traffic] writes the same kinds of request for
 // load tests, with no state and no truth.
+//
+// # How a run works
+//
+// A day is divided into ticks (calendar.go). At each tick the server's clock is
+// set, and a pool of workers wakes the machines that are due (run.go,
+// schedule.go). A machine composes a message (checks.go, updates.go, appv.go),
+// which is written in its client's format (wire*.go) and sent through a network
+// that may lose or repeat it (network.go). Whatever the server accepts is
+// recorded in the Truth (truth*.go).
+//
+// Each machine has its own random generator, so the order in which workers run
+// does not matter. The order of one machine's draws does: adding, removing or
+// moving a draw changes all its later requests. That includes a draw that a
+// && or || skips.
 package fleet

@@ -115,7 +115,16 @@ func TestTheRulesCountTheDefaultFleetExactly(t *testing.T) {
 			t.Parallel()
 			config := smallFleet(t, c.machines)
 			config.Seed, config.Zone, config.Days, config.ChecksPerDay = uint64(i), zone(t, c.zone), c.days, c.checks
-			config.Mix = fleet.Mix{Windows: 7, Chromium: 2, ChromeOS: 4, Flatcar: 2, AppV: 2, ChromiumJSON31: 2, ChromiumJSON40: 2, Rust: 2}
+			config.Mix = fleet.Mix{
+				Windows:        7,
+				Chromium:       2,
+				ChromeOS:       4,
+				Flatcar:        2,
+				AppV:           2,
+				ChromiumJSON31: 2,
+				ChromiumJSON40: 2,
+				Rust:           2,
+			}
 			config.Start, _ = time.Parse(time.DateOnly, c.start)
 			server := newReference(&config)
 			wantExact(t, run(t, config, server), server)
@@ -124,6 +133,9 @@ func TestTheRulesCountTheDefaultFleetExactly(t *testing.T) {
 }
 
 func TestEachQuirkDefeatsTheRules(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it simulates a fleet for each quirk")
+	}
 	windows, chromium, chromeOS := fleet.Mix{Windows: 1}, fleet.Mix{Chromium: 1}, fleet.Mix{ChromeOS: 1}
 	// The test looks for a tiny fleet that meets the quirk. The seed is only
 	// where it starts, to keep it quick.
@@ -180,7 +192,8 @@ func TestShortcuts(t *testing.T) {
 	for _, app := range truth.Apps() {
 		for _, r := range ranges(config.Days) {
 			if got, want := truth.RequestIDOnly(app.ID, r[0], r[1]), server.users(app.ID, r[0], r[1]); got != want {
-				t.Fatalf("%s, days %v: RequestIDOnly is %+v, but a server with no repair says %+v", app.Name, r, got, want)
+				t.Fatalf("%s, days %v: RequestIDOnly is %+v, but a server with no repair says %+v",
+					app.Name, r, got, want)
 			}
 		}
 	}

@@ -22,17 +22,17 @@ type machine struct {
 	awakeDay   int // the last day on which it was on
 
 	clockError int64
-	// unansweredDay is when a ping last arrived whose answer the machine is
+	// unansweredDay is when a ping last arrived whose response the machine is
 	// still missing, or never.
 	unansweredDay int
-	// answeredDay and answeredMidnight are the true day of the last answer.
+	// answeredDay and answeredMidnight are the true day of the last response.
 	answeredDay      int
 	answeredMidnight int64
 
-	saved    []*message // Windows event pings that wait for a 200
-	inProxy  *message   // what a proxy will send later
-	overdue  *message   // a retry that falls after midnight
-	snapshot *[maxInstalls]pingState
+	saved              []*message // Windows event pings that wait for a 200
+	heldByProxy        *message   // what a proxy will send later
+	retryAfterMidnight *message   // a retry that falls after midnight
+	snapshot           *[maxInstalls]pingState
 }
 
 type installState uint8
@@ -52,7 +52,7 @@ type install struct {
 	day   int // of installation; negative if before the run
 
 	version string
-	release int
+	release int // an index into App.Releases
 	// downloading is an update that has begun, and ends at the next tick.
 	downloading *update
 	staged      stagedUpdate
@@ -66,9 +66,16 @@ type install struct {
 // cohort holds the values of cohortNames, which a client keeps until the server sends others.
 type cohort [len(cohortNames)]string
 
-var cohortNames = [...]string{"cohort", "cohorthint", "cohortname"}
+// Indexes into a cohort.
+const (
+	cohortID = iota
+	cohortHint
+	cohortName
+)
 
-// pingState is what a client remembers from the last answer.
+var cohortNames = [...]string{cohortID: "cohort", cohortHint: "cohorthint", cohortName: "cohortname"}
+
+// pingState is what a client remembers from the last response.
 type pingState struct {
 	rollDay, activeDay           int   // the server's numbers, or never
 	rollMidnight, activeMidnight int64 // by the machine's clock
@@ -88,8 +95,10 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 		r = image
 	}
 	*m = machine{
-		profile: w.newProfile(&r), random: newRandom(w.seed, forBehaviour, number),
-		unansweredDay: never, awakeDay: never,
+		profile:       w.newProfile(&r),
+		random:        newRandom(w.seed, forBehaviour, number),
+		unansweredDay: never,
+		awakeDay:      never,
 	}
 	m.bootID = m.random.guid()
 	if m.client != AppV && r.chance(0.03) {
@@ -118,9 +127,10 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 		in := &m.installs[i]
 		*in = install{state: planned, app: app, day: installDay, pingState: neverPinged}
 		if app != updaterApp && app != chromeOSAddOn {
-			in.cohort = cohort{m.channel.cohort, "", m.channel.cohortName}
+			in.cohort = cohort{cohortID: m.channel.cohort, cohortName: m.channel.cohortName}
 		}
-		if optional := i > 0 && app != desktopApp; optional && r.chance(0.2) {
+		isOptional := i > 0 && app != desktopApp
+		if isOptional && r.chance(0.2) {
 			in.day = max(installDay, r.below(w.days))
 		}
 		if in.day < 0 {
@@ -128,7 +138,9 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 		} else if m.client == Rust && !r.chance(w.quirks[emptyFirstPing]) {
 			// An empty first ping counts exactly only if the install is older than the run, and no other ping follows.
 			w.giveHistory(m, in, &r)
-			m.boxed, in.day, in.pingState = true, -1, neverPinged
+			m.factoryTestOnly = true
+			in.day = -1
+			in.pingState = neverPinged
 		}
 	}
 	return firstDay
@@ -138,13 +150,17 @@ func (w *world) initMachine(m *machine, number int) (firstDay int) {
 func (p *profile) chooseApps(r *random) (apps [maxInstalls]int, count int) {
 	switch {
 	case p.client == Windows:
-		apps, count = [maxInstalls]int{updaterApp, desktopApp, syncApp}, 2
+		apps = [maxInstalls]int{updaterApp, desktopApp, syncApp}
+		count = 2
 	case p.client == Chromium && p.browser:
-		apps, count = [maxInstalls]int{notesExtension, spellingExtension}, 1
+		apps = [maxInstalls]int{notesExtension, spellingExtension}
+		count = 1
 	case p.client == Chromium:
-		apps, count = [maxInstalls]int{desktopApp, syncApp}, 1
+		apps = [maxInstalls]int{desktopApp, syncApp}
+		count = 1
 	case p.client == ChromeOS:
-		apps, count = [maxInstalls]int{chromeOSApp, chromeOSAddOn}, 1
+		apps = [maxInstalls]int{chromeOSApp, chromeOSAddOn}
+		count = 1
 	case p.client == Flatcar:
 		return [maxInstalls]int{flatcarApp}, 1
 	case p.client == Rust:
@@ -170,8 +186,9 @@ func (w *world) giveHistory(m *machine, in *install, r *random) {
 	if in.app == chromeOSAddOn {
 		in.version = m.installs[0].version
 	}
-	if newest := app.latest(-1); m.usesUpdateEngine() && in.app != chromeOSAddOn && !m.pinned && !m.pingless &&
-		in.release < newest && r.chance(0.5) {
+	newest := app.latest(-1)
+	stagesUpdates := m.usesUpdateEngine() && in.app != chromeOSAddOn && !m.pinned && !m.pingless
+	if stagesUpdates && in.release < newest && r.chance(0.5) {
 		in.staged = stagedUpdate{version: app.Releases[newest].Version, byFormerServer: true}
 	}
 	in.rollDay = w.calendar.omahaDay(m.answeredDay)
@@ -184,7 +201,7 @@ func (w *world) giveHistory(m *machine, in *install, r *random) {
 	}
 }
 
-// sendsFreshness is true for the clients whose lost answers can be repaired.
+// sendsFreshness is true for the clients whose lost responses can be repaired.
 func (p *profile) sendsFreshness() bool { return p.client == Windows || p.client == Chromium }
 
 func (p *profile) usesUpdateEngine() bool { return p.client == ChromeOS || p.client == Flatcar }
@@ -192,6 +209,7 @@ func (p *profile) usesUpdateEngine() bool { return p.client == ChromeOS || p.cli
 // retriesUnderNewID is true for the clients that give each try at a check its own request id.
 func (p *profile) retriesUnderNewID() bool { return p.client == Chromium || p.client == Rust }
 
+// noteUse decides which of the machine's apps were used since its last check.
 func (m *machine) noteUse() {
 	for i := range m.installs {
 		in := &m.installs[i]

@@ -16,10 +16,10 @@ type message struct {
 	entries   []entry
 	events    []event  // all about the first entry
 	records   []record // App-V launches
-	hasID     bool
+	hasID     bool     // It has a request id.
 
-	arrived    bool
-	arrivedDay int // of the first arrival
+	arrived    bool // The server has accepted it at least once.
+	arrivedDay int  // of the first arrival
 }
 
 // entry is one app in an Omaha request.
@@ -39,6 +39,7 @@ type ping struct {
 	freshness            guid
 }
 
+// outcome is what an event means for its update attempt.
 type outcome uint8
 
 const (
@@ -88,38 +89,49 @@ const (
 )
 
 // reset empties the message and keeps its buffers.
-func (g *message) reset() {
-	*g = message{
-		headers: g.headers[:0], body: g.body[:0], entries: g.entries[:0], events: g.events[:0],
-		source: byScheduler,
+func (msg *message) reset() {
+	*msg = message{
+		headers: msg.headers[:0],
+		body:    msg.body[:0],
+		entries: msg.entries[:0],
+		events:  msg.events[:0],
+		source:  byScheduler,
 	}
 }
 
-func (g *message) clone() *message {
-	c := *g
-	c.headers, c.body = slices.Clone(g.headers), slices.Clone(g.body)
-	c.entries, c.events, c.records = slices.Clone(g.entries), slices.Clone(g.events), slices.Clone(g.records)
+func (msg *message) clone() *message {
+	c := *msg
+	c.headers = slices.Clone(msg.headers)
+	c.body = slices.Clone(msg.body)
+	c.entries = slices.Clone(msg.entries)
+	c.events = slices.Clone(msg.events)
+	c.records = slices.Clone(msg.records)
 	return &c
 }
 
-func (g *message) isCheck() bool { return len(g.entries) > 0 && g.entries[0].check }
+func (msg *message) isCheck() bool { return len(msg.entries) > 0 && msg.entries[0].check }
+
+func (msg *message) isCheckWithPing() bool { return msg.isCheck() && msg.entries[0].ping.sent }
 
 // isRepeat is true if the server has had this request id before.
-func (g *message) isRepeat() bool { return g.arrived && g.hasID }
+func (msg *message) isRepeat() bool { return msg.arrived && msg.hasID }
 
 // addCheck adds an update check with the ping that the client would send now.
-func (g *message) addCheck(m *machine, in *install) {
+func (msg *message) addCheck(m *machine, in *install) {
 	daysSince := func(day int, midnight int64) int {
 		if day == never {
 			return never
 		}
-		return int(max(0, g.writtenAt-midnight) / secondsPerDay)
+		return int(max(0, msg.writtenAt-midnight) / secondsPerDay)
 	}
 	p := ping{
-		sent: !m.pingless, active: in.used,
-		rollDay: in.rollDay, rollDays: daysSince(in.rollDay, in.rollMidnight),
-		activeDay: in.activeDay, activeDays: daysSince(in.activeDay, in.activeMidnight),
-		freshness: in.freshness,
+		sent:       !m.pingless,
+		active:     in.used,
+		rollDay:    in.rollDay,
+		rollDays:   daysSince(in.rollDay, in.rollMidnight),
+		activeDay:  in.activeDay,
+		activeDays: daysSince(in.activeDay, in.activeMidnight),
+		freshness:  in.freshness,
 	}
 	switch {
 	case m.client == Flatcar:
@@ -128,15 +140,18 @@ func (g *message) addCheck(m *machine, in *install) {
 		p.active = true // as every ping of this client is
 		p.rollDay = unknown
 	case m.client == Rust: // it keeps one day, and sends it as both
-		p.active, p.activeDay = true, p.rollDay
+		p.active = true
+		p.activeDay = p.rollDay
 	case in.app == chromeOSApp: // silent for the rest of a day once it has pinged
 		p.sent = p.rollDays != 0
-		p.active, p.activeDays = p.sent, p.rollDays
+		p.active = p.sent
+		p.activeDays = p.rollDays
 	case in.app == chromeOSAddOn:
-		p.sent = g.entries[0].ping.sent
+		p.sent = msg.entries[0].ping.sent
 		p.active = p.active && p.sent
 	case m.noActivity && p.rollDay == never:
-		p.rollDay, p.rollDays = unknown, unknown
+		p.rollDay = unknown
+		p.rollDays = unknown
 	}
-	g.entries = append(g.entries, entry{install: in, version: in.version, check: true, ping: p})
+	msg.entries = append(msg.entries, entry{install: in, version: in.version, check: true, ping: p})
 }

@@ -8,34 +8,34 @@ import (
 	"sync"
 )
 
-// tolerance says which answers the network may lose without making an exact
-// count impossible.
-type tolerance uint8
+// lossPolicy says which responses the network may lose without making an exact count impossible.
+type lossPolicy uint8
 
 const (
-	loseNoAnswer tolerance = iota
+	loseNoResponse lossPolicy = iota
 	// loseUntilLastTry suits a request that only its id can repair: once it has
 	// arrived, one of the retries with that id must be answered.
 	loseUntilLastTry
-	loseAnyAnswer
+	loseAnyResponse
 )
 
 // route says how a client sends a message and what may happen to it.
 type route struct {
 	tries      int
-	answers    tolerance
+	mayLose    lossPolicy
 	mustArrive bool
 	noCopies   bool // from proxies
 	// lateCopies lets a proxy send its copy days later, and not just at once.
 	lateCopies bool
 }
 
-type fate uint8
+// delivery is what the network does with one try at a request.
+type delivery uint8
 
 const (
-	answered fate = iota
+	answered delivery = iota
 	requestLost
-	answerLost
+	responseLost
 	turnedAway // by the load balancer, during an outage
 )
 
@@ -47,15 +47,15 @@ const (
 )
 
 // send takes a message through the network, and says whether the client got the server's 200.
-func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
+func (w *worker) send(m *machine, msg *message, via route) (checkResult, bool) {
 	last := answered
 	status := noResponse
 	for try := 1; try <= via.tries && m.retriesAfter(status); try++ {
 		status = noResponse
-		if try > 1 && m.retriesUnderNewID() && g.isCheck() {
-			w.writer.write(m, g)
+		if try > 1 && m.retriesUnderNewID() && msg.isCheck() {
+			w.writer.write(m, msg)
 		}
-		last = w.chooseFate(m, g, via, last, try == via.tries)
+		last = w.chooseDelivery(m, msg, via, last, try == via.tries)
 		if last == turnedAway {
 			w.counts.TurnedAway++
 			status = w.outage.status
@@ -63,42 +63,46 @@ func (w *worker) send(m *machine, g *message, via route) (answer, bool) {
 		}
 		if last == requestLost {
 			w.counts.Lost++
-			if g.isCheck() && m.sendsFreshness() && !g.arrived && w.happens(m, delayedRequest) {
-				m.inProxy = g.clone()
+			if msg.isCheck() && m.sendsFreshness() && !msg.arrived && w.happens(m, delayedRequest) {
+				m.heldByProxy = msg.clone()
 				break
 			}
 			continue
 		}
-		if last == answerLost && g.isCheck() && m.sendsFreshness() && !g.arrived && w.happens(m, repeatOutOfOrder) {
+		if last == responseLost && msg.isCheck() && m.sendsFreshness() && !msg.arrived &&
+			w.happens(m, repeatOutOfOrder) {
 			w.counts.Unanswered++
-			w.spool(m, g)
+			w.spool(m, msg)
 			break
 		}
 
-		reply, ok := w.deliver(m, g, fromClient)
+		reply, ok := w.deliver(m, msg, fromClient)
 		if !ok {
 			status = reply.status
 			continue
 		}
-		w.maybeCopy(m, g, via)
+		w.maybeCopy(m, msg, via)
 		if last == answered {
 			return reply, true
 		}
 		w.counts.Unanswered++
 		retriesSameID := m.client == Windows || m.client == ChromeOS
-		if w.now.slot == w.calendar.slots-1 && retriesSameID && g.isCheck() && g.entries[0].ping.sent && w.happens(m, copyAfterMidnight) {
-			m.overdue = g.clone()
+		isLastSecond := w.now.slot == w.calendar.slots-1
+		if isLastSecond && retriesSameID && msg.isCheckWithPing() && w.happens(m, copyAfterMidnight) {
+			m.retryAfterMidnight = msg.clone()
 			break
 		}
 	}
-	return answer{status: status}, false
+	return checkResult{status: status}, false
 }
 
-func (w *worker) chooseFate(m *machine, g *message, via route, previous fate, lastTry bool) fate {
-	if via.answers == loseUntilLastTry && lastTry && g.arrived {
+// chooseDelivery draws what happens to one try, within what the route allows.
+func (w *worker) chooseDelivery(m *machine, msg *message, via route, previous delivery, lastTry bool) delivery {
+	if via.mayLose == loseUntilLastTry && lastTry && msg.arrived {
 		return answered
 	}
-	r, f := &m.random, answered
+	r := &m.random
+	f := answered
 	switch {
 	case r.chance(w.outage.share):
 		f = turnedAway
@@ -107,49 +111,59 @@ func (w *worker) chooseFate(m *machine, g *message, via route, previous fate, la
 	case r.chance(w.config.Network.LoseRequest):
 		f = requestLost
 	case r.chance(w.config.Network.LoseResponse):
-		f = answerLost
+		f = responseLost
 	}
-	mayLoseAnswer := via.answers == loseAnyAnswer || via.answers == loseUntilLastTry && !lastTry
+	mayLoseResponse := via.mayLose == loseAnyResponse || via.mayLose == loseUntilLastTry && !lastTry
 	neverArrives := f == requestLost || f == turnedAway
-	if neverArrives && via.mustArrive || f == answerLost && !mayLoseAnswer {
+	if neverArrives && via.mustArrive || f == responseLost && !mayLoseResponse {
 		return answered
 	}
 	return f
 }
 
-func (w *worker) maybeCopy(m *machine, g *message, via route) {
-	switch {
-	case via.noCopies || !m.random.chance(w.config.Network.Repeat):
-	case via.lateCopies && g.day == w.now.day && m.inProxy == nil && m.random.chance(0.3):
-		m.inProxy = g.clone()
-	default:
-		w.deliver(m, g, fromProxy)
+// maybeCopy lets a proxy repeat a request, either at once or when the machine next wakes.
+func (w *worker) maybeCopy(m *machine, msg *message, via route) {
+	if via.noCopies || !m.random.chance(w.config.Network.Repeat) {
+		return
 	}
+	canHold := via.lateCopies && msg.day == w.now.day && m.heldByProxy == nil
+	if canHold && m.random.chance(0.3) {
+		m.heldByProxy = msg.clone()
+		return
+	}
+	w.deliver(m, msg, fromProxy)
 }
 
 // deliver hands a message to the server, and to the truth if it is accepted.
-func (w *worker) deliver(m *machine, g *message, from sender) (reply answer, ok bool) {
-	response := w.post(m.speaks, g, w.now.unix)
+func (w *worker) deliver(m *machine, msg *message, from sender) (reply checkResult, ok bool) {
+	response := w.post(m.speaks, msg, w.now.unix)
 	if response.Status != http.StatusOK {
-		return answer{status: response.Status}, false
+		return checkResult{status: response.Status}, false
 	}
-	reply = w.readAnswer(m, g, response.Body)
-	if g.isCheck() && !g.isRepeat() {
-		w.truth.recordOffers(g, &reply, w.now.day)
+	reply = w.readResponse(m, msg, response.Body)
+	if msg.isCheck() && !msg.isRepeat() {
+		w.truth.recordOffers(msg, &reply, w.now.day)
 	}
-	w.noteArrival(m, g, from)
+	w.noteArrival(m, msg, from)
 	return reply, true
 }
 
 // post returns an empty response once the run has been stopped.
-func (w *worker) post(client Client, g *message, at int64) Response {
+func (w *worker) post(client Client, msg *message, at int64) Response {
 	if w.ctx.Err() != nil {
 		return Response{}
 	}
-	w.request = Request{At: w.timeOf(at), Client: client, Path: g.path, Headers: g.headers, Body: g.body, Worker: w.number}
+	w.request = Request{
+		At:      w.timeOf(at),
+		Client:  client,
+		Path:    msg.path,
+		Headers: msg.headers,
+		Body:    msg.body,
+		Worker:  w.number,
+	}
 	response, err := w.server.Do(w.ctx, &w.request)
 	if err != nil {
-		w.stop(fmt.Errorf("fleet: POST %s on day %d: %w", g.path, w.now.day, err))
+		w.stop(fmt.Errorf("fleet: POST %s on day %d: %w", msg.path, w.now.day, err))
 		return Response{}
 	}
 	if response.Status != http.StatusOK {
@@ -158,18 +172,19 @@ func (w *worker) post(client Client, g *message, at int64) Response {
 	return response
 }
 
-func (w *worker) noteArrival(m *machine, g *message, from sender) {
-	if g.isRepeat() {
+func (w *worker) noteArrival(m *machine, msg *message, from sender) {
+	if msg.isRepeat() {
 		w.counts.Repeats++
 	} else {
 		w.counts.Distinct++
 	}
-	w.truth.record(m, g, w.now.day, from)
-	if !g.arrived {
-		g.arrived, g.arrivedDay = true, w.now.day
+	w.truth.record(m, msg, w.now.day, from)
+	if !msg.arrived {
+		msg.arrived = true
+		msg.arrivedDay = w.now.day
 	}
-	if from == fromClient && m.sendsFreshness() && g.isCheck() && g.entries[0].ping.sent {
-		m.unansweredDay = w.now.day // until the machine accepts an answer
+	if from == fromClient && m.sendsFreshness() && msg.isCheckWithPing() {
+		m.unansweredDay = w.now.day // until the machine accepts a response
 	}
 }
 
@@ -186,14 +201,14 @@ type spooled struct {
 	at      int64
 }
 
-func (w *worker) spool(m *machine, g *message) {
-	w.noteArrival(m, g, fromClient)
+func (w *worker) spool(m *machine, msg *message) {
+	w.noteArrival(m, msg, fromClient)
 	w.backlog.mutex.Lock()
 	defer w.backlog.mutex.Unlock()
-	w.backlog.requests = append(w.backlog.requests, spooled{m.speaks, g.clone(), w.now.unix})
+	w.backlog.requests = append(w.backlog.requests, spooled{client: m.speaks, message: msg.clone(), at: w.now.unix})
 }
 
-// drainBacklog runs between ticks.
+// drainBacklog sends the spooled requests that have waited long enough, or all of them. It runs between ticks.
 func (w *worker) drainBacklog(everything bool) {
 	const waitDays = 2
 	waiting := w.backlog.requests

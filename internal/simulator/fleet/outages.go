@@ -6,7 +6,7 @@ import "net/http"
 // The 200 is a maintenance page, which no client can parse.
 var outageStatuses = [...]int{http.StatusServiceUnavailable, http.StatusOK, http.StatusBadGateway}
 
-// noResponse stands for the HTTP status of a request that got no answer at all.
+// noResponse stands for the HTTP status of a request that got no response at all.
 const noResponse = 0
 
 // outage is the state of the load balancer during one tick.
@@ -23,7 +23,8 @@ func (s *simulation) outageAt(now moment) outage {
 		return outage{}
 	}
 	status := outageStatuses[now.day/every%len(outageStatuses)]
-	switch downSlot := (s.calendar.slots - 1) / 2; now.slot {
+	downSlot := (s.calendar.slots - 1) / 2
+	switch now.slot {
 	case downSlot:
 		return outage{share: 1, status: status}
 	case downSlot + 1:

@@ -22,7 +22,7 @@ type appVPackage struct {
 	versionIDs        [packageVersions]guid
 }
 
-// newPackages does not depend on the seed, so that all fleets share one estate.
+// newPackages does not depend on the seed, so that all fleets have the same packages.
 func newPackages() []appVPackage {
 	names := [packageCount]string{
 		"LedgerPro", "MailDesk", "DocWriter", "SheetCalc", "PlanView", "PDF Studio", "Büro & Maß 設計 𠮷", "CaseTrack",
@@ -35,7 +35,12 @@ func newPackages() []appVPackage {
 	for i, name := range names {
 		r := newRandom(0, forPackages, i)
 		word, _, _ := strings.Cut(name, " ")
-		p := appVPackage{name: name, escapedName: html.EscapeString(name), program: strings.ToLower(word) + ".exe", id: r.guid()}
+		p := appVPackage{
+			name:        name,
+			escapedName: html.EscapeString(name),
+			program:     strings.ToLower(word) + ".exe",
+			id:          r.guid(),
+		}
 		for v := range p.versionIDs {
 			p.versionIDs[v] = r.guid()
 		}
@@ -57,9 +62,15 @@ type hostSystem struct{ client, arch, version, servicePack, kind string }
 
 var (
 	desktopSystems = []hostSystem{
-		{"10.0.22621.3007", "x64", "10.0", "0", "Client"},
-		{"10.0.19041.3636", "x64", "10.0", "0", "Client"},
-		{"5.1.134.0", "x86", "6.1", "1", "Client"},
+		{client: "10.0.22621.3007", arch: "x64", version: "10.0", servicePack: "0", kind: "Client"},
+		{client: "10.0.19041.3636", arch: "x64", version: "10.0", servicePack: "0", kind: "Client"},
+		{client: "5.1.134.0", arch: "x86", version: "6.1", servicePack: "1", kind: "Client"},
 	}
-	sessionHostSystem = hostSystem{"10.0.17763.5458", "x64", "10.0", "0", "Server"}
+	sessionHostSystem = hostSystem{
+		client:      "10.0.17763.5458",
+		arch:        "x64",
+		version:     "10.0",
+		servicePack: "0",
+		kind:        "Server",
+	}
 )

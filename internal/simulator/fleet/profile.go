@@ -20,40 +20,46 @@ const fragileWindows = "10.0.19045.4291"
 // In each list the most common value comes first.
 var (
 	windowsSystems = []system{
-		{"win", "x64", "win", "10.0.22631.4890", "x64"},
-		{"win", "x64", "win", fragileWindows, "x64"},
-		{"win", "x64", "win", "10.0.26100.3194", "x64"},
-		{"win", "arm64", "win", "10.0.26100.3194", "arm64"},
-		{"win", "x64", "win", "10.0.17763.6893", "x64"},
-		{"win", "x86", "win", fragileWindows, "x86"},
-		{"win", "x86", "win", "6.1.7601.0", "x86"},
+		{os: "win", cpu: "x64", platform: "win", version: "10.0.22631.4890", arch: "x64"},
+		{os: "win", cpu: "x64", platform: "win", version: fragileWindows, arch: "x64"},
+		{os: "win", cpu: "x64", platform: "win", version: "10.0.26100.3194", arch: "x64"},
+		{os: "win", cpu: "arm64", platform: "win", version: "10.0.26100.3194", arch: "arm64"},
+		{os: "win", cpu: "x64", platform: "win", version: "10.0.17763.6893", arch: "x64"},
+		{os: "win", cpu: "x86", platform: "win", version: fragileWindows, arch: "x86"},
+		{os: "win", cpu: "x86", platform: "win", version: "6.1.7601.0", arch: "x86"},
 	}
 	chromiumSystems = []system{
-		{"mac", "arm64", "Mac OS X", "15.3.1", "arm64"},
-		{"win", "x64", "Windows", "10.0.22631.4890", "x86_64"},
-		{"linux", "x64", "Linux", "6.8.0-52-generic", "x86_64"},
-		{"mac", "x64", "Mac OS X", "13.7.4", "x86_64"},
-		{"win", "x64", "Windows", fragileWindows, "x86_64"},
-		{"linux", "arm64", "Linux", "6.1.0-31-arm64", "arm64"},
+		{os: "mac", cpu: "arm64", platform: "Mac OS X", version: "15.3.1", arch: "arm64"},
+		{os: "win", cpu: "x64", platform: "Windows", version: "10.0.22631.4890", arch: "x86_64"},
+		{os: "linux", cpu: "x64", platform: "Linux", version: "6.8.0-52-generic", arch: "x86_64"},
+		{os: "mac", cpu: "x64", platform: "Mac OS X", version: "13.7.4", arch: "x86_64"},
+		{os: "win", cpu: "x64", platform: "Windows", version: fragileWindows, arch: "x86_64"},
+		{os: "linux", cpu: "arm64", platform: "Linux", version: "6.1.0-31-arm64", arch: "arm64"},
 	}
 	chromeOSSystems = []system{
-		{"chromeos", "x64", "Chrome OS", "Indy", "x86_64"},
-		{"chromeos", "arm64", "Chrome OS", "Indy", "aarch64"},
+		{os: "chromeos", cpu: "x64", platform: "Chrome OS", version: "Indy", arch: "x86_64"},
+		{os: "chromeos", cpu: "arm64", platform: "Chrome OS", version: "Indy", arch: "aarch64"},
 	}
 	flatcarSystems = []system{
-		{"flatcar", "x64", "CoreOS", "Chateau", "x86_64"},
-		{"flatcar", "arm64", "CoreOS", "Chateau", "aarch64"},
+		{os: "flatcar", cpu: "x64", platform: "CoreOS", version: "Chateau", arch: "x86_64"},
+		{os: "flatcar", cpu: "arm64", platform: "CoreOS", version: "Chateau", arch: "aarch64"},
 	}
 	rustSystems = []system{
-		{"fuchsia", "arm64", "Fuchsia", "20.1.0.4", "aarch64"},
-		{"fuchsia", "x64", "Fuchsia", "20.1.0.4", "x86_64"},
+		{os: "fuchsia", cpu: "arm64", platform: "Fuchsia", version: "20.1.0.4", arch: "aarch64"},
+		{os: "fuchsia", cpu: "x64", platform: "Fuchsia", version: "20.1.0.4", arch: "x86_64"},
 	}
 
 	channels = []channel{
-		{"stable", "stable-channel", "1:2f:", "Stable", 0},
-		{"stable", "stable-channel", "1:2f:3a@0.1", "Stable Holdback", 0},
-		{"beta", "beta-channel", "1:30:", "Beta", 4},
-		{"alpha", "dev-channel", "1:31:", "Dev", 4},
+		{name: "stable", chromeOSTrack: "stable-channel", cohort: "1:2f:", cohortName: "Stable", daysEarly: 0},
+		{
+			name:          "stable",
+			chromeOSTrack: "stable-channel",
+			cohort:        "1:2f:3a@0.1",
+			cohortName:    "Stable Holdback",
+			daysEarly:     0,
+		},
+		{name: "beta", chromeOSTrack: "beta-channel", cohort: "1:30:", cohortName: "Beta", daysEarly: 4},
+		{name: "alpha", chromeOSTrack: "dev-channel", cohort: "1:31:", cohortName: "Dev", daysEarly: 4},
 	}
 	languages = []string{"en-US", "en-GB", "de", "es", "fr", "ja", "pt-BR", "zh-CN", "it", "ko", "pl", "nl", "tr", "sv"}
 	brands    = []string{"ACME", "ACMW", "ENTP", "OEMA", "OEMB", "PRTN"}
@@ -64,8 +70,8 @@ var (
 
 // profile is what never changes about a machine.
 type profile struct {
-	client   Client // its family
-	speaks   Client
+	client   Client // its family, which decides how it behaves
+	speaks   Client // the exact client, which decides its wire format
 	system   *system
 	channel  *channel
 	language *string
@@ -77,17 +83,17 @@ type profile struct {
 
 	usage float64 // the chance that an app was used since the last check
 
-	sendsID      bool // Flatcar's machineid, or dedup="uid"
-	managed      bool // joined to a domain, and mostly off at weekends
-	pinned       bool // never updates
-	pingless     bool // a Flatcar tool that sends its id and no ping
-	browser      bool // Chromium's extension updater, not the standalone one
-	noActivity   bool // a Chromium host with no activity service
-	jumpingClock bool
-	boxed        bool // a Rust device that is switched on once, to be tested
+	sendsID         bool // Flatcar's machineid, or dedup="uid"
+	managed         bool // joined to a domain, and mostly off at weekends
+	pinned          bool // never updates
+	pingless        bool // a Flatcar tool that sends its id and no ping
+	browser         bool // Chromium's extension updater, not the standalone one
+	noActivity      bool // a Chromium host with no activity service
+	jumpingClock    bool
+	factoryTestOnly bool // a Rust device that is switched on once, to be tested
 }
 
-// world is what all machines share, and none changes.
+// world holds what all machines share. It does not change during a run.
 type world struct {
 	seed     uint64
 	days     int
@@ -105,7 +111,10 @@ type world struct {
 
 func newWorld(c *Config, quirks quirkRates) *world {
 	w := &world{
-		seed: c.Seed, days: c.Days, mix: c.Mix, quirks: quirks,
+		seed:     c.Seed,
+		days:     c.Days,
+		mix:      c.Mix,
+		quirks:   quirks,
 		calendar: newCalendar(c.Start, c.Zone, c.TicksPerDay),
 		apps:     c.Apps(),
 		packages: newPackages(),
@@ -115,6 +124,7 @@ func newWorld(c *Config, quirks quirkRates) *world {
 	for i, app := range w.apps {
 		w.lowerIDs[i] = strings.ToLower(app.ID)
 	}
+	// A set of apps has one bit for each app.
 	for set := range 1 << appCount {
 		var ids []string
 		for i, app := range w.apps {
@@ -140,7 +150,8 @@ func (w *world) newProfile(r *random) profile {
 		managed:  r.chance(0.4),
 		pinned:   r.chance(0.05),
 	}
-	switch p.client = p.speaks.family(); p.client {
+	p.client = p.speaks.family()
+	switch p.client {
 	case Windows:
 		p.system = pickCommon(r, windowsSystems)
 		p.sendsID = r.chance(0.06)
@@ -156,10 +167,12 @@ func (w *world) newProfile(r *random) profile {
 	case Flatcar:
 		p.system = pickCommon(r, flatcarSystems)
 		p.vendor = pickCommon(r, clouds)
-		p.sendsID, p.managed = true, false
+		p.sendsID = true
+		p.managed = false
 		p.pingless = r.chance(0.04)
 	case Rust:
-		p.system, p.managed = pickCommon(r, rustSystems), false
+		p.system = pickCommon(r, rustSystems)
+		p.managed = false
 	case AppV:
 		p.managed = true
 	}

@@ -49,7 +49,8 @@ func (r *random) weighted(weights ...int) int {
 	for _, weight := range weights {
 		total += weight
 	}
-	n, i := r.below(total), 0
+	n := r.below(total)
+	i := 0
 	for n >= weights[i] {
 		n -= weights[i]
 		i++
@@ -66,5 +67,5 @@ func pickCommon[T any](r *random, choices []T) *T { return &choices[r.favourFirs
 type guid struct{ high, low uint64 }
 
 func (r *random) guid() guid {
-	return guid{r.next()&^0xf000 | 0x4000, r.next()>>2 | 1<<63}
+	return guid{high: r.next()&^0xf000 | 0x4000, low: r.next()>>2 | 1<<63}
 }

@@ -67,7 +67,10 @@ func (s *reference) storeReport(body []byte) error {
 		if _, seen := s.launches[key]; seen && r.Shutdown.IsZero() {
 			continue
 		}
-		l := countedLaunch{day: dayNumber(r.Launched.In(s.zone)) - s.firstDay, failed: first&0x80 == 0 && first|second != 0}
+		l := countedLaunch{
+			day:    dayNumber(r.Launched.In(s.zone)) - s.firstDay,
+			failed: first&0x80 == 0 && first|second != 0,
+		}
 		if !l.failed && r.Shutdown.After(r.Launched) {
 			l.seconds = int(r.Shutdown.Sub(r.Launched).Seconds())
 		}

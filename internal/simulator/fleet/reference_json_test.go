@@ -18,7 +18,8 @@ func unmarshalJSON(body []byte, target any) error {
 	if !bytes.Contains(body, []byte(`"protocol":"4.0"`)) {
 		own, other = other, own
 	}
-	text := strings.NewReplacer(`"app`+own, `"app":[`, `"event`+own, `"event":[`, `"app`+other, "!", `"event`+other, "!").Replace(string(body))
+	text := strings.NewReplacer(`"app`+own, `"app":[`, `"event`+own, `"event":[`, `"app`+other, "!", `"event`+other,
+		"!").Replace(string(body))
 	request := target.(*omahaRequest)
 	if err := json.Unmarshal([]byte(text), &struct{ Request *omahaRequest }{request}); err != nil {
 		return err
@@ -43,9 +44,11 @@ func (s *reference) respondInJSON(request *omahaRequest, at time.Time) []byte {
 		if offer := s.offers[fold(app.ID)]; app.Check != nil && offer != "" && offer != app.Version {
 			check = fmt.Sprintf(update, offer)
 		}
-		apps = append(apps, fmt.Sprintf(`{"updatecheck":%s,"appid":%q%s}`, check, app.ID, s.cohortFor(&app, `,"cohort":%q`)))
+		apps = append(apps,
+			fmt.Sprintf(`{"updatecheck":%s,"appid":%q%s}`, check, app.ID, s.cohortFor(&app, `,"cohort":%q`)))
 	}
-	return fmt.Appendf(nil, ")]}'\n"+`{"response":{"protocol":%q,"daystart":{"elapsed_seconds":%d,"elapsed_days":%d},%q:[%s]}}`,
+	return fmt.Appendf(nil,
+		")]}'\n"+`{"response":{"protocol":%q,"daystart":{"elapsed_seconds":%d,"elapsed_days":%d},%q:[%s]}}`,
 		request.Protocol, elapsedSeconds(at), dayNumber(at), key, strings.Join(apps, ","))
 }
 

@@ -187,7 +187,11 @@ func (s *reference) store(request *omahaRequest, at, happened time.Time) {
 	}
 	for _, app := range request.Apps {
 		counted := countedPing{id: app.MachineID, day: dayNumber(at)}
-		counted.values = [...]string{fleet.ByVersion: app.Version, fleet.ByPlatform: request.OS.Platform, fleet.ByTestSource: request.TestSource}
+		counted.values = [...]string{
+			fleet.ByVersion:    app.Version,
+			fleet.ByPlatform:   request.OS.Platform,
+			fleet.ByTestSource: request.TestSource,
+		}
 		if request.Dedup == "uid" {
 			counted.id = request.UserID
 		}
@@ -284,7 +288,8 @@ func (s *reference) usersBy(by fleet.Dimension, app string, from, to int) map[st
 		if first || firstActive || isNew {
 			users := groups[p.values[by]]
 			groups[p.values[by]] = fleet.Users{
-				RollCall: users.RollCall + one(first), Active: users.Active + one(firstActive), New: users.New + one(isNew),
+				RollCall: users.RollCall + one(first), Active: users.Active + one(firstActive),
+				New: users.New + one(isNew),
 			}
 		}
 	}

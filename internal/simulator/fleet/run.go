@@ -35,7 +35,7 @@ type worker struct {
 }
 
 // Run simulates the fleet against the server and returns what really happened.
-// The same Config and the same answers give the same requests and the same
+// The same Config and the same responses give the same requests and the same
 // truth, whatever the concurrency.
 func Run(ctx context.Context, config Config, server Server) (*Truth, error) {
 	if err := config.validate(); err != nil {
@@ -56,6 +56,7 @@ func Run(ctx context.Context, config Config, server Server) (*Truth, error) {
 		workers[i] = worker{simulation: s, ctx: ctx, stop: stop, number: i, writer: writer{world: s.world}}
 	}
 
+	// due lists the machines that wake at each tick.
 	due := make([][]*machine, config.Days*s.calendar.slots)
 	enqueue := func(machines []*machine) {
 		for _, m := range machines {
@@ -104,6 +105,7 @@ func (s *simulation) populate() []*machine {
 	return machines
 }
 
+// runTick shares the machines among the workers, and returns when all have run.
 func runTick(workers []worker, machines []*machine) {
 	var taken atomic.Int64
 	var group sync.WaitGroup
@@ -122,9 +124,10 @@ func runTick(workers []worker, machines []*machine) {
 	group.Wait()
 }
 
+// wake runs one machine for the current tick, and then delivers any request that a proxy had held back.
 func (w *worker) wake(m *machine) {
-	late := m.inProxy
-	m.inProxy = nil
+	late := m.heldByProxy
+	m.heldByProxy = nil
 	if m.client == AppV {
 		w.runAppV(m)
 	} else {
@@ -144,5 +147,5 @@ func (s *simulation) setClock(unix int64) {
 
 func (s *simulation) timeOf(unix int64) time.Time { return time.Unix(unix, 0).In(s.calendar.zone) }
 
-// happens rolls the dice for a quirk.
+// happens draws whether a quirk occurs now. It draws nothing while the quirk is off.
 func (w *world) happens(m *machine, quirk int) bool { return m.random.chance(w.quirks[quirk]) }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
@@ -22,7 +23,10 @@ func blindServer(config *fleet.Config) fleet.ServerFunc {
 
 func onlyTheDay(r *fleet.Request, now time.Time) fleet.Response {
 	if protocol, found := jsonProtocols[r.Client]; found {
-		return fleet.Response{Status: http.StatusOK, Body: new(reference).respondInJSON(&omahaRequest{Protocol: protocol}, now)}
+		return fleet.Response{
+			Status: http.StatusOK,
+			Body:   new(reference).respondInJSON(&omahaRequest{Protocol: protocol}, now),
+		}
 	}
 	return fleet.Response{Status: http.StatusOK, Body: []byte(daystart(now))}
 }
@@ -56,6 +60,11 @@ func TestConcurrencyChangesNothing(t *testing.T) {
 
 func TestWorkersOverlapUnderAStillClock(t *testing.T) {
 	t.Parallel()
+	// Under synctest a sleep ends only once every worker is blocked, so the overlap does not depend on timing.
+	synctest.Test(t, checkWorkersOverlap)
+}
+
+func checkWorkersOverlap(t *testing.T) {
 	config := smallFleet(t, 100)
 	config.Days = 3
 	var clock time.Time
@@ -124,15 +133,15 @@ func TestRunStops(t *testing.T) {
 	broken := errors.New("broken")
 	config := smallFleet(t, 20)
 	server := blindServer(&config)
-	answer := func(err error) fleet.ServerFunc {
+	checkResult := func(err error) fleet.ServerFunc {
 		return func(context.Context, *fleet.Request) (fleet.Response, error) {
 			return fleet.Response{Status: http.StatusOK}, err
 		}
 	}
-	if _, err := fleet.Run(t.Context(), config, answer(broken)); !errors.Is(err, broken) {
+	if _, err := fleet.Run(t.Context(), config, checkResult(broken)); !errors.Is(err, broken) {
 		t.Errorf("with a broken server: %v", err)
 	}
-	if _, err := fleet.Run(t.Context(), config, answer(nil)); err == nil {
+	if _, err := fleet.Run(t.Context(), config, checkResult(nil)); err == nil {
 		t.Error("answers with no daystart were accepted")
 	}
 	cancelled, cancel := context.WithCancel(t.Context())

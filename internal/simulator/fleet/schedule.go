@@ -6,7 +6,8 @@ const safeRepeatDays = 12
 
 // scheduleDay plans a machine's first check of the day.
 func (s *simulation) scheduleDay(m *machine, day int) {
-	r, slots := &m.random, s.calendar.slots
+	r := &m.random
+	slots := s.calendar.slots
 	var slot int
 	if m.client == AppV { // one report, in the evening
 		slot = slots - 1 - r.below(max(2, slots/4))
@@ -31,10 +32,12 @@ func (s *simulation) pickSlot(m *machine, first int) int {
 
 // scheduleNext plans what follows the current tick.
 func (s *simulation) scheduleNext(m *machine) {
+	if m.nextTick == never {
+		return
+	}
 	now := &s.now
 	switch {
-	case m.nextTick == never:
-	case m.overdue != nil || m.isDownloading():
+	case m.retryAfterMidnight != nil || m.isDownloading():
 		m.nextTick = now.tick + 1
 	case m.checksLeft > 0 && now.slot < s.calendar.slots-2:
 		m.checksLeft--
@@ -46,8 +49,10 @@ func (s *simulation) scheduleNext(m *machine) {
 	}
 }
 
+// nextDayOn draws the next day on which the machine is switched on.
 func (s *simulation) nextDayOn(m *machine) int {
-	r, tomorrow := &m.random, s.now.day+1
+	r := &m.random
+	tomorrow := s.now.day + 1
 	day := tomorrow
 	switch {
 	case r.chance(0.008):

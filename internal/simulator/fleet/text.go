@@ -3,11 +3,12 @@ package fleet
 import "strconv"
 
 // text is a request body being written. Values are not escaped: they come from
-// this package's tables or from an attribute of the server's answer.
+// this package's tables or from an attribute of the server's response.
 type text []byte
 
 func (t *text) raw(s string) { *t = append(*t, s...) }
 
+// open starts an XML attribute, and close ends it.
 func (t *text) open(name string) {
 	*t = append(append(append(*t, ' '), name...), '=', '"')
 }
@@ -60,10 +61,12 @@ func (t *text) guidMember(name string, id guid) {
 
 // padded writes a number with leading zeros.
 func (t *text) padded(value, width int) {
-	for limit := 10; width > 1; width, limit = width-1, limit*10 {
+	limit := 10
+	for range width - 1 {
 		if value < limit {
 			*t = append(*t, '0')
 		}
+		limit *= 10
 	}
 	*t = strconv.AppendInt(*t, int64(value), 10)
 }
@@ -91,8 +94,10 @@ func (t *text) guidValue(id guid, style guidStyle) {
 	}
 	var hex [32]byte
 	for i := range 16 {
-		hex[15-i], hex[31-i] = digits[id.high&15], digits[id.low&15]
-		id.high, id.low = id.high>>4, id.low>>4
+		hex[15-i] = digits[id.high&15]
+		hex[31-i] = digits[id.low&15]
+		id.high >>= 4
+		id.low >>= 4
 	}
 	b := *t
 	if style&braced != 0 {

@@ -38,9 +38,14 @@ const (
 func (f Formats) filter(m Mix) Mix {
 	switch f {
 	case OnlyXML:
-		m.ChromiumJSON31, m.ChromiumJSON40, m.Rust = 0, 0, 0
+		m.ChromiumJSON31 = 0
+		m.ChromiumJSON40 = 0
+		m.Rust = 0
 	case OnlyJSON:
-		m.Windows, m.Chromium, m.ChromeOS, m.Flatcar = 0, 0, 0, 0
+		m.Windows = 0
+		m.Chromium = 0
+		m.ChromeOS = 0
+		m.Flatcar = 0
 	}
 	return m
 }
@@ -53,7 +58,7 @@ func DefaultTrafficConfig(now time.Time) TrafficConfig {
 }
 
 // Traffic is an endless, seeded source of varied requests, each with a fresh
-// request id and ping_freshness. It reads no answers and, once its buffers have
+// request id and ping_freshness. It reads no responses and, once its buffers have
 // grown, does not allocate. Use one for each goroutine.
 type Traffic struct {
 	config  TrafficConfig
@@ -71,8 +76,10 @@ func NewTraffic(config TrafficConfig) (*Traffic, error) {
 	}
 	// All generators draw from one population, whatever their seeds.
 	fleet := DefaultConfig()
-	fleet.Machines, fleet.Mix = config.Machines, config.Formats.filter(config.Mix)
-	fleet.Start, fleet.Zone = config.Now, config.Now.Location()
+	fleet.Machines = config.Machines
+	fleet.Mix = config.Formats.filter(config.Mix)
+	fleet.Start = config.Now
+	fleet.Zone = config.Now.Location()
 	if err := fleet.validate(); err != nil {
 		return nil, err
 	}
@@ -86,27 +93,39 @@ func NewTraffic(config TrafficConfig) (*Traffic, error) {
 // Next returns a request whose Body is dst with the body appended. Its Headers
 // are valid until the next call.
 func (t *Traffic) Next(dst []byte) Request {
-	m, g := &t.machine, &t.message
+	m := &t.machine
+	msg := &t.message
 	number := t.random.below(t.config.Machines)
 	t.writer.initMachine(m, number)
 	m.random = random(t.random.next())
-	g.reset()
-	g.writtenAt, g.session = t.config.Now.Unix()+m.clockError, m.random.guid()
+	msg.reset()
+	msg.writtenAt = t.config.Now.Unix() + m.clockError
+	msg.session = m.random.guid()
 	if m.client == AppV {
 		t.writeReport(number)
 	} else {
 		t.writeOmaha()
 	}
-	return Request{At: t.config.Now, Client: m.speaks, Path: g.path, Headers: g.headers, Body: append(dst, g.body...)}
+	return Request{
+		At:      t.config.Now,
+		Client:  m.speaks,
+		Path:    msg.path,
+		Headers: msg.headers,
+		Body:    append(dst, msg.body...),
+	}
 }
 
 func (t *Traffic) writeOmaha() {
-	m, g, w := &t.machine, &t.message, &t.writer
+	m := &t.machine
+	msg := &t.message
+	w := &t.writer
 	for i := range m.installs {
 		in := &m.installs[i]
 		if in.state == planned { // installed today
 			app := &w.apps[in.app]
-			in.state, in.day, in.version = present, 0, app.Releases[app.latest(0)].Version
+			in.state = present
+			in.day = 0
+			in.version = app.Releases[app.latest(0)].Version
 		}
 		if in.rollDay != never || m.client == Windows {
 			in.freshness = m.random.guid()
@@ -122,34 +141,36 @@ func (t *Traffic) writeOmaha() {
 	case m.random.chance(t.config.Events):
 		releases := w.apps[main.app].Releases
 		next := releases[len(releases)-1-m.random.below(2)].Version
-		g.entries = append(g.entries, entry{install: main, version: main.version, next: next})
-		g.events = w.attempt(g.events, m, main, updateComplete, next)
+		msg.entries = append(msg.entries, entry{install: main, version: main.version, next: next})
+		msg.events = w.attempt(msg.events, m, main, updateComplete, next)
 		if !m.sendsFreshness() { // the others send one event at a time
-			g.events = append(g.events[:0], g.events[m.random.below(len(g.events))])
+			msg.events = append(msg.events[:0], msg.events[m.random.below(len(msg.events))])
 		}
 	case t.config.OneApp:
-		g.addCheck(m, main)
+		msg.addCheck(m, main)
 	default:
 		for i := range m.installs {
 			if in := &m.installs[i]; in.state == present {
-				g.addCheck(m, in)
+				msg.addCheck(m, in)
 			}
 		}
 	}
-	w.write(m, g)
+	w.write(m, msg)
 }
 
 func (t *Traffic) writeReport(number int) {
-	h, w, r := &t.host, &t.writer, &t.machine.random
+	h := &t.host
+	w := &t.writer
+	r := &t.machine.random
 	fixed := newRandom(w.seed, forBehaviour, number)
 	w.initHost(h, &fixed, number)
 	for i := range t.config.Packages {
-		h.packages = append(h.packages, deployed{uint8(i), uint8(fixed.below(packageVersions))})
+		h.packages = append(h.packages, deployed{index: uint8(i), version: uint8(fixed.below(packageVersions))})
 	}
 	now := t.config.Now.Unix()
 	for i := range t.config.Launches {
-		stretch := max(1, secondsPerDay/t.config.Launches)
-		h.start(w.newLaunch(h, r, now-int64(1+i*stretch+r.below(stretch))), r, now)
+		interval := max(1, secondsPerDay/t.config.Launches)
+		h.start(w.newLaunch(h, r, now-int64(1+i*interval+r.below(interval))), r, now)
 	}
 	t.message.records = h.cache
 	w.writeReport(h, r, &t.message)

@@ -37,8 +37,10 @@ func TestTrafficIsValidFreshAndSeeded(t *testing.T) {
 		}
 		clients[request.Client]++
 	}
-	if server.stored != requests || len(clients) != 8 || len(server.events) == 0 || len(server.launches) != 20*clients[fleet.AppV] {
-		t.Errorf("%d stored from %v, with %d kinds of event and %d launches", server.stored, clients, len(server.events), len(server.launches))
+	if server.stored != requests || len(clients) != 8 || len(server.events) == 0 ||
+		len(server.launches) != 20*clients[fleet.AppV] {
+		t.Errorf("%d stored from %v, with %d kinds of event and %d launches",
+			server.stored, clients, len(server.events), len(server.launches))
 	}
 	for key, sightings := range server.sightings {
 		if len(sightings) > 1 {

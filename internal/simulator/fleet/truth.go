@@ -26,7 +26,7 @@ type Truth struct {
 	releases releaseTruth
 
 	followedOffers         bool
-	ended, silentRollbacks atomic.Int64 // attempts
+	ended, silentRollbacks atomic.Int64 // counts of update attempts
 }
 
 // Requests counts what became of the requests of a run.
@@ -71,7 +71,8 @@ func (t *Truth) Date(day int) string { return t.world.calendar.date(day).Format(
 
 // find returns an app's index and the part of the range that is in the run.
 func (t *Truth) find(app string, from, to int) (index, first, last int, ok bool) {
-	first, last = max(from, 0), min(to, t.world.days-1)
+	first = max(from, 0)
+	last = min(to, t.world.days-1)
 	bareID := strings.NewReplacer("{", "", "}", "").Replace
 	for i, known := range t.world.apps {
 		if strings.EqualFold(bareID(known.ID), bareID(app)) {
@@ -94,25 +95,26 @@ func (t *Truth) enrol(m *machine) {
 }
 
 // record notes that a message reached the server.
-func (t *Truth) record(m *machine, g *message, day int, from sender) {
-	for _, rec := range g.records {
+func (t *Truth) record(m *machine, msg *message, day int, from sender) {
+	for _, rec := range msg.records {
 		l := &m.host.launches[rec.launch]
-		l.arrived, l.endArrived = true, l.endArrived || rec.ended
+		l.arrived = true
+		l.endArrived = l.endArrived || rec.ended
 	}
-	if g.arrived && from == fromProxy { // an echo, not the machine
+	if msg.arrived && from == fromProxy { // A proxy's copy does not show that the machine is on.
 		return
 	}
-	for i := range g.entries {
-		e := &g.entries[i]
+	for i := range msg.entries {
+		e := &msg.entries[i]
 		app := &t.apps[e.install.app]
 		if e.ping.sent || m.sendsID {
-			app.recordVisit(e, day)
+			app.recordSeen(e, day)
 		}
-		if e.ping.sent && !m.sendsID && !g.arrived {
-			app.claims.record(e, day, t.world.calendar.omahaDay(0))
+		if e.ping.sent && !m.sendsID && !msg.arrived {
+			app.pingDates.record(e, day, t.world.calendar.omahaDay(0))
 		}
 	}
-	if !g.arrived && len(g.events) > 0 {
-		t.recordEvents(g)
+	if !msg.arrived && len(msg.events) > 0 {
+		t.recordEvents(msg)
 	}
 }

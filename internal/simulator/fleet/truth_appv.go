@@ -36,7 +36,9 @@ func (t *Truth) usage(from, to, groups int, groupOf func(*launch) int) []Usage {
 	lastHost := make([]*host, groups)
 	userSeen := make([]bool, groups*t.world.users)
 	for _, h := range t.hosts {
-		first, _ := slices.BinarySearchFunc(h.launches, from, func(l launch, day int) int { return cmp.Compare(int(l.day), day) })
+		first, _ := slices.BinarySearchFunc(h.launches, from, func(l launch, day int) int {
+			return cmp.Compare(int(l.day), day)
+		})
 		for i := first; i < len(h.launches) && int(h.launches[i].day) <= to; i++ {
 			l := &h.launches[i]
 			if !l.arrived {

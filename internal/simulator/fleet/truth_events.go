@@ -8,13 +8,19 @@ type Event struct {
 	ErrorCode    int // without update_engine's flag bits; 0 if there is none
 }
 
-func (t *Truth) recordEvents(g *message) {
-	app := g.entries[0].install.app
+func (t *Truth) recordEvents(msg *message) {
+	app := msg.entries[0].install.app
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
-	for _, e := range g.events {
-		t.events[Event{t.world.apps[app].ID, g.day, e.kind, e.result, e.errorCode}]++
-		t.releases.record(app, g.day, &e)
+	for _, e := range msg.events {
+		t.events[Event{
+			App:       t.world.apps[app].ID,
+			Day:       msg.day,
+			Type:      e.kind,
+			Result:    e.result,
+			ErrorCode: e.errorCode,
+		}]++
+		t.releases.record(app, msg.day, &e)
 	}
 }
 

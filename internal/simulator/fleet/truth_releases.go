@@ -6,7 +6,7 @@ type Outcomes struct{ Succeeded, Failed int }
 
 // Health is what happened to one release.
 type Health struct {
-	// Offered counts the answers that offered it, whether or not they reached the machine. The answer to a
+	// Offered counts the responses that offered it, whether or not they reached the machine. The response to a
 	// repeat of a request id is not counted again.
 	Offered int
 	// Downloaded counts the finished downloads that were reported.
@@ -33,10 +33,10 @@ type daily[K comparable] map[dailyKey[K]]int
 
 type dailyKey[K comparable] struct {
 	app, day int
-	thing    K
+	item     K
 }
 
-func (d daily[K]) add(app, day int, thing K) { d[dailyKey[K]{app, day, thing}]++ }
+func (d daily[K]) add(app, day int, item K) { d[dailyKey[K]{app: app, day: day, item: item}]++ }
 
 // sum adds up an app's counts over a range of days.
 func (d daily[K]) sum(t *Truth, app string, from, to int) map[K]int {
@@ -44,7 +44,7 @@ func (d daily[K]) sum(t *Truth, app string, from, to int) map[K]int {
 	index, from, to, ok := t.find(app, from, to)
 	for key, count := range d {
 		if ok && key.app == index && from <= key.day && key.day <= to {
-			sums[key.thing] += count
+			sums[key.item] += count
 		}
 	}
 	return sums
@@ -60,8 +60,11 @@ type releaseTruth struct {
 
 func newReleaseTruth() releaseTruth {
 	return releaseTruth{
-		offers: daily[string]{}, downloads: daily[string]{}, successes: daily[string]{},
-		failures: daily[Failure]{}, failedChecks: daily[int]{},
+		offers:       daily[string]{},
+		downloads:    daily[string]{},
+		successes:    daily[string]{},
+		failures:     daily[Failure]{},
+		failedChecks: daily[int]{},
 	}
 }
 
@@ -83,8 +86,8 @@ func (r *releaseTruth) record(app, day int, e *event) {
 	}
 }
 
-func (t *Truth) recordOffers(g *message, reply *answer, day int) {
-	for i, e := range g.entries {
+func (t *Truth) recordOffers(msg *message, reply *checkResult, day int) {
+	for i, e := range msg.entries {
 		if offer := reply.offers[i]; offer != "" {
 			t.mutex.Lock()
 			t.releases.offers.add(e.install.app, day, offer)

@@ -5,7 +5,7 @@ import "math/bits"
 // Users counts the machines that had an app, each once.
 type Users struct {
 	// RollCall machines reached the server with a ping, or with any request if
-	// they send an id, whether or not they saw the answer.
+	// they send an id, whether or not they saw the response.
 	RollCall int
 	// Active machines reported use. Use belongs to the day of its report.
 	Active int
@@ -31,7 +31,7 @@ const (
 type appTruth struct {
 	rows             []userRow
 	rollCall, active daySets
-	claims           claims
+	pingDates        pingDates
 }
 
 type userRow struct {
@@ -46,13 +46,16 @@ type userRow struct {
 
 func newAppTruth(days int) appTruth {
 	words := (days + 63) / 64
-	return appTruth{rollCall: daySets{words: words}, active: daySets{words: words}, claims: newClaims(days)}
+	return appTruth{rollCall: daySets{words: words}, active: daySets{words: words}, pingDates: newPingDates(days)}
 }
 
 func (a *appTruth) addRow(m *machine, in *install) int {
 	row := userRow{
-		system: m.system, testSource: m.testSource, sendsID: m.sendsID,
-		countsAsNew: m.sendsID || in.state == planned, firstDay: never,
+		system:      m.system,
+		testSource:  m.testSource,
+		sendsID:     m.sendsID,
+		countsAsNew: m.sendsID || in.state == planned,
+		firstDay:    never,
 	}
 	if m.client == Flatcar {
 		row.oem = *m.vendor
@@ -63,7 +66,8 @@ func (a *appTruth) addRow(m *machine, in *install) int {
 	return len(a.rows) - 1
 }
 
-func (a *appTruth) recordVisit(e *entry, day int) {
+// recordSeen notes that a machine reached the server on a day.
+func (a *appTruth) recordSeen(e *entry, day int) {
 	i := e.install.row
 	row := &a.rows[i]
 	if row.firstDay == never {
@@ -161,7 +165,7 @@ type versionChange struct {
 
 func (l *versionLog) note(day int, version string) {
 	if n := len(*l); n == 0 || (*l)[n-1].version != version {
-		*l = append(*l, versionChange{day, version})
+		*l = append(*l, versionChange{day: day, version: version})
 	}
 }
 
@@ -183,7 +187,8 @@ func (s *daySets) addRow() { s.bits = append(s.bits, make([]uint64, s.words)...)
 
 // add returns false if the day was there already.
 func (s *daySets) add(row, day int) bool {
-	word, bit := &s.bits[row*s.words+day/64], uint64(1)<<(day%64)
+	word := &s.bits[row*s.words+day/64]
+	bit := uint64(1) << (day % 64)
 	added := *word&bit == 0
 	*word |= bit
 	return added

@@ -8,7 +8,7 @@ import (
 // freshDevice is the previous version of a machine that has none.
 const freshDevice = "0.0.0.0"
 
-// installPlanned installs the apps whose day has come. It waits while an answer
+// installPlanned installs the apps whose day has come. It waits while a response
 // is missing, so that a repeated check names the same apps.
 func (w *worker) installPlanned(m *machine) {
 	for i := range m.installs {
@@ -27,28 +27,31 @@ func (w *worker) installPlanned(m *machine) {
 			in.bootReport = event{kind: firstBoot, result: resultSuccess, previous: freshDevice}
 		case in.app == chromeOSAddOn:
 			version = m.installs[0].version
-		case m.client == Flatcar || m.client == Rust:
-		case in.app == updaterApp || m.sendsID: // bundled, or deployed offline
+		case m.sendsFreshness() && (in.app == updaterApp || m.sendsID): // bundled, or deployed offline
 			in.freshness = m.random.guid()
-		default:
-			if version = w.installOnline(m, in, version); version == "" {
+		case m.sendsFreshness():
+			version = w.installOnline(m, in, version)
+			if version == "" {
 				continue
 			}
 		}
-		in.state, in.version, in.day = present, version, w.now.day
+		in.state = present
+		in.version = version
+		in.day = w.now.day
 		in.used = m.usage > 0 && in.app != updaterApp && !m.noActivity
 	}
 }
 
 // installOnline returns the version that was installed, or "" after a failure.
 func (w *worker) installOnline(m *machine, in *install, version string) string {
-	g := w.newMessage(m)
-	session, source := g.session, [...]string{"taggedmi", "oneclick", "otherinstallcmd"}[m.random.favourFirst(3)]
+	msg := w.newMessage(m)
+	session := msg.session
+	source := [...]string{"taggedmi", "oneclick", "otherinstallcmd"}[m.random.favourFirst(3)]
 	if m.client == Windows { // this check has no ping
-		g.source = source
-		g.entries = append(g.entries, entry{install: in, check: true})
-		w.writer.write(m, g)
-		reply, ok := w.send(m, g, route{tries: 2, answers: loseUntilLastTry, lateCopies: true})
+		msg.source = source
+		msg.entries = append(msg.entries, entry{install: in, check: true})
+		w.writer.write(m, msg)
+		reply, ok := w.send(m, msg, route{tries: 2, mayLose: loseUntilLastTry, lateCopies: true})
 		if !ok { // The install fails before it has learned of any release.
 			end := event{kind: installComplete, result: resultError, outcome: failed}
 			end.errorCode = windowsCheckError(reply.status)
@@ -57,7 +60,8 @@ func (w *worker) installOnline(m *machine, in *install, version string) string {
 		}
 		in.cohort = reply.cohorts[0]
 		if offer := reply.offers[0]; offer != "" {
-			version, in.release = offer, w.apps[in.app].releaseOf(offer)
+			version = offer
+			in.release = w.apps[in.app].releaseOf(offer)
 		}
 		in.freshness = m.random.guid()
 	}
@@ -70,6 +74,8 @@ func (w *worker) installOnline(m *machine, in *install, version string) string {
 	return version
 }
 
+// maybeUpdate starts an update to the version that the server offered.
+// If that is "", the machine may still update by the schedule of releases.
 func (w *worker) maybeUpdate(m *machine, in *install, version string, session guid) {
 	if m.pinned || m.pingless || in.app == chromeOSAddOn || version == in.version {
 		return
@@ -147,7 +153,8 @@ func (w *worker) maybeUninstall(m *machine, in *install) bool {
 	w.report(m, in, "", m.random.guid(), byScheduler, []event{{kind: uninstalled, result: resultSuccess}})
 	in.state = absent
 	// With nothing left to update, the updater goes too.
-	if !slices.ContainsFunc(m.installs[:], func(other install) bool { return other.state != absent && other.app != updaterApp }) {
+	needsUpdater := func(other install) bool { return other.state != absent && other.app != updaterApp }
+	if !slices.ContainsFunc(m.installs[:], needsUpdater) {
 		m.nextTick = never
 	}
 	return true
@@ -155,42 +162,43 @@ func (w *worker) maybeUninstall(m *machine, in *install) bool {
 
 // report sends events about one app.
 func (w *worker) report(m *machine, in *install, next string, session guid, source string, events []event) {
-	g := w.newMessage(m)
-	g.session, g.source = session, source
-	g.entries = append(g.entries, entry{install: in, version: in.version, next: next})
-	g.events = append(g.events, events...)
+	msg := w.newMessage(m)
+	msg.session = session
+	msg.source = source
+	msg.entries = append(msg.entries, entry{install: in, version: in.version, next: next})
+	msg.events = append(msg.events, events...)
 	w.truth.noteEnded(events)
-	w.writer.write(m, g)
+	w.writer.write(m, msg)
 
-	via := route{tries: 2, answers: loseAnyAnswer, lateCopies: true}
+	via := route{tries: 2, mayLose: loseAnyResponse, lateCopies: true}
 	switch m.client {
 	case Flatcar:
-		via = route{tries: 1, answers: loseAnyAnswer, noCopies: !w.happens(m, repeatedEventWithoutID)}
+		via = route{tries: 1, mayLose: loseAnyResponse, noCopies: !w.happens(m, repeatedEventWithoutID)}
 	case Rust:
 		via.tries = 1
 	}
-	// A client with an id saves nothing: any request of its is a roll call, and
+	// A client with an id saves nothing: each of its requests is a roll call, and
 	// the rules do not say to which day a late one belongs.
 	saves := m.client == Windows && !m.sendsID
 	if saves && m.random.chance(w.config.Network.DelayEvents) {
-		m.saved = append(m.saved, g.clone())
-	} else if _, ok := w.send(m, g, via); !ok && saves {
-		m.saved = append(m.saved, g.clone())
+		m.saved = append(m.saved, msg.clone())
+	} else if _, ok := w.send(m, msg, via); !ok && saves {
+		m.saved = append(m.saved, msg.clone())
 	}
 }
 
 // resendSaved sends Windows' saved event pings again, under their old ids.
 func (w *worker) resendSaved(m *machine) {
 	const giveUpAge = 10 * secondsPerDay
-	m.saved = slices.DeleteFunc(m.saved, func(g *message) bool {
-		if g.arrived && w.now.day-g.arrivedDay > safeRepeatDays && !w.happens(m, repeatAfterWindow) {
+	m.saved = slices.DeleteFunc(m.saved, func(msg *message) bool {
+		if msg.arrived && w.now.day-msg.arrivedDay > safeRepeatDays && !w.happens(m, repeatAfterWindow) {
 			return true
 		}
-		age := w.now.unix + m.clockError - g.writtenAt
-		headers := g.headers
-		g.headers = append(slices.Clip(headers), Header{"X-RequestAge", strconv.FormatInt(age, 10)})
-		_, ok := w.send(m, g, route{tries: 2, answers: loseAnyAnswer})
-		g.headers = headers
+		age := w.now.unix + m.clockError - msg.writtenAt
+		headers := msg.headers
+		msg.headers = append(slices.Clip(headers), Header{Name: "X-RequestAge", Value: strconv.FormatInt(age, 10)})
+		_, ok := w.send(m, msg, route{tries: 2, mayLose: loseAnyResponse})
+		msg.headers = headers
 		return ok || age >= giveUpAge
 	})
 }

@@ -19,43 +19,47 @@ type writer struct {
 	utf8 text // an App-V report before it is widened
 }
 
-// write makes g a new Omaha request, with a new request id if the client has them.
-func (w *writer) write(m *machine, g *message) {
-	w.text, g.headers = g.body[:0], g.headers[:0]
-	g.path, g.hasID, g.arrived = omahaPath, true, false
+// write makes msg a new Omaha request, with a new request id if the client has them.
+func (w *writer) write(m *machine, msg *message) {
+	w.text = msg.body[:0]
+	msg.headers = msg.headers[:0]
+	msg.path = omahaPath
+	msg.hasID = true
+	msg.arrived = false
 	switch m.speaks {
 	case Windows:
-		w.writeWindows(m, g)
+		w.writeWindows(m, msg)
 	case Chromium:
-		w.writeChromium(m, g)
+		w.writeChromium(m, msg)
 	case ChromiumJSON31, ChromiumJSON40:
-		g.path = jsonPath
-		w.writeChromiumJSON(m, g)
+		msg.path = jsonPath
+		w.writeChromiumJSON(m, msg)
 	case Rust:
-		g.path = jsonPath
-		w.writeRust(m, g)
+		msg.path = jsonPath
+		w.writeRust(m, msg)
 	case ChromeOS:
-		w.writeChromeOS(m, g)
+		w.writeChromeOS(m, msg)
 	default:
-		g.path, g.hasID = flatcarPath, false
-		w.writeFlatcar(m, g)
+		msg.path = flatcarPath
+		msg.hasID = false
+		w.writeFlatcar(m, msg)
 	}
-	g.body = w.text
+	msg.body = w.text
 }
 
-func (g *message) interactivity() Header {
-	if g.source == byScheduler {
-		return Header{"X-Goog-Update-Interactivity", "bg"}
+func (msg *message) interactivity() Header {
+	if msg.source == byScheduler {
+		return Header{Name: "X-Goog-Update-Interactivity", Value: "bg"}
 	}
-	return Header{"X-Goog-Update-Interactivity", "fg"}
+	return Header{Name: "X-Goog-Update-Interactivity", Value: "fg"}
 }
 
-func (w *writer) appIDHeader(m *machine, g *message) Header {
+func (w *writer) appIDHeader(m *machine, msg *message) Header {
 	set := 0
-	for _, e := range g.entries {
+	for _, e := range msg.entries {
 		set |= 1 << e.install.app
 	}
-	return Header{"X-Goog-Update-AppId", w.idLists[m.client][set]}
+	return Header{Name: "X-Goog-Update-AppId", Value: w.idLists[m.client][set]}
 }
 
 // installWeek is the install's day number, floored to a week as clients do.

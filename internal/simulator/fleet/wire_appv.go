@@ -6,9 +6,9 @@ import (
 	"unicode/utf8"
 )
 
-// writeReport makes g one SetReport block. The case of names and GUIDs varies
+// writeReport makes msg one SetReport block. The case of names and GUIDs varies
 // from copy to copy, as it does between logons.
-func (w *writer) writeReport(h *host, r *random, g *message) {
+func (w *writer) writeReport(h *host, r *random, msg *message) {
 	w.text = w.utf8[:0]
 	w.raw("<CLIENT_DATA")
 	w.open("Host")
@@ -37,7 +37,7 @@ func (w *writer) writeReport(h *host, r *random, g *message) {
 		w.raw("<PKG_LIST/>")
 	}
 	w.raw("<APP_RECORDS>")
-	for _, rec := range g.records {
+	for _, rec := range msg.records {
 		w.appRecord(h, r, rec)
 	}
 	w.raw("</APP_RECORDS></CLIENT_DATA>")
@@ -45,11 +45,12 @@ func (w *writer) writeReport(h *host, r *random, g *message) {
 		w.raw("\x00")
 	}
 
-	g.path, g.body = appVPath, g.body[:0]
+	msg.path = appVPath
+	msg.body = msg.body[:0]
 	if h.byteOrderMark {
-		g.body = append(g.body, 0xff, 0xfe)
+		msg.body = append(msg.body, 0xff, 0xfe)
 	}
-	g.body = appendUTF16(g.body, w.text)
+	msg.body = appendUTF16(msg.body, w.text)
 	w.utf8 = w.text
 }
 

@@ -2,19 +2,23 @@ package fleet
 
 import "cmp"
 
-func (w *writer) writeChromium(m *machine, g *message) {
+func (w *writer) writeChromium(m *machine, msg *message) {
 	const version = "72.0.3626.81"
-	updater, updaterHeader := "ChromiumUpdater", "ChromiumUpdater-"+version
+	updater := "ChromiumUpdater"
+	updaterHeader := "ChromiumUpdater-" + version
 	if m.browser {
-		updater, updaterHeader = "chromiumcrx", "chromiumcrx-"+version
+		updater = "chromiumcrx"
+		updaterHeader = "chromiumcrx-" + version
 	}
-	g.headers = append(g.headers, Header{"Content-Type", "application/xml"})
-	if g.isCheck() {
-		g.headers = append(g.headers, Header{"X-Goog-Update-Updater", updaterHeader}, g.interactivity(), w.appIDHeader(m, g))
+	msg.headers = append(msg.headers, Header{Name: "Content-Type", Value: "application/xml"})
+	if msg.isCheck() {
+		msg.headers = append(msg.headers, Header{Name: "X-Goog-Update-Updater", Value: updaterHeader},
+			msg.interactivity(),
+			w.appIDHeader(m, msg))
 	}
 
 	w.raw(xmlDeclaration + `<request protocol="3.1" dedup="cr" acceptformat="crx2,crx3"`)
-	w.guid("sessionid", g.session, braced)
+	w.guid("sessionid", msg.session, braced)
 	w.guid("requestid", m.random.guid(), braced)
 	w.attr("updater", updater)
 	w.raw(` updaterversion="` + version + `" prodversion="` + version + `"`)
@@ -34,18 +38,18 @@ func (w *writer) writeChromium(m *machine, g *message) {
 	w.attr("arch", m.system.arch)
 	w.attr("version", m.system.version)
 	w.raw("/>")
-	for i := range g.entries {
-		w.chromiumApp(m, g, &g.entries[i])
+	for i := range msg.entries {
+		w.chromiumApp(m, msg, &msg.entries[i])
 	}
 	w.raw("</request>")
 }
 
-func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
+func (w *writer) chromiumApp(m *machine, msg *message, e *entry) {
 	version := cmp.Or(e.version, freshDevice)
 	w.raw("<app")
 	w.attr("appid", w.lowerIDs[e.install.app])
 	w.attr("version", version)
-	if g.source == onDemand {
+	if msg.source == onDemand {
 		w.attr("installsource", "ondemand")
 	}
 	if m.browser {
@@ -59,8 +63,8 @@ func (w *writer) chromiumApp(m *machine, g *message, e *entry) {
 		w.raw("<updatecheck/>")
 		w.chromiumPing(m, &e.ping)
 	}
-	for i := range g.events {
-		ev := &g.events[i]
+	for i := range msg.events {
+		ev := &msg.events[i]
 		w.openEvent(ev)
 		if ev.errorCode != 0 {
 			w.number("errorcat", ev.chromiumCategory())
@@ -101,7 +105,8 @@ func (p *profile) chromiumDate(dayName, countName string, day int) (name string,
 }
 
 func (s *system) chromiumBuild() (os, arch, naclArch string) {
-	switch os = "mac"; s.platform {
+	os = "mac"
+	switch s.platform {
 	case "Windows":
 		os = "win"
 	case "Linux":

@@ -9,7 +9,14 @@ type chromiumRelease struct {
 }
 
 func newChromiumRelease(version, formats, plural string) chromiumRelease {
-	return chromiumRelease{version, formats, "app" + plural, "event" + plural, "chromiumcrx-" + version, "ChromiumUpdater-" + version}
+	return chromiumRelease{
+		version:       version,
+		formats:       formats,
+		apps:          "app" + plural,
+		events:        "event" + plural,
+		browserHeader: "chromiumcrx-" + version,
+		updaterHeader: "ChromiumUpdater-" + version,
+	}
 }
 
 var chromiumReleases = [...]chromiumRelease{
@@ -18,15 +25,19 @@ var chromiumReleases = [...]chromiumRelease{
 }
 
 // writeChromiumJSON sorts each object's keys, as the client does.
-func (w *writer) writeChromiumJSON(m *machine, g *message) {
+func (w *writer) writeChromiumJSON(m *machine, msg *message) {
 	release := &chromiumReleases[m.speaks]
-	updater, updaterHeader := "ChromiumUpdater", release.updaterHeader
+	updater := "ChromiumUpdater"
+	updaterHeader := release.updaterHeader
 	if m.browser {
-		updater, updaterHeader = "chromiumcrx", release.browserHeader
+		updater = "chromiumcrx"
+		updaterHeader = release.browserHeader
 	}
-	g.headers = append(g.headers, Header{"Content-Type", "application/json"})
-	if g.isCheck() {
-		g.headers = append(g.headers, Header{"X-Goog-Update-Updater", updaterHeader}, g.interactivity(), w.appIDHeader(m, g))
+	msg.headers = append(msg.headers, Header{Name: "Content-Type", Value: "application/json"})
+	if msg.isCheck() {
+		msg.headers = append(msg.headers, Header{Name: "X-Goog-Update-Updater", Value: updaterHeader},
+			msg.interactivity(),
+			w.appIDHeader(m, msg))
 	}
 
 	os, arch, naclArch := m.system.chromiumBuild()
@@ -36,8 +47,8 @@ func (w *writer) writeChromiumJSON(m *machine, g *message) {
 	w.member("acceptformat", release.formats)
 	w.key(release.apps)
 	w.raw("[")
-	for i := range g.entries {
-		w.chromiumJSONApp(m, g, &g.entries[i])
+	for i := range msg.entries {
+		w.chromiumJSONApp(m, msg, &msg.entries[i])
 	}
 	w.end("],")
 	w.member("arch", arch)
@@ -59,7 +70,7 @@ func (w *writer) writeChromiumJSON(m *machine, g *message) {
 	w.member("prodversion", release.version)
 	w.member("protocol", m.speaks.jsonProtocol())
 	w.guidMember("requestid", m.random.guid())
-	w.guidMember("sessionid", g.session)
+	w.guidMember("sessionid", msg.session)
 	if m.testSource != "" {
 		w.member("testsource", m.testSource)
 	}
@@ -67,8 +78,9 @@ func (w *writer) writeChromiumJSON(m *machine, g *message) {
 	w.end("}}")
 }
 
-func (w *writer) chromiumJSONApp(m *machine, g *message, e *entry) {
-	in, version := e.install, cmp.Or(e.version, freshDevice)
+func (w *writer) chromiumJSONApp(m *machine, msg *message, e *entry) {
+	in := e.install
+	version := cmp.Or(e.version, freshDevice)
 	w.raw("{")
 	w.member("appid", w.lowerIDs[in.app])
 	if !m.browser {
@@ -76,11 +88,11 @@ func (w *writer) chromiumJSONApp(m *machine, g *message, e *entry) {
 	}
 	w.cohortMembers(in)
 	w.boolMember("enabled", true)
-	if len(g.events) > 0 {
+	if len(msg.events) > 0 {
 		w.key(chromiumReleases[m.speaks].events)
 		w.raw("[")
-		for i := range g.events {
-			w.chromiumJSONEvent(m, &g.events[i], version, e.next)
+		for i := range msg.events {
+			w.chromiumJSONEvent(m, &msg.events[i], version, e.next)
 		}
 		w.end("],")
 	}
@@ -92,7 +104,7 @@ func (w *writer) chromiumJSONApp(m *machine, g *message, e *entry) {
 	if m.browser {
 		w.member("installedby", "internal")
 	}
-	if g.source == onDemand {
+	if msg.source == onDemand {
 		w.member("installsource", "ondemand")
 	}
 	w.member("lang", *m.language)

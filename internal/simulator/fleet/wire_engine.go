@@ -2,19 +2,19 @@ package fleet
 
 // ChromeOS and Flatcar both descend from update_engine, and share its layout.
 
-func (w *writer) writeChromeOS(m *machine, g *message) {
-	g.headers = append(g.headers,
-		Header{"Content-Type", "text/xml"},
-		Header{"X-Goog-Update-Updater", "ChromeOSUpdateEngine-0.1.0.0"},
-		g.interactivity(),
-		Header{"X-Goog-Update-AppId", w.apps[chromeOSApp].ID})
+func (w *writer) writeChromeOS(m *machine, msg *message) {
+	msg.headers = append(msg.headers,
+		Header{Name: "Content-Type", Value: "text/xml"},
+		Header{Name: "X-Goog-Update-Updater", Value: "ChromeOSUpdateEngine-0.1.0.0"},
+		msg.interactivity(),
+		Header{Name: "X-Goog-Update-AppId", Value: w.apps[chromeOSApp].ID})
 
 	w.raw(xmlDeclaration + "\n<request")
 	w.guid("requestid", m.random.guid(), bare)
-	w.guid("sessionid", g.session, bare)
+	w.guid("sessionid", msg.session, bare)
 	w.raw(` protocol="3.0" updater="ChromeOSUpdateEngine" updaterversion="0.1.0.0"`)
-	w.engineSystem(m, g)
-	for i, e := range g.entries {
+	w.engineSystem(m, msg)
+	for i, e := range msg.entries {
 		w.raw("    <app")
 		w.attr("appid", w.apps[e.install.app].ID)
 		w.cohort(e.install)
@@ -34,7 +34,7 @@ func (w *writer) writeChromeOS(m *machine, g *message) {
 			w.raw("        <updatecheck></updatecheck>\n")
 		}
 		if i == 0 {
-			w.engineEvents(g)
+			w.engineEvents(msg)
 		}
 		w.raw("    </app>\n")
 	}
@@ -58,12 +58,14 @@ func (w *writer) chromeOSPing(p *ping, isOS bool) {
 	w.raw("></ping>\n")
 }
 
-func (w *writer) writeFlatcar(m *machine, g *message) {
-	g.headers = append(g.headers, Header{"Content-Type", "text/xml"})
-	e, app := &g.entries[0], &w.apps[flatcarApp]
+func (w *writer) writeFlatcar(m *machine, msg *message) {
+	msg.headers = append(msg.headers, Header{Name: "Content-Type", Value: "text/xml"})
+	e := &msg.entries[0]
+	app := &w.apps[flatcarApp]
 
-	w.raw(xmlDeclaration + "\n" + `<request protocol="3.0" version="update_engine-0.4.10" updaterversion="update_engine-0.4.10"`)
-	w.engineSystem(m, g)
+	w.raw(xmlDeclaration + "\n" +
+		`<request protocol="3.0" version="update_engine-0.4.10" updaterversion="update_engine-0.4.10"`)
+	w.engineSystem(m, msg)
 	w.raw("    <app")
 	w.attr("appid", app.ID)
 	w.attr("version", e.version)
@@ -86,7 +88,7 @@ func (w *writer) writeFlatcar(m *machine, g *message) {
 	if e.check {
 		w.raw("        <updatecheck></updatecheck>\n")
 	}
-	if e.ping.sent && len(g.events) == 0 { // the routine event, which is no update
+	if e.ping.sent && len(msg.events) == 0 { // the routine event, which is no update
 		w.raw(`        <event eventtype="3" eventresult="2"`)
 		if e.ping.rollDay == never {
 			w.attr("previousversion", freshDevice)
@@ -95,26 +97,26 @@ func (w *writer) writeFlatcar(m *machine, g *message) {
 		}
 		w.raw("></event>\n")
 	}
-	w.engineEvents(g)
+	w.engineEvents(msg)
 	w.raw("    </app>\n</request>\n")
 }
 
 // engineSystem ends the request's tag and writes the os element.
-func (w *writer) engineSystem(m *machine, g *message) {
-	w.attr("installsource", g.source)
+func (w *writer) engineSystem(m *machine, msg *message) {
+	w.attr("installsource", msg.source)
 	w.raw(` ismachine="1">` + "\n    <os")
 	w.attr("version", m.system.version)
 	w.attr("platform", m.system.platform)
 	w.open("sp")
-	w.raw(g.entries[0].version)
+	w.raw(msg.entries[0].version)
 	w.raw("_")
 	w.raw(m.system.arch)
 	w.raw("\"></os>\n")
 }
 
-func (w *writer) engineEvents(g *message) {
-	for i := range g.events {
-		e := &g.events[i]
+func (w *writer) engineEvents(msg *message) {
+	for i := range msg.events {
+		e := &msg.events[i]
 		w.raw("        ")
 		w.openEvent(e)
 		if e.errorCode != 0 {

@@ -1,15 +1,17 @@
 package fleet
 
 // writeRust writes a request about the device's one app.
-func (w *writer) writeRust(m *machine, g *message) {
-	e := &g.entries[0]
+func (w *writer) writeRust(m *machine, msg *message) {
+	e := &msg.entries[0]
 	id := w.apps[e.install.app].ID
-	g.headers = append(g.headers, Header{"Content-Type", "application/json"},
-		Header{"X-Goog-Update-Updater", "acme-updater"}, g.interactivity(), Header{"X-Goog-Update-AppId", id})
+	msg.headers = append(msg.headers, Header{Name: "Content-Type", Value: "application/json"},
+		Header{Name: "X-Goog-Update-Updater", Value: "acme-updater"}, msg.interactivity(),
+		Header{Name: "X-Goog-Update-AppId", Value: id})
 
-	w.raw(`{"request":{"protocol":"3.0","updater":"acme-updater","updaterversion":"0.3.1.0","installsource":"scheduledtask","ismachine":true,`)
+	w.raw(`{"request":{"protocol":"3.0","updater":"acme-updater","updaterversion":"0.3.1.0",` +
+		`"installsource":"scheduledtask","ismachine":true,`)
 	w.guidMember("requestid", m.random.guid())
-	w.guidMember("sessionid", g.session)
+	w.guidMember("sessionid", msg.session)
 	w.raw(`"os":{`)
 	w.member("platform", m.system.platform)
 	w.member("version", m.system.version)
@@ -27,7 +29,7 @@ func (w *writer) writeRust(m *machine, g *message) {
 		}
 		w.end("},")
 	} else {
-		w.rustEvent(e, &g.events[0])
+		w.rustEvent(e, &msg.events[0])
 	}
 	w.end("}]}}")
 }

@@ -1,22 +1,23 @@
 package fleet
 
-func (w *writer) writeWindows(m *machine, g *message) {
-	g.headers = append(g.headers,
-		Header{"User-Agent", "Google Update/1.3.36.372;winhttp"},
-		Header{"X-Goog-Update-Updater", "Omaha-1.3.36.372"},
-		g.interactivity(),
-		Header{"X-Last-HR", "0x0"}, Header{"X-Last-HTTP-Status-Code", "0"},
-		Header{"X-Retry-Count", "0"}, Header{"X-HTTP-Attempts", "1"})
-	if g.isCheck() {
-		g.headers = append(g.headers, w.appIDHeader(m, g))
+func (w *writer) writeWindows(m *machine, msg *message) {
+	msg.headers = append(msg.headers,
+		Header{Name: "User-Agent", Value: "Google Update/1.3.36.372;winhttp"},
+		Header{Name: "X-Goog-Update-Updater", Value: "Omaha-1.3.36.372"},
+		msg.interactivity(),
+		Header{Name: "X-Last-HR", Value: "0x0"}, Header{Name: "X-Last-HTTP-Status-Code", Value: "0"},
+		Header{Name: "X-Retry-Count", Value: "0"}, Header{Name: "X-HTTP-Attempts", Value: "1"})
+	if msg.isCheck() {
+		msg.headers = append(msg.headers, w.appIDHeader(m, msg))
 	}
 
-	w.raw(xmlDeclaration + `<request protocol="3.0" updater="Omaha" updaterversion="1.3.36.372" shell_version="1.3.36.371" ismachine="1"`)
-	w.guid("sessionid", g.session, braced|upper)
+	w.raw(xmlDeclaration +
+		`<request protocol="3.0" updater="Omaha" updaterversion="1.3.36.372" shell_version="1.3.36.371" ismachine="1"`)
+	w.guid("sessionid", msg.session, braced|upper)
 	if m.sendsID {
 		w.guid("userid", m.id, braced|upper)
 	}
-	w.attr("installsource", g.source)
+	w.attr("installsource", msg.source)
 	if m.testSource != "" {
 		w.attr("testsource", m.testSource)
 	}
@@ -37,13 +38,13 @@ func (w *writer) writeWindows(m *machine, g *message) {
 	w.attr("sp", "")
 	w.attr("arch", m.system.arch)
 	w.raw("/>")
-	for i := range g.entries {
-		w.windowsApp(m, g, &g.entries[i])
+	for i := range msg.entries {
+		w.windowsApp(m, msg, &msg.entries[i])
 	}
 	w.raw("</request>")
 }
 
-func (w *writer) windowsApp(m *machine, g *message, e *entry) {
+func (w *writer) windowsApp(m *machine, msg *message, e *entry) {
 	in := e.install
 	w.raw("<app")
 	w.attr("appid", w.apps[in.app].ID)
@@ -62,7 +63,7 @@ func (w *writer) windowsApp(m *machine, g *message, e *entry) {
 	if in.state == planned {
 		w.raw(` installage="-1" installdate="-1"`)
 	} else {
-		w.number("installage", g.day-in.day)
+		w.number("installage", msg.day-in.day)
 		w.number("installdate", w.installWeek(in))
 		w.cohort(in)
 	}
@@ -73,8 +74,8 @@ func (w *writer) windowsApp(m *machine, g *message, e *entry) {
 	if e.ping.sent {
 		w.windowsPing(&e.ping)
 	}
-	for i := range g.events {
-		w.windowsEvent(&g.events[i])
+	for i := range msg.events {
+		w.windowsEvent(&msg.events[i])
 	}
 	w.raw("</app>")
 }

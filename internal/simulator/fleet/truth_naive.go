@@ -2,6 +2,8 @@ package fleet
 
 import "sync/atomic"
 
+// This file has what simpler ways of counting would report, to show how far they are from the truth.
+
 // SummedDays is what adding up exact daily counts would report for a range.
 func (t *Truth) SummedDays(app string, from, to int) Users {
 	var sum Users
@@ -24,7 +26,7 @@ func (t *Truth) RequestIDOnly(app string, from, to int) Users {
 		return Users{}
 	}
 	users := t.apps[i].count(from, to, true)
-	c := &t.apps[i].claims
+	c := &t.apps[i].pingDates
 	for day := from; day <= to; day++ {
 		users.New += int(c.firstEver[day].Load())
 		for previous := never; previous < from; previous++ {
@@ -35,23 +37,28 @@ func (t *Truth) RequestIDOnly(app string, from, to int) Users {
 	return users
 }
 
-// claims counts pings by their day and the day that they give for the one before.
-type claims struct {
+// pingDates counts pings by their day, and by the day that they name for the previous ping.
+type pingDates struct {
 	days                        int
 	rollCall, active, firstEver []atomic.Int32
 }
 
-func newClaims(days int) claims {
+func newPingDates(days int) pingDates {
 	cells := days * (days + 1)
-	return claims{days, make([]atomic.Int32, cells), make([]atomic.Int32, cells), make([]atomic.Int32, days)}
+	return pingDates{
+		days:      days,
+		rollCall:  make([]atomic.Int32, cells),
+		active:    make([]atomic.Int32, cells),
+		firstEver: make([]atomic.Int32, days),
+	}
 }
 
-// cell puts all days before the run together.
-func (c *claims) cell(day, previous int) int {
+// cell returns the index for a pair of days. All previous days before the run share one index.
+func (c *pingDates) cell(day, previous int) int {
 	return day*(c.days+1) + min(max(previous, never), day) + 1
 }
 
-func (c *claims) record(e *entry, day, firstOmahaDay int) {
+func (c *pingDates) record(e *entry, day, firstOmahaDay int) {
 	previous := func(number, daysAgo int) int {
 		if e.install.app == chromeOSApp && daysAgo >= 0 { // it sends no day numbers
 			return day - daysAgo

@@ -10,12 +10,12 @@ import (
 	"strings"
 )
 
-// answer is what a client takes from the response to a check.
-type answer struct {
+// checkResult is what a client takes from the response to an update check.
+type checkResult struct {
 	// status is the HTTP status of the last try, or noResponse. After a failure nothing else is set.
 	status int
 
-	day, seconds int
+	day, seconds int // of the response's daystart
 	// For each entry: the version offered, if any, and the cohort to keep.
 	offers  [maxInstalls]string
 	cohorts [maxInstalls]cohort
@@ -23,19 +23,20 @@ type answer struct {
 
 var errNoDayStart = errors.New("no usable daystart")
 
-func (w *worker) readAnswer(m *machine, g *message, body []byte) answer {
-	a := answer{status: http.StatusOK}
-	if !g.isCheck() {
+// readResponse reads the body of a 200. It stops the run if a real client could not use it.
+func (w *worker) readResponse(m *machine, msg *message, body []byte) checkResult {
+	a := checkResult{status: http.StatusOK}
+	if !msg.isCheck() {
 		return a
 	}
-	for i, e := range g.entries {
+	for i, e := range msg.entries {
 		a.cohorts[i] = e.install.cohort
 	}
 	var err error
 	if m.speaks.jsonProtocol() != "" {
-		err = w.readJSONAnswer(&a, m, g, body)
+		err = w.readJSONResponse(&a, m, msg, body)
 	} else {
-		err = w.readXMLAnswer(&a, m, g, body)
+		err = w.readXMLResponse(&a, m, msg, body)
 	}
 	if err != nil {
 		w.stop(fmt.Errorf("fleet: the answer to a check has %w: %.200q", err, body))
@@ -43,8 +44,8 @@ func (w *worker) readAnswer(m *machine, g *message, body []byte) answer {
 	return a
 }
 
-// readXMLAnswer scans a response instead of parsing it, since a run reads millions.
-func (w *worker) readXMLAnswer(a *answer, m *machine, g *message, body []byte) error {
+// readXMLResponse scans a response instead of parsing it, since a run reads millions.
+func (w *worker) readXMLResponse(a *checkResult, m *machine, msg *message, body []byte) error {
 	if m.client != Flatcar {
 		var dayErr, secondsErr error
 		a.day, dayErr = strconv.Atoi(string(valueAfter(body, `elapsed_days="`)))
@@ -57,7 +58,7 @@ func (w *worker) readXMLAnswer(a *answer, m *machine, g *message, body []byte) e
 		return nil
 	}
 	for app := range bytes.SplitSeq(body, []byte("<app ")) {
-		for i, e := range g.entries {
+		for i, e := range msg.entries {
 			if !bytes.EqualFold(valueAfter(app, `appid="`), []byte(w.apps[e.install.app].ID)) {
 				continue
 			}
@@ -80,7 +81,7 @@ func valueAfter(text []byte, opening string) []byte {
 	return value
 }
 
-type jsonAnswer struct {
+type jsonResponse struct {
 	Protocol string
 	DayStart struct {
 		Days    *int `json:"elapsed_days"`
@@ -96,11 +97,12 @@ type jsonAnswer struct {
 	}
 }
 
-func (w *worker) readJSONAnswer(a *answer, m *machine, g *message, body []byte) error {
+func (w *worker) readJSONResponse(a *checkResult, m *machine, msg *message, body []byte) error {
 	text, prefixed := bytes.CutPrefix(body, []byte(")]}'"))
-	var document struct{ Response jsonAnswer }
+	var document struct{ Response jsonResponse }
 	response := &document.Response
-	switch err := json.Unmarshal(text, &document); {
+	err := json.Unmarshal(text, &document)
+	switch {
 	case err != nil:
 		return fmt.Errorf("bad JSON (%w)", err)
 	case m.client == Chromium && (!prefixed || response.Protocol != m.speaks.jsonProtocol()):
@@ -108,19 +110,22 @@ func (w *worker) readJSONAnswer(a *answer, m *machine, g *message, body []byte) 
 	case response.DayStart.Days == nil:
 		return errNoDayStart
 	}
-	a.day, a.seconds = *response.DayStart.Days, response.DayStart.Seconds
+	a.day = *response.DayStart.Days
+	a.seconds = response.DayStart.Seconds
 	apps := response.App
 	if m.speaks == ChromiumJSON40 {
 		apps = response.Apps
 	}
 	for _, app := range apps {
-		for i, e := range g.entries {
+		for i, e := range msg.entries {
 			if !strings.EqualFold(app.AppID, w.apps[e.install.app].ID) {
 				continue
 			}
-			if a.offers[i] = app.UpdateCheck.Manifest.Version; m.speaks == ChromiumJSON40 {
+			a.offers[i] = app.UpdateCheck.Manifest.Version
+			if m.speaks == ChromiumJSON40 {
 				a.offers[i] = app.UpdateCheck.NextVersion
 			}
+			// These are in the order of cohortNames.
 			for part, value := range [...]*string{app.Cohort, app.CohortHint, app.CohortName} {
 				if value != nil {
 					a.cohorts[i][part] = *value
