@@ -31,7 +31,8 @@ func tiny(t *testing.T, args ...string) (options, []int) {
 	}
 	flags := flag.NewFlagSet("", flag.PanicOnError)
 	opts := declareFlags(flags)
-	_ = flags.Parse(append(args, "-binary", testrig.Binary(t), "-out", t.TempDir(), "-rounds", "1", "-duration", "100ms", "-connections", "4"))
+	_ = flags.Parse(append(args, "-binary", testrig.Binary(t), "-out", t.TempDir(), "-rounds", "1", "-duration",
+		"100ms", "-connections", "4"))
 	return *opts, cores
 }
 
@@ -66,7 +67,14 @@ func TestTheSuiteWritesAReport(t *testing.T) {
 func TestTheChecksCanFail(t *testing.T) {
 	opts, cores := tiny(t)
 	ctx, e := t.Context(), &entrant{&side{binary: opts.binary}, &report.Section{}}
-	tr := &trial{options: opts, rig: rig.New(t.TempDir()), allCores: cores, serverCore: cores, loadCore: cores, began: time.Now()}
+	tr := &trial{
+		options:    opts,
+		rig:        rig.New(t.TempDir()),
+		allCores:   cores,
+		serverCore: cores,
+		loadCore:   cores,
+		began:      time.Now(),
+	}
 	defer tr.rig.Close()
 
 	t.Run("a request that is acknowledged and not counted", func(t *testing.T) {
@@ -83,7 +91,8 @@ func TestTheChecksCanFail(t *testing.T) {
 		if _, err := up.send(ctx, config); err != nil {
 			t.Fatal(err)
 		}
-		if found, err := readCounted(ctx, up.console); err != nil || found.Tally != up.owed || min(found.Duplicates, found.Refused, found.Checks) == 0 {
+		if found, err := readCounted(ctx, up.console); err != nil || found.Tally != up.owed ||
+			min(found.Duplicates, found.Refused, found.Checks) == 0 {
 			t.Fatalf("the API shows %+v of %+v: %v", found, up.owed, err)
 		}
 

@@ -21,7 +21,8 @@ const (
 	outdated = 60000
 )
 
-// catalog writes the simulator's apps among made-up ones, with three releases each, and returns the flags that serve them.
+// catalog writes the simulator's apps among made-up ones, with three releases each, and returns the flags that serve
+// them.
 func (t *trial) catalog(major int) ([]string, error) {
 	var ids []string
 	for _, app := range new(fleet.DefaultConfig()).Apps() {

@@ -36,10 +36,13 @@ func measureConnections(ctx context.Context, t *trial) error {
 		floor   *server
 		ingests []*server
 	}{{", without TLS", plainFloor, plain}, {", with TLS", secureFloor, secure}} {
-		floor, ingests := &contestant{server: kind.floor, name: floorName + kind.suffix}, t.enter("Rollcall"+kind.suffix, kind.ingests, nil)
+		floor := &contestant{server: kind.floor, name: floorName + kind.suffix}
+		ingests := t.enter("Rollcall"+kind.suffix, kind.ingests, nil)
 		err := t.alternate(ctx, append([]*contestant{floor}, ingests...), func(c *load.Config) {
 			// Checking the certificate would only slow the generator.
-			c.Reconnect, c.TLS, c.Duration = true, &tls.Config{InsecureSkipVerify: true}, c.Duration*2/3
+			c.Reconnect = true
+			c.TLS = &tls.Config{InsecureSkipVerify: true}
+			c.Duration = c.Duration * 2 / 3
 		})
 		if err != nil {
 			return err

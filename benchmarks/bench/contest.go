@@ -55,7 +55,8 @@ func (c *contestant) play(ctx context.Context, config load.Config) (r round, err
 	if c.adjust != nil {
 		c.adjust(&config)
 	}
-	if r.Result, err = c.send(ctx, config); err != nil {
+	r.Result, err = c.send(ctx, config)
+	if err != nil {
 		return r, err
 	}
 	sent := time.Now()
@@ -64,7 +65,9 @@ func (c *contestant) play(ctx context.Context, config load.Config) (r round, err
 		return r, err
 	}
 	spent, err := c.cpu()
-	r.cpu, r.settled, c.spent = spent.since(c.spent), r.Elapsed+ended.Sub(sent), spent
+	r.cpu = spent.since(c.spent)
+	r.settled = r.Elapsed + ended.Sub(sent)
+	c.spent = spent
 	return r, err
 }
 
@@ -124,17 +127,23 @@ func (e *entrant) describe(name string, c *contestant) {
 	e.Add(name+": rate", "requests/s", c.rates()...)
 	if len(c.pids) > 0 {
 		e.Add(name+": CPU a request", "µs", c.costs()...)
-		e.Add(name+": its core was busy", "%", c.each(func(r round) float64 { return 100 * r.cpu.total().Seconds() / r.settled.Seconds() })...)
+		e.Add(name+": its core was busy", "%", c.each(func(r round) float64 {
+			return 100 * r.cpu.total().Seconds() / r.settled.Seconds()
+		})...)
 	}
-	if limited := slices.DeleteFunc(slices.Clone(c.rounds), func(r round) bool { return r.Limit == "" }); len(limited) > 0 {
-		e.Note("%s: in %d of %d rounds the generator may have been the limit (%s).", name, len(limited), len(c.rounds), limited[0].Limit)
+	limited := slices.DeleteFunc(slices.Clone(c.rounds), func(r round) bool { return r.Limit == "" })
+	if len(limited) > 0 {
+		e.Note("%s: in %d of %d rounds the generator may have been the limit (%s).",
+			name, len(limited), len(c.rounds), limited[0].Limit)
 	}
 }
 
 func (e *entrant) describeProcesses(name string, c *contestant) {
 	for _, process := range []string{mainProcess, kafkaProcess, clickHouseProcess} {
 		if c.pids[process] != 0 {
-			e.Add(name+": CPU a request in "+process, "µs", c.each(func(r round) float64 { return r.per(r.cpu[process]) })...)
+			e.Add(name+": CPU a request in "+process, "µs", c.each(func(r round) float64 {
+				return r.per(r.cpu[process])
+			})...)
 		}
 	}
 }
@@ -143,7 +152,8 @@ func (e *entrant) describeProcesses(name string, c *contestant) {
 func (e *entrant) bar(plot report.Plot, name string, values []float64) {
 	i := slices.IndexFunc(e.Plots, func(p report.Plot) bool { return p.Name == plot.Name })
 	if i < 0 {
-		i, e.Plots = len(e.Plots), append(e.Plots, plot)
+		i = len(e.Plots)
+		e.Plots = append(e.Plots, plot)
 	}
 	e.Plots[i].Bars = append(e.Plots[i].Bars, report.Figure{Name: name, Unit: plot.Unit, Values: values})
 }

@@ -22,7 +22,8 @@ func measureDelay(ctx context.Context, t *trial, e *entrant) error {
 		return err
 	}
 	config := t.nextLoad()
-	config.Rate, config.Duration = t.rate, 30*time.Minute
+	config.Rate = t.rate
+	config.Duration = 30 * time.Minute
 	loading, stop := context.WithCancel(ctx)
 	var background errgroup.Group
 	background.Go(func() error { _, err := up.send(loading, config); return err })
@@ -39,7 +40,8 @@ func measureDelay(ctx context.Context, t *trial, e *entrant) error {
 	var starts []float64
 	for range t.rounds {
 		began := time.Now()
-		if up, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: up.data}); err != nil {
+		up, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: up.data})
+		if err != nil {
 			return err
 		}
 		starts = append(starts, time.Since(began).Seconds())

@@ -27,9 +27,14 @@ func measureDisk(ctx context.Context, t *trial, e *entrant) error {
 		return err
 	}
 	config := t.nextLoad()
-	config.Requests, config.Duration = t.checks, time.Hour
+	config.Requests = t.checks
+	config.Duration = time.Hour
 	traffic := &config.Traffic
-	traffic.OneApp, traffic.Events, traffic.Mix.ChromeOS, traffic.Mix.Flatcar, traffic.Mix.Rust = true, 0, 0, 0, 0
+	traffic.OneApp = true
+	traffic.Events = 0
+	traffic.Mix.ChromeOS = 0
+	traffic.Mix.Flatcar = 0
+	traffic.Mix.Rust = 0
 	result, err := up.send(ctx, config)
 	if err != nil {
 		return err
@@ -39,7 +44,8 @@ func measureDisk(ctx context.Context, t *trial, e *entrant) error {
 		return err
 	}
 
-	const byTable = `SELECT table, sum(bytes_on_disk) AS size FROM system.parts ` + activeParts + ` GROUP BY table ORDER BY size DESC`
+	const byTable = `SELECT table, sum(bytes_on_disk) AS size FROM system.parts ` + activeParts +
+		` GROUP BY table ORDER BY size DESC`
 	tables, err := sizesOf(ctx, conn, byTable)
 	for _, table := range tables {
 		err = errors.Join(err, conn.Exec(ctx, "OPTIMIZE TABLE `"+table.name+"` FINAL"))
@@ -51,7 +57,8 @@ func measureDisk(ctx context.Context, t *trial, e *entrant) error {
 	if err := errors.Join(err, tablesErr, columnsErr); err != nil {
 		return err
 	}
-	total, checks := 0.0, float64(result.Fresh)
+	total := 0.0
+	checks := float64(result.Fresh)
 	for _, table := range tables {
 		total += float64(table.bytes)
 	}

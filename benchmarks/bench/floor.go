@@ -54,7 +54,8 @@ func serveFloor(address string, pair []string) error {
 func (t *trial) startFloor(ctx context.Context, pair ...string) (*server, error) {
 	var process *testrig.Process
 	err := t.on(t.serverCore, func() (err error) {
-		process, err = t.rig.Start(exec.Command("/proc/self/exe", append([]string{floorCommand, "127.0.0.1:0"}, pair...)...))
+		process, err = t.rig.Start(exec.Command("/proc/self/exe",
+			append([]string{floorCommand, "127.0.0.1:0"}, pair...)...))
 		return err
 	})
 	if err != nil {

@@ -44,7 +44,8 @@ type history struct {
 	last  time.Time
 }
 
-// schemaOf returns a hash of the tables that a binary makes, and of what fills them. A kept history is good while that stays.
+// schemaOf returns a hash of the tables that a binary makes, and of what fills them.
+// A kept history is good while that stays.
 func (t *trial) schemaOf(ctx context.Context, e *entrant) (string, error) {
 	if t.keep == "" {
 		return strings.Trim(e.label, " ()"), nil
@@ -58,25 +59,32 @@ func (t *trial) schemaOf(ctx context.Context, e *entrant) (string, error) {
 		return "", err
 	}
 	var tables string
-	err = conn.QueryRow(ctx, `SELECT toString(arraySort(groupArray(create_table_query))) FROM system.tables WHERE database = currentDatabase()`).Scan(&tables)
-	return fmt.Sprintf("%.4x", sha256.Sum256(fmt.Append(nil, tables, historySQL, dimension.Slices, dimension.CheckSlices))), errors.Join(err, up.stop())
+	err = conn.QueryRow(ctx,
+		`SELECT toString(arraySort(groupArray(create_table_query))) FROM system.tables WHERE database = currentDatabase()`).Scan(&tables)
+	return fmt.Sprintf("%.4x", sha256.Sum256(fmt.Append(nil, tables, historySQL, dimension.Slices,
+		dimension.CheckSlices))), errors.Join(err, up.stop())
 }
 
 // openHistory generates at least so many pings, unless -keep has them.
-func (t *trial) openHistory(ctx context.Context, e *entrant, tables string, pings int64, profile string) (h *history, err error) {
+func (t *trial) openHistory(
+	ctx context.Context, e *entrant, tables string, pings int64, profile string,
+) (h *history, err error) {
 	data := filepath.Join(cmp.Or(t.keep, t.rig.Dir), fmt.Sprintf("pings-%d-%s", pings, tables))
 	whole := filepath.Join(data, "generated")
 	_, missing := os.Stat(whole)
 	if missing != nil {
-		if err := errors.Join(os.RemoveAll(data), os.MkdirAll(data, 0o700), needDisk(data, float64(pings)*diskPerPing)); err != nil {
+		if err := errors.Join(os.RemoveAll(data), os.MkdirAll(data, 0o700),
+			needDisk(data, float64(pings)*diskPerPing)); err != nil {
 			return nil, err
 		}
 	}
 	h = &history{}
-	if h.server, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: data, profile: profile}); err != nil {
+	h.server, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: data, profile: profile})
+	if err != nil {
 		return nil, err
 	}
-	if h.conn, err = t.clickHouse(ctx, h.server); err != nil {
+	h.conn, err = t.clickHouse(ctx, h.server)
+	if err != nil {
 		return nil, err
 	}
 	if missing != nil {
@@ -108,9 +116,14 @@ func (g *generator) prepare(ctx context.Context, name string, slice dimension.Sl
 		columns[i] = id.String()
 	}
 	var text strings.Builder
-	g.err = cmp.Or(g.err, historyStatements.ExecuteTemplate(&text, name, sliceColumns{slice.Name(), columns[0], columns[1]}))
+	g.err = cmp.Or(g.err, historyStatements.ExecuteTemplate(&text, name, sliceColumns{
+		Name:   slice.Name(),
+		First:  columns[0],
+		Second: columns[1],
+	}))
 	return clickhouse.Context(ctx, clickhouse.WithParameters(g.parameters), clickhouse.WithSettings(clickhouse.Settings{
-		"max_insert_threads": 4, "insert_deduplicate": 0, "min_insert_block_size_rows": 2_000_000, "min_insert_block_size_bytes": 1 << 30,
+		"max_insert_threads": 4, "insert_deduplicate": 0, "min_insert_block_size_rows": 2_000_000,
+		"min_insert_block_size_bytes": 1 << 30,
 	})), text.String()
 }
 

@@ -16,7 +16,9 @@ import (
 )
 
 // startIngests starts one for each entrant.
-func (t *trial) startIngests(ctx context.Context, broker *engine.Kafka, profile string, major int, flags ...string) ([]*server, error) {
+func (t *trial) startIngests(
+	ctx context.Context, broker *engine.Kafka, profile string, major int, flags ...string,
+) ([]*server, error) {
 	catalog, err := t.catalog(major)
 	servers := make([]*server, len(t.entrants))
 	for i, e := range t.entrants {
@@ -79,7 +81,8 @@ func measureIngest(ctx context.Context, t *trial) error {
 		formats fleet.Formats
 	}{{"XML", fleet.OnlyXML}, {"JSON", fleet.OnlyJSON}} {
 		suffix := ", " + format.name
-		floor, peer := &contestant{server: floorServer, name: floorName + suffix}, &contestant{server: peerServer, name: "Peer" + suffix}
+		floor := &contestant{server: floorServer, name: floorName + suffix}
+		peer := &contestant{server: peerServer, name: "Peer" + suffix}
 		ingests := t.enter("Rollcall"+suffix, servers, nil)
 		all := append([]*contestant{floor}, ingests...)
 		if t.peer != "" {
@@ -107,8 +110,10 @@ func (t *trial) noteAll(note string) {
 }
 
 func (e *entrant) reportIngest(suffix string, floor, ingest, peer *contestant) {
-	e.Judge("Ingest CPU over the floor's"+suffix, "×", report.AtMost(1.6), report.Ratios(ingest.costs(), floor.costs())...)
-	e.Judge("Ingest rate over the peer's"+suffix, "×", report.AtLeast(4), report.Ratios(ingest.rates(), peer.rates())...)
+	e.Judge("Ingest CPU over the floor's"+suffix, "×", report.AtMost(1.6),
+		report.Ratios(ingest.costs(), floor.costs())...)
+	e.Judge("Ingest rate over the peer's"+suffix, "×", report.AtLeast(4),
+		report.Ratios(ingest.rates(), peer.rates())...)
 	for _, c := range []*contestant{floor, ingest, peer} {
 		name := c.name
 		if c == ingest {
@@ -117,9 +122,17 @@ func (e *entrant) reportIngest(suffix string, floor, ingest, peer *contestant) {
 			continue
 		}
 		e.describe(name, c)
-		e.bar(report.Plot{Name: "throughput", Title: "Omaha requests a second on one core", Unit: "Requests/s"}, name, c.rates())
+		e.bar(report.Plot{
+			Name:  "throughput",
+			Title: "Omaha requests a second on one core",
+			Unit:  "Requests/s",
+		}, name, c.rates())
 		if len(c.pids) > 0 {
-			e.bar(report.Plot{Name: "ingest-cpu", Title: "CPU for an Omaha request", Unit: "Microseconds"}, name, c.costs())
+			e.bar(report.Plot{
+				Name:  "ingest-cpu",
+				Title: "CPU for an Omaha request",
+				Unit:  "Microseconds",
+			}, name, c.costs())
 		}
 	}
 	if report.Median(report.Ratios(ingest.each(round.throughRate), ingest.rates())) < 0.9 {

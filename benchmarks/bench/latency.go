@@ -36,16 +36,19 @@ func measureLatency(ctx context.Context, t *trial) error {
 	}
 	// at sends a share of an entrant's top rate. It has more connections, so that a stall does not hold requests back.
 	at := func(share float64, i int, s *server, config load.Config) (round, error) {
-		config.Rate, config.Connections = share*report.Median(closed[i].rates()), 4*t.connections
+		config.Rate = share * report.Median(closed[i].rates())
+		config.Connections = 4 * t.connections
 		r, err := (&contestant{server: s}).play(ctx, config)
-		if err = firstError(ctx, err); err == nil {
+		err = firstError(ctx, err)
+		if err == nil {
 			t.progress("%6.0f requests/s  p99 %s", config.Rate, load.Percentile(r.Latency, 99))
 		}
 		return r, err
 	}
 
 	syncs := load.NewHistogram()
-	ingests, floors := t.enter("", servers, nil), t.enter("", servers, nil)
+	ingests := t.enter("", servers, nil)
+	floors := t.enter("", servers, nil)
 	for range t.rounds {
 		config := t.nextLoad()
 		for i, s := range servers {
@@ -54,7 +57,8 @@ func measureLatency(ctx context.Context, t *trial) error {
 			if err := errors.Join(oursErr, floorErr); err != nil {
 				return err
 			}
-			ingests[i].rounds, floors[i].rounds = append(ingests[i].rounds, ours), append(floors[i].rounds, floor)
+			ingests[i].rounds = append(ingests[i].rounds, ours)
+			floors[i].rounds = append(floors[i].rounds, floor)
 		}
 		if err := timeSyncs(filepath.Join(t.rig.Dir, "syncs"), syncs); err != nil {
 			return err
@@ -64,9 +68,11 @@ func measureLatency(ctx context.Context, t *trial) error {
 		e.Add("Top rate", "requests/s", closed[i].rates()...)
 		e.reportLatency(ingests[i], floors[i], syncs)
 
-		medians, tails := report.Line{Name: "Median"}, report.Line{Name: "99th percentile"}
+		medians := report.Line{Name: "Median"}
+		tails := report.Line{Name: "99th percentile"}
 		for _, share := range []float64{0.25, 0.5, 0.75, 0.9} {
-			h, rate := pooled(ingests[i]), share*report.Median(closed[i].rates())
+			h := pooled(ingests[i])
+			rate := share * report.Median(closed[i].rates())
 			if share != 0.5 {
 				r, err := at(share, i, servers[i], t.nextLoad())
 				if err != nil {
@@ -78,8 +84,12 @@ func measureLatency(ctx context.Context, t *trial) error {
 			tails.Add(rate, milliseconds(h, 99))
 		}
 		e.Plots = append(e.Plots, report.Plot{
-			Name: "latency-by-rate", Title: "Time to the 200, as the load rises", Unit: "ms", LogY: true,
-			XLabel: "Requests/s on one core", Lines: []report.Line{tails, medians},
+			Name:   "latency-by-rate",
+			Title:  "Time to the 200, as the load rises",
+			Unit:   "ms",
+			LogY:   true,
+			XLabel: "Requests/s on one core",
+			Lines:  []report.Line{tails, medians},
 		})
 	}
 	return t.checkAll(ctx, servers)
@@ -89,7 +99,8 @@ func (e *entrant) reportLatency(ingest, floor *contestant, syncs *hdr.Histogram)
 	percentiles := func(c *contestant, p float64) []float64 {
 		return c.each(func(r round) float64 { return milliseconds(r.Latency, p) })
 	}
-	e.Judge("Time to the 200 at half the top rate, p99", "ms", report.AtMost(max(10, 3*milliseconds(syncs, 50))), percentiles(ingest, 99)...)
+	e.Judge("Time to the 200 at half the top rate, p99", "ms", report.AtMost(max(10, 3*milliseconds(syncs, 50))),
+		percentiles(ingest, 99)...)
 	e.Add("Rollcall: median", "ms", percentiles(ingest, 50)...)
 	e.Add("Rollcall: p99.9", "ms", percentiles(ingest, 99.9)...)
 	e.Add(floorName+": p99", "ms", percentiles(floor, 99)...)
@@ -101,9 +112,15 @@ func (e *entrant) reportLatency(ingest, floor *contestant, syncs *hdr.Histogram)
 		}
 	}
 	e.Plots = append(e.Plots, report.Plot{
-		Name: "latency", Title: fmt.Sprintf("Time to the 200 at %.0f requests/s, half the top rate", report.Median(ingest.rates())),
-		Unit: "ms", LogY: true, XLabel: "Percentile", XTicks: []string{"0", "90", "99", "99.9"},
-		Lines: []report.Line{byNines("Rollcall", pooled(ingest)), byNines(floorName, pooled(floor)), byNines("A bare disk sync", syncs)},
+		Name:   "latency",
+		Title:  fmt.Sprintf("Time to the 200 at %.0f requests/s, half the top rate", report.Median(ingest.rates())),
+		Unit:   "ms",
+		LogY:   true,
+		XLabel: "Percentile",
+		XTicks: []string{"0", "90", "99", "99.9"},
+		Lines: []report.Line{
+			byNines("Rollcall", pooled(ingest)), byNines(floorName, pooled(floor)), byNines("A bare disk sync", syncs),
+		},
 	})
 }
 

@@ -43,14 +43,27 @@ type sizes struct {
 }
 
 var (
-	fullSizes    = sizes{pings: 100_000_000, checks: 1_000_000, outage: 10 * time.Minute, soak: 20 * time.Minute, reportMiB: 64}
-	defaultSizes = sizes{pings: 3_000_000, checks: 300_000, outage: 15 * time.Second, soak: 30 * time.Second, reportMiB: 64}
+	fullSizes = sizes{
+		pings:     100_000_000,
+		checks:    1_000_000,
+		outage:    10 * time.Minute,
+		soak:      20 * time.Minute,
+		reportMiB: 64,
+	}
+	defaultSizes = sizes{
+		pings:     3_000_000,
+		checks:    300_000,
+		outage:    15 * time.Second,
+		soak:      30 * time.Second,
+		reportMiB: 64,
+	}
 )
 
 func declareFlags(flags *flag.FlagSet) *options {
 	o := &options{}
 	flags.StringVar(&o.only, "only", "", "measurements to run, with commas (default: all)")
-	flags.StringVar(&o.out, "out", filepath.Join("bench-reports", time.Now().Format("20060102-150405")), "the report's `folder`")
+	flags.StringVar(&o.out, "out", filepath.Join("bench-reports", time.Now().Format("20060102-150405")),
+		"the report's `folder`")
 	flags.StringVar(&o.binary, "binary", "", "the rollcall to measure (default: built from this checkout)")
 	flags.StringVar(&o.against, "against", "", "a second rollcall, to measure in turn with the first and compare")
 	flags.BoolVar(&o.profile, "profile", false, "write rollcall's CPU profiles into the report's folder")
@@ -71,7 +84,8 @@ func declareFlags(flags *flag.FlagSet) *options {
 		return nil
 	})
 	flags.Usage = func() {
-		fmt.Fprint(flags.Output(), "Usage: bench [flags]\n       bench compare REPORT REPORT\n       bench floor 127.0.0.1:PORT\n\nMeasurements:\n")
+		fmt.Fprint(flags.Output(), "Usage: bench [flags]\n       bench compare REPORT REPORT\n       bench floor "+
+			"127.0.0.1:PORT\n\nMeasurements:\n")
 		for _, m := range measurements {
 			fmt.Fprintf(flags.Output(), "  %-14s %s\n", m.name, m.title)
 		}
@@ -107,7 +121,8 @@ func main() {
 	opts := declareFlags(flag.CommandLine)
 	exitIfFloor()
 	rig.Main(func(ctx context.Context, r *rig.Rig) error {
-		switch args := flag.Args(); {
+		args := flag.Args()
+		switch {
 		case len(args) == 0:
 			return runSuite(ctx, r, *opts, os.Stdout)
 		case len(args) == 3 && args[0] == "compare":

@@ -55,7 +55,8 @@ func measureMemory(ctx context.Context, t *trial, e *entrant) error {
 		if err := errors.Join(firstErr, postErr, settleErr, secondErr); err != nil {
 			return err
 		}
-		atTop, underReports = append(atTop, first/megabyte), append(underReports, second/megabyte)
+		atTop = append(atTop, first/megabyte)
+		underReports = append(underReports, second/megabyte)
 		e.Note("Of %d reports of %.1f MiB, sent %d at once, %d were taken and the rest got 503.",
 			wavesOfReports*reportsAtOnce, float64(len(large.Body))/(1<<20), reportsAtOnce, taken)
 		if _, err := t.checkCounted(ctx, e, ingest); err != nil {
@@ -69,8 +70,10 @@ func measureMemory(ctx context.Context, t *trial, e *entrant) error {
 
 // largeReport is just under a size.
 func (t *trial) largeReport(mebibytes float64) (*fleet.Request, error) {
-	config, size := t.nextLoad().Traffic, mebibytes*(1<<20)*largeReportFill
-	config.Mix, config.Launches = fleet.Mix{AppV: 1}, int(size/bytesPerLaunch)
+	config := t.nextLoad().Traffic
+	size := mebibytes * (1 << 20) * largeReportFill
+	config.Mix = fleet.Mix{AppV: 1}
+	config.Launches = int(size / bytesPerLaunch)
 	var request fleet.Request
 	for range 2 {
 		traffic, err := fleet.NewTraffic(config)
@@ -158,7 +161,8 @@ func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
 			if err := errors.Join(storedErr, quietErr, afterErr, peakErr, checkErr); err != nil {
 				return err
 			}
-			cpu[i], memory[i] = append(cpu[i], after.since(before).total().Seconds()*1000), append(memory[i], (peak-idle)/megabyte)
+			cpu[i] = append(cpu[i], after.since(before).total().Seconds()*1000)
+			memory[i] = append(memory[i], (peak-idle)/megabyte)
 			t.progress("round %d/%d  %d bytes", number+1, t.rounds, len(request.Body))
 		}
 	}
@@ -166,7 +170,8 @@ func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
 		name, unit string
 		values     [2][]float64
 	}{{"time to the 200", "ms", answered}, {"CPU through to ClickHouse", "ms", cpu}, {"memory", "MB", memory}} {
-		e.Judge("Ten times the report: "+figure.name, "×", report.AtMost(12), report.Ratios(figure.values[1], figure.values[0])...)
+		e.Judge("Ten times the report: "+figure.name, "×", report.AtMost(12),
+			report.Ratios(figure.values[1], figure.values[0])...)
 		e.Add("The small report: "+figure.name, figure.unit, figure.values[0]...)
 		e.Add("The large report: "+figure.name, figure.unit, figure.values[1]...)
 	}

@@ -17,7 +17,8 @@ import (
 func measureOffers(ctx context.Context, t *trial) error {
 	const keyID = "1"
 	keys := filepath.Join(t.rig.Dir, "cup")
-	if output, err := exec.CommandContext(ctx, t.entrants[0].binary, "cup", "keygen", "--cup-keys", keys, "--id", keyID).CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(ctx, t.entrants[0].binary, "cup", "keygen", "--cup-keys", keys, "--id",
+		keyID).CombinedOutput(); err != nil {
 		return fmt.Errorf("cup keygen: %w\n%s", err, output)
 	}
 	broker, err := t.rig.Kafka(ctx)
@@ -32,8 +33,13 @@ func measureOffers(ctx context.Context, t *trial) error {
 	}
 	plain := t.enter("noupdate", current, func(c *load.Config) { c.Expect = `"noupdate"` })
 	update := t.enter("An update", offering, func(c *load.Config) { c.Expect = downloadHost })
-	signed := t.enter("noupdate with CUP", signing, func(c *load.Config) { c.Expect, c.CUPKey = "X-Cup-Server-Proof: ", keyID })
-	if err := t.alternate(ctx, slices.Concat(plain, update, signed), func(c *load.Config) { c.Traffic.Events = 0 }); err != nil {
+	signed := t.enter("noupdate with CUP", signing, func(c *load.Config) {
+		c.Expect = "X-Cup-Server-Proof: "
+		c.CUPKey = keyID
+	})
+	if err := t.alternate(ctx, slices.Concat(plain, update, signed), func(c *load.Config) {
+		c.Traffic.Events = 0
+	}); err != nil {
 		return err
 	}
 
@@ -42,7 +48,8 @@ func measureOffers(ctx context.Context, t *trial) error {
 		for n, cost := range plain[i].costs() {
 			added[n] -= cost
 		}
-		e.Judge("CPU of an update over noupdate's", "×", report.AtMost(1.2), report.Ratios(update[i].costs(), plain[i].costs())...)
+		e.Judge("CPU of an update over noupdate's", "×", report.AtMost(1.2),
+			report.Ratios(update[i].costs(), plain[i].costs())...)
 		e.Add("CPU that CUP adds", "µs", added...)
 		e.describe("noupdate", plain[i])
 		e.describe("An update", update[i])

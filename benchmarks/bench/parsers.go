@@ -25,7 +25,8 @@ func measureParsers(ctx context.Context, t *trial) error {
 	for _, name := range []string{"omaha", "vapr"} {
 		program := filepath.Join(t.rig.Dir, name)
 		err := t.on(t.allCores, func() error {
-			if _, err := output(exec.CommandContext(ctx, "go", "test", "-c", "-o", program, protocolPackages+name)); err != nil {
+			if _, err := output(exec.CommandContext(ctx, "go", "test", "-c", "-o", program,
+				protocolPackages+name)); err != nil {
 				return err
 			}
 			dir, err := output(exec.CommandContext(ctx, "go", "list", "-f", "{{.Dir}}", protocolPackages+name))
@@ -36,11 +37,13 @@ func measureParsers(ctx context.Context, t *trial) error {
 			return err
 		}
 	}
-	times, allocations := map[string][]float64{}, map[string][]float64{}
+	times := map[string][]float64{}
+	allocations := map[string][]float64{}
 	for number := range t.rounds {
 		t.progress("round %d/%d", number+1, t.rounds)
 		for _, program := range programs {
-			cmd := exec.CommandContext(ctx, program[2], "-test.run=^$", "-test.bench=.", "-test.benchmem", "-test.benchtime="+(t.duration/5).String())
+			cmd := exec.CommandContext(ctx, program[2], "-test.run=^$", "-test.bench=.", "-test.benchmem",
+				"-test.benchtime="+(t.duration/5).String())
 			cmd.Dir = program[1]
 			text, err := output(cmd)
 			if err != nil {
@@ -50,14 +53,18 @@ func measureParsers(ctx context.Context, t *trial) error {
 				name := program[0] + "." + match[1]
 				nanoseconds, _ := strconv.ParseFloat(match[2], 64) // The pattern takes only numbers.
 				count, _ := strconv.ParseFloat(match[3], 64)
-				times[name], allocations[name] = append(times[name], nanoseconds/1000), append(allocations[name], count)
+				times[name] = append(times[name], nanoseconds/1000)
+				allocations[name] = append(allocations[name], count)
 			}
 		}
 	}
 	for _, e := range t.entrants {
-		e.Judge("Parsing Omaha XML: speed over encoding/xml's", "×", report.AtLeast(10), report.Ratios(times["omaha.ParseWithEncodingXML"], times["omaha.Parse"])...)
-		e.Judge("Parsing App-V: speed over encoding/xml's", "×", report.AtLeast(10), report.Ratios(times["vapr.ParseWithEncodingXML"], times["vapr.Parse"])...)
-		e.Add("Parsing Omaha JSON: speed over encoding/json's", "×", report.Ratios(times["omaha.ParseWithEncodingJSON"], times["omaha.ParseJSON"])...)
+		e.Judge("Parsing Omaha XML: speed over encoding/xml's", "×", report.AtLeast(10),
+			report.Ratios(times["omaha.ParseWithEncodingXML"], times["omaha.Parse"])...)
+		e.Judge("Parsing App-V: speed over encoding/xml's", "×", report.AtLeast(10),
+			report.Ratios(times["vapr.ParseWithEncodingXML"], times["vapr.Parse"])...)
+		e.Add("Parsing Omaha JSON: speed over encoding/json's", "×",
+			report.Ratios(times["omaha.ParseWithEncodingJSON"], times["omaha.ParseJSON"])...)
 		for _, name := range slices.Sorted(maps.Keys(times)) {
 			e.Add(name+": time", "µs", times[name]...)
 			if !strings.Contains(name, "WithEncoding") {

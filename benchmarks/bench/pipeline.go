@@ -23,7 +23,12 @@ func (t *trial) startUps(ctx context.Context, profile string) ([]*server, error)
 	servers := make([]*server, len(t.entrants))
 	for i, e := range t.entrants {
 		if err == nil {
-			servers[i], err = t.start(ctx, e, launch{command: "up", cores: t.serverCore, profile: profile, flags: catalog})
+			servers[i], err = t.start(ctx, e, launch{
+				command: "up",
+				cores:   t.serverCore,
+				profile: profile,
+				flags:   catalog,
+			})
 		}
 	}
 	return servers, err
@@ -38,7 +43,8 @@ func measurePipeline(ctx context.Context, t *trial) error {
 	if err := errors.Join(floorErr, err); err != nil {
 		return err
 	}
-	floor, ups := &contestant{server: floorServer, name: floorName}, t.enter("Rollcall up", servers, severalBatches)
+	floor := &contestant{server: floorServer, name: floorName}
+	ups := t.enter("Rollcall up", servers, severalBatches)
 	if err := t.alternate(ctx, append([]*contestant{floor}, ups...), nil); err != nil {
 		return err
 	}
@@ -50,10 +56,17 @@ func measurePipeline(ctx context.Context, t *trial) error {
 		e.describeProcesses("Rollcall up", up)
 		e.Add("Rollcall up: rate through to ClickHouse", "requests/s", up.each(round.throughRate)...)
 
-		plot := report.Plot{Name: "pipeline", Title: "CPU for an Omaha request, through to ClickHouse", Unit: "Microseconds"}
+		plot := report.Plot{
+			Name:  "pipeline",
+			Title: "CPU for an Omaha request, through to ClickHouse",
+			Unit:  "Microseconds",
+		}
 		e.bar(plot, floorName, floor.costs())
 		e.bar(plot, "Rollcall, all of it", up.costs())
-		for _, part := range [][2]string{{"Rollcall's three roles", mainProcess}, {"Rollcall's Kafka", kafkaProcess}, {"Rollcall's ClickHouse", clickHouseProcess}} {
+		for _, part := range [][2]string{
+			{"Rollcall's three roles", mainProcess}, {"Rollcall's Kafka", kafkaProcess},
+			{"Rollcall's ClickHouse", clickHouseProcess},
+		} {
 			e.bar(plot, part[0], up.each(func(r round) float64 { return r.per(r.cpu[part[1]]) }))
 		}
 	}
@@ -68,13 +81,16 @@ func measureAppV(ctx context.Context, t *trial) error {
 	}
 	omaha := t.enter("Omaha", omahaServers, nil)
 	appv := t.enter("App-V", appvServers, func(c *load.Config) {
-		c.Traffic.Mix, c.Traffic.Packages, c.Traffic.Launches = fleet.Mix{AppV: 1}, 30, 20
+		c.Traffic.Mix = fleet.Mix{AppV: 1}
+		c.Traffic.Packages = 30
+		c.Traffic.Launches = 20
 	})
 	if err := t.alternate(ctx, slices.Concat(omaha, appv), nil); err != nil {
 		return err
 	}
 	for i, e := range t.entrants {
-		e.Judge("App-V rate over the Omaha rate", "×", report.AtLeast(0.1), report.Ratios(appv[i].each(round.throughRate), omaha[i].each(round.throughRate))...)
+		e.Judge("App-V rate over the Omaha rate", "×", report.AtLeast(0.1),
+			report.Ratios(appv[i].each(round.throughRate), omaha[i].each(round.throughRate))...)
 		e.Add("The same, by CPU alone", "×", report.Ratios(omaha[i].costs(), appv[i].costs())...)
 		e.Add("Omaha: rate through to ClickHouse", "requests/s", omaha[i].each(round.throughRate)...)
 		e.Add("App-V: rate through to ClickHouse", "requests/s", appv[i].each(round.throughRate)...)
@@ -97,14 +113,22 @@ func measureDrain(ctx context.Context, t *trial) error {
 	// An `up` on ingest's topic brings the binary's own ClickHouse. Its other roles are idle.
 	ups := make([]*server, len(ingests))
 	for i, e := range t.entrants {
-		if ups[i], err = t.start(ctx, e, launch{command: "up", cores: t.serverCore, profile: t.name, topic: ingests[i].topic}); err != nil {
+		ups[i], err = t.start(ctx, e, launch{
+			command: "up",
+			cores:   t.serverCore,
+			profile: t.name,
+			topic:   ingests[i].topic,
+		})
+		if err != nil {
 			return err
 		}
 	}
-	fills, drains := t.enter("Fill", ingests, nil), t.enter("Drain", ups, nil)
+	fills := t.enter("Fill", ingests, nil)
+	drains := t.enter("Drain", ups, nil)
 	for number := range t.rounds + 1 {
 		config := t.nextLoad()
-		if config.Duration = min(2*t.duration, longestFreeze); number == 0 {
+		config.Duration = min(2*t.duration, longestFreeze)
+		if number == 0 {
 			config.Duration /= 8
 		}
 		for i, fill := range fills {
@@ -113,13 +137,16 @@ func measureDrain(ctx context.Context, t *trial) error {
 				return firstError(ctx, err)
 			}
 			if number > 0 {
-				fill.rounds, drains[i].rounds = append(fill.rounds, filled), append(drains[i].rounds, drained)
-				t.progress("round %d/%d%s  filled at %.0f requests/s, drained at %.0f", number, t.rounds, t.entrants[i].label, filled.Rate(), drained.throughRate())
+				fill.rounds = append(fill.rounds, filled)
+				drains[i].rounds = append(drains[i].rounds, drained)
+				t.progress("round %d/%d%s  filled at %.0f requests/s, drained at %.0f",
+					number, t.rounds, t.entrants[i].label, filled.Rate(), drained.throughRate())
 			}
 		}
 	}
 	for i, e := range t.entrants {
-		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(1), report.Ratios(drains[i].each(round.throughRate), fills[i].rates())...)
+		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(1),
+			report.Ratios(drains[i].each(round.throughRate), fills[i].rates())...)
 		e.Add("The same, by CPU alone", "×", report.Ratios(fills[i].costs(), drains[i].costs())...)
 		e.describe("Fill", fills[i])
 		e.Add("Drain: rate", "requests/s", drains[i].each(round.throughRate)...)
@@ -140,6 +167,7 @@ func fillAndDrain(ctx context.Context, config load.Config, ingest, up *contestan
 	up.owed = ingest.owed
 	ended, settleErr := up.settle(ctx)
 	spent, err := up.cpu()
-	drained, up.spent = round{filled.Result, spent.since(up.spent), ended.Sub(began)}, spent
+	drained = round{Result: filled.Result, cpu: spent.since(up.spent), settled: ended.Sub(began)}
+	up.spent = spent
 	return filled, drained, errors.Join(settleErr, err)
 }

@@ -20,7 +20,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 )
 
-// questionKind is a set of routes with one target. A $name stands for the value that the largest app's commonest client has.
+// questionKind is a set of routes with one target.
+// A $name stands for the value that the largest app's commonest client has.
 type questionKind struct {
 	name   string
 	limit  float64 // in milliseconds
@@ -28,15 +29,18 @@ type questionKind struct {
 }
 
 var questionKinds = []questionKind{
-	{"Unfiltered", 200, []string{
-		"omaha/apps?", "omaha/users?by=day", "omaha/users?app=$app", "omaha/users?app=$app&window=1", "omaha/users?app=$app&window=30",
-		"omaha/users?app=$app&by=os_version", "omaha/events?app=$app&by=day", "omaha/checks?app=$app&by=day", "omaha/retention?app=$app",
+	{name: "Unfiltered", limit: 200, routes: []string{
+		"omaha/apps?", "omaha/users?by=day", "omaha/users?app=$app", "omaha/users?app=$app&window=1",
+		"omaha/users?app=$app&window=30",
+		"omaha/users?app=$app&by=os_version", "omaha/events?app=$app&by=day", "omaha/checks?app=$app&by=day",
+		"omaha/retention?app=$app",
 	}},
-	{"By version", 200, []string{
-		"omaha/users?app=$app&by=version", "omaha/users?app=$app&by=day,version&limit=6", "omaha/users?app=$app&version=$version&window=7",
+	{name: "By version", limit: 200, routes: []string{
+		"omaha/users?app=$app&by=version", "omaha/users?app=$app&by=day,version&limit=6",
+		"omaha/users?app=$app&version=$version&window=7",
 		"omaha/users?app=$app&version=$version&by=platform", "omaha/releases?app=$app",
 	}},
-	{"Stacks of filters", 2000, []string{
+	{name: "Stacks of filters", limit: 2000, routes: []string{
 		"omaha/users?app=$app&platform=$platform&channel=$channel&window=7",
 		"omaha/users?app=$app&platform=$platform&lang=$lang&by=day,version&limit=6",
 		"omaha/users?app=$app&version=$version&channel=$channel&arch=$arch&lang=$lang&brand=$brand&by=os_version",
@@ -73,10 +77,12 @@ func measureQueries(ctx context.Context, t *trial, e *entrant) error {
 	var details report.Section
 	for i, kind := range questionKinds {
 		t.progress("asking: %s", kind.name)
-		rounds, tenthRounds := make([][]float64, t.rounds), make([][]float64, t.rounds)
+		rounds := make([][]float64, t.rounds)
+		tenthRounds := make([][]float64, t.rounds)
 		for _, route := range kind.routes {
 			for _, days := range queryRanges {
-				times, tenthTimes := make([]float64, t.rounds), make([]float64, t.rounds)
+				times := make([]float64, t.rounds)
+				tenthTimes := make([]float64, t.rounds)
 				for n := range t.rounds {
 					// The range differs by round, so that no cache has the answer.
 					times[n], err = whole.ask(ctx, values.Replace(route), days-n%7)
@@ -86,21 +92,28 @@ func measureQueries(ctx context.Context, t *trial, e *entrant) error {
 					if err != nil {
 						return err
 					}
-					rounds[n], tenthRounds[n] = append(rounds[n], times[n]), append(tenthRounds[n], tenthTimes[n])
+					rounds[n] = append(rounds[n], times[n])
+					tenthRounds[n] = append(tenthRounds[n], tenthTimes[n])
 				}
 				details.Add(fmt.Sprintf("`%s`, %d days", strings.TrimSuffix(route, "?"), days), "ms", times...)
 			}
 		}
 		e.Judge(kind.name+": p95 of a query", "ms", report.AtMost(kind.limit), mapRounds(rounds, p95)...)
 		e.Add(kind.name+": median of a query", "ms", mapRounds(rounds, report.Median)...)
-		e.bar(report.Plot{Name: "queries", Title: "Queries on " + humanize.Comma(int64(whole.pings)) + " pings, 95th percentile", Unit: "Milliseconds"},
+		e.bar(report.Plot{
+			Name:  "queries",
+			Title: "Queries on " + humanize.Comma(int64(whole.pings)) + " pings, 95th percentile",
+			Unit:  "Milliseconds",
+		},
 			"Rollcall: "+strings.ToLower(kind.name), mapRounds(rounds, p95))
 		if i == 0 {
-			e.Judge("Ten times the pings: time of the unfiltered queries", "×", report.AtMost(2), report.Ratios(mapRounds(rounds, sum), mapRounds(tenthRounds, sum))...)
+			e.Judge("Ten times the pings: time of the unfiltered queries", "×", report.AtMost(2),
+				report.Ratios(mapRounds(rounds, sum), mapRounds(tenthRounds, sum))...)
 		}
 	}
 	e.Figures = append(e.Figures, details.Figures...)
-	e.Note("The histories have %s and %s pings. The API's daily roll calls add up to the first, and rollcall verify agrees on its last day.",
+	e.Note("The histories have %s and %s pings. The API's daily roll calls add up to the first, "+
+		"and rollcall verify agrees on its last day.",
 		humanize.Comma(int64(whole.pings)), humanize.Comma(int64(tenth.pings)))
 	return errors.Join(whole.stop(), tenth.stop())
 }

@@ -70,7 +70,9 @@ func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error
 	if s.data == "" {
 		s.data = filepath.Join(t.rig.Dir, fmt.Sprint("data-", t.started))
 	}
-	args := slices.Concat([]string{l.command, "--data", s.data, "--listen", anyPort, "--console", anyPort, "--metrics", anyPort}, l.topic, l.flags)
+	args := slices.Concat([]string{
+		l.command, "--data", s.data, "--listen", anyPort, "--console", anyPort, "--metrics", anyPort,
+	}, l.topic, l.flags)
 	if t.profile && l.profile != "" {
 		args = append(args, "--cpu-profile", filepath.Join(e.out, l.profile+".pprof"))
 	}
@@ -95,7 +97,8 @@ func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error
 			return nil, err
 		}
 		console, err := s.process.URL(ctx, "query")
-		if s.console = api.Client(console); err != nil {
+		s.console = api.Client(console)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +109,9 @@ func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error
 }
 
 // startIngest starts ingest on the server's core, with a topic of its own.
-func (t *trial) startIngest(ctx context.Context, e *entrant, broker *engine.Kafka, profile string, flags ...string) (*server, error) {
+func (t *trial) startIngest(
+	ctx context.Context, e *entrant, broker *engine.Kafka, profile string, flags ...string,
+) (*server, error) {
 	topic := append(rig.KafkaFlags(broker), "--kafka-partitions", "1", "--kafka-topic", fmt.Sprint("topic-", t.started))
 	return t.start(ctx, e, launch{command: "ingest", cores: t.serverCore, profile: profile, topic: topic, flags: flags})
 }
@@ -128,7 +133,8 @@ type usage map[string]time.Duration
 func (s *server) cpu() (used usage, err error) {
 	used = usage{}
 	for name, pid := range s.pids {
-		if used[name], err = machine.CPU(pid); err != nil {
+		used[name], err = machine.CPU(pid)
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 	}
@@ -150,7 +156,8 @@ func (u usage) total() (total time.Duration) {
 	return total
 }
 
-// metric adds up the named metrics. Unlike the API, it costs ClickHouse only a few queries a minute, as any scraper does.
+// metric adds up the named metrics. Unlike the API, it costs ClickHouse only a few queries a minute, as any scraper
+// does.
 func (s *server) metric(ctx context.Context, names ...string) (sum int64, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.metrics, nil)
 	if err != nil {
@@ -167,7 +174,8 @@ func (s *server) metric(ctx context.Context, names ...string) (sum int64, err er
 		_, rest, _ := strings.Cut(string(text), "\n"+name+" ")
 		number, _, _ := strings.Cut(rest, "\n")
 		value, parseErr := strconv.ParseFloat(number, 64)
-		if sum += int64(value); parseErr != nil {
+		sum += int64(value)
+		if parseErr != nil {
 			err = errors.Join(err, fmt.Errorf("there is no metric %s", name))
 		}
 	}
@@ -184,7 +192,8 @@ func (t *trial) clickHouse(ctx context.Context, up *server) (driver.Conn, error)
 	if err := json.Unmarshal(text, &running); err != nil {
 		return nil, err
 	}
-	conn, err := database.Open(ctx, database.Config{DSN: running.ClickHouse + "?read_timeout=1h", Zone: time.UTC}, zerolog.Nop())
+	conn, err := database.Open(ctx, database.Config{DSN: running.ClickHouse + "?read_timeout=1h", Zone: time.UTC},
+		zerolog.Nop())
 	if err == nil {
 		t.rig.OnClose(conn.Close)
 	}

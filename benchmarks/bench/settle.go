@@ -25,7 +25,8 @@ func awaitNone(ctx context.Context, what string, pause time.Duration, left func(
 			return err
 		}
 		if n != last {
-			last, changed = n, time.Now()
+			last = n
+			changed = time.Now()
 		} else if time.Since(changed) > stalled {
 			return fmt.Errorf("%d %s for %s", n, what, stalled)
 		}
@@ -54,7 +55,8 @@ func (s *server) settle(ctx context.Context) (time.Time, error) {
 
 func (s *server) awaitStored(ctx context.Context) error {
 	return awaitNone(ctx, "acknowledged requests were not stored", 100*time.Millisecond, func() (int64, error) {
-		done, err := s.metric(ctx, "rollcall_processor_stored_requests_total", "rollcall_processor_duplicate_requests_total")
+		done, err := s.metric(ctx, "rollcall_processor_stored_requests_total",
+			"rollcall_processor_duplicate_requests_total")
 		return s.owed.Fresh + s.owed.Duplicates - done, err
 	})
 }
@@ -96,12 +98,14 @@ func (t *trial) checkCounted(ctx context.Context, e *entrant, s *server) (found 
 		if err := s.stop(); err != nil {
 			return found, err
 		}
-		if up, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, topic: s.topic}); err != nil {
+		up, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, topic: s.topic})
+		if err != nil {
 			return found, err
 		}
 	}
 	t.progress("checking that %d acknowledged requests are counted", s.owed.Fresh)
-	if found, err = readCounted(ctx, up.console); err != nil {
+	found, err = readCounted(ctx, up.console)
+	if err != nil {
 		return found, err
 	}
 	if found.Tally != s.owed {
@@ -125,6 +129,11 @@ func readCounted(ctx context.Context, console api.Client) (counted, error) {
 	checks, err := api.Decode[struct {
 		Rows [1]struct{ Checks, Offers int64 }
 	}](ctx, console, "omaha/checks")
-	tally := load.Tally{Fresh: status.Stored, Duplicates: status.Duplicates, Refused: status.Rejected, Checks: checks.Rows[0].Checks}
-	return counted{tally, checks.Rows[0].Offers}, err
+	tally := load.Tally{
+		Fresh:      status.Stored,
+		Duplicates: status.Duplicates,
+		Refused:    status.Rejected,
+		Checks:     checks.Rows[0].Checks,
+	}
+	return counted{Tally: tally, offers: checks.Rows[0].Offers}, err
 }

@@ -29,12 +29,15 @@ const (
 )
 
 // sustain sends a fixed rate, and calls sample at even steps meanwhile.
-func (t *trial) sustain(ctx context.Context, s *server, config load.Config, sample func(seconds float64) error) (result *load.Result, err error) {
+func (t *trial) sustain(
+	ctx context.Context, s *server, config load.Config, sample func(seconds float64) error,
+) (result *load.Result, err error) {
 	if err := needDisk(t.rig.Dir, t.rate*config.Duration.Seconds()*diskPerRequest); err != nil {
 		return nil, err
 	}
 	config.Rate = t.rate
-	began, step := time.Now(), min(config.Duration/30, 2*time.Second)
+	began := time.Now()
+	step := min(config.Duration/30, 2*time.Second)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) { result, err = s.send(ctx, config); return err })
 	group.Go(func() error {
@@ -106,18 +109,22 @@ func measureOutage(ctx context.Context, t *trial, e *entrant) error {
 		return err
 	}
 	if spooled, err := ingest.metric(ctx, "rollcall_ingest_spool_records"); err != nil || spooled < result.Fresh {
-		return errors.Join(fmt.Errorf("the spool has only %d of %d requests: Kafka was not down", spooled, result.Fresh), err)
+		return errors.Join(fmt.Errorf("the spool has only %d of %d requests: Kafka was not down",
+			spooled, result.Fresh), err)
 	}
 	e.Judge("Growth of ingest's memory with Kafka down", "×", report.AtMost(flat), growth(memory))
 	e.Judge("Ingest's peak memory with Kafka down", "MB", report.AtMost(100), slices.Max(memory.Y))
-	e.Add("Spool for each request", "bytes", machine.FolderSize(filepath.Join(ingest.data, "spool"))/float64(result.Fresh))
-	e.Plots = append(e.Plots, overTime("outage", fmt.Sprintf("Memory with Kafka down, at %.0f requests/s", t.rate), "MB", memory))
+	e.Add("Spool for each request", "bytes",
+		machine.FolderSize(filepath.Join(ingest.data, "spool"))/float64(result.Fresh))
+	e.Plots = append(e.Plots,
+		overTime("outage", fmt.Sprintf("Memory with Kafka down, at %.0f requests/s", t.rate), "MB", memory))
 
 	// The broker comes back on another port, so ingest has to start again.
 	if err := ingest.stop(); err != nil {
 		return err
 	}
-	if broker, err = t.rig.Kafka(ctx); err != nil {
+	broker, err = t.rig.Kafka(ctx)
+	if err != nil {
 		return err
 	}
 	copy(ingest.topic, rig.KafkaFlags(broker))
@@ -146,13 +153,18 @@ func measureSoak(ctx context.Context, t *trial, e *entrant) error {
 		return err
 	}
 	config := t.nextLoad()
-	config.Duration, config.Duplicates, config.Bad, config.Traffic.Mix.AppV = t.soak, 0.01, 0.001, 1
+	config.Duration = t.soak
+	config.Duplicates = 0.01
+	config.Bad = 0.001
+	config.Traffic.Mix.AppV = 1
 	memories := []report.Line{{Name: mainProcess}, {Name: kafkaProcess}, {Name: clickHouseProcess}}
-	folders, parts := []report.Line{{Name: "spool"}, {Name: "kafka"}}, report.Line{Name: "Active parts in the fullest table"}
+	folders := []report.Line{{Name: "spool"}, {Name: "kafka"}}
+	parts := report.Line{Name: "Active parts in the fullest table"}
 	result, err := t.sustain(ctx, up, config, func(seconds float64) error {
 		for i, line := range memories {
 			now, _, err := machine.Memory(up.pids[line.Name])
-			if memories[i].Add(seconds, now/megabyte); err != nil {
+			memories[i].Add(seconds, now/megabyte)
+			if err != nil {
 				return err
 			}
 		}
@@ -160,7 +172,8 @@ func measureSoak(ctx context.Context, t *trial, e *entrant) error {
 			folders[i].Add(seconds, machine.FolderSize(filepath.Join(up.data, line.Name))/megabyte)
 		}
 		var most uint64
-		err := conn.QueryRow(ctx, `SELECT max(n) FROM (SELECT count() AS n FROM system.parts WHERE active GROUP BY table)`).Scan(&most)
+		err := conn.QueryRow(ctx,
+			`SELECT max(n) FROM (SELECT count() AS n FROM system.parts WHERE active GROUP BY table)`).Scan(&most)
 		parts.Add(seconds, float64(most))
 		return err
 	})
@@ -186,7 +199,8 @@ func measureSoak(ctx context.Context, t *trial, e *entrant) error {
 	e.Add("Time to the answer, p99", "ms", milliseconds(result.Latency, 99))
 	e.Add("CPU a request", "µs", round{Result: result, cpu: after.since(before)}.cost())
 	e.Plots = append(e.Plots, overTime("soak-memory", "Memory during the soak", "MB", memories...),
-		overTime("soak-disk", "The spool and the Kafka log during the soak", "MB", folders...), overTime("soak-parts", "Parts during the soak", "Parts", parts))
+		overTime("soak-disk", "The spool and the Kafka log during the soak", "MB", folders...),
+		overTime("soak-parts", "Parts during the soak", "Parts", parts))
 	_, err = t.checkCounted(ctx, e, up)
 	return err
 }

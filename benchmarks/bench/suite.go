@@ -71,10 +71,19 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 	var failures error
 	for i, m := range chosen {
 		fmt.Fprintf(os.Stderr, "[%d/%d] %s: %s\n", i+1, len(chosen), m.name, m.title)
-		t := &trial{options: opts, name: m.name, allCores: cores, serverCore: cores[:1], loadCore: cores[1:2], began: time.Now()}
-		t.rig, t.rounds = rig.New(filepath.Join(r.Dir, m.name)), cmp.Or(opts.rounds, m.rounds)
+		t := &trial{
+			options:    opts,
+			name:       m.name,
+			allCores:   cores,
+			serverCore: cores[:1],
+			loadCore:   cores[1:2],
+			began:      time.Now(),
+		}
+		t.rig = rig.New(filepath.Join(r.Dir, m.name))
+		t.rounds = cmp.Or(opts.rounds, m.rounds)
 		for _, s := range sides {
-			t.entrants = append(t.entrants, &entrant{s, &report.Section{Name: m.name, Title: m.title, Method: m.method}})
+			t.entrants = append(t.entrants,
+				&entrant{side: s, Section: &report.Section{Name: m.name, Title: m.title, Method: m.method}})
 		}
 		if err := t.run(ctx, m); ctx.Err() != nil {
 			return ctx.Err()
@@ -83,7 +92,8 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 		}
 		for _, e := range t.entrants {
 			fmt.Fprintf(out, "\n## %s%s\n\n%s\n", m.name, e.label, e.Text())
-			e.report.Sections, e.report.Seconds = append(e.report.Sections, e.Section), time.Since(e.report.Began).Seconds()
+			e.report.Sections = append(e.report.Sections, e.Section)
+			e.report.Seconds = time.Since(e.report.Began).Seconds()
 			if err := e.report.Write(e.out); err != nil {
 				return err
 			}
@@ -92,7 +102,8 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 	if len(sides) > 1 {
 		comparison := report.Compare(sides[0].report, sides[1].report)
 		fmt.Fprintln(out, comparison)
-		failures = errors.Join(failures, os.WriteFile(filepath.Join(opts.out, "comparison.md"), []byte(comparison), 0o644))
+		failures = errors.Join(failures,
+			os.WriteFile(filepath.Join(opts.out, "comparison.md"), []byte(comparison), 0o644))
 	}
 	fmt.Fprintln(out, "The report is", filepath.Join(opts.out, "report.md"))
 	return failures
@@ -101,8 +112,11 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 // prepare builds and fetches what is needed, so that no measurement has to.
 func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
 	common := report.Report{
-		Began: time.Now(), Command: strings.Join(append([]string{"bench"}, os.Args[1:]...), " "),
-		Hardware: machine.Describe(r.Dir), LoadAverage: machine.LoadAverage(), Profiled: opts.profile,
+		Began:       time.Now(),
+		Command:     strings.Join(append([]string{"bench"}, os.Args[1:]...), " "),
+		Hardware:    machine.Describe(r.Dir),
+		LoadAverage: machine.LoadAverage(),
+		Profiled:    opts.profile,
 	}
 	sides := []*side{{binary: opts.binary, out: opts.out}}
 	if opts.against != "" {
@@ -113,9 +127,11 @@ func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
 		origin := s.binary
 		var err error
 		if s.binary == "" {
-			commit, _ := exec.CommandContext(ctx, "git", "describe", "--always", "--dirty").Output() // It may be no checkout.
+			// It may be no checkout.
+			commit, _ := exec.CommandContext(ctx, "git", "describe", "--always", "--dirty").Output()
 			origin = strings.TrimSpace("built from the source " + string(commit))
-			if s.binary, err = r.Binary(ctx); err != nil {
+			s.binary, err = r.Binary(ctx)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -124,7 +140,8 @@ func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
 		if err != nil {
 			return nil, err
 		}
-		s.binary, s.report = filepath.Join(r.Dir, fmt.Sprint("rollcall-", i)), new(common)
+		s.binary = filepath.Join(r.Dir, fmt.Sprint("rollcall-", i))
+		s.report = new(common)
 		s.report.Binary = fmt.Sprintf("%s (SHA-256 %.6x)", origin, sha256.Sum256(program))
 		if err := errors.Join(os.WriteFile(s.binary, program, 0o700), os.MkdirAll(s.out, 0o755)); err != nil {
 			return nil, err
@@ -174,6 +191,7 @@ func needDisk(dir string, bytes float64) error {
 // reduce marks a run that is smaller than its targets ask.
 func (e *entrant) reduce(smaller bool, size, full any) {
 	if smaller {
-		e.Reduced = fmt.Sprintf("%v in place of %v. For the full size, run `go run ./benchmarks/bench -full -only %s`.", size, full, e.Name)
+		e.Reduced = fmt.Sprintf("%v in place of %v. For the full size, run `go run ./benchmarks/bench -full -only %s`.",
+			size, full, e.Name)
 	}
 }

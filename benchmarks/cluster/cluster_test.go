@@ -23,7 +23,12 @@ func TestAClusterMatchesTheTruth(t *testing.T) {
 	}()
 	config := fleet.DefaultConfig()
 	config.Machines, config.Days, config.TicksPerDay = 300, 3, 4
-	short := plan{brokers: 1, randomRanges: 1, past: []fault{restartQuery(0), killProcessor(0)}, today: []fault{restartIngest(0, true)}}
+	short := plan{
+		brokers:      1,
+		randomRanges: 1,
+		past:         []fault{restartQuery(0), killProcessor(0)},
+		today:        []fault{restartIngest(0, true)},
+	}
 	if err := run(t.Context(), r, config, short); err != nil {
 		t.Fatal(err)
 	}

@@ -40,8 +40,10 @@ type driver struct {
 func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *fleet.Truth, err error) {
 	year, month, date := time.Now().In(s.zone).Date()
 	d := &driver{
-		site: s, midnight: time.Date(year, month, date, 0, 0, 0, 0, s.zone),
-		conns: make([]wire.Conn, config.Concurrency), lives: make([]int, config.Concurrency),
+		site:     s,
+		midnight: time.Date(year, month, date, 0, 0, 0, 0, s.zone),
+		conns:    make([]wire.Conn, config.Concurrency),
+		lives:    make([]int, config.Concurrency),
 	}
 	defer d.disconnect()
 	ctx, stop := context.WithCancelCause(ctx)
@@ -55,7 +57,8 @@ func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *f
 	}
 
 	ticksPerDay := config.TicksPerDay + 2
-	pastTicks, tick := (config.Days-1)*ticksPerDay, 0
+	pastTicks := (config.Days - 1) * ticksPerDay
+	tick := 0
 	due := map[int]fault{}
 	for i, f := range p.past {
 		due[1+i*(pastTicks-1)/len(p.past)] = f
@@ -78,7 +81,8 @@ func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *f
 		d.clock.Store(now.Unix())
 		d.today = !now.Before(d.midnight)
 	}
-	if truth, err = fleet.Run(ctx, config, d); err != nil {
+	truth, err = fleet.Run(ctx, config, d)
+	if err != nil {
 		return nil, err
 	}
 	_ = faults.Wait() // The deferred one reports a failure.
@@ -103,17 +107,28 @@ func (d *driver) startPast(ctx context.Context, background *errgroup.Group) erro
 		}
 		server, err := ingest.Open(ingest.Config{
 			Kafka: kafka.Config{
-				Brokers: d.kafka.SASL, Topic: topic, TLS: &certificate.Client{CA: d.kafka.Certificates.CA},
-				User: "rollcall", Password: d.kafka.Password, Mechanism: "SCRAM-SHA-256",
+				Brokers:   d.kafka.SASL,
+				Topic:     topic,
+				TLS:       &certificate.Client{CA: d.kafka.Certificates.CA},
+				User:      "rollcall",
+				Password:  d.kafka.Password,
+				Mechanism: "SCRAM-SHA-256",
 			},
-			Now: func() time.Time { return time.Unix(d.clock.Load(), 0) }, Zone: d.zone,
-			SpoolDir: filepath.Join(d.Dir, fmt.Sprint("past-", i)), MaxSpoolBytes: 1 << 30, MaxBodyBytes: 256 << 20,
-			MaxConnections: 1000, ReadTimeout: time.Minute, Log: d.Log.Level(zerolog.WarnLevel), Metrics: prometheus.NewRegistry(),
+			Now:            func() time.Time { return time.Unix(d.clock.Load(), 0) },
+			Zone:           d.zone,
+			SpoolDir:       filepath.Join(d.Dir, fmt.Sprint("past-", i)),
+			MaxSpoolBytes:  1 << 30,
+			MaxBodyBytes:   256 << 20,
+			MaxConnections: 1000,
+			ReadTimeout:    time.Minute,
+			Log:            d.Log.Level(zerolog.WarnLevel),
+			Metrics:        prometheus.NewRegistry(),
 		})
 		if err != nil {
 			return errors.Join(err, listener.Close())
 		}
-		d.past, d.addresses = append(d.past, server), append(d.addresses, listener.Addr().String())
+		d.past = append(d.past, server)
+		d.addresses = append(d.addresses, listener.Addr().String())
 		background.Go(func() error { return server.Run(ctx, listener) })
 	}
 	return nil
@@ -139,7 +154,8 @@ var timeOfDay = regexp.MustCompile(`(elapsed_seconds(?:="|":))\d+`)
 
 // Do implements [fleet.Server].
 func (d *driver) Do(_ context.Context, r *fleet.Request) (fleet.Response, error) {
-	conn, which := &d.conns[r.Worker], r.Worker%len(d.ingests)
+	conn := &d.conns[r.Worker]
+	which := r.Worker % len(d.ingests)
 	if !d.today {
 		conn.Addr = d.addresses[which]
 		return conn.Do(r)

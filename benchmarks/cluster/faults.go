@@ -19,12 +19,14 @@ var (
 		killProcessor(0), killBroker(0), restartProcessor(0), restartProcessor(1), restartProcessor(2),
 		killShard(1), restartQuery(0), restartQuery(1), killProcessor(1), killBroker(1),
 	}
-	todaysFaults = []fault{restartIngest(0, false), restartIngest(1, false), killProcessor(2), restartIngest(0, true), killBroker(2)}
+	todaysFaults = []fault{
+		restartIngest(0, false), restartIngest(1, false), killProcessor(2), restartIngest(0, true), killBroker(2),
+	}
 )
 
 // killBroker keeps it down until each partition has a new leader, so that the other two take traffic alone.
 func killBroker(i int) fault {
-	return fault{fmt.Sprint("kill -9 of broker ", i+1), func(s *site, ctx context.Context) error {
+	return fault{name: fmt.Sprint("kill -9 of broker ", i+1), inject: func(s *site, ctx context.Context) error {
 		s.kafka.Brokers[i].Kill()
 		if len(s.kafka.Brokers) > 1 {
 			if err := s.awaitInSync(ctx, i, false); err != nil {
@@ -52,7 +54,7 @@ func (s *site) awaitInSync(ctx context.Context, broker int, want bool) error {
 }
 
 func killProcessor(i int) fault {
-	return fault{fmt.Sprint("kill -9 of processor ", i+1), func(s *site, ctx context.Context) error {
+	return fault{name: fmt.Sprint("kill -9 of processor ", i+1), inject: func(s *site, ctx context.Context) error {
 		s.awaitInsert(ctx, i%len(s.shards.Shards))
 		return s.processors[i].restart(ctx, true)
 	}}
@@ -60,14 +62,16 @@ func killProcessor(i int) fault {
 
 // killShard leaves the restart to the engine's supervisor.
 func killShard(i int) fault {
-	return fault{fmt.Sprint("kill -9 of shard ", i+1), func(s *site, ctx context.Context) error {
+	return fault{name: fmt.Sprint("kill -9 of shard ", i+1), inject: func(s *site, ctx context.Context) error {
 		s.awaitInsert(ctx, i)
 		server := s.servers.Engines[i]
 		pid := server.PID()
 		if err := syscall.Kill(pid, syscall.SIGKILL); err != nil {
 			return err
 		}
-		return await(ctx, "the shard is back", func() bool { return server.PID() != pid && s.shards.Shards[i].Nodes[0].Ping(ctx) == nil })
+		return await(ctx, "the shard is back", func() bool {
+			return server.PID() != pid && s.shards.Shards[i].Nodes[0].Ping(ctx) == nil
+		})
 	}}
 }
 
@@ -77,17 +81,24 @@ func (s *site) awaitInsert(ctx context.Context, shard int) {
 	defer cancel()
 	_ = await(ctx, "an insert runs", func() bool { // The kill comes either way.
 		var inserts uint64
-		err := s.shards.Shards[shard].Nodes[0].QueryRow(ctx, `SELECT count() FROM system.processes WHERE query_kind = 'Insert'`).Scan(&inserts)
+		err := s.shards.Shards[shard].Nodes[0].QueryRow(ctx,
+			`SELECT count() FROM system.processes WHERE query_kind = 'Insert'`).Scan(&inserts)
 		return err == nil && inserts > 0
 	})
 }
 
 func restartProcessor(i int) fault {
-	return fault{fmt.Sprint("restart of processor ", i+1), func(s *site, ctx context.Context) error { return s.processors[i].restart(ctx, false) }}
+	return fault{
+		name:   fmt.Sprint("restart of processor ", i+1),
+		inject: func(s *site, ctx context.Context) error { return s.processors[i].restart(ctx, false) },
+	}
 }
 
 func restartQuery(i int) fault {
-	return fault{fmt.Sprint("restart of query node ", i+1), func(s *site, ctx context.Context) error { return s.queries[i].restart(ctx, false) }}
+	return fault{
+		name:   fmt.Sprint("restart of query node ", i+1),
+		inject: func(s *site, ctx context.Context) error { return s.queries[i].restart(ctx, false) },
+	}
 }
 
 func restartIngest(i int, kill bool) fault {
@@ -95,5 +106,8 @@ func restartIngest(i int, kill bool) fault {
 	if kill {
 		how = "kill -9"
 	}
-	return fault{fmt.Sprint(how, " of ingest ", i+1), func(s *site, ctx context.Context) error { return s.ingests[i].restart(ctx, kill) }}
+	return fault{
+		name:   fmt.Sprint(how, " of ingest ", i+1),
+		inject: func(s *site, ctx context.Context) error { return s.ingests[i].restart(ctx, kill) },
+	}
 }

@@ -39,10 +39,12 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 	ctx, cancel := context.WithTimeout(ctx, maxRun)
 	defer cancel()
 	began := time.Now()
-	if config.Zone, err = rig.NoonZone(); err != nil {
+	config.Zone, err = rig.NoonZone()
+	if err != nil {
 		return err
 	}
-	config.Start, config.Concurrency = began.In(config.Zone).AddDate(0, 0, 1-config.Days), 64
+	config.Start = began.In(config.Zone).AddDate(0, 0, 1-config.Days)
+	config.Concurrency = 64
 	s := &site{Rig: r, zone: config.Zone}
 	defer func() {
 		if err != nil {
@@ -56,14 +58,16 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 	if err != nil {
 		return err
 	}
-	fmt.Printf("%d machines, %d days, seed %d, in %s\n", config.Machines, config.Days, config.Seed, time.Since(began).Round(time.Second))
+	fmt.Printf("%d machines, %d days, seed %d, in %s\n",
+		config.Machines, config.Days, config.Seed, time.Since(began).Round(time.Second))
 	for i, node := range s.queries {
 		c, err := compare.Run(ctx, truth, api.Client("http://"+node.address), config.Seed, p.randomRanges)
 		if err != nil {
 			return err
 		}
 		compared, differing := c.Numbers()
-		fmt.Printf("query node %d: %d requests stored, %d repeats dropped, %d pings repaired, %d records replayed; %d numbers compared, %d differ\n",
+		fmt.Printf("query node %d: %d requests stored, %d repeats dropped, %d pings repaired, "+
+			"%d records replayed; %d numbers compared, %d differ\n",
 			i+1, c.Status.Stored, c.Status.Duplicates, c.Status.Repaired, c.Status.Replayed, compared, differing)
 		if err := c.Err(); err != nil {
 			return err

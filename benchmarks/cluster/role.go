@@ -44,7 +44,8 @@ func newRole(ctx context.Context, r *rig.Rig, command string, number int, args [
 		addresses[i] = fmt.Sprint("127.0.0.1:", port)
 	}
 	name := fmt.Sprint(command, "-", number)
-	args = append(args, "--data", filepath.Join(r.Dir, name), "--listen", addresses[0], "--console", addresses[0], "--metrics", addresses[1])
+	args = append(args, "--data", filepath.Join(r.Dir, name), "--listen", addresses[0], "--console", addresses[0],
+		"--metrics", addresses[1])
 	return &role{rig: r, name: name, command: command, args: args, address: addresses[0], metrics: addresses[1]}, nil
 }
 
@@ -118,7 +119,9 @@ func await(ctx context.Context, what string, done func() bool) error {
 
 func runTool(ctx context.Context, binary string, environment []string, args ...string) error {
 	tool := exec.CommandContext(ctx, binary, args...)
-	tool.Env, tool.Stdout, tool.Stderr = environment, os.Stdout, os.Stderr
+	tool.Env = environment
+	tool.Stdout = os.Stdout
+	tool.Stderr = os.Stderr
 	if err := tool.Run(); err != nil {
 		return fmt.Errorf("rollcall %s: %w", args[0], err)
 	}

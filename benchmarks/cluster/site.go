@@ -43,8 +43,10 @@ func (s *site) start(ctx context.Context, brokers int) error {
 	if err := s.startEngines(ctx, brokers); err != nil {
 		return err
 	}
-	kafkaSecret, clickHouseSecret := filepath.Join(s.Dir, "kafka.secret"), filepath.Join(s.Dir, "clickhouse.secret")
-	err := errors.Join(os.WriteFile(kafkaSecret, []byte(s.kafka.Password+"\n"), 0o600), os.WriteFile(clickHouseSecret, []byte(s.servers.Password()+"\n"), 0o600))
+	kafkaSecret := filepath.Join(s.Dir, "kafka.secret")
+	clickHouseSecret := filepath.Join(s.Dir, "clickhouse.secret")
+	err := errors.Join(os.WriteFile(kafkaSecret, []byte(s.kafka.Password+"\n"), 0o600),
+		os.WriteFile(clickHouseSecret, []byte(s.servers.Password()+"\n"), 0o600))
 	if err != nil {
 		return err
 	}
@@ -55,9 +57,11 @@ func (s *site) start(ctx context.Context, brokers int) error {
 	}{{"ingest", "", 2, &s.ingests}, {"processor", "rollcall", 3, &s.processors}, {"query", "reader", 2, &s.queries}} {
 		for i := range kind.count {
 			args := []string{
-				"--day-zone", s.zone.String(), "--kafka", strings.Join(s.kafka.SASL, ","), "--kafka-ca", s.kafka.Certificates.CA,
+				"--day-zone", s.zone.String(), "--kafka", strings.Join(s.kafka.SASL, ","), "--kafka-ca",
+				s.kafka.Certificates.CA,
 				"--kafka-sasl", "SCRAM-SHA-512", "--kafka-user", "rollcall", "--kafka-password-file", kafkaSecret,
-				"--kafka-partitions", fmt.Sprint(partitions), "--kafka-replication", fmt.Sprint(brokers), "--kafka-retention", "2d",
+				"--kafka-partitions", fmt.Sprint(partitions), "--kafka-replication", fmt.Sprint(brokers),
+				"--kafka-retention", "2d",
 			}
 			if kind.user != "" {
 				args = append(args, "--clickhouse", s.servers.DSN(kind.user, "rollcall", i%2, (i+1)%2),
@@ -81,7 +85,11 @@ func (s *site) start(ctx context.Context, brokers int) error {
 			return err
 		}
 	}
-	s.shards, err = database.Connect(ctx, database.Config{DSN: s.servers.DSN("rollcall", "rollcall", 0), Password: s.servers.Password(), Cluster: clusterName})
+	s.shards, err = database.Connect(ctx, database.Config{
+		DSN:      s.servers.DSN("rollcall", "rollcall", 0),
+		Password: s.servers.Password(),
+		Cluster:  clusterName,
+	})
 	if err == nil {
 		s.OnClose(s.shards.Close)
 	}
@@ -117,7 +125,8 @@ func (s *site) startEngines(ctx context.Context, brokers int) error {
 func (s *site) checkShards(ctx context.Context) error {
 	for _, shard := range s.shards.Shards {
 		var streams, stored uint64
-		if err := shard.Nodes[0].QueryRow(ctx, `SELECT count(), sum(stored) FROM progress FINAL`).Scan(&streams, &stored); err != nil {
+		if err := shard.Nodes[0].QueryRow(ctx, `SELECT count(), sum(stored) FROM progress FINAL`).Scan(&streams,
+			&stored); err != nil {
 			return err
 		}
 		fmt.Printf("shard %d: %d partitions, %d requests\n", shard.Number, streams, stored)

@@ -109,7 +109,8 @@ func (v *verdict) settle(r *request, seen *observation) (counts bool) {
 
 func sortEvents(events []event) []event {
 	return slices.SortedFunc(slices.Values(events), func(a, b event) int {
-		return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Result, b.Result), cmp.Compare(a.ErrorCode, b.ErrorCode))
+		return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Result, b.Result),
+			cmp.Compare(a.ErrorCode, b.ErrorCode))
 	})
 }
 
@@ -168,7 +169,8 @@ func (v *verdict) checkStatus(sent *record, counted []*request, seen *observatio
 			switch {
 			case a.outcome == acknowledged, a.outcome == unanswered && seen.copies(a)+seen.topic[a.marker] > 0:
 				duplicates++
-			case a.outcome == unanswered && seen.topic == nil && stored: // With one ingest, none came before the stored one.
+				// With one ingest, none came before the stored one.
+			case a.outcome == unanswered && seen.topic == nil && stored:
 				v.doubtful++
 			}
 		}
@@ -199,9 +201,12 @@ func (v *verdict) checkStatus(sent *record, counted []*request, seen *observatio
 func (v *verdict) err() error {
 	const shown = 6
 	var errs []error
-	for _, heading := range []string{lost, doubled, notRefused, wrongRows, strangers, wrongCounts, wrongStatus, badAnswers} {
+	for _, heading := range []string{
+		lost, doubled, notRefused, wrongRows, strangers, wrongCounts, wrongStatus, badAnswers,
+	} {
 		if found := v.findings[heading]; len(found) > 0 {
-			errs = append(errs, fmt.Errorf("%s (%d)\n    %s", heading, len(found), strings.Join(found[:min(shown, len(found))], "\n    ")))
+			errs = append(errs, fmt.Errorf("%s (%d)\n    %s",
+				heading, len(found), strings.Join(found[:min(shown, len(found))], "\n    ")))
 		}
 	}
 	return errors.Join(errs...)

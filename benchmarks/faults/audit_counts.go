@@ -22,15 +22,18 @@ type question struct{ subject, by string }
 
 // No aggregate has version with lang, so those answers come from the rows' own columns.
 var questions = []question{
-	{usersRoute, ""}, {eventsRoute, ""}, {usageRoute, ""},
-	{usersRoute, "app,version"}, {usersRoute, "version,platform"}, {usersRoute, "version,lang"},
-	{eventsRoute, "app,type,result,errorcode"}, {eventsRoute, "version,platform"}, {eventsRoute, "version,lang"},
-	{usageRoute, "package"}, {usageRoute, "host"},
+	{subject: usersRoute, by: ""}, {subject: eventsRoute, by: ""}, {subject: usageRoute, by: ""},
+	{subject: usersRoute, by: "app,version"}, {subject: usersRoute, by: "version,platform"},
+	{subject: usersRoute, by: "version,lang"},
+	{subject: eventsRoute, by: "app,type,result,errorcode"}, {subject: eventsRoute, by: "version,platform"},
+	{subject: eventsRoute, by: "version,lang"},
+	{subject: usageRoute, by: "package"}, {subject: usageRoute, by: "host"},
 }
 
 // facts are one row for each client, event and launch that must count, by subject.
 func facts(counted []*request) map[string][]api.Row {
-	all, people := map[string][]api.Row{}, map[string]api.Row{}
+	all := map[string][]api.Row{}
+	people := map[string]api.Row{}
 	for _, r := range counted {
 		o := r.omaha
 		if o == nil {
@@ -39,14 +42,19 @@ func facts(counted []*request) map[string][]api.Row {
 		described := api.Row{App: o.app, Version: o.version, Platform: o.platform, Lang: o.lang}
 		for _, e := range o.events {
 			row := described
-			row.Type, row.Result, row.ErrorCode, row.Count = e.Type, e.Result, e.ErrorCode, 1
+			row.Type = e.Type
+			row.Result = e.Result
+			row.ErrorCode = e.ErrorCode
+			row.Count = 1
 			all[eventsRoute] = append(all[eventsRoute], row)
 		}
 		if o.machine == "" && o.ping != newInstall && o.ping != returning {
 			continue
 		}
-		who, row := cmp.Or(o.machine, o.freshness, r.attempts[0].marker), described
-		row.RollCall, row.Active = 1, people[who].Active
+		who := cmp.Or(o.machine, o.freshness, r.attempts[0].marker)
+		row := described
+		row.RollCall = 1
+		row.Active = people[who].Active
 		if o.active && o.ping != noPing {
 			row.Active = 1
 		}
@@ -72,7 +80,8 @@ func (q question) group(row api.Row) string {
 		return "in total"
 	}
 	values := map[string]string{
-		"app": row.App, "version": row.Version, "platform": row.Platform, "lang": row.Lang, "package": row.Package, "host": row.Host,
+		"app": row.App, "version": row.Version, "platform": row.Platform, "lang": row.Lang, "package": row.Package,
+		"host": row.Host,
 		"type": fmt.Sprint(row.Type), "result": fmt.Sprint(row.Result), "errorcode": fmt.Sprint(row.ErrorCode),
 	}
 	var parts []string
@@ -84,7 +93,8 @@ func (q question) group(row api.Row) string {
 
 // sum adds up rows, by group and measure. A row that names a user or a host adds it once.
 func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
-	sums, met := map[string]int64{}, map[[2]string]bool{}
+	sums := map[string]int64{}
+	met := map[[2]string]bool{}
 	for _, row := range rows {
 		group := q.group(row)
 		once := func(name string) int64 {
@@ -99,7 +109,8 @@ func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
 		}
 		for measure, n := range map[string]int64{
 			"rollcall": row.RollCall, "active": row.Active, "new": row.New, "count": row.Count,
-			"launches": row.Launches, "failures": row.Failures, "seconds": row.Seconds, "users": row.Users, "hosts": row.Hosts,
+			"launches": row.Launches, "failures": row.Failures, "seconds": row.Seconds, "users": row.Users,
+			"hosts": row.Hosts,
 		} {
 			if n != 0 {
 				sums[measure+" "+group] += n
@@ -112,7 +123,8 @@ func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
 func (v *verdict) checkCounts(counted []*request, seen *observation) {
 	all := facts(counted)
 	for _, q := range questions {
-		got, want := q.sum(seen.answers[q], false), q.sum(all[q.subject], true)
+		got := q.sum(seen.answers[q], false)
+		want := q.sum(all[q.subject], true)
 		either := maps.Clone(got)
 		maps.Copy(either, want)
 		for _, name := range slices.Sorted(maps.Keys(either)) {

@@ -40,23 +40,30 @@ func TestAudit(t *testing.T) {
 		"exact":                     {func(*observation) {}, nil},
 		"unanswered and stored":     {func(o *observation) { o.apps["maybe"], o.status.Stored = 1, 3 }, nil},
 		"unanswered, in rows alone": {func(o *observation) { o.apps["maybe"] = 1 }, []string{wrongStatus}},
-		"unanswered, twice":         {func(o *observation) { o.apps["maybe"], o.status.Stored = 2, 3 }, []string{doubled}},
-		"dropped after Kafka":       {func(o *observation) { o.topic["maybe"] = 1 }, []string{lost}},
-		"no row":                    {func(o *observation) { delete(o.apps, "first") }, []string{lost}},
-		"both copies":               {func(o *observation) { o.apps["retry"] = 1 }, []string{doubled}},
-		"one lost, one doubled":     {func(o *observation) { o.apps["first"], o.apps["event"] = 0, 2 }, []string{doubled, lost}},
-		"stored after a 503":        {func(o *observation) { o.apps["full"] = 1 }, []string{notRefused}},
-		"no event":                  {func(o *observation) { delete(o.events, "event") }, []string{wrongRows}},
-		"unknown session":           {func(o *observation) { o.apps["other"] = 1 }, []string{strangers}},
-		"unknown launch":            {func(o *observation) { o.launches["other"] = []int64{0} }, []string{strangers}},
-		"doubled aggregate":         {func(o *observation) { o.answers[question{eventsRoute, ""}][0].Count++ }, []string{wrongCounts}},
-		"one duplicate too many":    {func(o *observation) { o.status.Duplicates++ }, []string{wrongStatus}},
+		"unanswered, twice": {
+			func(o *observation) { o.apps["maybe"], o.status.Stored = 2, 3 }, []string{doubled},
+		},
+		"dropped after Kafka": {func(o *observation) { o.topic["maybe"] = 1 }, []string{lost}},
+		"no row":              {func(o *observation) { delete(o.apps, "first") }, []string{lost}},
+		"both copies":         {func(o *observation) { o.apps["retry"] = 1 }, []string{doubled}},
+		"one lost, one doubled": {
+			func(o *observation) { o.apps["first"], o.apps["event"] = 0, 2 }, []string{doubled, lost},
+		},
+		"stored after a 503": {func(o *observation) { o.apps["full"] = 1 }, []string{notRefused}},
+		"no event":           {func(o *observation) { delete(o.events, "event") }, []string{wrongRows}},
+		"unknown session":    {func(o *observation) { o.apps["other"] = 1 }, []string{strangers}},
+		"unknown launch":     {func(o *observation) { o.launches["other"] = []int64{0} }, []string{strangers}},
+		"doubled aggregate": {
+			func(o *observation) { o.answers[question{eventsRoute, ""}][0].Count++ }, []string{wrongCounts},
+		},
+		"one duplicate too many": {func(o *observation) { o.status.Duplicates++ }, []string{wrongStatus}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			sent, seen := exactRun()
 			c.change(seen)
 			v := audit(sent, seen)
-			if got := slices.Sorted(maps.Keys(v.findings)); !slices.Equal(got, c.want) || (v.err() == nil) != (c.want == nil) {
+			if got := slices.Sorted(maps.Keys(v.findings)); !slices.Equal(got, c.want) ||
+				(v.err() == nil) != (c.want == nil) {
 				t.Errorf("found %q, want %q:\n%v", got, c.want, v.err())
 			}
 		})

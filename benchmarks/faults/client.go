@@ -26,7 +26,8 @@ func (c *client) next() uint64 {
 
 func (c *client) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		switch n := c.random.IntN(100); {
+		n := c.random.IntN(100)
+		switch {
 		case n < 30:
 			c.sendWithID(ctx, c.newOmaha())
 		case n < 40 && len(c.earlier) > 0: // A proxy repeats a request.
@@ -65,12 +66,21 @@ func (c *client) recall() *request {
 func (c *client) newOmaha() *omaha {
 	r := c.random
 	o := &omaha{
-		app: pick(r, "desktop", "agent"), version: pick(r, "1.0", "1.1", "2.0"),
-		platform: pick(r, "win", "mac"), lang: pick(r, "en", "de"),
-		ping: pick(r, noPing, newInstall, returning, returning, returning, alreadyToday), active: r.IntN(2) == 0,
+		app:      pick(r, "desktop", "agent"),
+		version:  pick(r, "1.0", "1.1", "2.0"),
+		platform: pick(r, "win", "mac"),
+		lang:     pick(r, "en", "de"),
+		ping:     pick(r, noPing, newInstall, returning, returning, returning, alreadyToday),
+		active:   r.IntN(2) == 0,
 	}
 	for range pick(r, 0, 0, 1, 3) {
-		o.events = append(o.events, pick(r, event{2, 1, 0}, event{3, 1, 0}, event{3, 0, 7}, event{3, 0, 1603}, event{14, 1, 0}))
+		o.events = append(o.events,
+			pick(r, event{Type: 2, Result: 1, ErrorCode: 0}, event{Type: 3, Result: 1, ErrorCode: 0},
+				event{Type: 3, Result: 0, ErrorCode: 7}, event{
+					Type:      3,
+					Result:    0,
+					ErrorCode: 1603,
+				}, event{Type: 14, Result: 1, ErrorCode: 0}))
 	}
 	return o
 }
@@ -93,7 +103,9 @@ func (c *client) machine() *omaha {
 	o := c.newOmaha()
 	if len(c.machines) > 0 && c.random.IntN(3) == 0 {
 		known := pick(c.random, c.machines...)
-		known.ping, known.active, known.events = o.ping, o.active, o.events
+		known.ping = o.ping
+		known.active = o.active
+		known.events = o.events
 		return &known
 	}
 	o.machine = fmt.Sprintf("%032x", c.next())
@@ -105,8 +117,12 @@ func (c *client) machine() *omaha {
 func (c *client) useApplication(ctx context.Context) {
 	r := c.random
 	l := launch{
-		application: fmt.Sprintf("app%x.exe", c.next()), host: fmt.Sprintf("host%d", r.IntN(40)), user: fmt.Sprintf("user%d", r.IntN(90)),
-		pkg: r.IntN(4), started: c.today.Add(-time.Duration(r.IntN(3600)) * time.Second), failed: r.IntN(8) == 0,
+		application: fmt.Sprintf("app%x.exe", c.next()),
+		host:        fmt.Sprintf("host%d", r.IntN(40)),
+		user:        fmt.Sprintf("user%d", r.IntN(90)),
+		pkg:         r.IntN(4),
+		started:     c.today.Add(-time.Duration(r.IntN(3600)) * time.Second),
+		failed:      r.IntN(8) == 0,
 	}
 	c.report(ctx, l)
 	if !l.failed && r.IntN(3) > 0 {
@@ -119,7 +135,7 @@ func (c *client) report(ctx context.Context, l launch) {
 	for ctx.Err() == nil {
 		marker := l
 		marker.application = c.newMarker()
-		if c.attempt(ctx, c.note(&request{report: &usage{[]launch{marker, l}}}), marker.application) {
+		if c.attempt(ctx, c.note(&request{report: &usage{launches: []launch{marker, l}}}), marker.application) {
 			return
 		}
 	}

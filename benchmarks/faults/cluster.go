@@ -54,19 +54,23 @@ type processor struct {
 }
 
 func (c *cluster) start(ctx context.Context) (_ *load, err error) {
-	if c.kafka, err = c.broker(ctx); err != nil {
+	c.kafka, err = c.broker(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if c.clickHouse, err = c.rig.ClickHouse(ctx); err != nil {
+	c.clickHouse, err = c.rig.ClickHouse(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if c.db, err = c.openDatabase(c.clickHouse); err != nil {
+	c.db, err = c.openDatabase(c.clickHouse)
+	if err != nil {
 		return nil, err
 	}
 	c.wiretap = newWiretap()
 
 	// One role goes first, to create the tables.
-	if c.query, err = c.role("query", "--clickhouse", c.clickHouse.DSN(), "--console", "127.0.0.1:0"); err != nil {
+	c.query, err = c.role("query", "--clickhouse", c.clickHouse.DSN(), "--console", "127.0.0.1:0")
+	if err != nil {
 		return nil, err
 	}
 	base, err := c.query.URL(ctx, "query")
@@ -81,10 +85,12 @@ func (c *cluster) start(ctx context.Context) (_ *load, err error) {
 	c.load = newLoad(c.opts.seed, c.today)
 	for _, data := range []string{filepath.Join(c.rig.Dir, "ingest"), c.smallDisk()} {
 		in := &ingest{data: data}
-		if in.endpoint, err = c.load.addEndpoint(ctx); err != nil {
+		in.endpoint, err = c.load.addEndpoint(ctx)
+		if err != nil {
 			return nil, err
 		}
-		if in.metrics, err = freeAddress(ctx); err != nil {
+		in.metrics, err = freeAddress(ctx)
+		if err != nil {
 			return nil, err
 		}
 		c.ingests = append(c.ingests, in)
@@ -115,12 +121,14 @@ func (c *cluster) addProcessor() error {
 		return err
 	}
 	p := new(processor)
-	if p.proxy, err = startProxy(c.wiretap, dsn.Host); err != nil {
+	p.proxy, err = startProxy(c.wiretap, dsn.Host)
+	if err != nil {
 		return err
 	}
 	c.rig.OnClose(p.proxy.close)
 	dsn.Host = p.proxy.listener.Addr().String()
-	if p.process, err = c.role("processor", "--clickhouse", dsn.String()); err != nil {
+	p.process, err = c.role("processor", "--clickhouse", dsn.String())
+	if err != nil {
 		return err
 	}
 	c.processors = append(c.processors, p)
@@ -154,7 +162,8 @@ func (c *cluster) awaitPartitions(ctx context.Context) error {
 	var before map[uint64]uint64
 	return await(ctx, "each partition to store a batch", func(ctx context.Context) (bool, error) {
 		var offsets map[uint64]uint64
-		if err := c.db.QueryRow(ctx, `SELECT maxMap(map(stream, toUInt64(next_offset))) FROM progress`).Scan(&offsets); err != nil {
+		if err := c.db.QueryRow(ctx,
+			`SELECT maxMap(map(stream, toUInt64(next_offset))) FROM progress`).Scan(&offsets); err != nil {
 			return false, err
 		}
 		if before == nil {
@@ -196,7 +205,8 @@ func (in *ingest) drained(ctx context.Context) (bool, error) {
 
 func (c *cluster) finish(ctx context.Context) (*observation, error) {
 	seen := new(observation)
-	if err := errors.Join(seen.readAPI(ctx, c.api, c.today), seen.readRows(ctx, c.db), seen.readTopic(ctx, c.kafka, clusterTopic)); err != nil {
+	if err := errors.Join(seen.readAPI(ctx, c.api, c.today), seen.readRows(ctx, c.db),
+		seen.readTopic(ctx, c.kafka, clusterTopic)); err != nil {
 		return nil, err
 	}
 	for _, in := range c.ingests {

@@ -46,7 +46,7 @@ func mountTmpfs(dir string) (*tmpfs, error) {
 	if err := errors.Join(err, unix.Unmount(dir, unix.MNT_DETACH)); err != nil {
 		return nil, err
 	}
-	return &tmpfs{root}, nil
+	return &tmpfs{root: root}, nil
 }
 
 func (t *tmpfs) path(name string) string {

@@ -23,8 +23,10 @@ type broker struct {
 func (h *harness) broker(ctx context.Context) (*broker, error) {
 	if b := h.apache; b != nil {
 		return &broker{
-			flags: []string{"--kafka", b.Addr()}, options: []kgo.Opt{kgo.SeedBrokers(b.Addr())},
-			kill: func() error { b.Kill(); return nil }, restart: b.Restart,
+			flags:   []string{"--kafka", b.Addr()},
+			options: []kgo.Opt{kgo.SeedBrokers(b.Addr())},
+			kill:    func() error { b.Kill(); return nil },
+			restart: b.Restart,
 		}, nil
 	}
 	b, err := h.rig.Kafka(ctx)
@@ -32,9 +34,12 @@ func (h *harness) broker(ctx context.Context) (*broker, error) {
 		return nil, err
 	}
 	return &broker{
-		flags:   rig.KafkaFlags(b),
-		options: []kgo.Opt{kgo.SeedBrokers(b.Addr()), kgo.SASL(plain.Auth{User: b.User(), Pass: b.Password()}.AsMechanism())},
-		kill:    func() error { return killEngine(b) }, restart: b.Restart,
+		flags: rig.KafkaFlags(b),
+		options: []kgo.Opt{
+			kgo.SeedBrokers(b.Addr()), kgo.SASL(plain.Auth{User: b.User(), Pass: b.Password()}.AsMechanism()),
+		},
+		kill:    func() error { return killEngine(b) },
+		restart: b.Restart,
 	}, nil
 }
 

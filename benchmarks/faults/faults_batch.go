@@ -14,12 +14,18 @@ import (
 
 var (
 	// addingTables would show a second insert as a wrong count.
-	addingTables = []string{"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts", "omaha_check_counts"}
-	batchTables  = slices.Concat(addingTables, addingTables, []string{"seen", "omaha_machine_days", "appv_launches", "progress"})
+	addingTables = []string{
+		"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts", "omaha_check_counts",
+	}
+	batchTables = slices.Concat(addingTables, addingTables, []string{
+		"seen", "omaha_machine_days", "appv_launches", "progress",
+	})
 )
 
 // catch returns a processor that is held in the middle of a batch, at one of the moments.
-func (c *cluster) catch(ctx context.Context, table string, moments ...moment) (_ *processor, release func(goOn bool), _ error) {
+func (c *cluster) catch(
+	ctx context.Context, table string, moments ...moment,
+) (_ *processor, release func(goOn bool), _ error) {
 	at := pick(c.random, moments...)
 	for {
 		via, release, err := c.wiretap.catch(ctx, table, at)
@@ -127,7 +133,8 @@ func (c *cluster) produceGarbage(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	defer context.AfterFunc(ctx, client.Close)() // A record in flight ignores its context.
-	value := pick(c.random, nil, []byte(`{"not":"protobuf"}`), []byte{0x08, 0x63}, []byte{0x22, 0x7f, 0x01}, make([]byte, 100<<10))
+	value := pick(c.random, nil, []byte(`{"not":"protobuf"}`), []byte{0x08, 0x63}, []byte{0x22, 0x7f, 0x01},
+		make([]byte, 100<<10))
 	record := &kgo.Record{Topic: clusterTopic, Partition: c.random.Int32N(partitions), Value: value}
 	if err := client.ProduceSync(ctx, record).FirstErr(); err != nil {
 		return err

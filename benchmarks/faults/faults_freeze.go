@@ -49,7 +49,8 @@ func (c *cluster) freezePastWindow(ctx context.Context) (err error) {
 }
 
 func (c *cluster) setWindow(ctx context.Context, table string, tokens uint64) error {
-	return c.db.Exec(ctx, fmt.Sprintf("ALTER TABLE %s MODIFY SETTING non_replicated_deduplication_window = %d", table, tokens))
+	return c.db.Exec(ctx, fmt.Sprintf("ALTER TABLE %s MODIFY SETTING non_replicated_deduplication_window = %d",
+		table, tokens))
 }
 
 // freeze stops a processor that is about to insert, until another has stored that very batch
@@ -63,8 +64,10 @@ func (c *cluster) freeze(ctx context.Context, hold func(table string, frozen tim
 	if err != nil {
 		return err
 	}
-	frozen, late := time.Now(), c.wiretap.late.Load()
-	if err = p.Signal(syscall.SIGSTOP); err == nil {
+	frozen := time.Now()
+	late := c.wiretap.late.Load()
+	err = p.Signal(syscall.SIGSTOP)
+	if err == nil {
 		err = c.awaitPartitions(ctx) // The caught one moves only under a new owner.
 	}
 	if err == nil {

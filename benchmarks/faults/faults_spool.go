@@ -77,7 +77,8 @@ func (c *cluster) spoil(ctx context.Context, tail func(dir string, frame []byte)
 		path, segment, err := newestSegment(dir)
 		frame := nextFrame(segment)
 		if frame != nil {
-			if frame, err = tail(dir, frame); err == nil {
+			frame, err = tail(dir, frame)
+			if err == nil {
 				c.fault.note("bytes appended", int64(len(frame)))
 				err = os.WriteFile(path, append(segment, frame...), 0o600)
 			}
@@ -111,9 +112,11 @@ func nextFrame(segment []byte) (frame []byte) {
 		if size > len(segment) {
 			break
 		}
-		frame, segment = segment[:size], segment[size:]
+		frame = segment[:size]
+		segment = segment[size:]
 	}
-	if frame = slices.Clone(frame); frame != nil {
+	frame = slices.Clone(frame)
+	if frame != nil {
 		binary.LittleEndian.PutUint64(frame[sequenceAt:], binary.LittleEndian.Uint64(frame[sequenceAt:])+1)
 	}
 	return frame
@@ -130,7 +133,8 @@ func (c *cluster) fillSpool(ctx context.Context) error {
 		return err
 	}
 	before := in.refused.Load()
-	err := errors.Join(c.kafka.kill(), awaitRise(ctx, "503s", in.refused.Load, enoughRefusals), revive(ctx, c.kafka.restart))
+	err := errors.Join(c.kafka.kill(), awaitRise(ctx, "503s", in.refused.Load, enoughRefusals),
+		revive(ctx, c.kafka.restart))
 	if err != nil {
 		return err
 	}
@@ -144,9 +148,11 @@ func (c *cluster) fillSpool(ctx context.Context) error {
 // fillDisk keeps the disk full, as a failed write lets ingest free its published segment.
 func (c *cluster) fillDisk(ctx context.Context) error {
 	in := c.ingests[len(c.ingests)-1]
-	fill, free := func() error { return limitFiles(in.PID(), 64) }, func() error { return limitFiles(in.PID(), noLimit) }
+	fill := func() error { return limitFiles(in.PID(), 64) }
+	free := func() error { return limitFiles(in.PID(), noLimit) }
 	if c.disk != nil {
-		fill, free = c.disk.fill, c.disk.free
+		fill = c.disk.fill
+		free = c.disk.free
 	}
 	before := in.refused.Load()
 	err := await(ctx, "503s", func(context.Context) (bool, error) {
@@ -164,7 +170,9 @@ func (c *cluster) awaitRelief(ctx context.Context, in *ingest, refusedBefore int
 	if err := awaitRise(ctx, "a 200 after the 503s", in.acknowledged.Load, 1); err != nil {
 		return err
 	}
-	err := awaitStatus(ctx, c.api, "the 503s to be counted", func(s api.Status) bool { return s.Rejected >= c.load.refused() })
+	err := awaitStatus(ctx, c.api, "the 503s to be counted", func(s api.Status) bool {
+		return s.Rejected >= c.load.refused()
+	})
 	c.fault.note("503s", in.refused.Load()-refusedBefore)
 	return err
 }

@@ -51,12 +51,14 @@ func newLauncher(ctx context.Context, r *rig.Rig, zone *time.Location) (*launche
 }
 
 func (l *launcher) launch(command string, args ...string) (*process, error) {
-	cmd := exec.Command(l.binary, append([]string{command, "--day-zone", l.zone.String(), "--log-level", "debug"}, args...)...)
+	cmd := exec.Command(l.binary, append([]string{
+		command, "--day-zone", l.zone.String(), "--log-level", "debug",
+	}, args...)...)
 	started, err := l.rig.Start(cmd)
 	if err != nil {
 		return nil, err
 	}
-	p := &process{started, fmt.Sprintf("%s (pid %d)", command, started.PID())}
+	p := &process{Process: started, name: fmt.Sprintf("%s (pid %d)", command, started.PID())}
 	l.started = append(l.started, p)
 	return p, nil
 }

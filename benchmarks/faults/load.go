@@ -50,7 +50,8 @@ type record struct {
 
 func newLoad(seed uint64, today time.Time) *load {
 	return &load{seed: seed, today: today, http: &http.Client{
-		Transport: &http.Transport{MaxIdleConnsPerHost: clients}, Timeout: patience,
+		Transport:     &http.Transport{MaxIdleConnsPerHost: clients},
+		Timeout:       patience,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }

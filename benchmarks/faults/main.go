@@ -36,9 +36,12 @@ func main() {
 	flag.Uint64Var(&opts.seed, "seed", 1, "seed of the faults and the load")
 	flag.IntVar(&opts.faults, "faults", 200, "faults to inject, at least one of each kind")
 	flag.StringVar(&opts.kafka, "kafka", "embedded", "the broker: embedded or apache")
-	flag.DurationVar(&opts.limit, "limit", 30*time.Minute, "time after which the run stops injecting, compares what it has, and fails")
-	flag.BoolVar(&opts.tmpfs, "tmpfs", true, "fill a real tmpfs if one may be mounted; otherwise RLIMIT_FSIZE stands in for a full disk")
-	flag.Func("only", "inject only these kinds, separated by commas: "+strings.Join(kindNames(), ", "), func(list string) error {
+	flag.DurationVar(&opts.limit, "limit", 30*time.Minute,
+		"time after which the run stops injecting, compares what it has, and fails")
+	flag.BoolVar(&opts.tmpfs, "tmpfs", true,
+		"fill a real tmpfs if one may be mounted; otherwise RLIMIT_FSIZE stands in for a full disk")
+	flag.Func("only", "inject only these kinds, separated by commas: "+
+		strings.Join(kindNames(), ", "), func(list string) error {
 		opts.only = strings.Split(list, ",")
 		return nil
 	})

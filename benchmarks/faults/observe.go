@@ -45,7 +45,8 @@ func awaitStatus(ctx context.Context, client api.Client, what string, done func(
 }
 
 func (o *observation) readAPI(ctx context.Context, client api.Client, today time.Time) (err error) {
-	if o.status, err = api.Decode[api.Status](ctx, client, "status"); err != nil {
+	o.status, err = api.Decode[api.Status](ctx, client, "status")
+	if err != nil {
 		return err
 	}
 	o.answers = map[question][]api.Row{}
@@ -101,12 +102,18 @@ func (o *observation) readRows(ctx context.Context, db driver.Conn) error {
 	if err == nil && checks != int64(len(apps)) {
 		err = fmt.Errorf("%s: %d update checks for %d rows", wrongCounts, checks, len(apps))
 	}
-	o.apps, o.events, o.launches = map[string]int{}, map[string][]event{}, map[string][]int64{}
+	o.apps = map[string]int{}
+	o.events = map[string][]event{}
+	o.launches = map[string][]int64{}
 	for _, row := range apps {
 		o.apps[row.Marker]++
 	}
 	for _, row := range events {
-		o.events[row.Marker] = append(o.events[row.Marker], event{row.Type, row.Result, row.ErrorCode})
+		o.events[row.Marker] = append(o.events[row.Marker], event{
+			Type:      row.Type,
+			Result:    row.Result,
+			ErrorCode: row.ErrorCode,
+		})
 	}
 	for _, row := range launches {
 		o.launches[row.Application] = append(o.launches[row.Application], row.Seconds)

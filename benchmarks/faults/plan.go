@@ -60,7 +60,8 @@ func plan(opts options, random *rand.Rand) (roles, up []kind, err error) {
 		return len(opts.only) > 0 && !slices.Contains(opts.only, k.name)
 	})
 	if opts.faults < len(chosen) {
-		return nil, nil, fmt.Errorf("-faults must be at least %d, one of each kind; -only picks fewer kinds", len(chosen))
+		return nil, nil, fmt.Errorf("-faults must be at least %d, one of each kind; -only picks fewer kinds",
+			len(chosen))
 	}
 	dealt := map[string]float64{}
 	served := func(k kind) float64 {

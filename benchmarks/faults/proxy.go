@@ -48,7 +48,7 @@ func newWiretap() *wiretap {
 
 // catch holds the next insert into table. The caller must release it.
 func (w *wiretap) catch(ctx context.Context, table string, at moment) (_ *proxy, release func(goOn bool), _ error) {
-	t := &trap{table, at, make(chan *proxy, 1), make(chan bool, 1)}
+	t := &trap{table: table, moment: at, caught: make(chan *proxy, 1), verdict: make(chan bool, 1)}
 	w.mu.Lock()
 	w.trap = t
 	w.mu.Unlock()
@@ -156,7 +156,8 @@ func (l *link) toServer(chunk []byte) bool {
 	l.mu.Lock()
 	rows := match == nil && l.turn == described
 	if match != nil {
-		l.table, l.turn = string(match[1]), queried
+		l.table = string(match[1])
+		l.turn = queried
 	} else if rows {
 		l.turn = sentRows
 	}

@@ -50,7 +50,8 @@ func (t *faultTally) note(what string, n int64) {
 }
 
 func (r *report) print(out io.Writer, took time.Duration) {
-	fmt.Fprintf(out, "\n%d of %d faults in %s, with seed %d, on %s Kafka.\n", r.injected, r.opts.faults, took.Round(time.Second), r.opts.seed, r.opts.kafka)
+	fmt.Fprintf(out, "\n%d of %d faults in %s, with seed %d, on %s Kafka.\n",
+		r.injected, r.opts.faults, took.Round(time.Second), r.opts.seed, r.opts.kafka)
 	if r.faults["full-disk"].count > 0 {
 		fmt.Fprintf(out, "The full disk was %s.\n", r.disk)
 	}
@@ -65,18 +66,23 @@ func (r *report) print(out io.Writer, took time.Duration) {
 		for _, what := range slices.Sorted(maps.Keys(t.evidence)) {
 			evidence = append(evidence, fmt.Sprintf("%s: %d", what, t.evidence[what]))
 		}
-		fmt.Fprintf(table, "%s\t%d\t%.1fs\t%s\n", k.name, t.count, t.took.Seconds()/float64(t.count), strings.Join(evidence, ", "))
+		fmt.Fprintf(table, "%s\t%d\t%.1fs\t%s\n",
+			k.name, t.count, t.took.Seconds()/float64(t.count), strings.Join(evidence, ", "))
 	}
-	fmt.Fprintln(table, "\nphase\t200\t503\tunanswered\tof which stored\tnot sent\tstored\tduplicates\trepaired\treplayed\tset aside")
+	fmt.Fprintln(table, "\nphase\t200\t503\tunanswered\tof which stored\tnot "+
+		"sent\tstored\tduplicates\trepaired\treplayed\tset aside")
 	for _, p := range r.phases {
-		n, s := p.outcomes, p.status
-		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\n", p.name, n[acknowledged], n[refused], n[unanswered],
+		n := p.outcomes
+		s := p.status
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\n",
+			p.name, n[acknowledged], n[refused], n[unanswered],
 			p.unansweredStored, n[unsent], s.Stored, s.Duplicates, s.Repaired, s.Replayed, s.SetAside)
 	}
 	_ = table.Flush() // There is nowhere else to say so.
 	for _, p := range r.phases {
 		if p.doubtful > 0 {
-			fmt.Fprintf(out, "In %s, %d unanswered copies of stored requests left no trace, so duplicates may or may not include them.\n", p.name, p.doubtful)
+			fmt.Fprintf(out, "In %s, %d unanswered copies of stored requests left no trace, "+
+				"so duplicates may or may not include them.\n", p.name, p.doubtful)
 		}
 	}
 }

@@ -84,14 +84,16 @@ func (r *request) encode(marker string, today time.Time) (path, body string) {
 	if r.report != nil {
 		return "/appv/report", r.report.encode()
 	}
-	o, text := r.omaha, new(strings.Builder)
+	o := r.omaha
+	text := new(strings.Builder)
 	fmt.Fprintf(text, `<request protocol="3.0" sessionid="{%s}"`, marker)
 	if r.id != "" && len(r.attempts)%2 == 0 {
 		fmt.Fprintf(text, ` requestid="{%s}"`, strings.ToUpper(r.id))
 	} else if r.id != "" {
 		fmt.Fprintf(text, ` requestid="%s"`, r.id)
 	}
-	fmt.Fprintf(text, `><os platform="%s"/><app appid="%s" version="%s" lang="%s"`, o.platform, o.app, o.version, o.lang)
+	fmt.Fprintf(text, `><os platform="%s"/><app appid="%s" version="%s" lang="%s"`,
+		o.platform, o.app, o.version, o.lang)
 	if o.machine != "" {
 		fmt.Fprintf(text, ` machineid="%s"`, o.machine)
 	}
@@ -130,15 +132,19 @@ func (u *usage) encode() string {
 		if l.failed {
 			status = "0DF01625-00000002"
 		}
-		fmt.Fprintf(&records, `<APP_RECORD Name="%s" Ver="1.0" Server="x" User="%s" PackageVersion="%s" Launched="%s" LaunchStatus="%s"`,
+		fmt.Fprintf(&records,
+			`<APP_RECORD Name="%s" Ver="1.0" Server="x" User="%s" PackageVersion="%s" Launched="%s" LaunchStatus="%s"`,
 			l.application, l.user, version, l.started.UTC().Format(time.RFC3339), status)
 		if l.seconds > 0 {
-			fmt.Fprintf(&records, ` Shutdown="%s"`, l.started.Add(time.Duration(l.seconds)*time.Second).UTC().Format(time.RFC3339))
+			fmt.Fprintf(&records, ` Shutdown="%s"`,
+				l.started.Add(time.Duration(l.seconds)*time.Second).UTC().Format(time.RFC3339))
 		}
 		records.WriteString("/>")
 	}
-	return fmt.Sprintf(`<CLIENT_DATA Host="%s" Ver="5.1.0.0" ProcessorArch="x64" OSVer="10.0" OSServicePack="0" OSType="Client">`+
-		`<PKG_LIST>%s</PKG_LIST><APP_RECORDS>%s</APP_RECORDS></CLIENT_DATA>`, u.launches[0].host, &packages, &records)
+	return fmt.Sprintf(
+		`<CLIENT_DATA Host="%s" Ver="5.1.0.0" ProcessorArch="x64" OSVer="10.0" OSServicePack="0" OSType="Client">`+
+			`<PKG_LIST>%s</PKG_LIST><APP_RECORDS>%s</APP_RECORDS></CLIENT_DATA>`, u.launches[0].host, &packages,
+		&records)
 }
 
 // String says what it was and what its client saw.

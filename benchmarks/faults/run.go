@@ -62,13 +62,15 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 		return nil, err
 	}
 	h.today = time.Now().In(zone)
-	if h.launcher, err = newLauncher(ctx, r, zone); err != nil {
+	h.launcher, err = newLauncher(ctx, r, zone)
+	if err != nil {
 		return nil, err
 	}
 	if opts.kafka == "apache" {
 		starting, cancel := context.WithTimeout(ctx, 5*patience)
 		defer cancel()
-		if h.apache, err = testrig.StartApacheKafka(starting, filepath.Join(r.Dir, "apache")); err != nil {
+		h.apache, err = testrig.StartApacheKafka(starting, filepath.Join(r.Dir, "apache"))
+		if err != nil {
 			return nil, err
 		}
 		r.OnClose(func() error { h.apache.Kill(); return nil })
@@ -117,7 +119,7 @@ func (h *harness) phase(ctx context.Context, name string, t target, faults []kin
 		return errors.Join(stalled, fmt.Errorf("%s: read the counts: %w", name, err))
 	}
 	result := audit(sent, seen)
-	h.report.phases = append(h.report.phases, phaseResult{name, result.traffic, seen.status})
+	h.report.phases = append(h.report.phases, phaseResult{name: name, traffic: result.traffic, status: seen.status})
 	return errors.Join(stalled, err, result.err())
 }
 
@@ -142,7 +144,8 @@ func (h *harness) injectAll(ctx context.Context, t target, faults []kind) error 
 		h.report.injected++
 		h.fault.count++
 		h.fault.took += time.Since(began)
-		fmt.Fprintf(h.out, "%4.0fs  %3d/%d  %s\n", time.Since(h.began).Seconds(), h.report.injected, h.opts.faults, k.name)
+		fmt.Fprintf(h.out, "%4.0fs  %3d/%d  %s\n",
+			time.Since(h.began).Seconds(), h.report.injected, h.opts.faults, k.name)
 	}
 	return nil
 }

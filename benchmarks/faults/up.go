@@ -30,15 +30,18 @@ type single struct {
 
 func (s *single) start(ctx context.Context) (_ *load, err error) {
 	if s.apache != nil {
-		if s.kafka, err = s.broker(ctx); err != nil {
+		s.kafka, err = s.broker(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}
 	load := newLoad(s.opts.seed, s.today)
-	if s.endpoint, err = load.addEndpoint(ctx); err != nil {
+	s.endpoint, err = load.addEndpoint(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if s.console, err = freeAddress(ctx); err != nil {
+	s.console, err = freeAddress(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if err := s.startUp(); err != nil {
@@ -54,7 +57,9 @@ func (s *single) dir(parts ...string) string {
 }
 
 func (s *single) startUp() error {
-	args := []string{"--data", s.dir(), "--listen", s.endpoint.address, "--console", s.console, "--kafka-topic", singleTopic}
+	args := []string{
+		"--data", s.dir(), "--listen", s.endpoint.address, "--console", s.console, "--kafka-topic", singleTopic,
+	}
 	if s.kafka != nil {
 		args = append(args, s.kafka.flags...)
 	}
@@ -82,7 +87,8 @@ func (s *single) kill(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if s.kills++; s.kills%2 == 1 && s.awaitInsert(ctx) {
+	s.kills++
+	if s.kills%2 == 1 && s.awaitInsert(ctx) {
 		s.fault.note(string(afterRows), 1)
 	} else if err := s.awaitRequests(ctx, s.endpoint); err != nil {
 		return err
@@ -150,7 +156,9 @@ func (s *single) progress(ctx context.Context) error {
 }
 
 func (s *single) drain(ctx context.Context) error {
-	return awaitStatus(ctx, s.api(), "the backlog to drain", func(status api.Status) bool { return status.Pending == 0 })
+	return awaitStatus(ctx, s.api(), "the backlog to drain", func(status api.Status) bool {
+		return status.Pending == 0
+	})
 }
 
 // finish opens up's data folder to read the rows, as only up knows the password of its engine.

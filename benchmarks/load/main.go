@@ -37,25 +37,30 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	var bound load.Bound
 	flags := flag.NewFlagSet("load", flag.ExitOnError)
 	flags.Usage = func() {
-		fmt.Fprintln(flags.Output(), "Usage: load [flags] URL\n\nWith no path in the URL, each client uses its usual one. The server will count these made-up clients.")
+		fmt.Fprintln(flags.Output(), "Usage: load [flags] URL\n\nWith no path in the URL, "+
+			"each client uses its usual one. The server will count these made-up clients.")
 		flags.PrintDefaults()
 	}
 	flags.DurationVar(&config.Duration, "duration", 10*time.Second, "length of the run, or of each step of a search")
 	flags.Int64Var(&config.Requests, "requests", 0, "stop sooner, after this many")
 	flags.IntVar(&config.Connections, "connections", 256, "connections, each with one request in flight")
-	flags.Float64Var(&config.Rate, "rate", 0, "requests a second, in an open loop (default: as fast as they are answered)")
+	flags.Float64Var(&config.Rate, "rate", 0,
+		"requests a second, in an open loop (default: as fast as they are answered)")
 	flags.DurationVar(&bound.Latency, "search", 0, "find the highest rate, below any -rate, that holds this latency")
 	flags.Float64Var(&bound.Percentile, "percentile", 99, "the percentile that -search bounds")
 	flags.BoolVar(&config.Reconnect, "reconnect", false, "open a new connection for each request")
 	flags.BoolVar(&config.TLS.InsecureSkipVerify, "insecure", false, "accept any certificate from an https URL")
-	flags.Func("mix", "weights, like xml=70,json=25,appv=5, of "+mixNames+" (default: the simulator's Omaha clients)", func(text string) (err error) {
+	flags.Func("mix", "weights, like xml=70,json=25,appv=5, of "+mixNames+
+		" (default: the simulator's Omaha clients)", func(text string) (err error) {
 		config.Traffic.Mix, err = parseMix(text)
 		return err
 	})
-	flags.Float64Var(&config.Traffic.Events, "events", config.Traffic.Events, "share of Omaha requests that report an update, from 0 to 1")
+	flags.Float64Var(&config.Traffic.Events, "events", config.Traffic.Events,
+		"share of Omaha requests that report an update, from 0 to 1")
 	flags.Float64Var(&config.Duplicates, "duplicates", 0, "share of requests that repeat an earlier request id")
 	flags.Float64Var(&config.Bad, "bad", 0, "share of requests whose body is cut in half")
-	flags.StringVar(&config.CUPKey, "cup", "", "ask for answers signed with this key `id`; the signatures are not checked")
+	flags.StringVar(&config.CUPKey, "cup", "",
+		"ask for answers signed with this key `id`; the signatures are not checked")
 	seed := flags.Uint64("seed", 0, "repeat a run, with its ids (default: random)")
 	if err := flags.Parse(args); err != nil {
 		return err
@@ -66,7 +71,9 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	if bound.Latency < 0 || !(bound.Percentile > 0 && bound.Percentile <= 100) {
 		return errors.New("-search must be above 0, and -percentile above 0 and at most 100")
 	}
-	if config.URL, config.Traffic.Seed = flags.Arg(0), *seed; *seed == 0 {
+	config.URL = flags.Arg(0)
+	config.Traffic.Seed = *seed
+	if *seed == 0 {
 		config.Traffic.Seed = rand.Uint64()
 	}
 	config.Progress = progress(config.Duration)
@@ -93,10 +100,12 @@ func progress(length time.Duration) func(time.Duration, int64) {
 			}
 		}
 	}
-	bar := progressbar.NewOptions64(int64(length), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetPredictTime(false))
+	bar := progressbar.NewOptions64(int64(length), progressbar.OptionSetWriter(os.Stderr),
+		progressbar.OptionSetPredictTime(false))
 	return func(elapsed time.Duration, answered int64) {
 		bar.Describe(fmt.Sprintf("%.0f requests/s", float64(answered)/elapsed.Seconds()))
-		_ = bar.Set64(int64(min(elapsed, length-1))) // Only drawing can fail. A full bar could not be used for the next step.
+		// Only drawing can fail. A full bar could not be used for the next step.
+		_ = bar.Set64(int64(min(elapsed, length-1)))
 	}
 }
 
@@ -112,11 +121,13 @@ func search(ctx context.Context, config load.Config, bound load.Bound, out io.Wr
 		clearProgress()
 		verdict := "misses"
 		if rate == 0 {
-			verdict, rate = "closed loop", r.Rate()
+			verdict = "closed loop"
+			rate = r.Rate()
 		} else if bound.Holds(r) {
 			verdict = "holds"
 		}
-		fmt.Fprintf(out, "%8.0f requests/s  p%g %-10s %d failed  %s", rate, bound.Percentile, load.Percentile(r.Latency, bound.Percentile), r.Failed, verdict)
+		fmt.Fprintf(out, "%8.0f requests/s  p%g %-10s %d failed  %s",
+			rate, bound.Percentile, load.Percentile(r.Latency, bound.Percentile), r.Failed, verdict)
 		if r.Limit != "" {
 			fmt.Fprintf(out, " (%s)", r.Limit)
 			limited = limited || verdict == "misses"
@@ -131,14 +142,16 @@ func search(ctx context.Context, config load.Config, bound load.Bound, out io.Wr
 	} else if held == 0 {
 		return fmt.Errorf("no rate that was tried held p%g within %s", bound.Percentile, bound.Latency)
 	}
-	fmt.Fprintf(out, "The highest rate that held p%g within %s is %.0f requests/s.\n", bound.Percentile, bound.Latency, held)
+	fmt.Fprintf(out, "The highest rate that held p%g within %s is %.0f requests/s.\n",
+		bound.Percentile, bound.Latency, held)
 	return nil
 }
 
 func printResult(out io.Writer, r *load.Result) {
 	clearProgress()
 	fmt.Fprintf(out, "%.0f requests/s for %s\n", r.Rate(), r.Elapsed.Round(time.Millisecond))
-	fmt.Fprintf(out, "%d acknowledged, %d duplicates acknowledged, %d bad ones refused, %d failed, %d never sent\nLatency:",
+	fmt.Fprintf(out, "%d acknowledged, %d duplicates acknowledged, %d bad ones refused, %d failed, "+
+		"%d never sent\nLatency:",
 		r.Fresh, r.Duplicates, r.Refused, r.Failed, r.Unsent)
 	for _, p := range []float64{50, 90, 99, 99.9, 100} {
 		fmt.Fprintf(out, "  p%g %s", p, load.Percentile(r.Latency, p))

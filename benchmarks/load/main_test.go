@@ -18,10 +18,12 @@ func TestOnlyTheChosenClientsAreSent(t *testing.T) {
 	defer server.Close()
 	var out strings.Builder
 	args := []string{"-requests", "40", "-connections", "2", "-seed", "1", "-mix"}
-	if err := run(t.Context(), append(args, "JSON", server.URL), &out); err != nil || !strings.Contains(out.String(), "\n40 acknowledged") {
+	if err := run(t.Context(), append(args, "JSON", server.URL), &out); err != nil ||
+		!strings.Contains(out.String(), "\n40 acknowledged") {
 		t.Error(err, out.String())
 	}
-	if err := run(t.Context(), append(args, "json=1, appv=1", server.URL), &out); err == nil || !strings.Contains(err.Error(), "status 404") {
+	if err := run(t.Context(), append(args, "json=1, appv=1", server.URL), &out); err == nil ||
+		!strings.Contains(err.Error(), "status 404") {
 		t.Error(err)
 	}
 }

@@ -13,7 +13,8 @@ const mixNames = "xml, json, appv, windows, chromium-xml, chromeos, flatcar, chr
 // parseMix shares the weight of a format among its clients as the simulator does. A name alone has weight 1.
 func parseMix(text string) (fleet.Mix, error) {
 	const scale = 1000
-	mix, usual := fleet.Mix{}, fleet.DefaultMix()
+	mix := fleet.Mix{}
+	usual := fleet.DefaultMix()
 	clients := []struct {
 		name, format string
 		weight       *int
@@ -30,7 +31,8 @@ func parseMix(text string) (fleet.Mix, error) {
 	}
 	for part := range strings.SplitSeq(strings.ToLower(text), ",") {
 		name, number, found := strings.Cut(part, "=")
-		if name = strings.TrimSpace(name); !found {
+		name = strings.TrimSpace(name)
+		if !found {
 			number = "1"
 		}
 		weight, err := strconv.ParseUint(strings.TrimSpace(number), 10, 16)

@@ -31,7 +31,8 @@ func main() {
 	zone := flag.String("zone", "America/Los_Angeles", "the server's day zone")
 	quirks := flag.String("quirks", "", `measure the error of these cases, each alone: names with commas, or "all"`)
 	rig.Main(func(ctx context.Context, r *rig.Rig) (err error) {
-		if config.Zone, err = time.LoadLocation(*zone); err != nil {
+		config.Zone, err = time.LoadLocation(*zone)
+		if err != nil {
 			return err
 		}
 		chosen, err := chooseQuirks(*quirks)
@@ -50,7 +51,12 @@ func main() {
 			name = strings.ReplaceAll(name, "-", "_")
 			topic := pipeline.Topic(broker, partitions)
 			topic.Topic = name
-			return pipeline.Config{SpoolDir: filepath.Join(r.Dir, name), Kafka: topic, DSN: clickHouse.DSN() + "/" + name, Log: r.Log}
+			return pipeline.Config{
+				SpoolDir: filepath.Join(r.Dir, name),
+				Kafka:    topic,
+				DSN:      clickHouse.DSN() + "/" + name,
+				Log:      r.Log,
+			}
 		}
 		if len(chosen) > 0 {
 			return measureQuirks(ctx, config, chosen, place)
@@ -81,7 +87,9 @@ func chooseQuirks(names string) ([]fleet.Quirk, error) {
 }
 
 // run simulates the fleet, and compares all that the truth knows with the API.
-func run(ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int) (c *compare.Comparison, err error) {
+func run(
+	ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int,
+) (c *compare.Comparison, err error) {
 	place.Zone = config.Zone
 	place.Catalog = place.SpoolDir + "-catalog.yaml"
 	if err := os.WriteFile(place.Catalog, config.Catalog(config.Start), 0o600); err != nil {
@@ -105,16 +113,18 @@ func run(ctx context.Context, config fleet.Config, place pipeline.Config, random
 		p.SetClock(now)
 		if time.Since(shown) > 15*time.Second {
 			shown = time.Now()
-			fmt.Fprintf(os.Stderr, "day %d of %d\n", min(1+int(now.Sub(config.Start).Hours()/24), config.Days), config.Days)
+			fmt.Fprintf(os.Stderr, "day %d of %d\n",
+				min(1+int(now.Sub(config.Start).Hours()/24), config.Days), config.Days)
 			// A connection that was idle for a minute would be closed under the next request.
 			for i := range conns {
 				conns[i].Close()
 			}
 		}
 	}
-	truth, err := fleet.Run(ctx, config, fleet.ServerFunc(func(_ context.Context, r *fleet.Request) (fleet.Response, error) {
-		return conns[r.Worker].Do(r)
-	}))
+	truth, err := fleet.Run(ctx, config,
+		fleet.ServerFunc(func(_ context.Context, r *fleet.Request) (fleet.Response, error) {
+			return conns[r.Worker].Do(r)
+		}))
 	if err != nil {
 		return nil, err
 	}

@@ -9,7 +9,9 @@ import (
 )
 
 // measureQuirks prints a Markdown row for each, as soon as it has run.
-func measureQuirks(ctx context.Context, config fleet.Config, quirks []fleet.Quirk, place func(string) pipeline.Config) error {
+func measureQuirks(
+	ctx context.Context, config fleet.Config, quirks []fleet.Quirk, place func(string) pipeline.Config,
+) error {
 	fmt.Printf("%d machines, %d days in %s, seed %d\n\n", config.Machines, config.Days, config.Zone, config.Seed)
 	fmt.Println("| Case | Rate | Roll call, day | Roll call, 28 days | Actives, day | New installs " +
 		"| Events | Failed updates | Launches |")

@@ -47,7 +47,8 @@ func (t *Tally) Total() int64 { return t.want }
 func (c *Comparison) Tally(name string) *Tally {
 	i := slices.IndexFunc(c.tallies, func(t *Tally) bool { return t.name == name })
 	if i < 0 {
-		i, c.tallies = len(c.tallies), append(c.tallies, &Tally{name: name})
+		i = len(c.tallies)
+		c.tallies = append(c.tallies, &Tally{name: name})
 	}
 	return c.tallies[i]
 }
@@ -72,25 +73,29 @@ func (c *Comparison) Err() error {
 type span struct{ from, to int }
 
 func (c *Comparison) ask(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
-	answer, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s", route, c.truth.Date(days.from), c.truth.Date(days.to), params))
+	answer, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s",
+		route, c.truth.Date(days.from), c.truth.Date(days.to), params))
 	return answer.Rows, err
 }
 
 // Run waits until nothing is pending, and compares all that the truth knows, also in some random ranges of days.
-func Run(ctx context.Context, truth *fleet.Truth, client api.Client, seed uint64, randomRanges int) (*Comparison, error) {
+func Run(
+	ctx context.Context, truth *fleet.Truth, client api.Client, seed uint64, randomRanges int,
+) (*Comparison, error) {
 	c := &Comparison{truth: truth, api: client}
 	return c, c.compare(ctx, seed, randomRanges)
 }
 
 func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int) (err error) {
-	if c.Status, err = c.api.Settled(ctx); err != nil {
+	c.Status, err = c.api.Settled(ctx)
+	if err != nil {
 		return err
 	}
 	c.check("requests", "stored", c.Status.Stored, c.truth.Requests.Distinct)
 	c.check("requests", "duplicates", c.Status.Duplicates, c.truth.Requests.Repeats)
 	c.check("requests", "refused", c.Status.Rejected+c.Status.SetAside+int64(c.truth.Requests.Refused), 0)
 
-	whole := span{0, c.truth.Days() - 1}
+	whole := span{from: 0, to: c.truth.Days() - 1}
 	for _, window := range []int{1, 7, 28} {
 		if err := c.compareWindows(ctx, whole, window); err != nil {
 			return err
@@ -116,8 +121,9 @@ func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int)
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	for i := range randomRanges {
-		a, b := random.IntN(c.truth.Days()), random.IntN(c.truth.Days())
-		days := span{min(a, b), max(a, b)}
+		a := random.IntN(c.truth.Days())
+		b := random.IntN(c.truth.Days())
+		days := span{from: min(a, b), to: max(a, b)}
 		if err := c.compareRange(ctx, "in random ranges", days); err != nil {
 			return err
 		}
@@ -180,7 +186,7 @@ func windowName(days int) string {
 func (c *Comparison) compareEarlyRanges(ctx context.Context, whole span) error {
 	for _, length := range []int{7, 28, 90, 365} {
 		for _, to := range []int{0, min(3, whole.to), whole.to} {
-			days := span{min(to-length+1, -1), to}
+			days := span{from: min(to-length+1, -1), to: to}
 			if err := c.compareRange(ctx, "in ranges from before the first day", days); err != nil {
 				return err
 			}
@@ -207,11 +213,16 @@ type breakdown struct {
 
 // No aggregate has version, arch and lang together, so the second one reads the rows.
 var breakdowns = []breakdown{
-	{"by version", "version", fleet.ByVersion, func(r api.Row) string { return r.Version }},
-	{"by version, from rows", "version,arch,lang", fleet.ByVersion, func(r api.Row) string { return r.Version }},
-	{"by os", "os", fleet.ByOS, func(r api.Row) string { return r.OS }},
-	{"by cpu", "cpu", fleet.ByCPU, func(r api.Row) string { return r.CPU }},
-	{"by oem", "oem", fleet.ByOEM, func(r api.Row) string { return r.OEM }},
+	{name: "by version", by: "version", dimension: fleet.ByVersion, value: func(r api.Row) string { return r.Version }},
+	{
+		name:      "by version, from rows",
+		by:        "version,arch,lang",
+		dimension: fleet.ByVersion,
+		value:     func(r api.Row) string { return r.Version },
+	},
+	{name: "by os", by: "os", dimension: fleet.ByOS, value: func(r api.Row) string { return r.OS }},
+	{name: "by cpu", by: "cpu", dimension: fleet.ByCPU, value: func(r api.Row) string { return r.CPU }},
+	{name: "by oem", by: "oem", dimension: fleet.ByOEM, value: func(r api.Row) string { return r.OEM }},
 }
 
 func (c *Comparison) compareBreakdowns(ctx context.Context, days span) error {
@@ -256,12 +267,14 @@ func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
 			date               string
 			kind, result, code int
 		}
-		got, want := map[key]int64{}, map[key]int{}
+		got := map[key]int64{}
+		want := map[key]int{}
 		var succeeded, failed int64
 		for _, row := range rows {
 			if row.App == stored(app) {
 				got[key{row.Day, int(row.Type), int(row.Result), int(row.ErrorCode)}] += row.Count
-				succeeded, failed = succeeded+row.Succeeded, failed+row.Failed
+				succeeded = succeeded + row.Succeeded
+				failed = failed + row.Failed
 			}
 		}
 		for event, n := range c.truth.Events(app.ID, whole.from, whole.to) {
@@ -284,7 +297,8 @@ func (c *Comparison) compareUsage(ctx context.Context, name string, days span) e
 	}
 	c.checkUsage(name, fmt.Sprint(days), total[0], c.truth.Usage(days.from, days.to))
 	rows, err := c.ask(ctx, "appv/usage", days, "by=package")
-	got, want := map[string]api.Row{}, c.truth.UsageByPackage(days.from, days.to)
+	got := map[string]api.Row{}
+	want := c.truth.UsageByPackage(days.from, days.to)
 	for _, row := range rows {
 		got[row.Package] = row
 	}

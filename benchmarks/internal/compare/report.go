@@ -42,7 +42,9 @@ func (c *Comparison) Print(config fleet.Config) {
 }
 
 // printShortcut gives its error over every app and every whole window of the run.
-func (c *Comparison) printShortcut(table *tabwriter.Writer, name string, window int, shortcut func(string, int, int) fleet.Users) {
+func (c *Comparison) printShortcut(
+	table *tabwriter.Writer, name string, window int, shortcut func(string, int, int) fleet.Users,
+) {
 	var got, want fleet.Users
 	add := func(sum *fleet.Users, u fleet.Users) {
 		*sum = fleet.Users{RollCall: sum.RollCall + u.RollCall, Active: sum.Active + u.Active, New: sum.New + u.New}
@@ -79,7 +81,8 @@ func (t *Tally) Size() string {
 // Numbers returns how many were compared, and how many of them differ.
 func (c *Comparison) Numbers() (compared, differing int) {
 	for _, t := range c.tallies {
-		compared, differing = compared+t.numbers, differing+t.differing
+		compared = compared + t.numbers
+		differing = differing + t.differing
 	}
 	return compared, differing
 }

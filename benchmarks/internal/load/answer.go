@@ -55,10 +55,12 @@ func findEnd(text []byte, closed bool) (answer, error) {
 		return findEnd(body, closed)
 	}
 	a := answer{status: status, last: head[7] == '0' || closed, text: text, body: body}
-	length, chunked := -1, false
+	length := -1
+	chunked := false
 	for line := range bytes.Lines(head) {
 		if value, is := header(line, "content-length:"); is {
-			if length, err = strconv.Atoi(string(value)); err != nil || length < 0 {
+			length, err = strconv.Atoi(string(value))
+			if err != nil || length < 0 {
 				return answer{}, errNotHTTP
 			}
 		} else if value, is := header(line, "connection:"); is {

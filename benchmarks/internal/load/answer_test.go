@@ -14,12 +14,14 @@ func TestAnAnswerIsWholeAtItsLastByteAndNoSooner(t *testing.T) {
 		body := []byte(rapid.StringMatching(`(a|0|\r\n){1,40}`).Draw(t, "body"))
 		response := http.Response{
 			ProtoMajor: 1, ProtoMinor: 1, StatusCode: rapid.SampledFrom([]int{200, 400, 503}).Draw(t, "status"),
-			Close: rapid.Bool().Draw(t, "close"), Body: io.NopCloser(bytes.NewReader(body)), ContentLength: int64(len(body)),
+			Close: rapid.Bool().Draw(t, "close"), Body: io.NopCloser(bytes.NewReader(body)),
+			ContentLength: int64(len(body)),
 		}
 		if rapid.Bool().Draw(t, "chunked") {
 			response.TransferEncoding = []string{"chunked"}
 		}
-		text := bytes.NewBufferString(rapid.SampledFrom([]string{"", "HTTP/1.1 100 Continue\r\n\r\n"}).Draw(t, "interim"))
+		text := bytes.NewBufferString(rapid.SampledFrom([]string{"", "HTTP/1.1 100 Continue\r\n\r\n"}).Draw(t,
+			"interim"))
 		if err := response.Write(text); err != nil {
 			t.Fatal(err)
 		}
@@ -28,7 +30,8 @@ func TestAnAnswerIsWholeAtItsLastByteAndNoSooner(t *testing.T) {
 				t.Fatalf("%q gave %+v, %v", text.Bytes()[:n], a, err)
 			}
 		}
-		if a, err := parseAnswer(text.Bytes(), false); err != nil || a.status != response.StatusCode || a.last != response.Close {
+		if a, err := parseAnswer(text.Bytes(), false); err != nil || a.status != response.StatusCode ||
+			a.last != response.Close {
 			t.Fatalf("%q gave %+v, %v", text, a, err)
 		}
 	})

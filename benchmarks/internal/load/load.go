@@ -53,8 +53,10 @@ type Config struct {
 func (c *Config) target() (*url.URL, error) {
 	target, err := url.Parse(c.URL)
 	switch {
-	case err != nil || target.Hostname() == "" || target.Scheme != "http" && target.Scheme != "https" || target.User != nil:
-		return nil, errors.New("the URL must be like http://127.0.0.1:8080 or https://host/service/update2, with no user or password")
+	case err != nil || target.Hostname() == "" || target.Scheme != "http" && target.Scheme != "https" ||
+		target.User != nil:
+		return nil, errors.New("the URL must be like http://127.0.0.1:8080 or https://host/service/update2, " +
+			"with no user or password")
 	case c.Duration <= 0 || c.Requests < 0:
 		return nil, errors.New("the duration must be above 0, and the number of requests at least 0")
 	case c.Connections < 1 || c.Connections > maxConnections:
@@ -83,7 +85,13 @@ func Run(ctx context.Context, config Config) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &run{config: config, address: address.String(), source: requests, expect: []byte(config.Expect), result: newResult()}
+	r := &run{
+		config:  config,
+		address: address.String(),
+		source:  requests,
+		expect:  []byte(config.Expect),
+		result:  newResult(),
+	}
 	if target.Scheme == "https" {
 		r.tls = cmp.Or(config.TLS, &tls.Config{}).Clone()
 		r.tls.ServerName = cmp.Or(r.tls.ServerName, target.Hostname())

@@ -55,7 +55,13 @@ func (l *ledger) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func small(url string) Config {
-	return Config{URL: url, Traffic: fleet.DefaultTrafficConfig(time.Now()), Connections: 4, Duration: time.Minute, Requests: 150}
+	return Config{
+		URL:         url,
+		Traffic:     fleet.DefaultTrafficConfig(time.Now()),
+		Connections: 4,
+		Duration:    time.Minute,
+		Requests:    150,
+	}
 }
 
 func TestTheTallyIsTheServers(t *testing.T) {
@@ -84,7 +90,8 @@ func TestTheTallyIsTheServers(t *testing.T) {
 			}
 			books.Lock()
 			defer books.Unlock()
-			if result.Tally != books.Tally || result.Answered() != 150 || min(books.Duplicates, books.Refused, books.Checks) == 0 {
+			if result.Tally != books.Tally || result.Answered() != 150 ||
+				min(books.Duplicates, books.Refused, books.Checks) == 0 {
 				t.Errorf("the generator has %+v, and the server %+v", result.Tally, books.Tally)
 			}
 			// A port may come round again.
@@ -100,7 +107,9 @@ func TestAStallShowsInEveryRequestThatItDelays(t *testing.T) {
 	const stall = 300 * time.Millisecond
 	for _, reconnect := range []bool{false, true} {
 		var once sync.Once
-		server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { once.Do(func() { time.Sleep(stall) }) }))
+		server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+			once.Do(func() { time.Sleep(stall) })
+		}))
 		defer server.Close()
 		config := small(server.URL)
 		config.Connections, config.Rate, config.Requests, config.Reconnect = 1, 1000, 100, reconnect
@@ -116,7 +125,9 @@ func TestAStallShowsInEveryRequestThatItDelays(t *testing.T) {
 
 func TestWrongAnswersAreFailures(t *testing.T) {
 	for want, handler := range map[string]http.HandlerFunc{
-		"status 503":        func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) },
+		"status 503": func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		},
 		`without "offered"`: func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "noupdate") },
 		"before the end": func(w http.ResponseWriter, r *http.Request) {
 			_, _ = io.Copy(io.Discard, r.Body)
@@ -128,7 +139,8 @@ func TestWrongAnswersAreFailures(t *testing.T) {
 		config := small(server.URL)
 		config.Requests, config.Expect = 10, "offered"
 		result, err := Run(t.Context(), config)
-		if err != nil || result.Failed != 10 || result.Answered() != 0 || !strings.Contains(result.Err().Error(), want) {
+		if err != nil || result.Failed != 10 || result.Answered() != 0 ||
+			!strings.Contains(result.Err().Error(), want) {
 			t.Errorf("want %s, got %+v, %v", want, result, err)
 		}
 	}

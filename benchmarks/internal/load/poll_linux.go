@@ -45,7 +45,8 @@ func (r *run) keptAlive(ctx context.Context) error {
 		}
 	}()
 	for i := range r.config.Connections {
-		p.conns, p.free = append(p.conns, socket{fd: -1}), append(p.free, i)
+		p.conns = append(p.conns, socket{fd: -1})
+		p.free = append(p.free, i)
 		if err := p.connect(ctx, i); err != nil {
 			return err
 		}
@@ -133,10 +134,15 @@ func (p *poller) sendDue(ctx context.Context) (pause time.Duration, more bool, e
 				return 0, false, err
 			}
 		}
-		p.free, p.taken = p.free[1:], p.taken+1
+		p.free = p.free[1:]
+		p.taken = p.taken + 1
 		p.noteSend(due, s.freeSince, now)
 		s.out, s.request = p.source.next(s.out[:0])
-		s.inFlight, s.due, s.sentAt, s.unwritten, s.in = true, due, now, s.out, s.in[:0]
+		s.inFlight = true
+		s.due = due
+		s.sentAt = now
+		s.unwritten = s.out
+		s.in = s.in[:0]
 		p.write(i, false)
 	}
 	return tick, false, nil
@@ -147,7 +153,8 @@ func (p *poller) wait(events []unix.EpollEvent, pause time.Duration) (int, error
 		return n, err
 	}
 	// epoll's own timeout is in whole milliseconds.
-	began, spec := time.Now(), unix.NsecToTimespec(int64(pause))
+	began := time.Now()
+	spec := unix.NsecToTimespec(int64(pause))
 	n, err := unix.Ppoll([]unix.PollFd{{Fd: int32(p.epoll), Events: unix.POLLIN}}, &spec, nil)
 	p.waited += time.Since(began)
 	if n <= 0 {
@@ -158,7 +165,8 @@ func (p *poller) wait(events []unix.EpollEvent, pause time.Duration) (int, error
 
 // transfer never blocks, so Go's scheduler need not hear of it.
 func transfer(call uintptr, fd int, b []byte) (int, unix.Errno) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), unix.MSG_NOSIGNAL, 0, 0)
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)),
+		unix.MSG_NOSIGNAL, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}

@@ -64,7 +64,8 @@ func (r *Result) Rate() float64 { return float64(r.Answered()) / r.Elapsed.Secon
 // Err is nil if every request that was sent got the answer that it should.
 func (r *Result) Err() error {
 	if r.Failed > 0 {
-		return fmt.Errorf("%d of %d requests failed, the first with: %s", r.Failed, r.Failed+r.Answered(), r.FirstFailure)
+		return fmt.Errorf("%d of %d requests failed, the first with: %s",
+			r.Failed, r.Failed+r.Answered(), r.FirstFailure)
 	}
 	return nil
 }

@@ -73,7 +73,8 @@ func (r *run) noteSend(due, freeSince, now time.Duration) {
 func (r *run) answered(request sent, a answer, due, now time.Duration) {
 	result := r.result
 	Record(result.Latency, now-due, 1)
-	switch class := a.status / 100; {
+	class := a.status / 100
+	switch {
 	case request.kind == bad && class == 4:
 		result.Refused++
 	case request.kind == bad:
@@ -101,13 +102,15 @@ func (r *run) unanswered(err error, due, now time.Duration) {
 }
 
 func (r *run) fail(err error) {
-	if r.result.Failed++; r.result.Failed == 1 {
+	r.result.Failed++
+	if r.result.Failed == 1 {
 		r.result.FirstFailure = err.Error()
 	}
 }
 
 func (r *run) finish(ctx context.Context) {
-	result, open := r.result, r.config.Rate > 0
+	result := r.result
+	open := r.config.Rate > 0
 	if r.began.IsZero() {
 		return
 	}
@@ -122,9 +125,11 @@ func (r *run) finish(ctx context.Context) {
 	case result.Busy > tooBusy:
 		result.Limit = fmt.Sprintf("the generator was busy %.0f%% of the time", 100*result.Busy)
 	case open && r.late*100 > r.taken:
-		result.Limit = fmt.Sprintf("the generator sent %.0f%% of the requests over %s late", 100*float64(r.late)/float64(r.taken), tooLate)
+		result.Limit = fmt.Sprintf("the generator sent %.0f%% of the requests over %s late",
+			100*float64(r.late)/float64(r.taken), tooLate)
 	case open && r.crowded*100 > r.taken:
-		result.Limit = fmt.Sprintf("%.0f%% of the requests waited for one of the %d connections: the server is behind, or they are too few",
+		result.Limit = fmt.Sprintf("%.0f%% of the requests waited for one of the %d connections: "+
+			"the server is behind, or they are too few",
 			100*float64(r.crowded)/float64(r.taken), r.config.Connections)
 	}
 }

@@ -40,8 +40,11 @@ type source struct {
 func newSource(config *Config, target *url.URL) (*source, error) {
 	traffic, err := fleet.NewTraffic(config.Traffic)
 	s := &source{
-		config: config, traffic: traffic, random: rand.New(rand.NewPCG(config.Traffic.Seed, 0)),
-		path: target.EscapedPath(), head: " HTTP/1.1\r\nHost: " + target.Host,
+		config:  config,
+		traffic: traffic,
+		random:  rand.New(rand.NewPCG(config.Traffic.Seed, 0)),
+		path:    target.EscapedPath(),
+		head:    " HTTP/1.1\r\nHost: " + target.Host,
 	}
 	if target.RawQuery != "" {
 		s.query = "?" + target.RawQuery

@@ -71,7 +71,8 @@ func Children(pid int) map[string]int {
 	paths, _ := filepath.Glob("/proc/[0-9]*/stat") // The pattern is sound.
 	for _, path := range paths {
 		stat := read(path)
-		if fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(fields) > 1 && fields[1] == strconv.Itoa(pid) {
+		fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
+		if len(fields) > 1 && fields[1] == strconv.Itoa(pid) {
 			name, _, _ := strings.Cut(read(filepath.Join(filepath.Dir(path), "cmdline")), "\x00")
 			children[filepath.Base(name)], _ = strconv.Atoi(filepath.Base(filepath.Dir(path)))
 		}
@@ -119,10 +120,14 @@ func FolderSize(dir string) (size float64) {
 
 // Describe names the hardware, and the file system of dir.
 func Describe(dir string) string {
-	info, system, longest := read("/proc/cpuinfo"), "an unknown file system", -1
+	info := read("/proc/cpuinfo")
+	system := "an unknown file system"
+	longest := -1
 	for line := range strings.Lines(read("/proc/mounts")) {
-		if f := strings.Fields(line); len(f) > 2 && len(f[1]) >= longest && strings.HasPrefix(dir+"/", strings.TrimSuffix(f[1], "/")+"/") {
-			system, longest = f[2], len(f[1])
+		f := strings.Fields(line)
+		if len(f) > 2 && len(f[1]) >= longest && strings.HasPrefix(dir+"/", strings.TrimSuffix(f[1], "/")+"/") {
+			system = f[2]
+			longest = len(f[1])
 		}
 	}
 	kind := ""
@@ -130,7 +135,8 @@ func Describe(dir string) string {
 		kind = "virtual "
 	}
 	memory, _ := strconv.ParseUint(find(read("/proc/meminfo"), `MemTotal:\s*(\d+)`), 10, 64)
-	return fmt.Sprintf("%d %scores of %s (%s), %s, %s, Linux %s, %s", runtime.NumCPU(), kind, find(info, `model name\s*: (.+)`), runtime.GOARCH,
+	return fmt.Sprintf("%d %scores of %s (%s), %s, %s, Linux %s, %s",
+		runtime.NumCPU(), kind, find(info, `model name\s*: (.+)`), runtime.GOARCH,
 		humanize.IBytes(memory*1024), system, strings.TrimSpace(read("/proc/sys/kernel/osrelease")), runtime.Version())
 }
 

@@ -52,11 +52,15 @@ func compareSections(a, b *Section) string {
 		if i < 0 || len(before.Values) == 0 || len(b.Figures[i].Values) == 0 {
 			continue
 		}
-		after, verdict := b.Figures[i], a.Verdict(before)
+		after := b.Figures[i]
+		verdict := a.Verdict(before)
 		if now := b.Verdict(after); now != verdict {
 			verdict += " → " + now
 		}
-		rows = append(rows, []string{before.Name, before.median(), before.spread(), after.median(), after.spread(), change(before.Values, after.Values), verdict})
+		rows = append(rows, []string{
+			before.Name, before.median(), before.spread(), after.median(), after.spread(),
+			change(before.Values, after.Values), verdict,
+		})
 	}
 	if a.Reduced != b.Reduced {
 		return "**The sizes differ.**\n\n" + table(rows)
@@ -66,7 +70,8 @@ func compareSections(a, b *Section) string {
 
 // change calls a difference clear only if the spreads do not overlap.
 func change(a, b []float64) string {
-	before, after := Median(a), Median(b)
+	before := Median(a)
+	after := Median(b)
 	if before == after {
 		return "same"
 	}

@@ -92,7 +92,8 @@ func (s *Section) Text() string {
 
 func (r *Report) markdown() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "# Rollcall benchmarks\n\n- Run: `%s`, on %s, for %.0f s\n- Binary: %s\n- Hardware: %s\n- Load average before the run: %.2f\n",
+	fmt.Fprintf(&text, "# Rollcall benchmarks\n\n- Run: `%s`, on %s, for %.0f s\n- Binary: %s\n- Hardware: "+
+		"%s\n- Load average before the run: %.2f\n",
 		r.Command, r.Began.UTC().Format(time.DateTime+" MST"), r.Seconds, r.Binary, r.Hardware, r.LoadAverage)
 	if r.Profiled {
 		text.WriteString("- **The profiler was on**, and its cost is in the figures.\n")
@@ -109,7 +110,8 @@ func (r *Report) markdown() string {
 			}
 		}
 	}
-	text.WriteString("\n## Targets\n\nThe spread is from the least to the most of the rounds. Ratios are taken round by round.\n" +
+	text.WriteString("\n## Targets\n\nThe spread is from the least to the most of the rounds. " +
+		"Ratios are taken round by round.\n" +
 		"Steal is the share of the cores' time that a hypervisor gave to others.\n\n" + table(rows))
 	for _, s := range r.Sections {
 		fmt.Fprintf(&text, "\n## %s\n\n**%s.** %s\n\n%s", s.Name, s.Title, s.Method, s.Text())

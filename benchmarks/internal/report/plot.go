@@ -32,7 +32,10 @@ type Line struct {
 }
 
 // Add adds a point.
-func (l *Line) Add(x, y float64) { l.X, l.Y = append(l.X, x), append(l.Y, y) }
+func (l *Line) Add(x, y float64) {
+	l.X = append(l.X, x)
+	l.Y = append(l.Y, y)
+}
 
 const (
 	width = 760.0
@@ -47,7 +50,8 @@ var colours = []string{"#2563eb", "#9ca3af", "#d97706", "#059669", "#9333ea"}
 type canvas struct{ strings.Builder }
 
 func (c *canvas) text(x, y float64, anchor, colour, text string) {
-	fmt.Fprintf(c, `<text x="%.1f" y="%.1f" text-anchor="%s" fill="%s">%s</text>`+"\n", x, y, anchor, colour, html.EscapeString(text))
+	fmt.Fprintf(c, `<text x="%.1f" y="%.1f" text-anchor="%s" fill="%s">%s</text>`+"\n", x, y, anchor, colour,
+		html.EscapeString(text))
 }
 
 func (c *canvas) line(x1, y1, x2, y2 float64, colour string) {
@@ -67,7 +71,8 @@ type axis struct {
 
 func newAxis(values []float64, log bool, from, to float64) axis {
 	const tiny = 1e-3
-	a, most := axis{log: log, from: from, to: to}, slices.Max(append([]float64{tiny}, values...))
+	a := axis{log: log, from: from, to: to}
+	most := slices.Max(append([]float64{tiny}, values...))
 	if log {
 		least := max(tiny, slices.Min(append([]float64{most}, values...)))
 		for power := math.Floor(math.Log10(least)); len(a.ticks) < 2 || a.ticks[len(a.ticks)-1] < most; power++ {
@@ -88,9 +93,13 @@ func newAxis(values []float64, log bool, from, to float64) axis {
 }
 
 func (a axis) at(v float64) float64 {
-	first, last := a.ticks[0], a.ticks[len(a.ticks)-1]
-	if v = max(v, first); a.log {
-		v, first, last = math.Log(v), math.Log(first), math.Log(last)
+	first := a.ticks[0]
+	last := a.ticks[len(a.ticks)-1]
+	v = max(v, first)
+	if a.log {
+		v = math.Log(v)
+		first = math.Log(first)
+		last = math.Log(last)
 	}
 	return a.from + (a.to-a.from)*(v-first)/(last-first)
 }
@@ -102,7 +111,8 @@ func (p Plot) svg() string {
 		draw = p.drawBars
 	}
 	height := draw(&c)
-	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]g" height="%[2]g" viewBox="0 0 %[1]g %[2]g" role="img" font-family="system-ui, sans-serif" font-size="13">
+	return fmt.Sprintf(
+		`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]g" height="%[2]g" viewBox="0 0 %[1]g %[2]g" role="img" font-family="system-ui, sans-serif" font-size="13">
 <title>%[3]s</title>
 <rect width="100%%" height="100%%" rx="6" fill="#fff"/>
 <text x="24" y="32" font-size="16" font-weight="600" fill="%[4]s">%[3]s</text>
@@ -116,7 +126,8 @@ func (p Plot) drawBars(c *canvas) (height float64) {
 	for _, bar := range p.Bars {
 		all = append(all, bar.Values...)
 	}
-	x, bottom := newAxis(all, false, left, width-80), top+pitch*float64(len(p.Bars))
+	x := newAxis(all, false, left, width-80)
+	bottom := top + pitch*float64(len(p.Bars))
 	c.text(24, 53, "start", faint, p.Unit+": the median, and the least to the most of the rounds")
 	for _, tick := range x.ticks {
 		c.line(x.at(tick), top, x.at(tick), bottom, grid)
@@ -126,11 +137,14 @@ func (p Plot) drawBars(c *canvas) (height float64) {
 		if len(bar.Values) == 0 {
 			continue
 		}
-		middle, colour := top+pitch*(float64(i)+0.5), colours[1]
+		middle := top + pitch*(float64(i)+0.5)
+		colour := colours[1]
 		if strings.HasPrefix(bar.Name, "Rollcall") {
 			colour = colours[0]
 		}
-		median, least, most := Median(bar.Values), x.at(slices.Min(bar.Values)), x.at(slices.Max(bar.Values))
+		median := Median(bar.Values)
+		least := x.at(slices.Min(bar.Values))
+		most := x.at(slices.Max(bar.Values))
 		c.text(left-10, middle+4, "end", ink, bar.Name)
 		c.box(left, middle-thick/2, x.at(median)-left, thick, colour)
 		if len(bar.Values) > 1 {
@@ -147,9 +161,11 @@ func (p Plot) drawLines(c *canvas) (height float64) {
 	const left, top, bottom, right, letter = 72.0, 76.0, 330.0, width - 40, 7.2
 	var xs, ys []float64
 	for _, line := range p.Lines {
-		xs, ys = append(xs, line.X...), append(ys, line.Y...)
+		xs = append(xs, line.X...)
+		ys = append(ys, line.Y...)
 	}
-	x, y := newAxis(xs, false, left, right), newAxis(ys, p.LogY, bottom, top)
+	x := newAxis(xs, false, left, right)
+	y := newAxis(ys, p.LogY, bottom, top)
 	if len(p.XTicks) > 1 {
 		x.ticks = nil
 		for i, label := range p.XTicks {

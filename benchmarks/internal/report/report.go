@@ -73,7 +73,7 @@ func (s *Section) Judge(name, unit string, target *Target, values ...float64) {
 	if slices.ContainsFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }) {
 		values = nil
 	}
-	s.Figures = append(s.Figures, Figure{name, unit, values, target})
+	s.Figures = append(s.Figures, Figure{Name: name, Unit: unit, Values: values, Target: target})
 }
 
 // Note adds a sentence, once.
@@ -93,7 +93,8 @@ func (s *Section) Verdict(f Figure) string {
 	case len(f.Values) == 0:
 		return "not measured"
 	}
-	verdict, median := "MISSED", Median(f.Values)
+	verdict := "MISSED"
+	median := Median(f.Values)
 	if f.Target.AtLeast && median >= f.Target.Limit || !f.Target.AtLeast && median <= f.Target.Limit {
 		verdict = "met"
 	}

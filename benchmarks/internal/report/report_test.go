@@ -53,7 +53,11 @@ func written(t *testing.T, cost ...float64) (*Report, string) {
 
 func TestCompare(t *testing.T) {
 	a, _ := written(t, 19, 20, 21)
-	for want, cost := range map[string][]float64{"-50.0%, clear": {9, 10, 11}, "MISSED → met": {15}, "+10.0%, in the noise": {20, 22, 30}} {
+	for want, cost := range map[string][]float64{
+		"-50.0%, clear":        {9, 10, 11},
+		"MISSED → met":         {15},
+		"+10.0%, in the noise": {20, 22, 30},
+	} {
 		if b, _ := written(t, cost...); !strings.Contains(Compare(a, b), want) {
 			t.Errorf("no %q in\n%s", want, Compare(a, b))
 		}
@@ -64,7 +68,8 @@ func TestPlotsAreWellFormed(t *testing.T) {
 	_, dir := written(t, 1, 2)
 	for _, name := range []string{"bars", "lines", "log"} {
 		text, err := os.ReadFile(filepath.Join(dir, name+".svg"))
-		if err != nil || xml.Unmarshal(text, new(struct{})) != nil || strings.Contains(string(text), "NaN") || strings.Contains(string(text), "Inf") {
+		if err != nil || xml.Unmarshal(text, new(struct{})) != nil || strings.Contains(string(text), "NaN") ||
+			strings.Contains(string(text), "Inf") {
 			t.Errorf("%s: %v\n%s", name, err, text)
 		}
 	}

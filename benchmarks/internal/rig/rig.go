@@ -71,7 +71,10 @@ func New(dir string) *Rig {
 			_ = os.Unsetenv(name) // It fails only for a bad name.
 		}
 	}
-	return &Rig{Dir: dir, Log: zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, NoColor: true}).With().Timestamp().Logger()}
+	return &Rig{
+		Dir: dir,
+		Log: zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, NoColor: true}).With().Timestamp().Logger(),
+	}
 }
 
 // OnClose has Close call stop, in reverse order of these calls.
@@ -102,7 +105,11 @@ func (r *Rig) ClickHouse(ctx context.Context) (*engine.ClickHouse, error) {
 	if err != nil {
 		return nil, err
 	}
-	server, err := engine.StartClickHouse(ctx, engine.Config{Dir: filepath.Join(r.Dir, "clickhouse"), Library: library, Log: r.Log})
+	server, err := engine.StartClickHouse(ctx, engine.Config{
+		Dir:     filepath.Join(r.Dir, "clickhouse"),
+		Library: library,
+		Log:     r.Log,
+	})
 	if err == nil {
 		r.OnClose(server.Stop)
 	}
@@ -123,7 +130,9 @@ func (r *Rig) Rollcall(ctx context.Context, command string, args ...string) (*te
 	if err != nil {
 		return nil, err
 	}
-	defaults := []string{command, "--data", filepath.Join(r.Dir, "data"), "--listen", "127.0.0.1:0", "--console", "127.0.0.1:0"}
+	defaults := []string{
+		command, "--data", filepath.Join(r.Dir, "data"), "--listen", "127.0.0.1:0", "--console", "127.0.0.1:0",
+	}
 	return r.Start(exec.Command(binary, append(defaults, args...)...))
 }
 

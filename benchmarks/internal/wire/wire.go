@@ -39,10 +39,12 @@ func (c *Conn) Do(r *fleet.Request) (fleet.Response, error) {
 
 func (c *Conn) exchange(r *fleet.Request) (err error) {
 	if c.conn == nil {
-		if c.conn, err = net.DialTimeout("tcp", c.Addr, timeout); err != nil {
+		c.conn, err = net.DialTimeout("tcp", c.Addr, timeout)
+		if err != nil {
 			return err
 		}
-		c.reader, c.deadline = bufio.NewReader(c.conn), time.Time{}
+		c.reader = bufio.NewReader(c.conn)
+		c.deadline = time.Time{}
 	}
 	if time.Until(c.deadline) < timeout/2 {
 		c.deadline = time.Now().Add(timeout)
