@@ -1,5 +1,5 @@
 .PHONY: bench
 
-# docs/benchmarks.md has the flags, such as BENCHFLAGS="-only ingest-cpu".
+# docs/performance.md has the flags, such as BENCHFLAGS="-only ingest-cpu".
 bench:
 	go run ./benchmarks/bench $(BENCHFLAGS)

@@ -1,5 +1,5 @@
 # An example catalog: rollcall up --catalog deploy/catalog.yaml
-# docs/catalog.md and docs/appv.md describe every field. The files and their hashes are made up.
+# docs/catalog.md describes every field. The files and their hashes are made up.
 version: 1
 
 omaha:

@@ -1,6 +1,6 @@
 //go:build linux
 
-// Bench measures Rollcall against its targets, and writes a report. docs/benchmarks.md has the method.
+// Bench measures Rollcall against its targets, and writes a report. docs/performance.md has the method.
 //
 //	go run ./benchmarks/bench
 //	go run ./benchmarks/bench -only ingest-cpu -rounds 3

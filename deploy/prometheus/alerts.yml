@@ -1,4 +1,4 @@
-# docs/runbook.md says what to do about each alert. deploy/test/alerts_test.yml tests them.
+# docs/monitoring.md says what to do about each alert. deploy/test/alerts_test.yml tests them.
 groups:
   - name: rollcall
     rules:
@@ -8,7 +8,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer."
-          runbook: docs/runbook.md#rollcalltargetdown
+          runbook: docs/monitoring.md#rollcalltargetdown
 
       - alert: RollcallRoleMissing
         expr: |
@@ -19,7 +19,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "No {{ $labels.role }} is running."
-          runbook: docs/runbook.md#rollcallrolemissing
+          runbook: docs/monitoring.md#rollcallrolemissing
 
       - alert: RollcallSpoolOld
         expr: rollcall_ingest_spool_age_seconds > 300
@@ -27,7 +27,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A request has waited {{ $value | humanizeDuration }} for Kafka on {{ $labels.instance }}."
-          runbook: docs/runbook.md#rollcallspoolold
+          runbook: docs/monitoring.md#rollcallspoolold
 
       - alert: RollcallSpoolFilling
         expr: |
@@ -37,7 +37,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The spool of {{ $labels.instance }} is full, or will be within 4 hours."
-          runbook: docs/runbook.md#rollcallspoolfilling
+          runbook: docs/monitoring.md#rollcallspoolfilling
 
       - alert: RollcallTurningClientsAway
         expr: sum by (job, reason) (rate(rollcall_ingest_refused_requests_total{reason=~"spool_full|spool_error|overloaded|too_many_connections|shed"}[5m])) > 0
@@ -45,7 +45,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Clients get 503 for {{ $labels.reason }}."
-          runbook: docs/runbook.md#rollcallturningclientsaway
+          runbook: docs/monitoring.md#rollcallturningclientsaway
 
       - alert: RollcallManyRefusals
         expr: |
@@ -56,7 +56,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Many requests are refused as {{ $labels.reason }}."
-          runbook: docs/runbook.md#rollcallmanyrefusals
+          runbook: docs/monitoring.md#rollcallmanyrefusals
 
       # The processors' own lag stands still, or vanishes, when they do.
       - alert: RollcallLagging
@@ -65,7 +65,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Over 100,000 records have been waiting to be counted."
-          runbook: docs/runbook.md#rollcalllagging
+          runbook: docs/monitoring.md#rollcalllagging
 
       - alert: RollcallInsertsFailing
         expr: rate(rollcall_processor_failures_total[2m]) > 0
@@ -73,7 +73,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot store records."
-          runbook: docs/runbook.md#rollcallinsertsfailing
+          runbook: docs/monitoring.md#rollcallinsertsfailing
 
       # A loss is often found at the start, before the first scrape, where increase() cannot see it.
       - alert: RollcallRecordsLost
@@ -84,7 +84,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} found that acknowledged requests are lost."
-          runbook: docs/runbook.md#rollcallrecordslost
+          runbook: docs/monitoring.md#rollcallrecordslost
 
       - alert: RollcallQueriesFailing
         expr: time() - rollcall_query_snapshot_timestamp_seconds > 300
@@ -92,7 +92,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot read the counts."
-          runbook: docs/runbook.md#rollcallqueriesfailing
+          runbook: docs/monitoring.md#rollcallqueriesfailing
 
       # It is measured from the snapshot and not from now, so that a ClickHouse that is away silences no app.
       - alert: RollcallAppSilent
@@ -104,7 +104,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.app_name $labels.app_id }} has sent nothing for over a day."
-          runbook: docs/runbook.md#rollcallappsilent
+          runbook: docs/monitoring.md#rollcallappsilent
 
       - alert: RollcallReleaseFailing
         expr: |
@@ -115,7 +115,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the installs of {{ or $labels.app_name $labels.app_id }} {{ $labels.version }} fail."
-          runbook: docs/runbook.md#rollcallreleasefailing
+          runbook: docs/monitoring.md#rollcallreleasefailing
 
       - alert: RollcallCatalogRefused
         expr: rollcall_catalog_stale == 1
@@ -123,7 +123,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refused the catalog, and serves an earlier one."
-          runbook: docs/runbook.md#rollcallcatalogrefused
+          runbook: docs/monitoring.md#rollcallcatalogrefused
 
       - alert: RollcallCertificateExpiring
         expr: rollcall_tls_certificate_expiry_timestamp_seconds - time() < 14 * 24 * 3600
@@ -131,4 +131,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The certificate of {{ $labels.instance }} has under 14 days left."
-          runbook: docs/runbook.md#rollcallcertificateexpiring
+          runbook: docs/monitoring.md#rollcallcertificateexpiring

@@ -16,7 +16,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: {severity: critical, job: rollcall, instance: a}
-            exp_annotations: {summary: "a does not answer.", runbook: "docs/runbook.md#rollcalltargetdown"}
+            exp_annotations: {summary: "a does not answer.", runbook: "docs/monitoring.md#rollcalltargetdown"}
 
   - name: only ingest runs
     interval: 1m
@@ -28,9 +28,9 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: {severity: critical, role: processor}
-            exp_annotations: {summary: "No processor is running.", runbook: "docs/runbook.md#rollcallrolemissing"}
+            exp_annotations: {summary: "No processor is running.", runbook: "docs/monitoring.md#rollcallrolemissing"}
           - exp_labels: {severity: critical, role: query}
-            exp_annotations: {summary: "No query is running.", runbook: "docs/runbook.md#rollcallrolemissing"}
+            exp_annotations: {summary: "No query is running.", runbook: "docs/monitoring.md#rollcallrolemissing"}
 
   - name: Kafka stays away from one ingest, and comes back to another
     interval: 1m
@@ -43,7 +43,7 @@ tests:
         eval_time: 12m
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: "A request has waited 12m 0s for Kafka on a.", runbook: "docs/runbook.md#rollcallspoolold"}
+            exp_annotations: {summary: "A request has waited 12m 0s for Kafka on a.", runbook: "docs/monitoring.md#rollcallspoolold"}
 
   - name: spools grow fast, slowly, and while they are being published
     interval: 1m
@@ -63,7 +63,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
-            exp_annotations: {summary: "The spool of a is full, or will be within 4 hours.", runbook: "docs/runbook.md#rollcallspoolfilling"}
+            exp_annotations: {summary: "The spool of a is full, or will be within 4 hours.", runbook: "docs/monitoring.md#rollcallspoolfilling"}
 
   - name: a full spool, one burst, and bad requests
     interval: 1m
@@ -77,7 +77,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical, reason: spool_full}
-            exp_annotations: {summary: "Clients get 503 for spool_full.", runbook: "docs/runbook.md#rollcallturningclientsaway"}
+            exp_annotations: {summary: "Clients get 503 for spool_full.", runbook: "docs/monitoring.md#rollcallturningclientsaway"}
 
   - name: a tenth is malformed, a hundredth is too large, and a scanner tries paths
     interval: 1m
@@ -92,7 +92,7 @@ tests:
         eval_time: 35m
         exp_alerts:
           - exp_labels: {severity: warning, reason: malformed}
-            exp_annotations: {summary: "Many requests are refused as malformed.", runbook: "docs/runbook.md#rollcallmanyrefusals"}
+            exp_annotations: {summary: "Many requests are refused as malformed.", runbook: "docs/monitoring.md#rollcallmanyrefusals"}
 
   - name: a backlog lasts, and an import passes
     interval: 1m
@@ -105,7 +105,7 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: warning, job: stuck}
-            exp_annotations: {summary: "Over 100,000 records have been waiting to be counted.", runbook: "docs/runbook.md#rollcalllagging"}
+            exp_annotations: {summary: "Over 100,000 records have been waiting to be counted.", runbook: "docs/monitoring.md#rollcalllagging"}
 
   - name: inserts keep failing, or fail once
     interval: 1m
@@ -118,7 +118,7 @@ tests:
         eval_time: 12m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
-            exp_annotations: {summary: "a cannot store records.", runbook: "docs/runbook.md#rollcallinsertsfailing"}
+            exp_annotations: {summary: "a cannot store records.", runbook: "docs/monitoring.md#rollcallinsertsfailing"}
 
   - name: losses before the first scrape, while running, and never
     interval: 1m
@@ -135,9 +135,9 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
-            exp_annotations: {summary: "a found that acknowledged requests are lost.", runbook: "docs/runbook.md#rollcallrecordslost"}
+            exp_annotations: {summary: "a found that acknowledged requests are lost.", runbook: "docs/monitoring.md#rollcallrecordslost"}
           - exp_labels: {severity: critical, instance: b}
-            exp_annotations: {summary: "b found that acknowledged requests are lost.", runbook: "docs/runbook.md#rollcallrecordslost"}
+            exp_annotations: {summary: "b found that acknowledged requests are lost.", runbook: "docs/monitoring.md#rollcallrecordslost"}
 
   - name: one snapshot stands still
     interval: 1m
@@ -150,7 +150,7 @@ tests:
         eval_time: 12m
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: "a cannot read the counts.", runbook: "docs/runbook.md#rollcallqueriesfailing"}
+            exp_annotations: {summary: "a cannot read the counts.", runbook: "docs/monitoring.md#rollcallqueriesfailing"}
 
   - name: one app stops, and a query node with an old snapshot does not accuse the other
     interval: 1m
@@ -166,7 +166,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, app_id: x, app_name: Acme}
-            exp_annotations: {summary: "Acme has sent nothing for over a day.", runbook: "docs/runbook.md#rollcallappsilent"}
+            exp_annotations: {summary: "Acme has sent nothing for over a day.", runbook: "docs/monitoring.md#rollcallappsilent"}
 
   - name: releases that are worse, plainly bad, too small to judge, and good
     interval: 1m
@@ -189,9 +189,9 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: warning, app_id: x, app_name: Acme, version: "4"}
-            exp_annotations: {summary: "8% of the installs of Acme 4 fail.", runbook: "docs/runbook.md#rollcallreleasefailing"}
+            exp_annotations: {summary: "8% of the installs of Acme 4 fail.", runbook: "docs/monitoring.md#rollcallreleasefailing"}
           - exp_labels: {severity: warning, app_id: x, app_name: Acme, version: "3"}
-            exp_annotations: {summary: "50% of the installs of Acme 3 fail.", runbook: "docs/runbook.md#rollcallreleasefailing"}
+            exp_annotations: {summary: "50% of the installs of Acme 3 fail.", runbook: "docs/monitoring.md#rollcallreleasefailing"}
 
   - name: one catalog stays bad, and one is mended
     interval: 1m
@@ -204,7 +204,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: "a refused the catalog, and serves an earlier one.", runbook: "docs/runbook.md#rollcallcatalogrefused"}
+            exp_annotations: {summary: "a refused the catalog, and serves an earlier one.", runbook: "docs/monitoring.md#rollcallcatalogrefused"}
 
   - name: certificates end in 13 and in 15 days
     interval: 1m
@@ -217,4 +217,4 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: "The certificate of a has under 14 days left.", runbook: "docs/runbook.md#rollcallcertificateexpiring"}
+            exp_annotations: {summary: "The certificate of a has under 14 days left.", runbook: "docs/monitoring.md#rollcallcertificateexpiring"}

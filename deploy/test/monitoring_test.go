@@ -41,11 +41,11 @@ func TestAlerts(t *testing.T) {
 	tool(t, "promtool", "test", "rules", alertTests)
 	var names []string
 	for _, a := range readAlerts(t) {
-		if names = append(names, a.Alert); a.Annotations.Runbook != "docs/runbook.md#"+strings.ToLower(a.Alert) {
+		if names = append(names, a.Alert); a.Annotations.Runbook != "docs/monitoring.md#"+strings.ToLower(a.Alert) {
 			t.Errorf("%s links to %q", a.Alert, a.Annotations.Runbook)
 		}
 	}
-	if entries := matches(`(?m)^## (Rollcall\w+)$`, read(t, "docs/runbook.md")); !slices.Equal(entries, names) {
+	if entries := matches(`(?m)^### (Rollcall\w+)$`, read(t, "docs/monitoring.md")); !slices.Equal(entries, names) {
 		t.Errorf("the runbook has %s, and the alerts are %s", entries, names)
 	}
 	if tested := matches(`(?m)^ +- alertname: (\w+)$`, read(t, alertTests)); !slices.Equal(slices.Compact(tested), names) {
