@@ -37,6 +37,7 @@ func tiny(t *testing.T, args ...string) (options, []int) {
 }
 
 func TestTheSuiteWritesAReport(t *testing.T) {
+	testrig.SkipIfShort(t, "builds rollcall and puts it under load")
 	opts, _ := tiny(t, "-only", "ingest-cpu", "-profile")
 	if err := runSuite(t.Context(), rig.New(t.TempDir()), opts, io.Discard); err != nil {
 		t.Fatal(err)
@@ -65,8 +66,9 @@ func TestTheSuiteWritesAReport(t *testing.T) {
 }
 
 func TestTheChecksCanFail(t *testing.T) {
+	testrig.SkipIfShort(t, "builds rollcall and puts it under load")
 	opts, cores := tiny(t)
-	ctx, e := t.Context(), &entrant{&side{binary: opts.binary}, &report.Section{}}
+	ctx, e := t.Context(), &candidate{&build{binary: opts.binary}, &report.Section{}}
 	tr := &trial{
 		options:    opts,
 		rig:        rig.New(t.TempDir()),
@@ -87,18 +89,18 @@ func TestTheChecksCanFail(t *testing.T) {
 			t.Fatal(err)
 		}
 		config := tr.nextLoad()
-		config.Requests, config.Duration, config.Duplicates, config.Bad, config.Traffic.Mix.AppV = 200, stalled, 0.1, 0.1, 5
+		config.Requests, config.Duration, config.Duplicates, config.Bad, config.Traffic.Mix.AppV = 200, stallTimeout, 0.1, 0.1, 5
 		if _, err := up.send(ctx, config); err != nil {
 			t.Fatal(err)
 		}
-		if found, err := readCounted(ctx, up.console); err != nil || found.Tally != up.owed ||
+		if found, err := readCounted(ctx, up.console); err != nil || found.Tally != up.acknowledged ||
 			min(found.Duplicates, found.Refused, found.Checks) == 0 {
-			t.Fatalf("the API shows %+v of %+v: %v", found, up.owed, err)
+			t.Fatalf("the API shows %+v of %+v: %v", found, up.acknowledged, err)
 		}
 
 		// The floor says 200, and keeps nothing.
 		config = tr.nextLoad()
-		config.Requests, config.Duration, up.url = 1, stalled, floor.url
+		config.Requests, config.Duration, up.url = 1, stallTimeout, floor.url
 		if _, err := up.send(ctx, config); err != nil {
 			t.Fatal(err)
 		}

@@ -21,8 +21,8 @@ const (
 	outdated = 60000
 )
 
-// catalog writes the simulator's apps among made-up ones, with three releases each, and returns the flags that serve
-// them.
+// catalog writes a catalog of the simulator's apps and made-up ones, with three releases each.
+// It returns the flags that make a server use it.
 func (t *trial) catalog(major int) ([]string, error) {
 	var ids []string
 	for _, app := range new(fleet.DefaultConfig()).Apps() {

@@ -16,7 +16,7 @@ import (
 
 func measureConnections(ctx context.Context, t *trial) error {
 	files, filesErr := testrig.IssueCertificates(t.rig.Dir)
-	pair := files.Server
+	pair := files.Server // This one file has both the certificate and its key.
 	broker, err := t.rig.Kafka(ctx)
 	if err := errors.Join(err, filesErr); err != nil {
 		return err
@@ -36,18 +36,18 @@ func measureConnections(ctx context.Context, t *trial) error {
 		floor   *server
 		ingests []*server
 	}{{", without TLS", plainFloor, plain}, {", with TLS", secureFloor, secure}} {
-		floor := &contestant{server: kind.floor, name: floorName + kind.suffix}
-		ingests := t.enter("Rollcall"+kind.suffix, kind.ingests, nil)
-		err := t.alternate(ctx, append([]*contestant{floor}, ingests...), func(c *load.Config) {
+		floor := &workload{server: kind.floor, name: floorName + kind.suffix}
+		ingests := t.workloads("Rollcall"+kind.suffix, kind.ingests, nil)
+		err := t.alternate(ctx, append([]*workload{floor}, ingests...), func(c *load.Config) {
 			// Checking the certificate would only slow the generator.
-			c.Reconnect = true
 			c.TLS = &tls.Config{InsecureSkipVerify: true}
+			c.Reconnect = true
 			c.Duration = c.Duration * 2 / 3
 		})
 		if err != nil {
 			return err
 		}
-		for i, e := range t.entrants {
+		for i, e := range t.candidates {
 			e.Add("Ingest CPU over the floor's"+kind.suffix, "×", report.Ratios(ingests[i].costs(), floor.costs())...)
 			e.describe(floor.name, floor)
 			e.describe("Rollcall"+kind.suffix, ingests[i])

@@ -16,7 +16,7 @@ import (
 
 const probesPerRound = 4
 
-func measureDelay(ctx context.Context, t *trial, e *entrant) error {
+func measureDelay(ctx context.Context, t *trial, e *candidate) error {
 	up, err := t.start(ctx, e, launch{command: "up", cores: t.allCores, profile: t.name})
 	if err != nil {
 		return err
@@ -32,7 +32,7 @@ func measureDelay(ctx context.Context, t *trial, e *entrant) error {
 	if err := errors.Join(err, background.Wait()); err != nil {
 		return err
 	}
-	up.owed.Fresh += int64(len(delays))
+	up.acknowledged.Fresh += int64(len(delays))
 	if _, err := t.checkCounted(ctx, e, up); err != nil {
 		return err
 	}
@@ -67,12 +67,12 @@ func probe(ctx context.Context, up *server, probes int) (delays []float64, err e
 			return nil, err
 		}
 		answered := time.Now()
-		err := awaitNone(ctx, "probe was not counted", 50*time.Millisecond, func() (int64, error) {
-			answer, err := up.console.Counts(ctx, "omaha/users?app="+app)
+		err := awaitZero(ctx, "probe was not counted", 50*time.Millisecond, func() (int64, error) {
+			response, err := up.console.Counts(ctx, "omaha/users?app="+app)
 			if err != nil {
 				return 0, err
 			}
-			return 1 - answer.Rows[0].RollCall, nil
+			return 1 - response.Rows[0].RollCall, nil
 		})
 		if err != nil {
 			return nil, err

@@ -16,8 +16,8 @@ import (
 
 const activeParts = `WHERE active AND database = currentDatabase()`
 
-func measureDisk(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.checks < fullSizes.checks, humanize.Comma(t.checks)+" checks", humanize.Comma(fullSizes.checks))
+func measureDisk(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.checks < fullSizes.checks, humanize.Comma(t.checks)+" checks", humanize.Comma(fullSizes.checks))
 	catalog, err := t.catalog(upToDate)
 	if err := errors.Join(err, needDisk(t.rig.Dir, float64(t.checks)*diskPerRequest)); err != nil {
 		return err

@@ -18,9 +18,10 @@ import (
 
 const floorCommand = "floor"
 
-// floorAnswer is as long as the answer for one app.
-var floorAnswer = []byte(`<?xml version="1.0" encoding="UTF-8"?><response protocol="3.0" server="prod">` +
-	`<daystart elapsed_seconds="43200" elapsed_days="7008"/><app appid="{00000000-0000-0000-0000-000000000000}" status="ok">` +
+// floorResponse is as long as the response for one app.
+var floorResponse = []byte(`<?xml version="1.0" encoding="UTF-8"?><response protocol="3.0" server="prod">` +
+	`<daystart elapsed_seconds="43200" elapsed_days="7008"/>` +
+	`<app appid="{00000000-0000-0000-0000-000000000000}" status="ok">` +
 	`<updatecheck status="noupdate"/><ping status="ok"/></app></response>`)
 
 // exitIfFloor never returns in a process that was started to be the floor.
@@ -43,7 +44,7 @@ func serveFloor(address string, pair []string) error {
 	fmt.Printf(`{"role":"floor","address":%q}`+"\n", listener.Addr())
 	floor := fasthttp.Server{Handler: func(ctx *fasthttp.RequestCtx) {
 		ctx.SetContentType("text/xml; charset=utf-8")
-		ctx.SetBody(floorAnswer)
+		ctx.SetBody(floorResponse)
 	}}
 	if len(pair) == 2 {
 		return floor.ServeTLS(listener, pair[0], pair[1])
@@ -53,7 +54,7 @@ func serveFloor(address string, pair []string) error {
 
 func (t *trial) startFloor(ctx context.Context, pair ...string) (*server, error) {
 	var process *testrig.Process
-	err := t.on(t.serverCore, func() (err error) {
+	err := t.onCores(t.serverCore, func() (err error) {
 		process, err = t.rig.Start(exec.Command("/proc/self/exe",
 			append([]string{floorCommand, "127.0.0.1:0"}, pair...)...))
 		return err

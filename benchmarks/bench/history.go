@@ -24,8 +24,9 @@ import (
 )
 
 const (
-	periods, periodDays = 13, 28
-	historyDays         = periods * periodDays
+	periods     = 13
+	periodDays  = 28
+	historyDays = periods * periodDays
 	// pingsPerStep bounds the memory of deriving an aggregate.
 	pingsPerStep = 10_000_000
 	diskPerPing  = 150 // with the parts that merges have yet to remove
@@ -46,7 +47,7 @@ type history struct {
 
 // schemaOf returns a hash of the tables that a binary makes, and of what fills them.
 // A kept history is good while that stays.
-func (t *trial) schemaOf(ctx context.Context, e *entrant) (string, error) {
+func (t *trial) schemaOf(ctx context.Context, e *candidate) (string, error) {
 	if t.keep == "" {
 		return strings.Trim(e.label, " ()"), nil
 	}
@@ -59,15 +60,16 @@ func (t *trial) schemaOf(ctx context.Context, e *entrant) (string, error) {
 		return "", err
 	}
 	var tables string
-	err = conn.QueryRow(ctx,
-		`SELECT toString(arraySort(groupArray(create_table_query))) FROM system.tables WHERE database = currentDatabase()`).Scan(&tables)
+	err = conn.QueryRow(ctx, `
+		SELECT toString(arraySort(groupArray(create_table_query)))
+		FROM system.tables WHERE database = currentDatabase()`).Scan(&tables)
 	return fmt.Sprintf("%.4x", sha256.Sum256(fmt.Append(nil, tables, historySQL, dimension.Slices,
 		dimension.CheckSlices))), errors.Join(err, up.stop())
 }
 
 // openHistory generates at least so many pings, unless -keep has them.
 func (t *trial) openHistory(
-	ctx context.Context, e *entrant, tables string, pings int64, profile string,
+	ctx context.Context, e *candidate, tables string, pings int64, profile string,
 ) (h *history, err error) {
 	data := filepath.Join(cmp.Or(t.keep, t.rig.Dir), fmt.Sprintf("pings-%d-%s", pings, tables))
 	whole := filepath.Join(data, "generated")
@@ -169,7 +171,8 @@ func (t *trial) generate(ctx context.Context, conn driver.Conn, pings int64) err
 			g.set("period", int64(period))
 			g.exec(ctx, "apps", nil)
 		}
-		g.parameters["from"], g.parameters["to"] = date(first*periodDays), date(end*periodDays-1)
+		g.parameters["from"] = date(first * periodDays)
+		g.parameters["to"] = date(end*periodDays - 1)
 		g.exec(ctx, "events", nil)
 		g.exec(ctx, "machine_days", nil)
 		t.progress("deriving their aggregates")

@@ -15,13 +15,13 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
-// startIngests starts one for each entrant.
+// startIngests starts an ingest for each candidate.
 func (t *trial) startIngests(
 	ctx context.Context, broker *engine.Kafka, profile string, major int, flags ...string,
 ) ([]*server, error) {
 	catalog, err := t.catalog(major)
-	servers := make([]*server, len(t.entrants))
-	for i, e := range t.entrants {
+	servers := make([]*server, len(t.candidates))
+	for i, e := range t.candidates {
 		if err == nil {
 			servers[i], err = t.startIngest(ctx, e, broker, profile, slices.Concat(catalog, flags)...)
 		}
@@ -29,20 +29,20 @@ func (t *trial) startIngests(
 	return servers, err
 }
 
-// enter makes a contestant of each entrant's server.
-func (t *trial) enter(name string, servers []*server, adjust func(*load.Config)) []*contestant {
-	contestants := make([]*contestant, len(servers))
+// workloads returns a workload for each candidate's server.
+func (t *trial) workloads(name string, servers []*server, adjust func(*load.Config)) []*workload {
+	workloads := make([]*workload, len(servers))
 	for i, s := range servers {
-		contestants[i] = &contestant{server: s, name: name + t.entrants[i].label, adjust: adjust}
+		workloads[i] = &workload{server: s, name: name + t.candidates[i].label, adjust: adjust}
 	}
-	return contestants
+	return workloads
 }
 
-// checkAll checks each entrant's server of each group.
+// checkAll calls checkCounted on every server. Each group has one server for each candidate.
 func (t *trial) checkAll(ctx context.Context, groups ...[]*server) error {
 	for _, servers := range groups {
 		for i, s := range servers {
-			if _, err := t.checkCounted(ctx, t.entrants[i], s); err != nil {
+			if _, err := t.checkCounted(ctx, t.candidates[i], s); err != nil {
 				return err
 			}
 		}
@@ -81,17 +81,17 @@ func measureIngest(ctx context.Context, t *trial) error {
 		formats fleet.Formats
 	}{{"XML", fleet.OnlyXML}, {"JSON", fleet.OnlyJSON}} {
 		suffix := ", " + format.name
-		floor := &contestant{server: floorServer, name: floorName + suffix}
-		peer := &contestant{server: peerServer, name: "Peer" + suffix}
-		ingests := t.enter("Rollcall"+suffix, servers, nil)
-		all := append([]*contestant{floor}, ingests...)
+		floor := &workload{server: floorServer, name: floorName + suffix}
+		peer := &workload{server: peerServer, name: "Peer" + suffix}
+		ingests := t.workloads("Rollcall"+suffix, servers, nil)
+		all := append([]*workload{floor}, ingests...)
 		if t.peer != "" {
 			all = append(all, peer)
 		}
 		if err := t.alternate(ctx, all, func(c *load.Config) { c.Traffic.Formats = format.formats }); err != nil {
 			return err
 		}
-		for i, e := range t.entrants {
+		for i, e := range t.candidates {
 			e.reportIngest(suffix, floor, ingests[i], peer)
 		}
 	}
@@ -104,17 +104,19 @@ func measureIngest(ctx context.Context, t *trial) error {
 }
 
 func (t *trial) noteAll(note string) {
-	for _, e := range t.entrants {
+	for _, e := range t.candidates {
 		e.Note("%s", note)
 	}
 }
 
-func (e *entrant) reportIngest(suffix string, floor, ingest, peer *contestant) {
+func (e *candidate) reportIngest(suffix string, floor, ingest, peer *workload) {
 	e.Judge("Ingest CPU over the floor's"+suffix, "×", report.AtMost(1.6),
 		report.Ratios(ingest.costs(), floor.costs())...)
 	e.Judge("Ingest rate over the peer's"+suffix, "×", report.AtLeast(4),
 		report.Ratios(ingest.rates(), peer.rates())...)
-	for _, c := range []*contestant{floor, ingest, peer} {
+	ratePlot := report.Plot{Name: "throughput", Title: "Omaha requests a second on one core", Unit: "Requests/s"}
+	cpuPlot := report.Plot{Name: "ingest-cpu", Title: "CPU for an Omaha request", Unit: "Microseconds"}
+	for _, c := range []*workload{floor, ingest, peer} {
 		name := c.name
 		if c == ingest {
 			name = "Rollcall" + suffix
@@ -122,20 +124,12 @@ func (e *entrant) reportIngest(suffix string, floor, ingest, peer *contestant) {
 			continue
 		}
 		e.describe(name, c)
-		e.bar(report.Plot{
-			Name:  "throughput",
-			Title: "Omaha requests a second on one core",
-			Unit:  "Requests/s",
-		}, name, c.rates())
+		e.bar(ratePlot, name, c.rates())
 		if len(c.pids) > 0 {
-			e.bar(report.Plot{
-				Name:  "ingest-cpu",
-				Title: "CPU for an Omaha request",
-				Unit:  "Microseconds",
-			}, name, c.costs())
+			e.bar(cpuPlot, name, c.costs())
 		}
 	}
-	if report.Median(report.Ratios(ingest.each(round.throughRate), ingest.rates())) < 0.9 {
+	if report.Median(report.Ratios(ingest.each(round.endToEndRate), ingest.rates())) < 0.9 {
 		e.Note("Rollcall%s: publishing ran on for over a tenth of a round, so this rate may not last.", suffix)
 	}
 }

@@ -30,15 +30,15 @@ func measureLatency(ctx context.Context, t *trial) error {
 	if err != nil {
 		return err
 	}
-	closed := t.enter("Closed loop", servers, nil)
+	closed := t.workloads("Closed loop", servers, nil)
 	if err := t.alternate(ctx, closed, func(c *load.Config) { c.Duration = c.Duration * 2 / 3 }); err != nil {
 		return err
 	}
-	// at sends a share of an entrant's top rate. It has more connections, so that a stall does not hold requests back.
+	// at sends a share of a candidate's top rate. It has more connections, so that a stall does not hold requests back.
 	at := func(share float64, i int, s *server, config load.Config) (round, error) {
 		config.Rate = share * report.Median(closed[i].rates())
 		config.Connections = 4 * t.connections
-		r, err := (&contestant{server: s}).play(ctx, config)
+		r, err := (&workload{server: s}).runRound(ctx, config)
 		err = firstError(ctx, err)
 		if err == nil {
 			t.progress("%6.0f requests/s  p99 %s", config.Rate, load.Percentile(r.Latency, 99))
@@ -47,8 +47,8 @@ func measureLatency(ctx context.Context, t *trial) error {
 	}
 
 	syncs := load.NewHistogram()
-	ingests := t.enter("", servers, nil)
-	floors := t.enter("", servers, nil)
+	ingests := t.workloads("", servers, nil)
+	floors := t.workloads("", servers, nil)
 	for range t.rounds {
 		config := t.nextLoad()
 		for i, s := range servers {
@@ -64,7 +64,7 @@ func measureLatency(ctx context.Context, t *trial) error {
 			return err
 		}
 	}
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		e.Add("Top rate", "requests/s", closed[i].rates()...)
 		e.reportLatency(ingests[i], floors[i], syncs)
 
@@ -95,8 +95,8 @@ func measureLatency(ctx context.Context, t *trial) error {
 	return t.checkAll(ctx, servers)
 }
 
-func (e *entrant) reportLatency(ingest, floor *contestant, syncs *hdr.Histogram) {
-	percentiles := func(c *contestant, p float64) []float64 {
+func (e *candidate) reportLatency(ingest, floor *workload, syncs *hdr.Histogram) {
+	percentiles := func(c *workload, p float64) []float64 {
 		return c.each(func(r round) float64 { return milliseconds(r.Latency, p) })
 	}
 	e.Judge("Time to the 200 at half the top rate, p99", "ms", report.AtMost(max(10, 3*milliseconds(syncs, 50))),
@@ -128,7 +128,7 @@ func milliseconds(h *hdr.Histogram, percentile float64) float64 {
 	return load.Percentile(h, percentile).Seconds() * 1000
 }
 
-func pooled(c *contestant) *hdr.Histogram {
+func pooled(c *workload) *hdr.Histogram {
 	all := load.NewHistogram()
 	for _, r := range c.rounds {
 		all.Merge(r.Latency)

@@ -5,6 +5,12 @@
 //	go run ./benchmarks/bench
 //	go run ./benchmarks/bench -only ingest-cpu -rounds 3
 //	go run ./benchmarks/bench compare BEFORE AFTER
+//
+// The suite (suite.go) runs each measurement (measurements.go) as a trial with a scratch folder of its own. A trial
+// pins the servers to one core and the load generator to another. Most trials send the same requests to several
+// servers in turn, round by round (rounds.go), and report ratios, so that a slow moment of the machine cancels out.
+// The baseline for those ratios is the "floor", a bare fasthttp handler (floor.go). A round lasts until the server
+// has finished its background work, and a trial ends by checking that the API counts what was acknowledged (settle.go).
 package main
 
 import (

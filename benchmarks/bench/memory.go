@@ -29,8 +29,9 @@ const (
 	largeReportFill = 0.98
 )
 
-func measureMemory(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.reportMiB < fullSizes.reportMiB, fmt.Sprint("Reports of ", t.reportMiB, " MiB"), fullSizes.reportMiB)
+func measureMemory(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.reportMiB < fullSizes.reportMiB, fmt.Sprint("Reports of ", t.reportMiB, " MiB"),
+		fullSizes.reportMiB)
 	catalog, catalogErr := t.catalog(upToDate)
 	broker, brokerErr := t.rig.Kafka(ctx)
 	large, largeErr := t.largeReport(t.reportMiB)
@@ -45,7 +46,7 @@ func measureMemory(ctx context.Context, t *trial, e *entrant) error {
 		}
 		config := t.nextLoad()
 		config.Duration *= 3
-		if _, err := (&contestant{server: ingest}).play(ctx, config); err != nil {
+		if _, err := (&workload{server: ingest}).runRound(ctx, config); err != nil {
 			return err
 		}
 		_, first, firstErr := machine.Memory(ingest.process.PID())
@@ -68,7 +69,7 @@ func measureMemory(ctx context.Context, t *trial, e *entrant) error {
 	return nil
 }
 
-// largeReport is just under a size.
+// largeReport returns an App-V report of just under a size. Its first try finds out how long a launch's record is.
 func (t *trial) largeReport(mebibytes float64) (*fleet.Request, error) {
 	config := t.nextLoad().Traffic
 	size := mebibytes * (1 << 20) * largeReportFill
@@ -106,8 +107,8 @@ func (s *server) postAtOnce(request *fleet.Request) (int64, error) {
 			return 0, err
 		}
 	}
-	s.owed.Fresh += taken.Load()
-	s.owed.Refused += wavesOfReports*reportsAtOnce - taken.Load()
+	s.acknowledged.Fresh += taken.Load()
+	s.acknowledged.Refused += wavesOfReports*reportsAtOnce - taken.Load()
 	if taken.Load() == 0 {
 		return 0, errors.New("no large report was taken")
 	}
@@ -129,16 +130,21 @@ func (s *server) postOne(request *fleet.Request) error {
 	return nil
 }
 
-func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.reportMiB < fullSizes.reportMiB, fmt.Sprint("A report of ", t.reportMiB, " MiB"), fullSizes.reportMiB)
+func measureLargeReport(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.reportMiB < fullSizes.reportMiB, fmt.Sprint("A report of ", t.reportMiB, " MiB"),
+		fullSizes.reportMiB)
 	small, smallErr := t.largeReport(t.reportMiB / 10)
 	large, largeErr := t.largeReport(t.reportMiB)
 	if err := errors.Join(smallErr, largeErr); err != nil {
 		return err
 	}
-	var answered, cpu, memory [2][]float64
+	const (
+		smallIndex = iota
+		largeIndex
+	)
+	var answered, cpu, memory [2][]float64 // each round's value, by the report's index
 	for number := range t.rounds {
-		for i, request := range []*fleet.Request{small, large} {
+		for i, request := range []*fleet.Request{smallIndex: small, largeIndex: large} {
 			up, err := t.start(ctx, e, launch{command: "up", cores: t.serverCore, profile: t.name})
 			if err != nil {
 				return err
@@ -151,7 +157,7 @@ func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
 				return err
 			}
 			answered[i] = append(answered[i], time.Since(began).Seconds()*1000)
-			up.owed.Fresh++
+			up.acknowledged.Fresh++
 			// The API shows nothing pending once the report's last record is stored.
 			_, storedErr := readCounted(ctx, up.console)
 			_, quietErr = up.awaitQuiet(ctx)
@@ -171,9 +177,9 @@ func measureLargeReport(ctx context.Context, t *trial, e *entrant) error {
 		values     [2][]float64
 	}{{"time to the 200", "ms", answered}, {"CPU through to ClickHouse", "ms", cpu}, {"memory", "MB", memory}} {
 		e.Judge("Ten times the report: "+figure.name, "×", report.AtMost(12),
-			report.Ratios(figure.values[1], figure.values[0])...)
-		e.Add("The small report: "+figure.name, figure.unit, figure.values[0]...)
-		e.Add("The large report: "+figure.name, figure.unit, figure.values[1]...)
+			report.Ratios(figure.values[largeIndex], figure.values[smallIndex])...)
+		e.Add("The small report: "+figure.name, figure.unit, figure.values[smallIndex]...)
+		e.Add("The large report: "+figure.name, figure.unit, figure.values[largeIndex]...)
 	}
 	e.Note("The reports have %d and %d bytes.", len(small.Body), len(large.Body))
 	return nil

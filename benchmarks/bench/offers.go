@@ -17,8 +17,8 @@ import (
 func measureOffers(ctx context.Context, t *trial) error {
 	const keyID = "1"
 	keys := filepath.Join(t.rig.Dir, "cup")
-	if output, err := exec.CommandContext(ctx, t.entrants[0].binary, "cup", "keygen", "--cup-keys", keys, "--id",
-		keyID).CombinedOutput(); err != nil {
+	keygen := exec.CommandContext(ctx, t.candidates[0].binary, "cup", "keygen", "--cup-keys", keys, "--id", keyID)
+	if output, err := keygen.CombinedOutput(); err != nil {
 		return fmt.Errorf("cup keygen: %w\n%s", err, output)
 	}
 	broker, err := t.rig.Kafka(ctx)
@@ -31,19 +31,18 @@ func measureOffers(ctx context.Context, t *trial) error {
 	if err := errors.Join(currentErr, offeringErr, signingErr); err != nil {
 		return err
 	}
-	plain := t.enter("noupdate", current, func(c *load.Config) { c.Expect = `"noupdate"` })
-	update := t.enter("An update", offering, func(c *load.Config) { c.Expect = downloadHost })
-	signed := t.enter("noupdate with CUP", signing, func(c *load.Config) {
+	plain := t.workloads("noupdate", current, func(c *load.Config) { c.Expect = `"noupdate"` })
+	update := t.workloads("An update", offering, func(c *load.Config) { c.Expect = downloadHost })
+	signed := t.workloads("noupdate with CUP", signing, func(c *load.Config) {
 		c.Expect = "X-Cup-Server-Proof: "
 		c.CUPKey = keyID
 	})
-	if err := t.alternate(ctx, slices.Concat(plain, update, signed), func(c *load.Config) {
-		c.Traffic.Events = 0
-	}); err != nil {
+	onlyChecks := func(c *load.Config) { c.Traffic.Events = 0 }
+	if err := t.alternate(ctx, slices.Concat(plain, update, signed), onlyChecks); err != nil {
 		return err
 	}
 
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		added := signed[i].costs()
 		for n, cost := range plain[i].costs() {
 			added[n] -= cost

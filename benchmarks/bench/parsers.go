@@ -18,19 +18,21 @@ import (
 
 const protocolPackages = "github.com/rollcall-telemetry/rollcall/proto/"
 
-var benchmarkLine = regexp.MustCompile(`(?m)^Benchmark(\w+)\S*\s+\d+\s+([\d.]+) ns/op.* (\d+) allocs/op`)
+var benchmarkLine = regexp.MustCompile(
+	`(?m)^Benchmark(?P<name>\w+)\S*\s+\d+\s+(?P<time>[\d.]+) ns/op.* (?P<allocs>\d+) allocs/op`)
 
 func measureParsers(ctx context.Context, t *trial) error {
-	var programs [][3]string // name, folder and path
+	type testProgram struct{ name, dir, path string }
+	var programs []testProgram
 	for _, name := range []string{"omaha", "vapr"} {
 		program := filepath.Join(t.rig.Dir, name)
-		err := t.on(t.allCores, func() error {
+		err := t.onCores(t.allCores, func() error {
 			if _, err := output(exec.CommandContext(ctx, "go", "test", "-c", "-o", program,
 				protocolPackages+name)); err != nil {
 				return err
 			}
 			dir, err := output(exec.CommandContext(ctx, "go", "list", "-f", "{{.Dir}}", protocolPackages+name))
-			programs = append(programs, [3]string{name, strings.TrimSpace(dir), program})
+			programs = append(programs, testProgram{name: name, dir: strings.TrimSpace(dir), path: program})
 			return err
 		})
 		if err != nil {
@@ -42,23 +44,24 @@ func measureParsers(ctx context.Context, t *trial) error {
 	for number := range t.rounds {
 		t.progress("round %d/%d", number+1, t.rounds)
 		for _, program := range programs {
-			cmd := exec.CommandContext(ctx, program[2], "-test.run=^$", "-test.bench=.", "-test.benchmem",
+			cmd := exec.CommandContext(ctx, program.path, "-test.run=^$", "-test.bench=.", "-test.benchmem",
 				"-test.benchtime="+(t.duration/5).String())
-			cmd.Dir = program[1]
+			cmd.Dir = program.dir
 			text, err := output(cmd)
 			if err != nil {
 				return err
 			}
 			for _, match := range benchmarkLine.FindAllStringSubmatch(text, -1) {
-				name := program[0] + "." + match[1]
-				nanoseconds, _ := strconv.ParseFloat(match[2], 64) // The pattern takes only numbers.
-				count, _ := strconv.ParseFloat(match[3], 64)
+				group := func(name string) string { return match[benchmarkLine.SubexpIndex(name)] }
+				name := program.name + "." + group("name")
+				nanoseconds, _ := strconv.ParseFloat(group("time"), 64) // The pattern takes only numbers.
+				count, _ := strconv.ParseFloat(group("allocs"), 64)
 				times[name] = append(times[name], nanoseconds/1000)
 				allocations[name] = append(allocations[name], count)
 			}
 		}
 	}
-	for _, e := range t.entrants {
+	for _, e := range t.candidates {
 		e.Judge("Parsing Omaha XML: speed over encoding/xml's", "×", report.AtLeast(10),
 			report.Ratios(times["omaha.ParseWithEncodingXML"], times["omaha.Parse"])...)
 		e.Judge("Parsing App-V: speed over encoding/xml's", "×", report.AtLeast(10),

@@ -17,11 +17,11 @@ import (
 // longestFreeze stays within the processor's session in its Kafka group.
 const longestFreeze = 4 * time.Second
 
-// startUps starts an `up` on the server's core for each entrant.
+// startUps starts an `up` on the server's core for each candidate.
 func (t *trial) startUps(ctx context.Context, profile string) ([]*server, error) {
 	catalog, err := t.catalog(upToDate)
-	servers := make([]*server, len(t.entrants))
-	for i, e := range t.entrants {
+	servers := make([]*server, len(t.candidates))
+	for i, e := range t.candidates {
 		if err == nil {
 			servers[i], err = t.start(ctx, e, launch{
 				command: "up",
@@ -43,18 +43,18 @@ func measurePipeline(ctx context.Context, t *trial) error {
 	if err := errors.Join(floorErr, err); err != nil {
 		return err
 	}
-	floor := &contestant{server: floorServer, name: floorName}
-	ups := t.enter("Rollcall up", servers, severalBatches)
-	if err := t.alternate(ctx, append([]*contestant{floor}, ups...), nil); err != nil {
+	floor := &workload{server: floorServer, name: floorName}
+	ups := t.workloads("Rollcall up", servers, severalBatches)
+	if err := t.alternate(ctx, append([]*workload{floor}, ups...), nil); err != nil {
 		return err
 	}
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		up := ups[i]
 		e.Judge("Pipeline CPU over the floor's", "×", report.AtMost(3), report.Ratios(up.costs(), floor.costs())...)
 		e.describe(floorName, floor)
 		e.describe("Rollcall up", up)
 		e.describeProcesses("Rollcall up", up)
-		e.Add("Rollcall up: rate through to ClickHouse", "requests/s", up.each(round.throughRate)...)
+		e.Add("Rollcall up: rate through to ClickHouse", "requests/s", up.each(round.endToEndRate)...)
 
 		plot := report.Plot{
 			Name:  "pipeline",
@@ -63,11 +63,12 @@ func measurePipeline(ctx context.Context, t *trial) error {
 		}
 		e.bar(plot, floorName, floor.costs())
 		e.bar(plot, "Rollcall, all of it", up.costs())
-		for _, part := range [][2]string{
-			{"Rollcall's three roles", mainProcess}, {"Rollcall's Kafka", kafkaProcess},
+		for _, part := range []struct{ label, process string }{
+			{"Rollcall's three roles", mainProcess},
+			{"Rollcall's Kafka", kafkaProcess},
 			{"Rollcall's ClickHouse", clickHouseProcess},
 		} {
-			e.bar(plot, part[0], up.each(func(r round) float64 { return r.per(r.cpu[part[1]]) }))
+			e.bar(plot, part.label, up.each(func(r round) float64 { return r.microsPerRequest(r.cpu[part.process]) }))
 		}
 	}
 	return t.checkAll(ctx, servers)
@@ -79,8 +80,8 @@ func measureAppV(ctx context.Context, t *trial) error {
 	if err := errors.Join(omahaErr, appvErr); err != nil {
 		return err
 	}
-	omaha := t.enter("Omaha", omahaServers, nil)
-	appv := t.enter("App-V", appvServers, func(c *load.Config) {
+	omaha := t.workloads("Omaha", omahaServers, nil)
+	appv := t.workloads("App-V", appvServers, func(c *load.Config) {
 		c.Traffic.Mix = fleet.Mix{AppV: 1}
 		c.Traffic.Packages = 30
 		c.Traffic.Launches = 20
@@ -88,12 +89,12 @@ func measureAppV(ctx context.Context, t *trial) error {
 	if err := t.alternate(ctx, slices.Concat(omaha, appv), nil); err != nil {
 		return err
 	}
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		e.Judge("App-V rate over the Omaha rate", "×", report.AtLeast(0.1),
-			report.Ratios(appv[i].each(round.throughRate), omaha[i].each(round.throughRate))...)
+			report.Ratios(appv[i].each(round.endToEndRate), omaha[i].each(round.endToEndRate))...)
 		e.Add("The same, by CPU alone", "×", report.Ratios(omaha[i].costs(), appv[i].costs())...)
-		e.Add("Omaha: rate through to ClickHouse", "requests/s", omaha[i].each(round.throughRate)...)
-		e.Add("App-V: rate through to ClickHouse", "requests/s", appv[i].each(round.throughRate)...)
+		e.Add("Omaha: rate through to ClickHouse", "requests/s", omaha[i].each(round.endToEndRate)...)
+		e.Add("App-V: rate through to ClickHouse", "requests/s", appv[i].each(round.endToEndRate)...)
 		e.Add("Omaha: CPU a request", "µs", omaha[i].costs()...)
 		e.Add("App-V: CPU a request", "µs", appv[i].costs()...)
 		e.describeProcesses("App-V", appv[i])
@@ -112,7 +113,7 @@ func measureDrain(ctx context.Context, t *trial) error {
 	}
 	// An `up` on ingest's topic brings the binary's own ClickHouse. Its other roles are idle.
 	ups := make([]*server, len(ingests))
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		ups[i], err = t.start(ctx, e, launch{
 			command: "up",
 			cores:   t.serverCore,
@@ -123,8 +124,8 @@ func measureDrain(ctx context.Context, t *trial) error {
 			return err
 		}
 	}
-	fills := t.enter("Fill", ingests, nil)
-	drains := t.enter("Drain", ups, nil)
+	fills := t.workloads("Fill", ingests, nil)
+	drains := t.workloads("Drain", ups, nil)
 	for number := range t.rounds + 1 {
 		config := t.nextLoad()
 		config.Duration = min(2*t.duration, longestFreeze)
@@ -140,31 +141,32 @@ func measureDrain(ctx context.Context, t *trial) error {
 				fill.rounds = append(fill.rounds, filled)
 				drains[i].rounds = append(drains[i].rounds, drained)
 				t.progress("round %d/%d%s  filled at %.0f requests/s, drained at %.0f",
-					number, t.rounds, t.entrants[i].label, filled.Rate(), drained.throughRate())
+					number, t.rounds, t.candidates[i].label, filled.Rate(), drained.endToEndRate())
 			}
 		}
 	}
-	for i, e := range t.entrants {
+	for i, e := range t.candidates {
 		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(1),
-			report.Ratios(drains[i].each(round.throughRate), fills[i].rates())...)
+			report.Ratios(drains[i].each(round.endToEndRate), fills[i].rates())...)
 		e.Add("The same, by CPU alone", "×", report.Ratios(fills[i].costs(), drains[i].costs())...)
 		e.describe("Fill", fills[i])
-		e.Add("Drain: rate", "requests/s", drains[i].each(round.throughRate)...)
+		e.Add("Drain: rate", "requests/s", drains[i].each(round.endToEndRate)...)
 		e.describeProcesses("Drain", drains[i])
 	}
 	return t.checkAll(ctx, ups)
 }
 
-func fillAndDrain(ctx context.Context, config load.Config, ingest, up *contestant) (filled, drained round, err error) {
+// fillAndDrain freezes up while ingest fills the topic, and then times how long up takes to store the backlog.
+func fillAndDrain(ctx context.Context, config load.Config, ingest, up *workload) (filled, drained round, err error) {
 	if err := up.process.Signal(syscall.SIGSTOP); err != nil {
 		return filled, drained, err
 	}
-	filled, err = ingest.play(ctx, config)
+	filled, err = ingest.runRound(ctx, config)
 	began := time.Now()
 	if err := errors.Join(err, up.process.Signal(syscall.SIGCONT)); err != nil {
 		return filled, drained, err
 	}
-	up.owed = ingest.owed
+	up.acknowledged = ingest.acknowledged
 	ended, settleErr := up.settle(ctx)
 	spent, err := up.cpu()
 	drained = round{Result: filled.Result, cpu: spent.since(up.spent), settled: ended.Sub(began)}

@@ -20,15 +20,15 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 )
 
-// questionKind is a set of routes with one target.
+// queryKind is a set of routes with one target.
 // A $name stands for the value that the largest app's commonest client has.
-type questionKind struct {
+type queryKind struct {
 	name   string
 	limit  float64 // in milliseconds
 	routes []string
 }
 
-var questionKinds = []questionKind{
+var queryKinds = []queryKind{
 	{name: "Unfiltered", limit: 200, routes: []string{
 		"omaha/apps?", "omaha/users?by=day", "omaha/users?app=$app", "omaha/users?app=$app&window=1",
 		"omaha/users?app=$app&window=30",
@@ -51,12 +51,12 @@ var questionKinds = []questionKind{
 
 var (
 	queryRanges = []int{28, historyDays}
-	// someCount tells an answer with data from an empty one, which would be quick.
+	// someCount tells a response with data from an empty one, which would be quick.
 	someCount = regexp.MustCompile(`"(rollcall|count|checks|offered)":[1-9]`)
 )
 
-func measureQueries(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.pings < fullSizes.pings, humanize.Comma(t.pings)+" pings", humanize.Comma(fullSizes.pings))
+func measureQueries(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.pings < fullSizes.pings, humanize.Comma(t.pings)+" pings", humanize.Comma(fullSizes.pings))
 	schema, err := t.schemaOf(ctx, e)
 	if err != nil {
 		return err
@@ -75,7 +75,8 @@ func measureQueries(ctx context.Context, t *trial, e *entrant) error {
 	}
 
 	var details report.Section
-	for i, kind := range questionKinds {
+	for i, kind := range queryKinds {
+		isUnfiltered := i == 0
 		t.progress("asking: %s", kind.name)
 		rounds := make([][]float64, t.rounds)
 		tenthRounds := make([][]float64, t.rounds)
@@ -84,10 +85,10 @@ func measureQueries(ctx context.Context, t *trial, e *entrant) error {
 				times := make([]float64, t.rounds)
 				tenthTimes := make([]float64, t.rounds)
 				for n := range t.rounds {
-					// The range differs by round, so that no cache has the answer.
-					times[n], err = whole.ask(ctx, values.Replace(route), days-n%7)
-					if i == 0 && err == nil {
-						tenthTimes[n], err = tenth.ask(ctx, values.Replace(route), days-n%7)
+					// The range differs by round, so that no cache has the response.
+					times[n], err = whole.timeQuery(ctx, values.Replace(route), days-n%7)
+					if isUnfiltered && err == nil {
+						tenthTimes[n], err = tenth.timeQuery(ctx, values.Replace(route), days-n%7)
 					}
 					if err != nil {
 						return err
@@ -100,13 +101,13 @@ func measureQueries(ctx context.Context, t *trial, e *entrant) error {
 		}
 		e.Judge(kind.name+": p95 of a query", "ms", report.AtMost(kind.limit), mapRounds(rounds, p95)...)
 		e.Add(kind.name+": median of a query", "ms", mapRounds(rounds, report.Median)...)
-		e.bar(report.Plot{
+		plot := report.Plot{
 			Name:  "queries",
 			Title: "Queries on " + humanize.Comma(int64(whole.pings)) + " pings, 95th percentile",
 			Unit:  "Milliseconds",
-		},
-			"Rollcall: "+strings.ToLower(kind.name), mapRounds(rounds, p95))
-		if i == 0 {
+		}
+		e.bar(plot, "Rollcall: "+strings.ToLower(kind.name), mapRounds(rounds, p95))
+		if isUnfiltered {
 			e.Judge("Ten times the pings: time of the unfiltered queries", "×", report.AtMost(2),
 				report.Ratios(mapRounds(rounds, sum), mapRounds(tenthRounds, sum))...)
 		}
@@ -142,36 +143,37 @@ func (h *history) commonest(ctx context.Context) (*strings.Replacer, error) {
 	names := []string{"app", "version", "channel", "platform", "arch", "lang", "brand"}
 	var values, pairs []string
 	err := h.conn.QueryRow(ctx, `SELECT CAST([`+strings.Join(names, ", ")+`], 'Array(String)') AS client FROM omaha_apps
-		WHERE app = 'app-0' AND day > (SELECT max(day) - 14 FROM omaha_apps) GROUP BY client ORDER BY count() DESC, client LIMIT 1`).Scan(&values)
+		WHERE app = 'app-0' AND day > (SELECT max(day) - 14 FROM omaha_apps)
+		GROUP BY client ORDER BY count() DESC, client LIMIT 1`).Scan(&values)
 	for i, value := range values {
 		pairs = append(pairs, "$"+names[i], url.QueryEscape(value))
 	}
 	return strings.NewReplacer(pairs...), err
 }
 
-func (h *history) over(route string, days int) string {
+func (h *history) withRange(route string, days int) string {
 	return route + "&from=" + h.last.AddDate(0, 0, 1-days).Format(time.DateOnly) + "&to=" + h.last.Format(time.DateOnly)
 }
 
-// ask returns milliseconds. A query that the API gives up on counts with the time until then.
-func (h *history) ask(ctx context.Context, route string, days int) (float64, error) {
+// timeQuery returns how many milliseconds a query takes. If the API times out, that is the time until then.
+func (h *history) timeQuery(ctx context.Context, route string, days int) (float64, error) {
 	began := time.Now()
-	status, body, err := h.console.Get(ctx, h.over(route, days))
+	status, body, err := h.console.Get(ctx, h.withRange(route, days))
 	took := time.Since(began).Seconds() * 1000
 	if err == nil && status != http.StatusGatewayTimeout && (status != http.StatusOK || !someCount.Match(body)) {
-		err = fmt.Errorf("%s has no counts: status %d, %.300s", h.over(route, days), status, body)
+		err = fmt.Errorf("%s has no counts: status %d, %.300s", h.withRange(route, days), status, body)
 	}
 	return took, err
 }
 
 // check shows that the generated tables agree with each other as the product's own do.
-func (h *history) check(ctx context.Context, e *entrant) error {
-	answer, err := h.console.Counts(ctx, h.over("omaha/users?by=day", historyDays))
+func (h *history) check(ctx context.Context, e *candidate) error {
+	response, err := h.console.Counts(ctx, h.withRange("omaha/users?by=day", historyDays))
 	if err != nil {
 		return err
 	}
 	var total int64
-	for _, row := range answer.Rows {
+	for _, row := range response.Rows {
 		total += row.RollCall
 	}
 	if total != int64(h.pings) {

@@ -47,8 +47,8 @@ type server struct {
 	data, metrics string
 	console       api.Client // of `up`
 	topic         []string   // flags, unless Kafka is its own
-	// owed is what it has acknowledged.
-	owed load.Tally
+	// acknowledged is what it has responded to, and so must count.
+	acknowledged load.Tally
 }
 
 // launch describes a rollcall to start.
@@ -63,7 +63,7 @@ type launch struct {
 }
 
 // start returns once the rollcall takes requests.
-func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error) {
+func (t *trial) start(ctx context.Context, e *candidate, l launch) (*server, error) {
 	const anyPort = "127.0.0.1:0"
 	t.started++
 	s := &server{data: l.data, topic: l.topic}
@@ -76,7 +76,7 @@ func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error
 	if t.profile && l.profile != "" {
 		args = append(args, "--cpu-profile", filepath.Join(e.out, l.profile+".pprof"))
 	}
-	err := t.on(l.cores, func() (err error) {
+	err := t.onCores(l.cores, func() (err error) {
 		s.process, err = t.rig.Start(exec.Command(e.binary, args...))
 		return err
 	})
@@ -110,13 +110,13 @@ func (t *trial) start(ctx context.Context, e *entrant, l launch) (*server, error
 
 // startIngest starts ingest on the server's core, with a topic of its own.
 func (t *trial) startIngest(
-	ctx context.Context, e *entrant, broker *engine.Kafka, profile string, flags ...string,
+	ctx context.Context, e *candidate, broker *engine.Kafka, profile string, flags ...string,
 ) (*server, error) {
 	topic := append(rig.KafkaFlags(broker), "--kafka-partitions", "1", "--kafka-topic", fmt.Sprint("topic-", t.started))
 	return t.start(ctx, e, launch{command: "ingest", cores: t.serverCore, profile: profile, topic: topic, flags: flags})
 }
 
-// stop is gentle, so that a profile is written and the engines are gone before their folders.
+// stop ends the server with SIGTERM, so that it writes its profile and stops its engines.
 func (s *server) stop() error {
 	_ = s.process.Signal(syscall.SIGCONT) // It may be frozen, or have ended.
 	if err := s.process.Stop(); err != nil {
@@ -156,8 +156,7 @@ func (u usage) total() (total time.Duration) {
 	return total
 }
 
-// metric adds up the named metrics. Unlike the API, it costs ClickHouse only a few queries a minute, as any scraper
-// does.
+// metric adds up the named metrics. Polling them costs ClickHouse far less than polling the API would.
 func (s *server) metric(ctx context.Context, names ...string) (sum int64, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.metrics, nil)
 	if err != nil {

@@ -14,12 +14,14 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
-// stalled is how long work may make no headway.
-const stalled = time.Minute
+// stallTimeout is how long a wait may go on with no progress.
+const stallTimeout = time.Minute
 
-// awaitNone polls until nothing is left.
-func awaitNone(ctx context.Context, what string, pause time.Duration, left func() (int64, error)) error {
-	for last, changed := int64(0), time.Now(); ; {
+// awaitZero polls left until it returns 0. It fails if the number stays the same for stallTimeout.
+func awaitZero(ctx context.Context, what string, pause time.Duration, left func() (int64, error)) error {
+	var last int64
+	changed := time.Now()
+	for {
 		n, err := left()
 		if err != nil || n <= 0 {
 			return err
@@ -27,8 +29,8 @@ func awaitNone(ctx context.Context, what string, pause time.Duration, left func(
 		if n != last {
 			last = n
 			changed = time.Now()
-		} else if time.Since(changed) > stalled {
-			return fmt.Errorf("%d %s for %s", n, what, stalled)
+		} else if time.Since(changed) > stallTimeout {
+			return fmt.Errorf("%d %s for %s", n, what, stallTimeout)
 		}
 		if err := retry.Sleep(ctx, pause); err != nil {
 			return err
@@ -45,7 +47,7 @@ func (s *server) settle(ctx context.Context) (time.Time, error) {
 		}
 		return s.awaitQuiet(ctx)
 	case s.metrics != "":
-		err := awaitNone(ctx, "records stayed in the spool", 50*time.Millisecond, func() (int64, error) {
+		err := awaitZero(ctx, "records stayed in the spool", 50*time.Millisecond, func() (int64, error) {
 			return s.metric(ctx, "rollcall_ingest_spool_records")
 		})
 		return time.Now(), err
@@ -54,10 +56,10 @@ func (s *server) settle(ctx context.Context) (time.Time, error) {
 }
 
 func (s *server) awaitStored(ctx context.Context) error {
-	return awaitNone(ctx, "acknowledged requests were not stored", 100*time.Millisecond, func() (int64, error) {
+	return awaitZero(ctx, "acknowledged requests were not stored", 100*time.Millisecond, func() (int64, error) {
 		done, err := s.metric(ctx, "rollcall_processor_stored_requests_total",
 			"rollcall_processor_duplicate_requests_total")
-		return s.owed.Fresh + s.owed.Duplicates - done, err
+		return s.acknowledged.Fresh + s.acknowledged.Duplicates - done, err
 	})
 }
 
@@ -89,7 +91,7 @@ type counted struct {
 
 // checkCounted fails unless the API shows exactly what the server acknowledged. For a lone
 // ingest it starts the rest of the pipeline, on all cores. It stops the server.
-func (t *trial) checkCounted(ctx context.Context, e *entrant, s *server) (found counted, err error) {
+func (t *trial) checkCounted(ctx context.Context, e *candidate, s *server) (found counted, err error) {
 	up := s
 	if s.console == "" {
 		if _, err := s.settle(ctx); err != nil {
@@ -103,13 +105,13 @@ func (t *trial) checkCounted(ctx context.Context, e *entrant, s *server) (found 
 			return found, err
 		}
 	}
-	t.progress("checking that %d acknowledged requests are counted", s.owed.Fresh)
+	t.progress("checking that %d acknowledged requests are counted", s.acknowledged.Fresh)
 	found, err = readCounted(ctx, up.console)
 	if err != nil {
 		return found, err
 	}
-	if found.Tally != s.owed {
-		return found, fmt.Errorf("the server acknowledged %+v, but the API shows %+v", s.owed, found.Tally)
+	if found.Tally != s.acknowledged {
+		return found, fmt.Errorf("the server acknowledged %+v, but the API shows %+v", s.acknowledged, found.Tally)
 	}
 	e.Note("Acknowledged, and counted by the API: %d requests with %d update checks, %d duplicates and %d refusals.",
 		found.Fresh, found.Checks, found.Duplicates, found.Refused)
@@ -118,7 +120,7 @@ func (t *trial) checkCounted(ctx context.Context, e *entrant, s *server) (found 
 
 func readCounted(ctx context.Context, console api.Client) (counted, error) {
 	var status api.Status
-	err := awaitNone(ctx, "records stayed pending", 200*time.Millisecond, func() (pending int64, err error) {
+	err := awaitZero(ctx, "records stayed pending", 200*time.Millisecond, func() (pending int64, err error) {
 		status, err = api.Decode[api.Status](ctx, console, "status")
 		return status.Pending, err
 	})

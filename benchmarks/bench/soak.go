@@ -20,10 +20,10 @@ import (
 )
 
 const (
-	// flat is the growth that still counts as none.
-	flat = 1.1
-	// segments is the growth of the spool or the log, in MB, that their largest segments can explain.
-	segments = 17
+	// maxGrowth is the ratio of memory that still counts as no growth.
+	maxGrowth = 1.1
+	// maxFolderGrowth is the growth of the spool or the log, in MB, that their largest segments can explain.
+	maxFolderGrowth = 17
 	// diskPerRequest is a generous allowance for the spool, Kafka and ClickHouse together.
 	diskPerRequest = 1500
 )
@@ -78,8 +78,8 @@ func overTime(name, title, unit string, lines ...report.Line) report.Plot {
 	return report.Plot{Name: name, Title: title, Unit: unit, XLabel: "Seconds", Lines: lines}
 }
 
-func measureOutage(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.outage < fullSizes.outage, t.outage, fullSizes.outage)
+func measureOutage(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.outage < fullSizes.outage, t.outage, fullSizes.outage)
 	catalog, catalogErr := t.catalog(upToDate)
 	broker, err := t.rig.Kafka(ctx)
 	if err := errors.Join(catalogErr, err); err != nil {
@@ -91,7 +91,7 @@ func measureOutage(ctx context.Context, t *trial, e *entrant) error {
 	}
 	config := t.nextLoad()
 	config.Rate = t.rate
-	if _, err := (&contestant{server: ingest}).play(ctx, config); err != nil {
+	if _, err := (&workload{server: ingest}).runRound(ctx, config); err != nil {
 		return err
 	}
 	if err := broker.Stop(); err != nil {
@@ -112,7 +112,7 @@ func measureOutage(ctx context.Context, t *trial, e *entrant) error {
 		return errors.Join(fmt.Errorf("the spool has only %d of %d requests: Kafka was not down",
 			spooled, result.Fresh), err)
 	}
-	e.Judge("Growth of ingest's memory with Kafka down", "×", report.AtMost(flat), growth(memory))
+	e.Judge("Growth of ingest's memory with Kafka down", "×", report.AtMost(maxGrowth), growth(memory))
 	e.Judge("Ingest's peak memory with Kafka down", "MB", report.AtMost(100), slices.Max(memory.Y))
 	e.Add("Spool for each request", "bytes",
 		machine.FolderSize(filepath.Join(ingest.data, "spool"))/float64(result.Fresh))
@@ -132,13 +132,13 @@ func measureOutage(ctx context.Context, t *trial, e *entrant) error {
 	if err != nil {
 		return err
 	}
-	up.owed = ingest.owed
+	up.acknowledged = ingest.acknowledged
 	_, err = t.checkCounted(ctx, e, up)
 	return errors.Join(err, broker.Stop())
 }
 
-func measureSoak(ctx context.Context, t *trial, e *entrant) error {
-	e.reduce(t.soak < fullSizes.soak, t.soak, fullSizes.soak)
+func measureSoak(ctx context.Context, t *trial, e *candidate) error {
+	e.markReduced(t.soak < fullSizes.soak, t.soak, fullSizes.soak)
 	catalog, err := t.catalog(upToDate)
 	if err != nil {
 		return err
@@ -187,13 +187,13 @@ func measureSoak(ctx context.Context, t *trial, e *entrant) error {
 	}
 
 	for _, line := range memories {
-		e.Judge("Soak: growth of memory in "+line.Name, "×", report.AtMost(flat), growth(line))
+		e.Judge("Soak: growth of memory in "+line.Name, "×", report.AtMost(maxGrowth), growth(line))
 		e.Add("Peak memory of "+line.Name, "MB", slices.Max(line.Y))
 	}
 	e.Judge("Soak: most active parts in a table", "", report.AtMost(100), slices.Max(parts.Y))
 	for _, line := range folders {
 		middle, last := peaks(line)
-		e.Judge("Soak: growth of the folder "+line.Name, "MB", report.AtMost(segments), last-middle)
+		e.Judge("Soak: growth of the folder "+line.Name, "MB", report.AtMost(maxFolderGrowth), last-middle)
 	}
 	e.Add("Rate", "requests/s", result.Rate())
 	e.Add("Time to the answer, p99", "ms", milliseconds(result.Latency, 99))

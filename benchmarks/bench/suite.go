@@ -28,29 +28,29 @@ const spareDisk = 4 << 30
 
 var errOneCore = errors.New("the benchmarks need two cores: one for the server, and one for the load")
 
-// side is a binary and its report.
-type side struct {
+// build is a rollcall binary under test, and its report. A run has two of them with -against.
+type build struct {
 	label, binary, out string
 	report             *report.Report
 }
 
-// entrant is a side in one measurement.
-type entrant struct {
-	*side
+// candidate is a build in one measurement, with the section of its report that the measurement fills.
+type candidate struct {
+	*build
 	*report.Section
 }
 
 // trial is one measurement under way.
 type trial struct {
 	options
-	name     string
-	rig      *rig.Rig
-	entrants []*entrant
+	name       string
+	rig        *rig.Rig
+	candidates []*candidate
 	// This process stays on loadCore, except while it starts a child elsewhere.
 	allCores, serverCore, loadCore []int
 	began                          time.Time
 	seed                           uint64
-	started                        int // servers
+	started                        int // how many servers it has started
 }
 
 func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err error) {
@@ -62,7 +62,7 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 	if err != nil || len(cores) < 2 {
 		return cmp.Or(err, errOneCore)
 	}
-	sides, err := prepare(ctx, r, opts)
+	builds, err := prepare(ctx, r, opts)
 	if err != nil {
 		return err
 	}
@@ -81,16 +81,18 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 		}
 		t.rig = rig.New(filepath.Join(r.Dir, m.name))
 		t.rounds = cmp.Or(opts.rounds, m.rounds)
-		for _, s := range sides {
-			t.entrants = append(t.entrants,
-				&entrant{side: s, Section: &report.Section{Name: m.name, Title: m.title, Method: m.method}})
+		for _, s := range builds {
+			t.candidates = append(t.candidates,
+				&candidate{build: s, Section: &report.Section{Name: m.name, Title: m.title, Method: m.method}})
 		}
-		if err := t.run(ctx, m); ctx.Err() != nil {
+		err := t.run(ctx, m)
+		if ctx.Err() != nil {
 			return ctx.Err()
-		} else if err != nil {
+		}
+		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("%s: %w", m.name, err))
 		}
-		for _, e := range t.entrants {
+		for _, e := range t.candidates {
 			fmt.Fprintf(out, "\n## %s%s\n\n%s\n", m.name, e.label, e.Text())
 			e.report.Sections = append(e.report.Sections, e.Section)
 			e.report.Seconds = time.Since(e.report.Began).Seconds()
@@ -99,8 +101,8 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 			}
 		}
 	}
-	if len(sides) > 1 {
-		comparison := report.Compare(sides[0].report, sides[1].report)
+	if len(builds) > 1 {
+		comparison := report.Compare(builds[0].report, builds[1].report)
 		fmt.Fprintln(out, comparison)
 		failures = errors.Join(failures,
 			os.WriteFile(filepath.Join(opts.out, "comparison.md"), []byte(comparison), 0o644))
@@ -110,7 +112,7 @@ func runSuite(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (err
 }
 
 // prepare builds and fetches what is needed, so that no measurement has to.
-func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
+func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*build, error) {
 	common := report.Report{
 		Began:       time.Now(),
 		Command:     strings.Join(append([]string{"bench"}, os.Args[1:]...), " "),
@@ -118,16 +120,16 @@ func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
 		LoadAverage: machine.LoadAverage(),
 		Profiled:    opts.profile,
 	}
-	sides := []*side{{binary: opts.binary, out: opts.out}}
+	builds := []*build{{binary: opts.binary, out: opts.out}}
 	if opts.against != "" {
-		sides[0].label = " (A)"
-		sides = append(sides, &side{label: " (B)", binary: opts.against, out: filepath.Join(opts.out, "against")})
+		builds[0].label = " (A)"
+		builds = append(builds, &build{label: " (B)", binary: opts.against, out: filepath.Join(opts.out, "against")})
 	}
-	for i, s := range sides {
+	for i, s := range builds {
 		origin := s.binary
 		var err error
 		if s.binary == "" {
-			// It may be no checkout.
+			// This fails outside a Git checkout, and the commit is then left out.
 			commit, _ := exec.CommandContext(ctx, "git", "describe", "--always", "--dirty").Output()
 			origin = strings.TrimSpace("built from the source " + string(commit))
 			s.binary, err = r.Binary(ctx)
@@ -148,7 +150,7 @@ func prepare(ctx context.Context, r *rig.Rig, opts options) ([]*side, error) {
 		}
 	}
 	_, err := engine.Locate(ctx, os.Getenv("ROLLCALL_ENGINE"), os.Stderr)
-	return sides, err
+	return builds, err
 }
 
 func (t *trial) run(ctx context.Context, m measurement) error {
@@ -158,7 +160,7 @@ func (t *trial) run(ctx context.Context, m measurement) error {
 		err = m.run(ctx, t)
 	}
 	err = errors.Join(err, t.rig.Close(), os.RemoveAll(t.rig.Dir))
-	for _, e := range t.entrants {
+	for _, e := range t.candidates {
 		e.Seconds = time.Since(t.began).Seconds()
 		e.Steal = 100 * (machine.Stolen() - stolen).Seconds() / e.Seconds
 		if err != nil {
@@ -168,8 +170,8 @@ func (t *trial) run(ctx context.Context, m measurement) error {
 	return err
 }
 
-// on runs do, and so whatever it starts, on other cores.
-func (t *trial) on(cores []int, do func() error) error {
+// onCores pins this process to cores while it calls do, so that any child that do starts stays on them.
+func (t *trial) onCores(cores []int, do func() error) error {
 	if err := machine.Pin(cores...); err != nil {
 		return err
 	}
@@ -188,8 +190,8 @@ func needDisk(dir string, bytes float64) error {
 	return err
 }
 
-// reduce marks a run that is smaller than its targets ask.
-func (e *entrant) reduce(smaller bool, size, full any) {
+// markReduced notes in the report that the run is smaller than its targets ask, if it is.
+func (e *candidate) markReduced(smaller bool, size, full any) {
 	if smaller {
 		e.Reduced = fmt.Sprintf("%v in place of %v. For the full size, run `go run ./benchmarks/bench -full -only %s`.",
 			size, full, e.Name)

@@ -26,24 +26,24 @@ import (
 // driver sends the fleet's requests. The binary's clock cannot be set, so its ingests take today's,
 // and those of the days before go to two ingests in this process, on the simulator's clock.
 type driver struct {
-	*site
+	*deployment
 	clock     atomic.Int64
 	past      []*ingest.Server
 	addresses []string // of past
 	midnight  time.Time
 	today     bool
 
-	conns []wire.Conn
-	lives []int // of the ingest, when each of conns was made
+	conns  []wire.Conn
+	starts []int // how often the ingest had been started when each of conns was made
 }
 
-func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *fleet.Truth, err error) {
+func (s *deployment) drive(ctx context.Context, config fleet.Config, p plan) (truth *fleet.Truth, err error) {
 	year, month, date := time.Now().In(s.zone).Date()
 	d := &driver{
-		site:     s,
-		midnight: time.Date(year, month, date, 0, 0, 0, 0, s.zone),
-		conns:    make([]wire.Conn, config.Concurrency),
-		lives:    make([]int, config.Concurrency),
+		deployment: s,
+		midnight:   time.Date(year, month, date, 0, 0, 0, 0, s.zone),
+		conns:      make([]wire.Conn, config.Concurrency),
+		starts:     make([]int, config.Concurrency),
 	}
 	defer d.disconnect()
 	ctx, stop := context.WithCancelCause(ctx)
@@ -59,7 +59,7 @@ func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *f
 	ticksPerDay := config.TicksPerDay + 2
 	pastTicks := (config.Days - 1) * ticksPerDay
 	tick := 0
-	due := map[int]fault{}
+	due := map[int]fault{} // by tick, spread evenly over the past days and over today
 	for i, f := range p.past {
 		due[1+i*(pastTicks-1)/len(p.past)] = f
 	}
@@ -91,7 +91,7 @@ func (s *site) drive(ctx context.Context, config fleet.Config, p plan) (truth *f
 
 func (d *driver) inject(ctx context.Context, f fault, stop context.CancelCauseFunc) error {
 	began := time.Now()
-	if err := f.inject(d.site, ctx); err != nil {
+	if err := f.inject(d.deployment, ctx); err != nil {
 		stop(errors.New("a fault did not end"))
 		return fmt.Errorf("%s: %w", f.name, err)
 	}
@@ -163,9 +163,9 @@ func (d *driver) Do(_ context.Context, r *fleet.Request) (fleet.Response, error)
 	target := d.ingests[which]
 	target.serving.RLock()
 	defer target.serving.RUnlock()
-	if life := len(target.lives); life != d.lives[r.Worker] {
+	if starts := len(target.processes); starts != d.starts[r.Worker] {
 		conn.Close()
-		d.lives[r.Worker] = life
+		d.starts[r.Worker] = starts
 	}
 	// The two clocks agree on the day but not on the hour, so what depends on the hour is converted.
 	converted := *r
@@ -178,7 +178,7 @@ func (d *driver) Do(_ context.Context, r *fleet.Request) (fleet.Response, error)
 		}
 	}
 	conn.Addr = target.address
-	answer, err := conn.Do(&converted)
-	answer.Body = timeOfDay.ReplaceAll(answer.Body, fmt.Appendf(nil, "${1}%d", r.At.Unix()-d.midnight.Unix()))
-	return answer, err
+	response, err := conn.Do(&converted)
+	response.Body = timeOfDay.ReplaceAll(response.Body, fmt.Appendf(nil, "${1}%d", r.At.Unix()-d.midnight.Unix()))
+	return response, err
 }

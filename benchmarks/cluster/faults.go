@@ -11,7 +11,7 @@ import (
 // fault runs beside the traffic, and returns once what it broke is back.
 type fault struct {
 	name   string
-	inject func(*site, context.Context) error
+	inject func(*deployment, context.Context) error
 }
 
 var (
@@ -26,7 +26,7 @@ var (
 
 // killBroker keeps it down until each partition has a new leader, so that the other two take traffic alone.
 func killBroker(i int) fault {
-	return fault{name: fmt.Sprint("kill -9 of broker ", i+1), inject: func(s *site, ctx context.Context) error {
+	return fault{name: fmt.Sprint("kill -9 of broker ", i+1), inject: func(s *deployment, ctx context.Context) error {
 		s.kafka.Brokers[i].Kill()
 		if len(s.kafka.Brokers) > 1 {
 			if err := s.awaitInSync(ctx, i, false); err != nil {
@@ -40,7 +40,7 @@ func killBroker(i int) fault {
 	}}
 }
 
-func (s *site) awaitInSync(ctx context.Context, broker int, want bool) error {
+func (s *deployment) awaitInSync(ctx context.Context, broker int, want bool) error {
 	return await(ctx, "the partitions' replicas have changed", func() bool {
 		topics, err := s.kafka.Admin.ListTopics(ctx, topic)
 		matching := 0
@@ -54,15 +54,18 @@ func (s *site) awaitInSync(ctx context.Context, broker int, want bool) error {
 }
 
 func killProcessor(i int) fault {
-	return fault{name: fmt.Sprint("kill -9 of processor ", i+1), inject: func(s *site, ctx context.Context) error {
-		s.awaitInsert(ctx, i%len(s.shards.Shards))
-		return s.processors[i].restart(ctx, true)
-	}}
+	return fault{
+		name: fmt.Sprint("kill -9 of processor ", i+1),
+		inject: func(s *deployment, ctx context.Context) error {
+			s.awaitInsert(ctx, i%len(s.shards.Shards))
+			return s.processors[i].restart(ctx, true)
+		},
+	}
 }
 
 // killShard leaves the restart to the engine's supervisor.
 func killShard(i int) fault {
-	return fault{name: fmt.Sprint("kill -9 of shard ", i+1), inject: func(s *site, ctx context.Context) error {
+	return fault{name: fmt.Sprint("kill -9 of shard ", i+1), inject: func(s *deployment, ctx context.Context) error {
 		s.awaitInsert(ctx, i)
 		server := s.servers.Engines[i]
 		pid := server.PID()
@@ -76,7 +79,7 @@ func killShard(i int) fault {
 }
 
 // awaitInsert gives a kill a good chance to leave a batch half stored.
-func (s *site) awaitInsert(ctx context.Context, shard int) {
+func (s *deployment) awaitInsert(ctx context.Context, shard int) {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
 	_ = await(ctx, "an insert runs", func() bool { // The kill comes either way.
@@ -90,14 +93,14 @@ func (s *site) awaitInsert(ctx context.Context, shard int) {
 func restartProcessor(i int) fault {
 	return fault{
 		name:   fmt.Sprint("restart of processor ", i+1),
-		inject: func(s *site, ctx context.Context) error { return s.processors[i].restart(ctx, false) },
+		inject: func(s *deployment, ctx context.Context) error { return s.processors[i].restart(ctx, false) },
 	}
 }
 
 func restartQuery(i int) fault {
 	return fault{
 		name:   fmt.Sprint("restart of query node ", i+1),
-		inject: func(s *site, ctx context.Context) error { return s.queries[i].restart(ctx, false) },
+		inject: func(s *deployment, ctx context.Context) error { return s.queries[i].restart(ctx, false) },
 	}
 }
 
@@ -108,6 +111,6 @@ func restartIngest(i int, kill bool) fault {
 	}
 	return fault{
 		name:   fmt.Sprint(how, " of ingest ", i+1),
-		inject: func(s *site, ctx context.Context) error { return s.ingests[i].restart(ctx, kill) },
+		inject: func(s *deployment, ctx context.Context) error { return s.ingests[i].restart(ctx, kill) },
 	}
 }

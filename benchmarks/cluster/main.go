@@ -2,6 +2,9 @@
 // Apache Kafka brokers and two ClickHouse shards. It kills and restarts them, and compares every count with the truth.
 //
 //	go run ./benchmarks/cluster
+//
+// It starts the deployment (deployment.go), and sends the fleet's requests tick by tick (drive.go). At chosen ticks a
+// fault (faults.go) runs beside the traffic. At the end, each query node's API is compared with the simulator's truth.
 package main
 
 import (
@@ -45,7 +48,7 @@ func run(ctx context.Context, r *rig.Rig, config fleet.Config, p plan) (err erro
 	}
 	config.Start = began.In(config.Zone).AddDate(0, 0, 1-config.Days)
 	config.Concurrency = 64
-	s := &site{Rig: r, zone: config.Zone}
+	s := &deployment{Rig: r, zone: config.Zone}
 	defer func() {
 		if err != nil {
 			s.printLogs()

@@ -18,8 +18,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
-// patience is how long anything may take to come back.
-const patience = 3 * time.Minute
+// recoveryTimeout is how long anything may take to come back.
+const recoveryTimeout = 3 * time.Minute
 
 // role is one process of the built binary, which keeps its addresses and its folder when it restarts.
 type role struct {
@@ -30,29 +30,34 @@ type role struct {
 	address, metrics string
 
 	// serving is held for writing while it is down. The simulator must know whether each request arrived.
-	serving sync.RWMutex
-	lives   []*testrig.Process
+	serving   sync.RWMutex
+	processes []*testrig.Process // one for each start; the last is the current one
 }
 
 func newRole(ctx context.Context, r *rig.Rig, command string, number int, args []string) (*role, error) {
-	var addresses [2]string
-	for i := range addresses {
-		port, err := engine.FreePort(ctx)
-		if err != nil {
-			return nil, err
-		}
-		addresses[i] = fmt.Sprint("127.0.0.1:", port)
+	address, err := freeAddress(ctx)
+	if err != nil {
+		return nil, err
+	}
+	metrics, err := freeAddress(ctx)
+	if err != nil {
+		return nil, err
 	}
 	name := fmt.Sprint(command, "-", number)
-	args = append(args, "--data", filepath.Join(r.Dir, name), "--listen", addresses[0], "--console", addresses[0],
-		"--metrics", addresses[1])
-	return &role{rig: r, name: name, command: command, args: args, address: addresses[0], metrics: addresses[1]}, nil
+	data := filepath.Join(r.Dir, name)
+	args = append(args, "--data", data, "--listen", address, "--console", address, "--metrics", metrics)
+	return &role{rig: r, name: name, command: command, args: args, address: address, metrics: metrics}, nil
+}
+
+func freeAddress(ctx context.Context) (string, error) {
+	port, err := engine.FreePort(ctx)
+	return fmt.Sprint("127.0.0.1:", port), err
 }
 
 func (r *role) launch(ctx context.Context) error {
 	process, err := r.rig.Rollcall(ctx, r.command, r.args...)
 	if err == nil {
-		r.lives = append(r.lives, process)
+		r.processes = append(r.processes, process)
 	}
 	return err
 }
@@ -68,7 +73,7 @@ func (r *role) awaitReady(ctx context.Context) error {
 func (r *role) restart(ctx context.Context, kill bool) error {
 	r.serving.Lock()
 	defer r.serving.Unlock()
-	if process := r.lives[len(r.lives)-1]; kill {
+	if process := r.processes[len(r.processes)-1]; kill {
 		process.Kill()
 	} else if err := process.Stop(); err != nil {
 		return fmt.Errorf("stop %s: %w", r.name, err)
@@ -100,14 +105,14 @@ func (r *role) get(ctx context.Context, path string) (body string, ok bool) {
 
 func (r *role) log() string {
 	var all strings.Builder
-	for _, process := range r.lives {
+	for _, process := range r.processes {
 		all.WriteString(process.Output())
 	}
 	return all.String()
 }
 
 func await(ctx context.Context, what string, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, recoveryTimeout)
 	defer cancel()
 	for !done() {
 		if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {

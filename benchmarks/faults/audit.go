@@ -13,18 +13,18 @@ import (
 
 // The headings under which an audit files what is wrong.
 const (
-	lost        = "LOST: accepted, and in no row"
-	doubled     = "DOUBLED: stored more than once"
-	notRefused  = "STORED though refused or never sent"
-	wrongRows   = "WRONG ROWS: events or launches that differ from those sent"
-	strangers   = "STRANGERS: rows that no request explains"
-	wrongCounts = "WRONG AGGREGATES"
-	wrongStatus = "WRONG STATUS"
-	badAnswers  = "BAD ANSWERS"
+	lost         = "LOST: accepted, and in no row"
+	doubled      = "DOUBLED: stored more than once"
+	notRefused   = "STORED though refused or never sent"
+	wrongRows    = "WRONG ROWS: events or launches that differ from those sent"
+	unexplained  = "STRANGERS: rows that no request explains"
+	wrongCounts  = "WRONG AGGREGATES"
+	wrongStatus  = "WRONG STATUS"
+	badResponses = "BAD ANSWERS"
 )
 
-// verdict is the comparison of a record with an observation.
-type verdict struct {
+// auditResult is the comparison of what was sent with what was stored.
+type auditResult struct {
 	traffic
 	findings map[string][]string
 }
@@ -37,26 +37,27 @@ type traffic struct {
 	doubtful int64
 }
 
-func (v *verdict) file(heading, format string, args ...any) {
+// addFinding records something wrong under a heading.
+func (v *auditResult) addFinding(heading, format string, args ...any) {
 	v.findings[heading] = append(v.findings[heading], fmt.Sprintf(format, args...))
 }
 
-// audit settles each request first. One that was acknowledged must count. One that was only ever
-// unanswered counts if it has a row, and then has to be in every table and every aggregate.
-func audit(sent *record, seen *observation) *verdict {
-	v := &verdict{findings: map[string][]string{}}
+// audit first decides which requests must count. An acknowledged one must. One that never got a response
+// counts if it has a row, and must then be in every table and every aggregate.
+func audit(sent *record, seen *observation) *auditResult {
+	v := &auditResult{findings: map[string][]string{}}
 	var counted []*request
 	for _, r := range sent.requests {
-		if v.settle(r, seen) {
+		if v.checkRequest(r, seen) {
 			counted = append(counted, r)
 		}
 	}
-	v.checkStrangers(sent, seen)
+	v.checkUnexplained(sent, seen)
 	v.checkLaunches(counted, seen)
 	v.checkCounts(counted, seen)
 	v.checkStatus(sent, counted, seen)
-	for _, answer := range sent.badAnswers {
-		v.file(badAnswers, "%s", answer)
+	for _, response := range sent.badResponses {
+		v.addFinding(badResponses, "%s", response)
 	}
 	return v
 }
@@ -66,7 +67,8 @@ func (o *observation) copies(a attempt) int {
 	return o.apps[a.marker] + len(o.launches[a.marker])
 }
 
-func (v *verdict) settle(r *request, seen *observation) (counts bool) {
+// checkRequest reports a request that was lost, doubled or wrongly stored. It returns whether the request must count.
+func (v *auditResult) checkRequest(r *request, seen *observation) (counts bool) {
 	var promised, published bool
 	copies := 0
 	for _, a := range r.attempts {
@@ -78,7 +80,7 @@ func (v *verdict) settle(r *request, seen *observation) (counts bool) {
 		switch a.outcome {
 		case refused, unsent:
 			if n > 0 || seen.topic[a.marker] > 0 {
-				v.file(notRefused, "%s of %s", a.marker, r)
+				v.addFinding(notRefused, "%s of %s", a.marker, r)
 			}
 		case unanswered:
 			v.unansweredStored += int64(min(n, 1))
@@ -91,18 +93,18 @@ func (v *verdict) settle(r *request, seen *observation) (counts bool) {
 			want = r.omaha.events
 		}
 		if got := seen.events[a.marker]; !slices.Equal(sortEvents(got), sortEvents(want)) {
-			v.file(wrongRows, "%s has the events %v, want %v: %s", a.marker, got, want, r)
+			v.addFinding(wrongRows, "%s has the events %v, want %v: %s", a.marker, got, want, r)
 		}
 	}
 	switch {
 	case copies > 1:
-		v.file(doubled, "%d times: %s", copies, r)
+		v.addFinding(doubled, "%d times: %s", copies, r)
 	case copies == 0 && published:
-		v.file(lost, "%s, which reached Kafka", r)
+		v.addFinding(lost, "%s, which reached Kafka", r)
 	case copies == 0 && promised && seen.topic != nil:
-		v.file(lost, "%s, which never reached Kafka", r)
+		v.addFinding(lost, "%s, which never reached Kafka", r)
 	case copies == 0 && promised:
-		v.file(lost, "%s", r)
+		v.addFinding(lost, "%s", r)
 	}
 	return counts
 }
@@ -114,7 +116,7 @@ func sortEvents(events []event) []event {
 	})
 }
 
-func (v *verdict) checkStrangers(sent *record, seen *observation) {
+func (v *auditResult) checkUnexplained(sent *record, seen *observation) {
 	known := map[string]bool{}
 	for _, r := range sent.requests {
 		for _, a := range r.attempts {
@@ -123,7 +125,7 @@ func (v *verdict) checkStrangers(sent *record, seen *observation) {
 	}
 	for _, marker := range slices.Concat(slices.Sorted(maps.Keys(seen.apps)), slices.Sorted(maps.Keys(seen.events))) {
 		if !known[marker] {
-			v.file(strangers, "session %s", marker)
+			v.addFinding(unexplained, "session %s", marker)
 		}
 	}
 }
@@ -144,33 +146,33 @@ func mergeLaunches(counted []*request) map[string]launch {
 	return merged
 }
 
-func (v *verdict) checkLaunches(counted []*request, seen *observation) {
+func (v *auditResult) checkLaunches(counted []*request, seen *observation) {
 	want := mergeLaunches(counted)
 	for _, name := range slices.Sorted(maps.Keys(want)) {
 		if got := seen.launches[name]; !slices.Equal(got, []int64{want[name].seconds}) {
-			v.file(wrongRows, "launch %s has rows of %v seconds, want one of %d", name, got, want[name].seconds)
+			v.addFinding(wrongRows, "launch %s has rows of %v seconds, want one of %d", name, got, want[name].seconds)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(seen.launches)) {
 		if _, found := want[name]; !found {
-			v.file(strangers, "launch %s", name)
+			v.addFinding(unexplained, "launch %s", name)
 		}
 	}
 }
 
-func (v *verdict) checkStatus(sent *record, counted []*request, seen *observation) {
+func (v *auditResult) checkStatus(sent *record, counted []*request, seen *observation) {
 	var duplicates, repaired int64
 	fresh := map[string]bool{}
 	for _, r := range counted {
-		duplicates-- // The first to arrive is none.
+		duplicates-- // The first attempt to arrive is no duplicate.
 		stored := false
 		for _, a := range r.attempts {
 			stored = stored || seen.copies(a) > 0
 			switch {
 			case a.outcome == acknowledged, a.outcome == unanswered && seen.copies(a)+seen.topic[a.marker] > 0:
 				duplicates++
-				// With one ingest, none came before the stored one.
 			case a.outcome == unanswered && seen.topic == nil && stored:
+				// With one ingest, an attempt before the stored one cannot have arrived.
 				v.doubtful++
 			}
 		}
@@ -183,9 +185,9 @@ func (v *verdict) checkStatus(sent *record, counted []*request, seen *observatio
 	}
 	expect := func(name string, got, least, most int64) {
 		if least == most && got != least {
-			v.file(wrongStatus, "%s is %d, want %d", name, got, least)
+			v.addFinding(wrongStatus, "%s is %d, want %d", name, got, least)
 		} else if got < least || got > most {
-			v.file(wrongStatus, "%s is %d, want %d to %d", name, got, least, most)
+			v.addFinding(wrongStatus, "%s is %d, want %d to %d", name, got, least, most)
 		}
 	}
 	status := seen.status
@@ -198,11 +200,11 @@ func (v *verdict) checkStatus(sent *record, counted []*request, seen *observatio
 }
 
 // err gives the size of each kind of finding, and its first few.
-func (v *verdict) err() error {
+func (v *auditResult) err() error {
 	const shown = 6
 	var errs []error
 	for _, heading := range []string{
-		lost, doubled, notRefused, wrongRows, strangers, wrongCounts, wrongStatus, badAnswers,
+		lost, doubled, notRefused, wrongRows, unexplained, wrongCounts, wrongStatus, badResponses,
 	} {
 		if found := v.findings[heading]; len(found) > 0 {
 			errs = append(errs, fmt.Errorf("%s (%d)\n    %s",

@@ -18,22 +18,23 @@ const (
 	usageRoute  = "appv/usage"
 )
 
-type question struct{ subject, by string }
+// apiQuery is a route of the API, and the dimensions by which it is broken down.
+type apiQuery struct{ route, by string }
 
-// No aggregate has version with lang, so those answers come from the rows' own columns.
-var questions = []question{
-	{subject: usersRoute, by: ""}, {subject: eventsRoute, by: ""}, {subject: usageRoute, by: ""},
-	{subject: usersRoute, by: "app,version"}, {subject: usersRoute, by: "version,platform"},
-	{subject: usersRoute, by: "version,lang"},
-	{subject: eventsRoute, by: "app,type,result,errorcode"}, {subject: eventsRoute, by: "version,platform"},
-	{subject: eventsRoute, by: "version,lang"},
-	{subject: usageRoute, by: "package"}, {subject: usageRoute, by: "host"},
+// No aggregate has version with lang, so those responses come from the rows' own columns.
+var apiQueries = []apiQuery{
+	{route: usersRoute}, {route: eventsRoute}, {route: usageRoute},
+	{route: usersRoute, by: "app,version"}, {route: usersRoute, by: "version,platform"},
+	{route: usersRoute, by: "version,lang"},
+	{route: eventsRoute, by: "app,type,result,errorcode"}, {route: eventsRoute, by: "version,platform"},
+	{route: eventsRoute, by: "version,lang"},
+	{route: usageRoute, by: "package"}, {route: usageRoute, by: "host"},
 }
 
-// facts are one row for each client, event and launch that must count, by subject.
-func facts(counted []*request) map[string][]api.Row {
+// expectedRows returns one row for each client, event and launch that must count, by route.
+func expectedRows(counted []*request) map[string][]api.Row {
 	all := map[string][]api.Row{}
-	people := map[string]api.Row{}
+	clientRows := map[string]api.Row{}
 	for _, r := range counted {
 		o := r.omaha
 		if o == nil {
@@ -54,16 +55,16 @@ func facts(counted []*request) map[string][]api.Row {
 		who := cmp.Or(o.machine, o.freshness, r.attempts[0].marker)
 		row := described
 		row.RollCall = 1
-		row.Active = people[who].Active
+		row.Active = clientRows[who].Active
 		if o.active && o.ping != noPing {
 			row.Active = 1
 		}
 		if o.machine != "" || o.ping == newInstall {
 			row.New = 1
 		}
-		people[who] = row
+		clientRows[who] = row
 	}
-	all[usersRoute] = slices.Collect(maps.Values(people))
+	all[usersRoute] = slices.Collect(maps.Values(clientRows))
 	for _, l := range mergeLaunches(counted) {
 		row := api.Row{Package: packageName(l.pkg), Host: l.host, User: l.user, Launches: 1, Seconds: l.seconds}
 		if l.failed {
@@ -74,8 +75,8 @@ func facts(counted []*request) map[string][]api.Row {
 	return all
 }
 
-// group names the row of q's answer that row falls under.
-func (q question) group(row api.Row) string {
+// group names the row of q's response that row falls under.
+func (q apiQuery) group(row api.Row) string {
 	if q.by == "" {
 		return "in total"
 	}
@@ -92,7 +93,7 @@ func (q question) group(row api.Row) string {
 }
 
 // sum adds up rows, by group and measure. A row that names a user or a host adds it once.
-func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
+func (q apiQuery) sum(rows []api.Row, distinct bool) map[string]int64 {
 	sums := map[string]int64{}
 	met := map[[2]string]bool{}
 	for _, row := range rows {
@@ -105,7 +106,8 @@ func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
 			return 0
 		}
 		if distinct {
-			row.Users, row.Hosts = once(row.User), once(row.Host)
+			row.Users = once(row.User)
+			row.Hosts = once(row.Host)
 		}
 		for measure, n := range map[string]int64{
 			"rollcall": row.RollCall, "active": row.Active, "new": row.New, "count": row.Count,
@@ -120,16 +122,16 @@ func (q question) sum(rows []api.Row, distinct bool) map[string]int64 {
 	return sums
 }
 
-func (v *verdict) checkCounts(counted []*request, seen *observation) {
-	all := facts(counted)
-	for _, q := range questions {
-		got := q.sum(seen.answers[q], false)
-		want := q.sum(all[q.subject], true)
+func (v *auditResult) checkCounts(counted []*request, seen *observation) {
+	all := expectedRows(counted)
+	for _, q := range apiQueries {
+		got := q.sum(seen.responses[q], false)
+		want := q.sum(all[q.route], true)
 		either := maps.Clone(got)
 		maps.Copy(either, want)
 		for _, name := range slices.Sorted(maps.Keys(either)) {
 			if got[name] != want[name] {
-				v.file(wrongCounts, "%s: %s is %d, want %d", q.subject, name, got[name], want[name])
+				v.addFinding(wrongCounts, "%s: %s is %d, want %d", q.route, name, got[name], want[name])
 			}
 		}
 	}

@@ -20,13 +20,13 @@ func exactRun() (*record, *observation) {
 		{omaha: plain, attempts: []attempt{{marker: "full", outcome: refused}}},
 	}}
 	seen := &observation{
-		status: api.Status{Stored: 2, Duplicates: 1, Rejected: 1}, answers: map[question][]api.Row{},
+		status: api.Status{Stored: 2, Duplicates: 1, Rejected: 1}, responses: map[apiQuery][]api.Row{},
 		apps: map[string]int{"first": 1, "event": 1}, events: map[string][]event{"event": {{3, 1, 0}}},
 		launches: map[string][]int64{}, topic: map[string]int{"first": 1, "retry": 2, "event": 1},
 	}
-	for _, q := range questions {
-		if q.subject == eventsRoute {
-			seen.answers[q] = []api.Row{{App: "a", Type: 3, Result: 1, Count: 1}}
+	for _, q := range apiQueries {
+		if q.route == eventsRoute {
+			seen.responses[q] = []api.Row{{App: "a", Type: 3, Result: 1, Count: 1}}
 		}
 	}
 	return sent, seen
@@ -51,10 +51,10 @@ func TestAudit(t *testing.T) {
 		},
 		"stored after a 503": {func(o *observation) { o.apps["full"] = 1 }, []string{notRefused}},
 		"no event":           {func(o *observation) { delete(o.events, "event") }, []string{wrongRows}},
-		"unknown session":    {func(o *observation) { o.apps["other"] = 1 }, []string{strangers}},
-		"unknown launch":     {func(o *observation) { o.launches["other"] = []int64{0} }, []string{strangers}},
+		"unknown session":    {func(o *observation) { o.apps["other"] = 1 }, []string{unexplained}},
+		"unknown launch":     {func(o *observation) { o.launches["other"] = []int64{0} }, []string{unexplained}},
 		"doubled aggregate": {
-			func(o *observation) { o.answers[question{eventsRoute, ""}][0].Count++ }, []string{wrongCounts},
+			func(o *observation) { o.responses[apiQuery{eventsRoute, ""}][0].Count++ }, []string{wrongCounts},
 		},
 		"one duplicate too many": {func(o *observation) { o.status.Duplicates++ }, []string{wrongStatus}},
 	} {

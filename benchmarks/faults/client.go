@@ -31,9 +31,9 @@ func (c *client) run(ctx context.Context) {
 		case n < 30:
 			c.sendWithID(ctx, c.newOmaha())
 		case n < 40 && len(c.earlier) > 0: // A proxy repeats a request.
-			c.attempt(ctx, c.recall(), c.newMarker())
-		case n < 50 && len(c.earlier) > 0: // A client missed its answer, and asks under a new id.
-			if again := *c.recall().omaha; again.freshness != "" {
+			c.attempt(ctx, c.pickEarlier(), c.newMarker())
+		case n < 50 && len(c.earlier) > 0: // A client missed its response, and asks under a new id.
+			if again := *c.pickEarlier().omaha; again.freshness != "" {
 				c.sendWithID(ctx, &again)
 			}
 		case n < 78:
@@ -55,8 +55,8 @@ func (c *client) newMarker() string {
 	return fmt.Sprintf("%s%012x", markerPrefix, c.next())
 }
 
-// recall picks one that may still be in a batch, or one from many faults ago.
-func (c *client) recall() *request {
+// pickEarlier picks an acknowledged request: the last one, which may still be in a batch, or any older one.
+func (c *client) pickEarlier() *request {
 	if c.random.IntN(2) == 0 {
 		return c.earlier[len(c.earlier)-1]
 	}
@@ -73,14 +73,15 @@ func (c *client) newOmaha() *omaha {
 		ping:     pick(r, noPing, newInstall, returning, returning, returning, alreadyToday),
 		active:   r.IntN(2) == 0,
 	}
+	events := []event{
+		{Type: 2, Result: 1},
+		{Type: 3, Result: 1},
+		{Type: 3, Result: 0, ErrorCode: 7},
+		{Type: 3, Result: 0, ErrorCode: 1603},
+		{Type: 14, Result: 1},
+	}
 	for range pick(r, 0, 0, 1, 3) {
-		o.events = append(o.events,
-			pick(r, event{Type: 2, Result: 1, ErrorCode: 0}, event{Type: 3, Result: 1, ErrorCode: 0},
-				event{Type: 3, Result: 0, ErrorCode: 7}, event{
-					Type:      3,
-					Result:    0,
-					ErrorCode: 1603,
-				}, event{Type: 14, Result: 1, ErrorCode: 0}))
+		o.events = append(o.events, pick(r, events...))
 	}
 	return o
 }
@@ -99,6 +100,7 @@ func (c *client) sendWithID(ctx context.Context, o *omaha) {
 	}
 }
 
+// machine returns a request from a client that sends a machine id, which is sometimes one that was seen before.
 func (c *client) machine() *omaha {
 	o := c.newOmaha()
 	if len(c.machines) > 0 && c.random.IntN(3) == 0 {
@@ -144,7 +146,7 @@ func (c *client) report(ctx context.Context, l launch) {
 // attempt waits for the next beat, sends r to any ingest, and reports whether it got a 200.
 func (c *client) attempt(ctx context.Context, r *request, marker string) bool {
 	a := attempt{marker: marker, outcome: unsent}
-	if sleep(ctx, time.Until(time.Now().Truncate(beat).Add(beat))) == nil {
+	if sleep(ctx, time.Until(time.Now().Truncate(sendInterval).Add(sendInterval))) == nil {
 		path, body := r.encode(marker, c.today)
 		a.at = time.Now()
 		a.outcome = c.post(pick(c.random, c.endpoints...), path, body)

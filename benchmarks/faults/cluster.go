@@ -29,11 +29,11 @@ const (
 // cluster is the roles as separate processes: two ingests, some processors and a query.
 type cluster struct {
 	*harness
-	kafka      *broker
-	clickHouse *engine.ClickHouse
-	db         driver.Conn
-	wiretap    *wiretap
-	disk       *tmpfs // of the second ingest; nil if none could be mounted
+	kafka         *broker
+	clickHouse    *engine.ClickHouse
+	db            driver.Conn
+	insertWatcher *insertWatcher
+	disk          *tmpfs // of the second ingest; nil if none could be mounted
 
 	ingests    []*ingest
 	processors []*processor
@@ -66,7 +66,7 @@ func (c *cluster) start(ctx context.Context) (_ *load, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c.wiretap = newWiretap()
+	c.insertWatcher = newInsertWatcher()
 
 	// One role goes first, to create the tables.
 	c.query, err = c.role("query", "--clickhouse", c.clickHouse.DSN(), "--console", "127.0.0.1:0")
@@ -121,7 +121,7 @@ func (c *cluster) addProcessor() error {
 		return err
 	}
 	p := new(processor)
-	p.proxy, err = startProxy(c.wiretap, dsn.Host)
+	p.proxy, err = startProxy(c.insertWatcher, dsn.Host)
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
 )
 
-// broker is either Kafka.
+// broker is the embedded Kafka or Apache Kafka.
 type broker struct {
 	flags   []string
 	options []kgo.Opt
@@ -60,9 +60,9 @@ func killEngine(e supervised) error {
 	return err
 }
 
-// revive ends an outage even if the run is over, as the counts have yet to be read.
-func revive(ctx context.Context, restart func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+// restartEngine ends an outage even if the run is over, as the counts have yet to be read.
+func restartEngine(ctx context.Context, restart func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stallTimeout)
 	defer cancel()
 	return restart(ctx)
 }

@@ -13,11 +13,11 @@ import (
 )
 
 var (
-	// addingTables would show a second insert as a wrong count.
-	addingTables = []string{
+	// additiveTables would show a second insert as a wrong count.
+	additiveTables = []string{
 		"omaha_apps", "omaha_events", "omaha_ping_counts", "omaha_event_counts", "omaha_check_counts",
 	}
-	batchTables = slices.Concat(addingTables, addingTables, []string{
+	batchTables = slices.Concat(additiveTables, additiveTables, []string{
 		"seen", "omaha_machine_days", "appv_launches", "progress",
 	})
 )
@@ -25,10 +25,10 @@ var (
 // catch returns a processor that is held in the middle of a batch, at one of the moments.
 func (c *cluster) catch(
 	ctx context.Context, table string, moments ...moment,
-) (_ *processor, release func(goOn bool), _ error) {
+) (_ *processor, release func(resume bool), _ error) {
 	at := pick(c.random, moments...)
 	for {
-		via, release, err := c.wiretap.catch(ctx, table, at)
+		via, release, err := c.insertWatcher.catch(ctx, table, at)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -37,11 +37,11 @@ func (c *cluster) catch(
 			c.fault.note(string(at), 1)
 			return c.processors[i], release, nil
 		}
-		release(true) // The last words of one that is gone.
+		release(true) // The insert came from a processor that has since been removed.
 	}
 }
 
-func (c *cluster) catchAnywhere(ctx context.Context) (*processor, func(goOn bool), error) {
+func (c *cluster) catchAnywhere(ctx context.Context) (*processor, func(resume bool), error) {
 	return c.catch(ctx, pick(c.random, batchTables...), beforeQuery, afterRows, beforeReply)
 }
 
@@ -67,7 +67,7 @@ func (c *cluster) killKafka(ctx context.Context) error {
 	}
 	err = c.kafka.kill()
 	release(true)
-	return errors.Join(err, c.pause(ctx, 500*time.Millisecond), revive(ctx, c.kafka.restart))
+	return errors.Join(err, c.pause(ctx, 500*time.Millisecond), restartEngine(ctx, c.kafka.restart))
 }
 
 func (c *cluster) killClickHouse(ctx context.Context) error {
@@ -77,7 +77,7 @@ func (c *cluster) killClickHouse(ctx context.Context) error {
 	}
 	release(true)
 	const insertTakes = 15 * time.Millisecond
-	return errors.Join(c.pause(ctx, insertTakes), killEngine(c.clickHouse), revive(ctx, c.clickHouse.Restart))
+	return errors.Join(c.pause(ctx, insertTakes), killEngine(c.clickHouse), restartEngine(ctx, c.clickHouse.Restart))
 }
 
 func (c *cluster) loseReply(ctx context.Context) error {
@@ -101,8 +101,8 @@ func (c *cluster) join(ctx context.Context) error {
 	return awaitRise(ctx, "the new processor to store a batch", c.processors[len(c.processors)-1].proxy.batches.Load, 1)
 }
 
-// ensureHeir sees that a processor is left when one goes.
-func (c *cluster) ensureHeir(ctx context.Context) error {
+// ensureSecondProcessor adds a processor if there is only one, so that another can take over its partitions.
+func (c *cluster) ensureSecondProcessor(ctx context.Context) error {
 	if len(c.processors) > 1 {
 		return nil
 	}
@@ -110,7 +110,7 @@ func (c *cluster) ensureHeir(ctx context.Context) error {
 }
 
 func (c *cluster) leave(ctx context.Context) error {
-	if err := c.ensureHeir(ctx); err != nil {
+	if err := c.ensureSecondProcessor(ctx); err != nil {
 		return err
 	}
 	p, release, err := c.catchAnywhere(ctx)
@@ -118,7 +118,7 @@ func (c *cluster) leave(ctx context.Context) error {
 		return err
 	}
 	err = p.Signal(syscall.SIGTERM)
-	// With the connection broken, it leaves a half-stored batch to its heir.
+	// With the connection broken, it leaves a half-stored batch to the next owner.
 	release(c.random.IntN(2) == 0)
 	c.forget(p)
 	return errors.Join(err, p.Wait())
@@ -130,7 +130,7 @@ func (c *cluster) produceGarbage(ctx context.Context) error {
 		return err
 	}
 	defer client.Close()
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
 	defer cancel()
 	defer context.AfterFunc(ctx, client.Close)() // A record in flight ignores its context.
 	value := pick(c.random, nil, []byte(`{"not":"protobuf"}`), []byte{0x08, 0x63}, []byte{0x22, 0x7f, 0x01},

@@ -24,7 +24,7 @@ func (c *cluster) freezePastSession(ctx context.Context) error {
 
 // freezePastWindow wakes it when ClickHouse has forgotten the token, so only the deadline can.
 func (c *cluster) freezePastWindow(ctx context.Context) (err error) {
-	for _, table := range addingTables {
+	for _, table := range additiveTables {
 		var window uint64
 		if err := c.db.QueryRow(ctx, `
 			SELECT toUInt64(extract(engine_full, 'non_replicated_deduplication_window = (\\d+)'))
@@ -37,7 +37,7 @@ func (c *cluster) freezePastWindow(ctx context.Context) (err error) {
 		defer func() { err = errors.Join(err, c.setWindow(ctx, table, window)) }()
 	}
 	return c.freeze(ctx, func(table string, frozen time.Time) error {
-		inserts := func() int64 { return c.wiretap.inserts(table) }
+		inserts := func() int64 { return c.insertWatcher.inserts(table) }
 		takeover := inserts()
 		if err := sleep(ctx, time.Until(frozen.Add(pastLease))); err != nil {
 			return err
@@ -56,16 +56,16 @@ func (c *cluster) setWindow(ctx context.Context, table string, tokens uint64) er
 // freeze stops a processor that is about to insert, until another has stored that very batch
 // and hold has returned. The stale insert then reaches ClickHouse.
 func (c *cluster) freeze(ctx context.Context, hold func(table string, frozen time.Time) error) error {
-	if err := c.ensureHeir(ctx); err != nil {
+	if err := c.ensureSecondProcessor(ctx); err != nil {
 		return err
 	}
-	table := pick(c.random, addingTables...)
+	table := pick(c.random, additiveTables...)
 	p, release, err := c.catch(ctx, table, beforeQuery)
 	if err != nil {
 		return err
 	}
 	frozen := time.Now()
-	late := c.wiretap.late.Load()
+	late := c.insertWatcher.late.Load()
 	err = p.Signal(syscall.SIGSTOP)
 	if err == nil {
 		err = c.awaitPartitions(ctx) // The caught one moves only under a new owner.
@@ -78,8 +78,8 @@ func (c *cluster) freeze(ctx context.Context, hold func(table string, frozen tim
 	if err := errors.Join(err, p.Signal(syscall.SIGCONT)); err != nil {
 		return err
 	}
-	// As many as it may have had under way, and one more.
+	// It waits for more batches than the processor can have had in progress, so at least one is new.
 	err = awaitRise(ctx, "the thawed processor to work again", p.proxy.batches.Load, partitions)
-	c.fault.note("inserts refused as late", c.wiretap.late.Load()-late)
+	c.fault.note("inserts refused as late", c.insertWatcher.late.Load()-late)
 	return err
 }

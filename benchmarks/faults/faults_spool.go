@@ -27,7 +27,7 @@ func (h *harness) awaitRequests(ctx context.Context, e *endpoint) error {
 	return err
 }
 
-func (c *cluster) killAtWork(ctx context.Context, in *ingest) error {
+func (c *cluster) killDuringRequests(ctx context.Context, in *ingest) error {
 	err := c.awaitRequests(ctx, in.endpoint)
 	if err == nil {
 		c.kill(in.process)
@@ -37,7 +37,7 @@ func (c *cluster) killAtWork(ctx context.Context, in *ingest) error {
 
 func (c *cluster) killIngest(ctx context.Context) error {
 	in := pick(c.random, c.ingests...)
-	if err := c.killAtWork(ctx, in); err != nil {
+	if err := c.killDuringRequests(ctx, in); err != nil {
 		return err
 	}
 	return c.startIngest(in)
@@ -46,7 +46,7 @@ func (c *cluster) killIngest(ctx context.Context) error {
 // tearTail leaves what a write that was cut short would.
 func (c *cluster) tearTail(ctx context.Context) error {
 	share := c.random.Float64()
-	return c.spoil(ctx, func(_ string, frame []byte) ([]byte, error) {
+	return c.corruptSpool(ctx, func(_ string, frame []byte) ([]byte, error) {
 		return frame[:1+int(share*float64(len(frame)-1))], nil
 	})
 }
@@ -60,18 +60,18 @@ func (c *cluster) damageTail(ctx context.Context) error {
 			noise[i] = byte(c.random.Uint32())
 		}
 	}
-	return c.spoil(ctx, func(dir string, frame []byte) ([]byte, error) {
+	return c.corruptSpool(ctx, func(dir string, frame []byte) ([]byte, error) {
 		c.fault.note("cursors lost", 1)
 		return append(frame, noise...), os.Truncate(filepath.Join(dir, "released"), 0)
 	})
 }
 
-// spoil kills an ingest, and appends to its newest segment. No acknowledged byte changes.
-func (c *cluster) spoil(ctx context.Context, tail func(dir string, frame []byte) ([]byte, error)) error {
+// corruptSpool kills an ingest, and appends what tail returns to its newest segment. No acknowledged byte changes.
+func (c *cluster) corruptSpool(ctx context.Context, tail func(dir string, frame []byte) ([]byte, error)) error {
 	in := pick(c.random, c.ingests...)
 	dir := filepath.Join(in.data, "spool")
 	for range 5 { // It may be between two segments.
-		if err := c.killAtWork(ctx, in); err != nil {
+		if err := c.killDuringRequests(ctx, in); err != nil {
 			return err
 		}
 		path, segment, err := newestSegment(dir)
@@ -106,7 +106,11 @@ func newestSegment(dir string) (path string, content []byte, err error) {
 // nextFrame copies the last frame under the next sequence, so that only its checksum
 // gives it away. If it were taken for real, a request would come twice.
 func nextFrame(segment []byte) (frame []byte) {
-	const lengthAt, sequenceAt, headerSize = 4, 8, 24
+	const (
+		lengthAt   = 4
+		sequenceAt = 8
+		headerSize = 24
+	)
 	for len(segment) >= headerSize {
 		size := headerSize + int(binary.LittleEndian.Uint32(segment[lengthAt:]))
 		if size > len(segment) {
@@ -122,7 +126,7 @@ func nextFrame(segment []byte) (frame []byte) {
 	return frame
 }
 
-// fillSpool lends an ingest a small --max-spool, and takes Kafka away.
+// fillSpool restarts an ingest with a small --max-spool, and kills Kafka until the spool is full.
 func (c *cluster) fillSpool(ctx context.Context) error {
 	in := pick(c.random, c.ingests...)
 	c.stop(in.process)
@@ -134,11 +138,11 @@ func (c *cluster) fillSpool(ctx context.Context) error {
 	}
 	before := in.refused.Load()
 	err := errors.Join(c.kafka.kill(), awaitRise(ctx, "503s", in.refused.Load, enoughRefusals),
-		revive(ctx, c.kafka.restart))
+		restartEngine(ctx, c.kafka.restart))
 	if err != nil {
 		return err
 	}
-	if err := c.awaitRelief(ctx, in, before); err != nil {
+	if err := c.awaitRecovery(ctx, in, before); err != nil {
 		return err
 	}
 	c.stop(in.process)
@@ -161,12 +165,12 @@ func (c *cluster) fillDisk(ctx context.Context) error {
 	if err := errors.Join(err, free()); err != nil {
 		return err
 	}
-	return c.awaitRelief(ctx, in, before)
+	return c.awaitRecovery(ctx, in, before)
 }
 
-// awaitRelief waits until the same process takes requests again. It also waits until its 503s
+// awaitRecovery waits until the same process takes requests again. It also waits until its 503s
 // are counted: with no room to write they are only in memory, and the next fault may be a kill.
-func (c *cluster) awaitRelief(ctx context.Context, in *ingest, refusedBefore int64) error {
+func (c *cluster) awaitRecovery(ctx context.Context, in *ingest, refusedBefore int64) error {
 	if err := awaitRise(ctx, "a 200 after the 503s", in.acknowledged.Load, 1); err != nil {
 		return err
 	}

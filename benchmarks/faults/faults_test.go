@@ -15,6 +15,7 @@ func TestMain(m *testing.M) { testrig.Main(m) }
 
 // The freeze that outlasts the lease is left to the long run.
 func TestEachFaultOnce(t *testing.T) {
+	testrig.SkipIfShort(t, "injects each fault into the built binary")
 	testrig.Library(t)
 	r := rig.New(t.TempDir())
 	t.Cleanup(func() {

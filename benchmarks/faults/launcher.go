@@ -28,8 +28,8 @@ type launcher struct {
 	zone   *time.Location
 	log    zerolog.Logger // the harness's and the engines'
 
-	started []*process
-	deaths  []error
+	started  []*process
+	badExits []error
 }
 
 type process struct {
@@ -66,21 +66,21 @@ func (l *launcher) launch(command string, args ...string) (*process, error) {
 // kill is kill -9. It would hide a process that had died by itself, so it looks first.
 func (l *launcher) kill(p *process) {
 	if p.Signal(0) != nil {
-		l.deaths = append(l.deaths, errors.Join(fmt.Errorf("%s ended by itself", p.name), p.Wait()))
+		l.badExits = append(l.badExits, errors.Join(fmt.Errorf("%s ended by itself", p.name), p.Wait()))
 	}
 	p.Kill()
 }
 
 func (l *launcher) stop(p *process) {
 	if err := p.Stop(); err != nil {
-		l.deaths = append(l.deaths, fmt.Errorf("%s did not stop cleanly: %w", p.name, err))
+		l.badExits = append(l.badExits, fmt.Errorf("%s did not stop cleanly: %w", p.name, err))
 	}
 }
 
 // crashes returns what went wrong in the processes, other than by a fault.
 func (l *launcher) crashes() error {
 	crash := regexp.MustCompile(`(?m)^(WARNING: DATA RACE|panic: |fatal error: ).*(\n.*){0,30}`)
-	errs := slices.Clone(l.deaths)
+	errs := slices.Clone(l.badExits)
 	for _, p := range l.started {
 		if trace := crash.FindString(p.Output()); trace != "" {
 			errs = append(errs, fmt.Errorf("%s: %s", p.name, trace))

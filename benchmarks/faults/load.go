@@ -18,8 +18,8 @@ import (
 
 // The clients send together, 200 requests a second in all. Bursts cost little, and give a kill much to hit.
 const (
-	clients = 16
-	beat    = 80 * time.Millisecond
+	clients      = 16
+	sendInterval = 80 * time.Millisecond
 )
 
 // load is the clients of one phase.
@@ -30,11 +30,11 @@ type load struct {
 	http        *http.Client
 	undecodable int64 // records that faults have put in the topic
 
-	mu         sync.Mutex
-	badAnswers []string
+	mu           sync.Mutex
+	badResponses []string
 }
 
-// endpoint is the address of an ingest, through all its lives.
+// endpoint is the address of an ingest, which stays the same when it restarts.
 type endpoint struct {
 	address                         string
 	sending                         chan struct{}
@@ -43,15 +43,15 @@ type endpoint struct {
 
 // record is all that was sent, and what came back.
 type record struct {
-	requests    []*request
-	undecodable int64
-	badAnswers  []string
+	requests     []*request
+	undecodable  int64
+	badResponses []string
 }
 
 func newLoad(seed uint64, today time.Time) *load {
 	return &load{seed: seed, today: today, http: &http.Client{
 		Transport:     &http.Transport{MaxIdleConnsPerHost: clients},
-		Timeout:       patience,
+		Timeout:       stallTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
@@ -63,7 +63,7 @@ func (l *load) addEndpoint(ctx context.Context) (*endpoint, error) {
 	return e, err
 }
 
-// start sends until ctx ends or stop is called, which waits for the answers under way.
+// start sends until ctx ends or stop is called, which waits for the responses under way.
 func (l *load) start(ctx context.Context) (stop func() *record) {
 	ctx, cancel := context.WithCancel(ctx)
 	var (
@@ -79,7 +79,7 @@ func (l *load) start(ctx context.Context) (stop func() *record) {
 		cancel()
 		running.Wait()
 		l.http.CloseIdleConnections()
-		sent := &record{undecodable: l.undecodable, badAnswers: l.badAnswers}
+		sent := &record{undecodable: l.undecodable, badResponses: l.badResponses}
 		for _, c := range all {
 			sent.requests = append(sent.requests, c.requests...)
 		}
@@ -116,16 +116,16 @@ func (l *load) post(to *endpoint, path, body string) outcome {
 		to.acknowledged.Add(1)
 		return acknowledged
 	case resp.StatusCode != http.StatusServiceUnavailable:
-		l.complain(fmt.Sprintf("%s: %s", resp.Status, text))
+		l.noteBadResponse(fmt.Sprintf("%s: %s", resp.Status, text))
 	case resp.Header.Get("Retry-After") == "" || resp.Header.Get("X-Retry-After") == "":
-		l.complain("503 without Retry-After and X-Retry-After")
+		l.noteBadResponse("503 without Retry-After and X-Retry-After")
 	}
 	to.refused.Add(1)
 	return refused
 }
 
-func (l *load) complain(answer string) {
+func (l *load) noteBadResponse(response string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.badAnswers = append(l.badAnswers, answer)
+	l.badResponses = append(l.badResponses, response)
 }

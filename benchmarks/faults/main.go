@@ -2,12 +2,16 @@
 
 // Faults checks that each acknowledged request counts exactly once, whatever is killed.
 //
-// It puts the real binary under a steady load, notes every answer, injects faults, lets the backlog
+// It puts the real binary under a steady load, notes every response, injects faults, lets the backlog
 // drain, and compares rows, aggregates and the status with its own record. It does so for the roles
 // as separate processes, and then for `rollcall up`.
 //
 //	go run ./benchmarks/faults
 //	go run ./benchmarks/faults -kafka apache -seed 7
+//
+// Each attempt at a request carries a unique marker (request.go), so the stored rows show which copy was kept.
+// A proxy before ClickHouse (proxy.go) can hold an insert at a chosen moment, which lets a fault (faults_*.go) hit
+// the middle of a batch. At the end, audit.go compares what was sent (load.go) with what is stored (observe.go).
 //
 // The seed fixes the faults and their order. Which requests they hit depends on timing too.
 package main

@@ -21,8 +21,8 @@ const databaseName = "rollcall"
 
 // observation is what the product holds once it has drained.
 type observation struct {
-	status  api.Status
-	answers map[question][]api.Row
+	status    api.Status
+	responses map[apiQuery][]api.Row
 
 	apps     map[string]int     // rows, by marker
 	events   map[string][]event // by marker
@@ -49,17 +49,17 @@ func (o *observation) readAPI(ctx context.Context, client api.Client, today time
 	if err != nil {
 		return err
 	}
-	o.answers = map[question][]api.Row{}
-	for _, q := range questions {
-		route := fmt.Sprintf("%s?from=%[2]s&to=%[2]s", q.subject, today.Format(time.DateOnly))
+	o.responses = map[apiQuery][]api.Row{}
+	for _, q := range apiQueries {
+		route := fmt.Sprintf("%s?from=%[2]s&to=%[2]s", q.route, today.Format(time.DateOnly))
 		if q.by != "" {
 			route += "&by=" + q.by
 		}
-		answer, err := client.Counts(ctx, route)
+		response, err := client.Counts(ctx, route)
 		if err != nil {
 			return err
 		}
-		o.answers[q] = answer.Rows
+		o.responses[q] = response.Rows
 	}
 	return nil
 }
@@ -91,7 +91,8 @@ func (o *observation) readRows(ctx context.Context, db driver.Conn) error {
 	err := errors.Join(
 		db.Select(ctx, &apps, `SELECT toString(session_id) AS Marker FROM omaha_apps`),
 		db.Select(ctx, &events, `
-			SELECT toString(session_id) AS Marker, type AS Type, result AS Result, errorcode AS ErrorCode FROM omaha_events`),
+			SELECT toString(session_id) AS Marker, type AS Type, result AS Result, errorcode AS ErrorCode
+			FROM omaha_events`),
 		db.Select(ctx, &launches, `
 			SELECT toString(application) AS Application, ifNull(dateDiff('second', launched, shutdown), 0) AS Seconds
 			FROM appv_launches FINAL`),

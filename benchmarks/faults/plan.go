@@ -11,7 +11,7 @@ import (
 )
 
 // kind is one sort of fault. It hits either the separate roles or `up`, and returns once
-// its cause is gone. A fault that never bites is an error.
+// its cause is gone. A fault that has no effect is an error.
 type kind struct {
 	name string
 	// How many of 200 faults are of this kind. Those that wait for a session timeout or a JVM are few.
@@ -48,8 +48,8 @@ func kindNames() (names []string) {
 	return names
 }
 
-// plan deals each kind once and the rest by share, so that only the order is left to the seed,
-// and not how long a run takes.
+// plan includes each kind once, and fills the rest by the kinds' shares. The seed decides only their order,
+// so every run takes about as long.
 func plan(opts options, random *rand.Rand) (roles, up []kind, err error) {
 	for _, name := range opts.only {
 		if !slices.Contains(kindNames(), name) {
@@ -63,12 +63,12 @@ func plan(opts options, random *rand.Rand) (roles, up []kind, err error) {
 		return nil, nil, fmt.Errorf("-faults must be at least %d, one of each kind; -only picks fewer kinds",
 			len(chosen))
 	}
-	dealt := map[string]float64{}
+	planned := map[string]float64{}
 	served := func(k kind) float64 {
 		if opts.kafka == "apache" {
-			return dealt[k.name] / float64(k.apache)
+			return planned[k.name] / float64(k.apache)
 		}
-		return dealt[k.name] / float64(k.embedded)
+		return planned[k.name] / float64(k.embedded)
 	}
 	for range opts.faults {
 		next := chosen[0]
@@ -77,7 +77,7 @@ func plan(opts options, random *rand.Rand) (roles, up []kind, err error) {
 				next = k
 			}
 		}
-		dealt[next.name]++
+		planned[next.name]++
 		if next.up != nil {
 			up = append(up, next)
 		} else {

@@ -25,8 +25,8 @@ const (
 
 var insertQuery = regexp.MustCompile(`INSERT INTO (\w+)`)
 
-// wiretap watches the inserts of all processors, and can catch one at a chosen moment.
-type wiretap struct {
+// insertWatcher watches the inserts of all processors, and can catch one at a chosen moment.
+type insertWatcher struct {
 	late atomic.Int64 // inserts that ClickHouse refused for their deadline
 
 	mu       sync.Mutex
@@ -39,28 +39,30 @@ type trap struct {
 	moment moment
 	caught chan *proxy
 	// The connection stands still until it is told to go on (true) or to break (false).
-	verdict chan bool
+	resume chan bool
 }
 
-func newWiretap() *wiretap {
-	return &wiretap{inserted: map[string]int64{}}
+func newInsertWatcher() *insertWatcher {
+	return &insertWatcher{inserted: map[string]int64{}}
 }
 
 // catch holds the next insert into table. The caller must release it.
-func (w *wiretap) catch(ctx context.Context, table string, at moment) (_ *proxy, release func(goOn bool), _ error) {
-	t := &trap{table: table, moment: at, caught: make(chan *proxy, 1), verdict: make(chan bool, 1)}
+func (w *insertWatcher) catch(
+	ctx context.Context, table string, at moment,
+) (_ *proxy, release func(resume bool), _ error) {
+	t := &trap{table: table, moment: at, caught: make(chan *proxy, 1), resume: make(chan bool, 1)}
 	w.mu.Lock()
 	w.trap = t
 	w.mu.Unlock()
 	p, err := receive(ctx, "an insert into "+table, t.caught)
 	if err != nil {
-		t.verdict <- true
+		t.resume <- true
 	}
-	return p, func(goOn bool) { t.verdict <- goOn }, err
+	return p, func(resume bool) { t.resume <- resume }, err
 }
 
 // pass reports whether the connection may go on.
-func (w *wiretap) pass(p *proxy, table string, at moment) bool {
+func (w *insertWatcher) pass(p *proxy, table string, at moment) bool {
 	w.mu.Lock()
 	if at == beforeReply {
 		w.inserted[table]++
@@ -73,10 +75,10 @@ func (w *wiretap) pass(p *proxy, table string, at moment) bool {
 	w.trap = nil
 	w.mu.Unlock()
 	t.caught <- p
-	return <-t.verdict
+	return <-t.resume
 }
 
-func (w *wiretap) inserts(table string) int64 {
+func (w *insertWatcher) inserts(table string) int64 {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.inserted[table]
@@ -84,17 +86,17 @@ func (w *wiretap) inserts(table string) int64 {
 
 // proxy stands between one processor and ClickHouse.
 type proxy struct {
-	wiretap  *wiretap
-	listener net.Listener
-	batches  atomic.Int64
+	insertWatcher *insertWatcher
+	listener      net.Listener
+	batches       atomic.Int64
 }
 
-func startProxy(w *wiretap, server string) (*proxy, error) {
+func startProxy(w *insertWatcher, server string) (*proxy, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	p := &proxy{wiretap: w, listener: listener}
+	p := &proxy{insertWatcher: w, listener: listener}
 	go func() {
 		for {
 			client, err := listener.Accept()
@@ -123,7 +125,7 @@ func (p *proxy) serve(client net.Conn, address string) {
 	l.relay(client, l.toServer)
 }
 
-// link follows one connection by whose turn it is, and decodes nothing.
+// link is one proxied connection. It tracks an insert by whose turn it is to send, and decodes nothing.
 type link struct {
 	*proxy
 	client, server net.Conn
@@ -133,6 +135,7 @@ type link struct {
 	turn  int
 }
 
+// The turns of an insert, in order.
 const (
 	idle = iota
 	queried
@@ -164,11 +167,11 @@ func (l *link) toServer(chunk []byte) bool {
 	table := l.table
 	l.mu.Unlock()
 
-	if match != nil && !l.wiretap.pass(l.proxy, table, beforeQuery) {
+	if match != nil && !l.insertWatcher.pass(l.proxy, table, beforeQuery) {
 		return false
 	}
 	_, err := l.server.Write(chunk)
-	return err == nil && (!rows || l.wiretap.pass(l.proxy, table, afterRows))
+	return err == nil && (!rows || l.insertWatcher.pass(l.proxy, table, afterRows))
 }
 
 func (l *link) toClient(chunk []byte) bool {
@@ -184,12 +187,12 @@ func (l *link) toClient(chunk []byte) bool {
 	l.mu.Unlock()
 
 	if failed && bytes.Contains(chunk, []byte("Constraint `lease`")) {
-		l.wiretap.late.Add(1)
+		l.insertWatcher.late.Add(1)
 	}
 	if stored && table == "progress" {
 		l.batches.Add(1)
 	}
-	if stored && !l.wiretap.pass(l.proxy, table, beforeReply) {
+	if stored && !l.insertWatcher.pass(l.proxy, table, beforeReply) {
 		return false
 	}
 	_, err := l.client.Write(chunk)

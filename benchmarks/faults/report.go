@@ -14,7 +14,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
-// report is the evidence that the faults bit.
+// report is the evidence that the faults had an effect.
 type report struct {
 	opts     options
 	disk     string // how it was filled
@@ -69,8 +69,8 @@ func (r *report) print(out io.Writer, took time.Duration) {
 		fmt.Fprintf(table, "%s\t%d\t%.1fs\t%s\n",
 			k.name, t.count, t.took.Seconds()/float64(t.count), strings.Join(evidence, ", "))
 	}
-	fmt.Fprintln(table, "\nphase\t200\t503\tunanswered\tof which stored\tnot "+
-		"sent\tstored\tduplicates\trepaired\treplayed\tset aside")
+	fmt.Fprintln(table, "\nphase\t200\t503\tunanswered\tof which stored\tnot sent"+
+		"\tstored\tduplicates\trepaired\treplayed\tset aside")
 	for _, p := range r.phases {
 		n := p.outcomes
 		s := p.status

@@ -67,7 +67,7 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 		return nil, err
 	}
 	if opts.kafka == "apache" {
-		starting, cancel := context.WithTimeout(ctx, 5*patience)
+		starting, cancel := context.WithTimeout(ctx, 5*stallTimeout)
 		defer cancel()
 		h.apache, err = testrig.StartApacheKafka(starting, filepath.Join(r.Dir, "apache"))
 		if err != nil {
@@ -111,7 +111,7 @@ func (h *harness) phase(ctx context.Context, name string, t target, faults []kin
 		return ctx.Err()
 	}
 
-	finishing, cancel := context.WithTimeout(ctx, 3*patience)
+	finishing, cancel := context.WithTimeout(ctx, 3*stallTimeout)
 	defer cancel()
 	stalled = errors.Join(stalled, t.drain(finishing))
 	seen, err := t.finish(finishing)

@@ -9,14 +9,14 @@ import (
 	"time"
 )
 
-// patience bounds each wait. It is far above any recovery, so that only a stall reaches it.
-const patience = 2 * time.Minute
+// stallTimeout bounds each wait. It is far above any recovery, so that only a stall reaches it.
+const stallTimeout = 2 * time.Minute
 
-var errStalled = fmt.Errorf("nothing after %s", patience)
+var errStalled = fmt.Errorf("nothing after %s", stallTimeout)
 
-// await polls until done. An error is tried again, as whatever answers may be restarting.
+// await polls until done returns true. It retries after an error, as the server that it polls may be restarting.
 func await(ctx context.Context, what string, done func(context.Context) (bool, error)) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, errStalled)
+	ctx, cancel := context.WithTimeoutCause(ctx, stallTimeout, errStalled)
 	defer cancel()
 	for {
 		ok, err := done(ctx)
@@ -36,7 +36,7 @@ func awaitRise(ctx context.Context, what string, counter func() int64, n int64) 
 }
 
 func receive[T any](ctx context.Context, what string, from <-chan T) (value T, err error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, errStalled)
+	ctx, cancel := context.WithTimeoutCause(ctx, stallTimeout, errStalled)
 	defer cancel()
 	select {
 	case value = <-from:

@@ -1,6 +1,9 @@
 // Truth runs a simulated fleet through the whole pipeline, and compares every count with what really happened.
 //
 //	go run ./benchmarks/truth
+//
+// The pipeline runs in this process, on the simulator's clock, with the embedded Kafka and ClickHouse.
+// With -quirks it runs once for each quirk, and prints how large an error that causes.
 package main
 
 import (
@@ -47,7 +50,7 @@ func main() {
 		if err != nil {
 			return err
 		}
-		place := func(name string) pipeline.Config {
+		pipelineConfig := func(name string) pipeline.Config {
 			name = strings.ReplaceAll(name, "-", "_")
 			topic := pipeline.Topic(broker, partitions)
 			topic.Topic = name
@@ -59,9 +62,9 @@ func main() {
 			}
 		}
 		if len(chosen) > 0 {
-			return measureQuirks(ctx, config, chosen, place)
+			return measureQuirks(ctx, config, chosen, pipelineConfig)
 		}
-		result, err := run(ctx, config, place("fleet"), 200)
+		result, err := run(ctx, config, pipelineConfig("fleet"), 200)
 		if err != nil {
 			return err
 		}
@@ -88,14 +91,14 @@ func chooseQuirks(names string) ([]fleet.Quirk, error) {
 
 // run simulates the fleet, and compares all that the truth knows with the API.
 func run(
-	ctx context.Context, config fleet.Config, place pipeline.Config, randomRanges int,
+	ctx context.Context, config fleet.Config, pipelineConfig pipeline.Config, randomRanges int,
 ) (c *compare.Comparison, err error) {
-	place.Zone = config.Zone
-	place.Catalog = place.SpoolDir + "-catalog.yaml"
-	if err := os.WriteFile(place.Catalog, config.Catalog(config.Start), 0o600); err != nil {
+	pipelineConfig.Zone = config.Zone
+	pipelineConfig.Catalog = pipelineConfig.SpoolDir + "-catalog.yaml"
+	if err := os.WriteFile(pipelineConfig.Catalog, config.Catalog(config.Start), 0o600); err != nil {
 		return nil, err
 	}
-	p, err := pipeline.Start(place, config.Start)
+	p, err := pipeline.Start(pipelineConfig, config.Start)
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,7 @@ import (
 
 // measureQuirks prints a Markdown row for each, as soon as it has run.
 func measureQuirks(
-	ctx context.Context, config fleet.Config, quirks []fleet.Quirk, place func(string) pipeline.Config,
+	ctx context.Context, config fleet.Config, quirks []fleet.Quirk, pipelineConfig func(string) pipeline.Config,
 ) error {
 	fmt.Printf("%d machines, %d days in %s, seed %d\n\n", config.Machines, config.Days, config.Zone, config.Seed)
 	fmt.Println("| Case | Rate | Roll call, day | Roll call, 28 days | Actives, day | New installs " +
@@ -18,7 +18,7 @@ func measureQuirks(
 	fmt.Println("|---|---|---|---|---|---|---|---|---|")
 	for _, quirk := range quirks {
 		config.Quirks = []fleet.Quirk{quirk}
-		c, err := run(ctx, config, place(quirk.Name), 0)
+		c, err := run(ctx, config, pipelineConfig(quirk.Name), 0)
 		if err != nil {
 			return fmt.Errorf("%s: %w", quirk.Name, err)
 		}

@@ -25,6 +25,7 @@ func smallFleet(t *testing.T) fleet.Config {
 }
 
 func TestCountsEqualTheTruth(t *testing.T) {
+	testrig.SkipIfShort(t, "runs a fleet through the whole pipeline")
 	c, err := run(t.Context(), smallFleet(t), pipeline.TestConfig(t, partitions), 20)
 	if err != nil {
 		t.Fatal(err)
@@ -46,6 +47,7 @@ func TestCountsEqualTheTruth(t *testing.T) {
 }
 
 func TestTheComparisonSeesAnError(t *testing.T) {
+	testrig.SkipIfShort(t, "runs a fleet through the whole pipeline")
 	config := smallFleet(t)
 	config.Days = 10
 	var err error

@@ -1,4 +1,8 @@
-// Package compare sets the API's numbers beside the simulator's truth.
+// Package compare checks the API's numbers against the simulator's truth.
+//
+// [Run] queries the API by day, window, range and breakdown, and compares each number with the one that the truth
+// gives. The results are added up in a [Tally] for each kind of number, so that a run with a quirk can report how
+// large its error is.
 package compare
 
 import (
@@ -72,10 +76,10 @@ func (c *Comparison) Err() error {
 // span is a range of the run's days.
 type span struct{ from, to int }
 
-func (c *Comparison) ask(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
-	answer, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s",
+func (c *Comparison) query(ctx context.Context, route string, days span, params string) ([]api.Row, error) {
+	response, err := c.api.Counts(ctx, fmt.Sprintf("%s?from=%s&to=%s&limit=100000&%s",
 		route, c.truth.Date(days.from), c.truth.Date(days.to), params))
-	return answer.Rows, err
+	return response.Rows, err
 }
 
 // Run waits until nothing is pending, and compares all that the truth knows, also in some random ranges of days.
@@ -143,8 +147,8 @@ func (c *Comparison) compare(ctx context.Context, seed uint64, randomRanges int)
 	return nil
 }
 
-// stored spells an app's id as the API does.
-func stored(app fleet.App) string {
+// storedID spells an app's id as the API does.
+func storedID(app fleet.App) string {
 	return strings.ToLower(strings.NewReplacer("{", "", "}", "").Replace(app.ID))
 }
 
@@ -162,11 +166,11 @@ func (c *Comparison) checkUsers(name, where string, got api.Row, want fleet.User
 }
 
 func (c *Comparison) compareWindows(ctx context.Context, whole span, window int) error {
-	rows, err := c.ask(ctx, "omaha/users", whole, fmt.Sprint("by=app&window=", window))
+	rows, err := c.query(ctx, "omaha/users", whole, fmt.Sprint("by=app&window=", window))
 	for day := range c.truth.Days() {
 		date := c.truth.Date(day)
 		for _, app := range c.truth.Apps() {
-			id := stored(app)
+			id := storedID(app)
 			got := find(rows, func(r api.Row) bool { return r.Day == date && r.App == id })
 			want := c.truth.Users(app.ID, day-window+1, day)
 			c.checkUsers(windowName(window), app.Name+" on "+date, got, want)
@@ -196,9 +200,9 @@ func (c *Comparison) compareEarlyRanges(ctx context.Context, whole span) error {
 }
 
 func (c *Comparison) compareRange(ctx context.Context, name string, days span) error {
-	rows, err := c.ask(ctx, "omaha/users", days, "by=app")
+	rows, err := c.query(ctx, "omaha/users", days, "by=app")
 	for _, app := range c.truth.Apps() {
-		got := find(rows, func(r api.Row) bool { return r.App == stored(app) })
+		got := find(rows, func(r api.Row) bool { return r.App == storedID(app) })
 		c.checkUsers(name, fmt.Sprint(app.Name, days), got, c.truth.Users(app.ID, days.from, days.to))
 	}
 	return err
@@ -227,14 +231,14 @@ var breakdowns = []breakdown{
 
 func (c *Comparison) compareBreakdowns(ctx context.Context, days span) error {
 	for _, b := range breakdowns {
-		rows, err := c.ask(ctx, "omaha/users", days, "by=app,"+b.by)
+		rows, err := c.query(ctx, "omaha/users", days, "by=app,"+b.by)
 		if err != nil {
 			return err
 		}
 		for _, app := range c.truth.Apps() {
 			got := map[string]api.Row{}
 			for _, row := range rows {
-				if row.App != stored(app) {
+				if row.App != storedID(app) {
 					continue
 				}
 				sum := got[b.value(row)]
@@ -261,7 +265,7 @@ func keysOfBoth[K comparable, A, B any](a map[K]A, b map[K]B) map[K]struct{} {
 }
 
 func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
-	rows, err := c.ask(ctx, "omaha/events", whole, "by=day,app,type,result,errorcode")
+	rows, err := c.query(ctx, "omaha/events", whole, "by=day,app,type,result,errorcode")
 	for _, app := range c.truth.Apps() {
 		type key struct {
 			date               string
@@ -271,10 +275,10 @@ func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
 		want := map[key]int{}
 		var succeeded, failed int64
 		for _, row := range rows {
-			if row.App == stored(app) {
+			if row.App == storedID(app) {
 				got[key{row.Day, int(row.Type), int(row.Result), int(row.ErrorCode)}] += row.Count
-				succeeded = succeeded + row.Succeeded
-				failed = failed + row.Failed
+				succeeded += row.Succeeded
+				failed += row.Failed
 			}
 		}
 		for event, n := range c.truth.Events(app.ID, whole.from, whole.to) {
@@ -291,25 +295,25 @@ func (c *Comparison) compareEvents(ctx context.Context, whole span) error {
 }
 
 func (c *Comparison) compareUsage(ctx context.Context, name string, days span) error {
-	total, err := c.ask(ctx, "appv/usage", days, "")
+	total, err := c.query(ctx, "appv/usage", days, "")
 	if err != nil {
 		return err
 	}
 	c.checkUsage(name, fmt.Sprint(days), total[0], c.truth.Usage(days.from, days.to))
-	rows, err := c.ask(ctx, "appv/usage", days, "by=package")
+	rows, err := c.query(ctx, "appv/usage", days, "by=package")
 	got := map[string]api.Row{}
 	want := c.truth.UsageByPackage(days.from, days.to)
 	for _, row := range rows {
 		got[row.Package] = row
 	}
-	for pack := range keysOfBoth(got, want) {
-		c.checkUsage(name+", by package", fmt.Sprint(pack, days), got[pack], want[pack])
+	for packageName := range keysOfBoth(got, want) {
+		c.checkUsage(name+", by package", fmt.Sprint(packageName, days), got[packageName], want[packageName])
 	}
 	return err
 }
 
 func (c *Comparison) compareDailyLaunches(ctx context.Context, whole span) error {
-	rows, err := c.ask(ctx, "appv/usage", whole, "by=day")
+	rows, err := c.query(ctx, "appv/usage", whole, "by=day")
 	for day := range c.truth.Days() {
 		date := c.truth.Date(day)
 		got := find(rows, func(r api.Row) bool { return r.Day == date })

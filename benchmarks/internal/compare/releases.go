@@ -19,8 +19,8 @@ type causeRow struct {
 func rowsOf[Row any](ctx context.Context, c *Comparison, route string, days span, params url.Values) ([]Row, error) {
 	params.Set("from", c.truth.Date(days.from))
 	params.Set("to", c.truth.Date(days.to))
-	answer, err := api.Decode[struct{ Rows []Row }](ctx, c.api, route+"?"+params.Encode())
-	return answer.Rows, err
+	response, err := api.Decode[struct{ Rows []Row }](ctx, c.api, route+"?"+params.Encode())
+	return response.Rows, err
 }
 
 // compareHealth compares each app's releases, and the causes of its failed updates and failed checks.
@@ -89,7 +89,7 @@ func (c *Comparison) compareReleases(ctx context.Context, app fleet.App, days sp
 
 // compareOutcomes compares each day's failures by release and code, and each day's failed checks.
 func (c *Comparison) compareOutcomes(ctx context.Context, whole span) error {
-	rows, err := c.ask(ctx, "omaha/events", whole, "by=day,app,release,errorcode&outcome=failed,check_failed")
+	rows, err := c.query(ctx, "omaha/events", whole, "by=day,app,release,errorcode&outcome=failed,check_failed")
 	if err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (c *Comparison) compareOutcomes(ctx context.Context, whole span) error {
 }
 
 func (c *Comparison) compareDaysOutcomes(rows []api.Row, app fleet.App, day int) {
-	id := stored(app)
+	id := storedID(app)
 	date := c.truth.Date(day)
 	gotFailures := map[fleet.Failure]int64{}
 	var gotChecks int64

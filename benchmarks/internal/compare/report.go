@@ -81,8 +81,8 @@ func (t *Tally) Size() string {
 // Numbers returns how many were compared, and how many of them differ.
 func (c *Comparison) Numbers() (compared, differing int) {
 	for _, t := range c.tallies {
-		compared = compared + t.numbers
-		differing = differing + t.differing
+		compared += t.numbers
+		differing += t.differing
 	}
 	return compared, differing
 }

@@ -19,12 +19,12 @@ import (
 
 // withGoroutines serves TLS and new connections, whose own cost dwarfs a goroutine's.
 func (r *run) withGoroutines(ctx context.Context) error {
-	var books sync.Mutex
+	var mutex sync.Mutex
 	clients, ctx := errgroup.WithContext(ctx)
 	before := ownCPU()
 	r.began = time.Now()
 	for range r.config.Connections {
-		clients.Go(func() error { return (&client{run: r, books: &books}).loop(ctx) })
+		clients.Go(func() error { return (&client{run: r, mutex: &mutex}).loop(ctx) })
 	}
 	err := clients.Wait()
 	r.result.Busy = (ownCPU() - before).Seconds() / r.now().Seconds() / float64(runtime.GOMAXPROCS(0))
@@ -39,7 +39,7 @@ func ownCPU() time.Duration {
 
 type client struct {
 	*run
-	books   *sync.Mutex
+	mutex   *sync.Mutex // guards run, which all clients share
 	conn    net.Conn
 	in, out []byte
 }
@@ -47,22 +47,22 @@ type client struct {
 func (c *client) loop(ctx context.Context) error {
 	defer c.close()
 	for ctx.Err() == nil {
-		c.books.Lock()
+		c.mutex.Lock()
 		freeSince := c.now()
 		due, more := c.nextDue(freeSince)
 		if more {
 			c.taken++
 		}
-		c.books.Unlock()
+		c.mutex.Unlock()
 		if !more || due > freeSince && retry.Sleep(ctx, due-freeSince) != nil {
 			break
 		}
 
 		var request sent
-		c.books.Lock()
+		c.mutex.Lock()
 		c.noteSend(due, freeSince, c.now())
 		c.out, request = c.source.next(c.out[:0])
-		c.books.Unlock()
+		c.mutex.Unlock()
 		if err := c.connect(context.WithoutCancel(ctx)); err != nil {
 			return err
 		}
@@ -72,44 +72,46 @@ func (c *client) loop(ctx context.Context) error {
 			c.close()
 		}
 
-		c.books.Lock()
+		c.mutex.Lock()
 		if err != nil {
 			c.unanswered(err, due, now)
 		} else {
 			c.answered(request, a, due, now)
 		}
-		c.books.Unlock()
+		c.mutex.Unlock()
 	}
 	return nil
 }
 
 func (c *client) connect(ctx context.Context) (err error) {
+	if c.conn != nil {
+		return nil
+	}
 	dialer := &net.Dialer{Timeout: timeout, KeepAlive: -1}
-	switch {
-	case c.conn != nil:
-	case c.tls != nil:
+	if c.tls != nil {
 		c.conn, err = (&tls.Dialer{NetDialer: dialer, Config: c.tls}).DialContext(ctx, "tcp", c.address)
-	default:
+	} else {
 		c.conn, err = dialer.DialContext(ctx, "tcp", c.address)
 	}
 	return err
 }
 
-func (c *client) exchange() (answer, error) {
+func (c *client) exchange() (response, error) {
 	if err := c.conn.SetDeadline(time.Now().Add(timeout)); err != nil {
-		return answer{}, err
+		return response{}, err
 	}
 	if _, err := c.conn.Write(c.out); err != nil {
-		return answer{}, err
+		return response{}, err
 	}
-	for c.in = c.in[:0]; ; {
+	c.in = c.in[:0]
+	for {
 		c.in = slices.Grow(c.in, firstRead)
 		n, err := c.conn.Read(c.in[len(c.in):cap(c.in)])
 		if err != nil && !errors.Is(err, io.EOF) {
-			return answer{}, err
+			return response{}, err
 		}
 		c.in = c.in[:len(c.in)+n]
-		if a, err := parseAnswer(c.in, err != nil); err != nil || a.status != 0 {
+		if a, err := parseResponse(c.in, err != nil); err != nil || a.status != 0 {
 			return a, err
 		}
 	}

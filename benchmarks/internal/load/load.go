@@ -1,5 +1,9 @@
 // Package load sends simulated clients' requests to an Omaha or App-V server. Like real
 // clients, a connection never has more than one request in flight.
+//
+// In a closed loop, each response is followed by the next request. In an open loop, requests fall due at a fixed rate
+// and latency counts from then, so a stall shows in every request that it delays (run.go). On Linux, kept-alive
+// connections are driven from one epoll loop (poll_linux.go). TLS and new connections get a goroutine each.
 package load
 
 import (
@@ -18,7 +22,7 @@ import (
 const (
 	maxRate        = 10_000_000
 	maxConnections = 60_000
-	// timeout is how long a connection, or an answer, may take.
+	// timeout is how long a connection, or a response, may take.
 	timeout = 30 * time.Second
 )
 
@@ -29,7 +33,7 @@ type Config struct {
 	Traffic fleet.TrafficConfig
 	// Duplicates is the share of requests that repeat an earlier request id, and Bad the share that are cut in half.
 	Duplicates, Bad float64
-	// CUPKey is the id of the key with which Omaha answers are to be signed, if any.
+	// CUPKey is the id of the key with which Omaha responses are to be signed, if any.
 	CUPKey string
 
 	Connections int
@@ -41,7 +45,7 @@ type Config struct {
 	Duration time.Duration
 	Requests int64
 	// Rate, in requests a second, makes it an open loop: requests fall due whether or not the
-	// server keeps up, and latency runs from then. At 0, each answer is followed by the next request.
+	// server keeps up, and latency runs from then. At 0, each response is followed by the next request.
 	Rate float64
 
 	// Expect, if set, must be in the headers or the body of each acknowledgement.
@@ -69,7 +73,7 @@ func (c *Config) target() (*url.URL, error) {
 	return target, nil
 }
 
-// Run sends until the configuration's bounds or the end of ctx, and then waits for the answers
+// Run sends until the configuration's bounds or the end of ctx, and then waits for the responses
 // under way. It fails only if it cannot connect: what became of requests is in the Result.
 func Run(ctx context.Context, config Config) (*Result, error) {
 	target, err := config.target()

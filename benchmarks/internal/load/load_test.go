@@ -50,7 +50,7 @@ func (l *ledger) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if l.Fresh%7 == 0 {
 		w.Header().Set("Connection", "close")
 	}
-	// A long answer is sent in chunks.
+	// A long response is sent in chunks.
 	_, _ = w.Write(bytes.Repeat([]byte("x"), int(l.Fresh%3)*9000))
 }
 
@@ -73,8 +73,8 @@ func TestTheTallyIsTheServers(t *testing.T) {
 		"TLS": {secure: true}, "TLS, reconnect and open loop": {secure: true, reconnect: true, rate: 2000},
 	} {
 		t.Run(name, func(t *testing.T) {
-			books := &ledger{ids: map[string]bool{}, clients: map[string]bool{}}
-			server := httptest.NewUnstartedServer(books)
+			counter := &ledger{ids: map[string]bool{}, clients: map[string]bool{}}
+			server := httptest.NewUnstartedServer(counter)
 			if c.secure {
 				server.StartTLS()
 			} else {
@@ -88,14 +88,14 @@ func TestTheTallyIsTheServers(t *testing.T) {
 			if err != nil || result.Err() != nil {
 				t.Fatal(err, result)
 			}
-			books.Lock()
-			defer books.Unlock()
-			if result.Tally != books.Tally || result.Answered() != 150 ||
-				min(books.Duplicates, books.Refused, books.Checks) == 0 {
-				t.Errorf("the generator has %+v, and the server %+v", result.Tally, books.Tally)
+			counter.Lock()
+			defer counter.Unlock()
+			if result.Tally != counter.Tally || result.Answered() != 150 ||
+				min(counter.Duplicates, counter.Refused, counter.Checks) == 0 {
+				t.Errorf("the generator has %+v, and the server %+v", result.Tally, counter.Tally)
 			}
 			// A port may come round again.
-			if connections := len(books.clients); c.reconnect != (connections > 100) {
+			if connections := len(counter.clients); c.reconnect != (connections > 100) {
 				t.Errorf("there were %d connections", connections)
 			}
 		})

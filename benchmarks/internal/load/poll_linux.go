@@ -88,9 +88,10 @@ func (s *socket) close() {
 }
 
 func (p *poller) loop(ctx context.Context) error {
-	// Few at a time, so that the server has new requests while the other answers are read.
+	// Few at a time, so that the server has new requests while the other responses are read.
 	events := make([]unix.EpollEvent, 32)
-	for swept := time.Duration(0); ; {
+	var swept time.Duration // when it last looked for requests that have timed out
+	for {
 		pause, more, err := p.sendDue(ctx)
 		if err != nil || !more && len(p.free) == len(p.conns) {
 			return err
@@ -135,7 +136,7 @@ func (p *poller) sendDue(ctx context.Context) (pause time.Duration, more bool, e
 			}
 		}
 		p.free = p.free[1:]
-		p.taken = p.taken + 1
+		p.taken++
 		p.noteSend(due, s.freeSince, now)
 		s.out, s.request = p.source.next(s.out[:0])
 		s.inFlight = true
@@ -206,7 +207,7 @@ func (p *poller) read(i int) {
 		return
 	}
 	s.in = s.in[:len(s.in)+n]
-	if a, err := parseAnswer(s.in, n == 0); err != nil {
+	if a, err := parseResponse(s.in, n == 0); err != nil {
 		p.drop(i, err)
 	} else if a.status != 0 {
 		if a.last || len(s.unwritten) > 0 {
@@ -223,6 +224,8 @@ func (p *poller) drop(i int, err error) {
 
 func (p *poller) release(i int) (now time.Duration) {
 	now = p.now()
-	p.conns[i].inFlight, p.conns[i].freeSince, p.free = false, now, append(p.free, i)
+	p.conns[i].inFlight = false
+	p.conns[i].freeSince = now
+	p.free = append(p.free, i)
 	return now
 }

@@ -23,13 +23,13 @@ func (t *Tally) Add(other Tally) {
 	t.Checks += other.Checks
 }
 
-// Answered is how many requests got the answer that they should.
+// Answered is how many requests got the response that they should.
 func (t Tally) Answered() int64 { return t.Fresh + t.Duplicates + t.Refused }
 
 // Result is what became of a run.
 type Result struct {
 	Tally
-	// Failed requests got a wrong answer, or none. FirstFailure says which.
+	// Failed requests got a wrong response, or none. FirstFailure says which.
 	Failed       int64
 	FirstFailure string
 	// Unsent requests fell due, but the run was too far behind to send them. Latency has their wait until its end.
@@ -58,10 +58,10 @@ func Percentile(h *hdr.Histogram, p float64) time.Duration {
 	return time.Duration(h.ValueAtPercentile(p)) * time.Microsecond
 }
 
-// Rate is the right answers a second.
+// Rate is the right responses a second.
 func (r *Result) Rate() float64 { return float64(r.Answered()) / r.Elapsed.Seconds() }
 
-// Err is nil if every request that was sent got the answer that it should.
+// Err is nil if every request that was sent got the response that it should.
 func (r *Result) Err() error {
 	if r.Failed > 0 {
 		return fmt.Errorf("%d of %d requests failed, the first with: %s",

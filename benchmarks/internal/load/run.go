@@ -19,7 +19,7 @@ const (
 	tooLate = 2 * time.Millisecond
 )
 
-// run is the schedule and the books. It is not safe for concurrent use. Times count from began.
+// run holds the schedule and the results. It is not safe for concurrent use. Its times count from began.
 type run struct {
 	config  Config
 	address string
@@ -61,7 +61,7 @@ func (r *run) nextDue(now time.Duration) (time.Duration, bool) {
 	return r.dueTime(r.taken), r.taken < r.planned() && now < r.config.Duration+catchUp
 }
 
-// noteSend lays a late request to the generator, or to its connection, which has been free only since then.
+// noteSend counts a late request as crowded if it had to wait for its connection, and as late otherwise.
 func (r *run) noteSend(due, freeSince, now time.Duration) {
 	if freeSince-due > tooLate {
 		r.crowded++
@@ -70,7 +70,7 @@ func (r *run) noteSend(due, freeSince, now time.Duration) {
 	}
 }
 
-func (r *run) answered(request sent, a answer, due, now time.Duration) {
+func (r *run) answered(request sent, a response, due, now time.Duration) {
 	result := r.result
 	Record(result.Latency, now-due, 1)
 	class := a.status / 100

@@ -20,7 +20,7 @@ const (
 	bad
 )
 
-// sent is what is remembered of a request until its answer.
+// sent is what is remembered of a request until its response.
 type sent struct {
 	kind   kind
 	checks int
@@ -63,6 +63,7 @@ func (s *source) next(b []byte) ([]byte, sent) {
 	request := s.traffic.Next(s.body[:0])
 	s.body = request.Body
 	if draw >= 1-s.config.Bad {
+		// Half of the body, with an even length so that UTF-16 is cut between two code units.
 		request.Body = request.Body[:len(request.Body)/4*2]
 		return s.write(b, &request), sent{kind: bad}
 	}

@@ -71,6 +71,7 @@ func Children(pid int) map[string]int {
 	paths, _ := filepath.Glob("/proc/[0-9]*/stat") // The pattern is sound.
 	for _, path := range paths {
 		stat := read(path)
+		// After the command's name, which may hold spaces, come the state and the parent's id.
 		fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
 		if len(fields) > 1 && fields[1] == strconv.Itoa(pid) {
 			name, _, _ := strings.Cut(read(filepath.Join(filepath.Dir(path), "cmdline")), "\x00")
@@ -124,10 +125,15 @@ func Describe(dir string) string {
 	system := "an unknown file system"
 	longest := -1
 	for line := range strings.Lines(read("/proc/mounts")) {
-		f := strings.Fields(line)
-		if len(f) > 2 && len(f[1]) >= longest && strings.HasPrefix(dir+"/", strings.TrimSuffix(f[1], "/")+"/") {
-			system = f[2]
-			longest = len(f[1])
+		fields := strings.Fields(line)
+		if len(fields) < 3 {
+			continue
+		}
+		mountPoint := fields[1]
+		fileSystem := fields[2]
+		if len(mountPoint) >= longest && strings.HasPrefix(dir+"/", strings.TrimSuffix(mountPoint, "/")+"/") {
+			system = fileSystem
+			longest = len(mountPoint)
 		}
 	}
 	kind := ""

@@ -112,7 +112,8 @@ func (p Plot) svg() string {
 	}
 	height := draw(&c)
 	return fmt.Sprintf(
-		`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]g" height="%[2]g" viewBox="0 0 %[1]g %[2]g" role="img" font-family="system-ui, sans-serif" font-size="13">
+		`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]g" height="%[2]g" viewBox="0 0 %[1]g %[2]g" `+
+			`role="img" font-family="system-ui, sans-serif" font-size="13">
 <title>%[3]s</title>
 <rect width="100%%" height="100%%" rx="6" fill="#fff"/>
 <text x="24" y="32" font-size="16" font-weight="600" fill="%[4]s">%[3]s</text>
@@ -121,7 +122,12 @@ func (p Plot) svg() string {
 }
 
 func (p Plot) drawBars(c *canvas) (height float64) {
-	const left, top, pitch, thick = 230.0, 72.0, 32.0, 20.0
+	const (
+		left  = 230.0
+		top   = 72.0
+		pitch = 32.0 // from one bar to the next
+		thick = 20.0
+	)
 	var all []float64
 	for _, bar := range p.Bars {
 		all = append(all, bar.Values...)
@@ -158,7 +164,13 @@ func (p Plot) drawBars(c *canvas) (height float64) {
 }
 
 func (p Plot) drawLines(c *canvas) (height float64) {
-	const left, top, bottom, right, letter = 72.0, 76.0, 330.0, width - 40, 7.2
+	const (
+		left   = 72.0
+		top    = 76.0
+		bottom = 330.0
+		right  = width - 40
+		letter = 7.2 // the average width of a letter in the legend
+	)
 	var xs, ys []float64
 	for _, line := range p.Lines {
 		xs = append(xs, line.X...)

@@ -1,4 +1,7 @@
 // Package report holds a benchmark run's figures, and writes them as JSON, Markdown and SVG.
+//
+// A [Report] has a [Section] for each measurement. A section has a [Figure] for each thing measured, with one value
+// for each round. A figure's median is judged against its [Target], if it has one.
 package report
 
 import (
@@ -68,7 +71,7 @@ func AtLeast(limit float64) *Target { return &Target{Limit: limit, AtLeast: true
 // Add adds a figure that has no target.
 func (s *Section) Add(name, unit string, values ...float64) { s.Judge(name, unit, nil, values...) }
 
-// Judge adds a figure. One with a value that is no number counts as not measured.
+// Judge adds a figure with a target. If any value is NaN or infinite, the figure counts as not measured.
 func (s *Section) Judge(name, unit string, target *Target, values ...float64) {
 	if slices.ContainsFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }) {
 		values = nil

@@ -25,7 +25,7 @@ type Conn struct {
 	deadline time.Time
 }
 
-// Do sends r. The answer's body is valid until the next call. After an error, r may have arrived or not.
+// Do sends r. The response's body is valid until the next call. After an error, r may have arrived or not.
 func (c *Conn) Do(r *fleet.Request) (fleet.Response, error) {
 	err := c.exchange(r)
 	if err != nil || c.response.ConnectionClose() {

@@ -45,7 +45,7 @@ func expectShare(t *testing.T, what string, got, want, within float64) {
 // One point is 6.5 standard deviations here, so chance fails this once in ten billion runs.
 func TestARolloutKeepsItsMachinesForAWeek(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it sends a million update checks")
+		t.Skip("skipped by -short: this test sends a million update checks")
 	}
 	fleet := make(machines, 100_000)
 	forty := withReleases(t, "", "2, rollout: 40")

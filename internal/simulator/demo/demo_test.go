@@ -35,9 +35,7 @@ func rows[Row any](ctx context.Context, t *testing.T, p *pipeline.Pipeline, rout
 }
 
 func TestTheHistoryIsCountedAndTellsItsStory(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it sends 90 days of requests through the whole pipeline")
-	}
+	testrig.SkipIfShort(t, "sends 90 days of requests through the whole pipeline")
 	const desktop, badRelease = "4aa2cf57-b91e-4523-849c-9736c1685bb4", "4.3.0.1"
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()

@@ -134,7 +134,7 @@ func TestTheRulesCountTheDefaultFleetExactly(t *testing.T) {
 
 func TestEachQuirkDefeatsTheRules(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it simulates a fleet for each quirk")
+		t.Skip("skipped by -short: this test simulates a fleet for each quirk")
 	}
 	windows, chromium, chromeOS := fleet.Mix{Windows: 1}, fleet.Mix{Chromium: 1}, fleet.Mix{ChromeOS: 1}
 	// The test looks for a tiny fleet that meets the quirk. The seed is only

@@ -15,15 +15,16 @@ import (
 
 const floorName = "Bare fasthttp"
 
-// contestant is a server under one kind of load.
-type contestant struct {
+// workload is a server under one kind of load, with the rounds that it has run.
+type workload struct {
 	*server
 	name   string
 	adjust func(*load.Config) // optional
 	rounds []round
-	spent  usage // by the end of its last round
+	spent  usage // the server's CPU time at the end of its last round
 }
 
+// round is the result of one run of load, and what it cost the server.
 type round struct {
 	*load.Result
 	cpu usage
@@ -39,19 +40,19 @@ func (t *trial) nextLoad() load.Config {
 	return load.Config{Traffic: traffic, Connections: t.connections, Duration: t.duration}
 }
 
-// send fails unless every request gets the answer that it should.
+// send fails unless every request gets the response that it should.
 func (s *server) send(ctx context.Context, config load.Config) (*load.Result, error) {
 	config.URL = s.url
 	result, err := load.Run(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	s.owed.Add(result.Tally)
+	s.acknowledged.Add(result.Tally)
 	return result, result.Err()
 }
 
-// play runs a round. What the server spent since its last counts too, so no work that it puts off is missed.
-func (c *contestant) play(ctx context.Context, config load.Config) (r round, err error) {
+// runRound runs one round. It counts the server's CPU since the previous round ended, so no deferred work is missed.
+func (c *workload) runRound(ctx context.Context, config load.Config) (r round, err error) {
 	if c.adjust != nil {
 		c.adjust(&config)
 	}
@@ -71,10 +72,10 @@ func (c *contestant) play(ctx context.Context, config load.Config) (r round, err
 	return r, err
 }
 
-// alternate gives the contestants the same requests in each round, after a short one that only warms up.
-// The order turns round each time, so that a drift in the machine's speed favours none.
-func (t *trial) alternate(ctx context.Context, contestants []*contestant, adjust func(*load.Config)) error {
-	contestants = slices.Clone(contestants)
+// alternate gives the workloads the same requests in each round, after a short round that only warms up.
+// Their order is reversed each time, so that a drift in the machine's speed favours none.
+func (t *trial) alternate(ctx context.Context, workloads []*workload, adjust func(*load.Config)) error {
+	workloads = slices.Clone(workloads)
 	for number := range t.rounds + 1 {
 		config := t.nextLoad()
 		if adjust != nil {
@@ -83,8 +84,8 @@ func (t *trial) alternate(ctx context.Context, contestants []*contestant, adjust
 		if number == 0 {
 			config.Duration /= 4
 		}
-		for _, c := range contestants {
-			r, err := c.play(ctx, config)
+		for _, c := range workloads {
+			r, err := c.runRound(ctx, config)
 			if err != nil || ctx.Err() != nil {
 				return fmt.Errorf("%s: %w", c.name, firstError(ctx, err))
 			}
@@ -93,7 +94,7 @@ func (t *trial) alternate(ctx context.Context, contestants []*contestant, adjust
 				t.progress("round %d/%d  %-34s %7.0f requests/s %7.1f µs", number, t.rounds, c.name, r.Rate(), r.cost())
 			}
 		}
-		slices.Reverse(contestants)
+		slices.Reverse(workloads)
 	}
 	return nil
 }
@@ -105,13 +106,18 @@ func firstError(ctx context.Context, err error) error {
 	return err
 }
 
-// per is microseconds for each request.
-func (r round) per(spent time.Duration) float64 { return spent.Seconds() * 1e6 / float64(r.Answered()) }
+// microsPerRequest divides a time among the round's requests.
+func (r round) microsPerRequest(spent time.Duration) float64 {
+	return spent.Seconds() * 1e6 / float64(r.Answered())
+}
 
-func (r round) cost() float64        { return r.per(r.cpu.total()) }
-func (r round) throughRate() float64 { return float64(r.Answered()) / r.settled.Seconds() }
+// cost is the server's CPU time for each request, in microseconds.
+func (r round) cost() float64 { return r.microsPerRequest(r.cpu.total()) }
 
-func (c *contestant) each(value func(round) float64) []float64 {
+// endToEndRate is the requests a second, counting the time until the server had no work left.
+func (r round) endToEndRate() float64 { return float64(r.Answered()) / r.settled.Seconds() }
+
+func (c *workload) each(value func(round) float64) []float64 {
 	values := make([]float64, len(c.rounds))
 	for i, r := range c.rounds {
 		values[i] = value(r)
@@ -119,11 +125,11 @@ func (c *contestant) each(value func(round) float64) []float64 {
 	return values
 }
 
-func (c *contestant) costs() []float64 { return c.each(round.cost) }
-func (c *contestant) rates() []float64 { return c.each(round.Rate) }
+func (c *workload) costs() []float64 { return c.each(round.cost) }
+func (c *workload) rates() []float64 { return c.each(round.Rate) }
 
-// describe adds a contestant's own figures under a name, and says what else may have held it back.
-func (e *entrant) describe(name string, c *contestant) {
+// describe adds a workload's own figures under a name, and notes if the generator may have been the limit.
+func (e *candidate) describe(name string, c *workload) {
 	e.Add(name+": rate", "requests/s", c.rates()...)
 	if len(c.pids) > 0 {
 		e.Add(name+": CPU a request", "µs", c.costs()...)
@@ -138,18 +144,18 @@ func (e *entrant) describe(name string, c *contestant) {
 	}
 }
 
-func (e *entrant) describeProcesses(name string, c *contestant) {
+func (e *candidate) describeProcesses(name string, c *workload) {
 	for _, process := range []string{mainProcess, kafkaProcess, clickHouseProcess} {
 		if c.pids[process] != 0 {
 			e.Add(name+": CPU a request in "+process, "µs", c.each(func(r round) float64 {
-				return r.per(r.cpu[process])
+				return r.microsPerRequest(r.cpu[process])
 			})...)
 		}
 	}
 }
 
-// bar adds to a plot of bars, which its first call makes.
-func (e *entrant) bar(plot report.Plot, name string, values []float64) {
+// bar adds a bar to a plot, and creates the plot on first use.
+func (e *candidate) bar(plot report.Plot, name string, values []float64) {
 	i := slices.IndexFunc(e.Plots, func(p report.Plot) bool { return p.Name == plot.Name })
 	if i < 0 {
 		i = len(e.Plots)

@@ -26,11 +26,11 @@ func TestAnAnswerIsWholeAtItsLastByteAndNoSooner(t *testing.T) {
 			t.Fatal(err)
 		}
 		for n := range text.Len() {
-			if a, err := parseAnswer(text.Bytes()[:n], false); err != nil || a.status != 0 {
+			if a, err := parseResponse(text.Bytes()[:n], false); err != nil || a.status != 0 {
 				t.Fatalf("%q gave %+v, %v", text.Bytes()[:n], a, err)
 			}
 		}
-		if a, err := parseAnswer(text.Bytes(), false); err != nil || a.status != response.StatusCode ||
+		if a, err := parseResponse(text.Bytes(), false); err != nil || a.status != response.StatusCode ||
 			a.last != response.Close {
 			t.Fatalf("%q gave %+v, %v", text, a, err)
 		}
@@ -42,7 +42,7 @@ func FuzzParseAnswer(f *testing.F) {
 	f.Add([]byte("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2;x\r\nok\r\n0\r\n\r\n"))
 	f.Add([]byte("HTTP/1.0 200 OK\r\n\r\nuntil the end"))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		if a, err := parseAnswer(text, true); (err == nil) != (a.status >= 200) {
+		if a, err := parseResponse(text, true); (err == nil) != (a.status >= 200) {
 			t.Errorf("a closed connection gave %+v, %v", a, err)
 		}
 	})

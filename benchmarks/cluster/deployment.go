@@ -23,8 +23,8 @@ const (
 	partitions  = 6
 )
 
-// site is everything that runs.
-type site struct {
+// deployment is all the engines and roles of a run.
+type deployment struct {
 	*rig.Rig
 	zone *time.Location
 
@@ -35,11 +35,11 @@ type site struct {
 	ingests, processors, queries []*role
 }
 
-func (s *site) roles() []*role {
+func (s *deployment) roles() []*role {
 	return slices.Concat(s.ingests, s.processors, s.queries)
 }
 
-func (s *site) start(ctx context.Context, brokers int) error {
+func (s *deployment) start(ctx context.Context, brokers int) error {
 	if err := s.startEngines(ctx, brokers); err != nil {
 		return err
 	}
@@ -54,13 +54,21 @@ func (s *site) start(ctx context.Context, brokers int) error {
 		command, user string
 		count         int
 		roles         *[]*role
-	}{{"ingest", "", 2, &s.ingests}, {"processor", "rollcall", 3, &s.processors}, {"query", "reader", 2, &s.queries}} {
+	}{
+		{command: "ingest", count: 2, roles: &s.ingests},
+		{command: "processor", user: "rollcall", count: 3, roles: &s.processors},
+		{command: "query", user: "reader", count: 2, roles: &s.queries},
+	} {
 		for i := range kind.count {
 			args := []string{
-				"--day-zone", s.zone.String(), "--kafka", strings.Join(s.kafka.SASL, ","), "--kafka-ca",
-				s.kafka.Certificates.CA,
-				"--kafka-sasl", "SCRAM-SHA-512", "--kafka-user", "rollcall", "--kafka-password-file", kafkaSecret,
-				"--kafka-partitions", fmt.Sprint(partitions), "--kafka-replication", fmt.Sprint(brokers),
+				"--day-zone", s.zone.String(),
+				"--kafka", strings.Join(s.kafka.SASL, ","),
+				"--kafka-ca", s.kafka.Certificates.CA,
+				"--kafka-sasl", "SCRAM-SHA-512",
+				"--kafka-user", "rollcall",
+				"--kafka-password-file", kafkaSecret,
+				"--kafka-partitions", fmt.Sprint(partitions),
+				"--kafka-replication", fmt.Sprint(brokers),
 				"--kafka-retention", "2d",
 			}
 			if kind.user != "" {
@@ -96,7 +104,7 @@ func (s *site) start(ctx context.Context, brokers int) error {
 	return err
 }
 
-func (s *site) startEngines(ctx context.Context, brokers int) error {
+func (s *deployment) startEngines(ctx context.Context, brokers int) error {
 	// Brokers that start beside a compiler time out on each other.
 	if _, err := s.Binary(ctx); err != nil {
 		return err
@@ -122,11 +130,11 @@ func (s *site) startEngines(ctx context.Context, brokers int) error {
 }
 
 // checkShards makes sure that each has its share of the partitions, and aggregates that agree with its rows.
-func (s *site) checkShards(ctx context.Context) error {
+func (s *deployment) checkShards(ctx context.Context) error {
 	for _, shard := range s.shards.Shards {
 		var streams, stored uint64
-		if err := shard.Nodes[0].QueryRow(ctx, `SELECT count(), sum(stored) FROM progress FINAL`).Scan(&streams,
-			&stored); err != nil {
+		row := shard.Nodes[0].QueryRow(ctx, `SELECT count(), sum(stored) FROM progress FINAL`)
+		if err := row.Scan(&streams, &stored); err != nil {
 			return err
 		}
 		fmt.Printf("shard %d: %d partitions, %d requests\n", shard.Number, streams, stored)
@@ -142,7 +150,7 @@ func (s *site) checkShards(ctx context.Context) error {
 		"verify", "--clickhouse", s.servers.DSN("rollcall", "rollcall", 0), "--clickhouse-cluster", clusterName)
 }
 
-func (s *site) checkSecrets() error {
+func (s *deployment) checkSecrets() error {
 	for _, each := range s.roles() {
 		if log := each.log(); strings.Contains(log, s.kafka.Password) || strings.Contains(log, s.servers.Password()) {
 			return fmt.Errorf("%s logged a password", each.name)
@@ -151,7 +159,7 @@ func (s *site) checkSecrets() error {
 	return nil
 }
 
-func (s *site) printLogs() {
+func (s *deployment) printLogs() {
 	const tail = 3000
 	for _, each := range s.roles() {
 		log := each.log()

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	firstRead = 4 << 10
-	maxAnswer = 4 << 20
+	firstRead   = 4 << 10
+	maxResponse = 4 << 20
 )
 
 var (
@@ -19,49 +19,50 @@ var (
 	errTooLong = errors.New("the answer is over 4 MiB")
 )
 
-// answer is an HTTP response, read only as far as is needed to find its end.
-type answer struct {
-	status     int // 0 if more is to come
-	last       bool
+// response is an HTTP response, read only as far as is needed to find its end.
+type response struct {
+	status     int  // 0 if more is to come
+	last       bool // The server closes the connection after it.
 	text, body []byte
 }
 
-// parseAnswer reads what has arrived so far. closed says that nothing more will.
-func parseAnswer(text []byte, closed bool) (answer, error) {
+// parseResponse reads what has arrived so far. closed says that nothing more will.
+func parseResponse(text []byte, closed bool) (response, error) {
 	a, err := findEnd(text, closed)
 	switch {
 	case err != nil || a.status != 0:
 		return a, err
 	case closed:
 		return a, errClosed
-	case len(text) >= maxAnswer:
+	case len(text) >= maxResponse:
 		return a, errTooLong
 	}
 	return a, nil
 }
 
-func findEnd(text []byte, closed bool) (answer, error) {
+func findEnd(text []byte, closed bool) (response, error) {
 	head, body, found := bytes.Cut(text, []byte("\r\n\r\n"))
 	if !found {
-		return answer{}, nil
+		return response{}, nil
 	}
 	if len(head) < len("HTTP/1.1 200") || !bytes.HasPrefix(head, []byte("HTTP/1.")) {
-		return answer{}, errNotHTTP
+		return response{}, errNotHTTP
 	}
-	status, err := strconv.Atoi(string(head[9:12]))
+	minorVersion := head[len("HTTP/1.")]
+	status, err := strconv.Atoi(string(head[len("HTTP/1.1 "):len("HTTP/1.1 200")]))
 	if err != nil || status < 100 {
-		return answer{}, errNotHTTP
+		return response{}, errNotHTTP
 	} else if status < 200 {
 		return findEnd(body, closed)
 	}
-	a := answer{status: status, last: head[7] == '0' || closed, text: text, body: body}
+	a := response{status: status, last: minorVersion == '0' || closed, text: text, body: body}
 	length := -1
 	chunked := false
 	for line := range bytes.Lines(head) {
 		if value, is := header(line, "content-length:"); is {
 			length, err = strconv.Atoi(string(value))
 			if err != nil || length < 0 {
-				return answer{}, errNotHTTP
+				return response{}, errNotHTTP
 			}
 		} else if value, is := header(line, "connection:"); is {
 			a.last = a.last || bytes.EqualFold(value, []byte("close"))
@@ -79,7 +80,7 @@ func findEnd(text []byte, closed bool) (answer, error) {
 		whole = length >= 0 && len(body) >= length || length < 0 && closed
 	}
 	if !whole {
-		return answer{}, err
+		return response{}, err
 	}
 	return a, nil
 }
