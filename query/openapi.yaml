@@ -6,6 +6,12 @@
   {{- end}}
 {{- end -}}
 
+{{define "dimension filters but app"}}
+  {{- range dimensions}}{{if ne .Name "app"}}
+        - $ref: '#/components/parameters/{{.Name}}'
+  {{- end}}{{end}}
+{{- end -}}
+
 {{define "dimension fields"}}
   {{- range dimensions}}
         {{.Name}}: {type: string, description: {{printf "%q" .Description}}}
@@ -203,20 +209,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters but app"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -245,20 +238,7 @@ paths:
         - $ref: '#/components/parameters/app'
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters but app"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -464,20 +444,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters but app"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}
@@ -508,20 +475,7 @@ paths:
         - $ref: '#/components/parameters/from'
         - $ref: '#/components/parameters/to'
         - $ref: '#/components/parameters/limit'
-        - $ref: '#/components/parameters/version'
-        - $ref: '#/components/parameters/channel'
-        - $ref: '#/components/parameters/platform'
-        - $ref: '#/components/parameters/os_version'
-        - $ref: '#/components/parameters/arch'
-        - $ref: '#/components/parameters/lang'
-        - $ref: '#/components/parameters/brand'
-        - $ref: '#/components/parameters/cohort'
-        - $ref: '#/components/parameters/installsource'
-        - $ref: '#/components/parameters/install_week'
-        - $ref: '#/components/parameters/testsource'
-        - $ref: '#/components/parameters/os'
-        - $ref: '#/components/parameters/cpu'
-        - $ref: '#/components/parameters/oem'
+        {{- template "dimension filters but app"}}
         - $ref: '#/components/parameters/format'
       responses:
         default: {$ref: '#/components/responses/Error'}

@@ -1,7 +1,13 @@
 // Package backup copies the database to a folder and back, while the service runs.
 //
-// The folder has manifest.json, a file of ClickHouse's TabSeparated rows for each table,
-// compressed with Zstandard, and SHA256SUMS for them all.
+// The folder has manifest.json, a file for each table with its rows in ClickHouse's TabSeparated format, compressed
+// with Zstandard, and SHA256SUMS for them all.
+//
+// [Write] pauses the processors, waits until no batch is half stored, and starts one query for each table. The
+// queries all see that moment, so the processors can go on while the rows are copied.
+//
+// A [Restorer] loads the backup into a staging database with the backup's own schema version, and migrates it there.
+// Only then does it replace the live tables' parts with the staged ones.
 package backup
 
 import (
@@ -21,7 +27,7 @@ import (
 )
 
 const (
-	// format is the one that this release writes, and the newest that it reads.
+	// format is the version of the folder's format that this release writes, and the newest that it reads.
 	format       = 1
 	manifestFile = "manifest.json"
 	sumsFile     = "SHA256SUMS"
@@ -40,18 +46,19 @@ type Manifest struct {
 type Table struct {
 	Name    string   `json:"name"`
 	Columns []string `json:"columns"`
-	// Rows includes copies that a merge had yet to join.
+	// Rows includes copies that a merge had not yet combined.
 	Rows uint64 `json:"rows"`
 }
 
 func (t Table) file() string { return t.Name + ".tsv.zst" }
 
-// draft is a backup under a temporary name.
+// draft is an unfinished backup, in a folder with a temporary name.
 type draft struct {
-	dir, final string
+	dir   string
+	final string // the name that the folder gets when it is finished
 
 	mu   sync.Mutex
-	sums map[string][]byte
+	sums map[string][]byte // SHA-256, by file name
 }
 
 func newDraft(final string) (*draft, error) {
@@ -63,6 +70,7 @@ func newDraft(final string) (*draft, error) {
 	return &draft{dir: dir, final: final, sums: map[string][]byte{}}, err
 }
 
+// write creates one file of the backup, syncs it, and records its checksum.
 func (d *draft) write(name string, fill func(io.Writer) error) error {
 	file, err := os.OpenFile(filepath.Join(d.dir, name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
@@ -94,7 +102,10 @@ func (d *draft) finish(m *Manifest) error {
 		_, err := w.Write(sums)
 		return err
 	})
-	if err = errors.Join(err, syncDir(d.dir)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := syncDir(d.dir); err != nil {
 		return err
 	}
 	return errors.Join(os.Rename(d.dir, d.final), syncDir(filepath.Dir(d.final)))
@@ -115,24 +126,37 @@ func Check(folder fs.FS) (*Manifest, error) {
 		return nil, fmt.Errorf("it is not a backup: %w", err)
 	}
 	var m Manifest
-	unreadable := json.Unmarshal(text, &m)
-	if m.Format > format { // Whatever else may have changed.
-		return nil, fmt.Errorf("the backup has format %d, and this release reads only %d: upgrade Rollcall", m.Format, format)
+	parseErr := json.Unmarshal(text, &m)
+	// The format is checked first, because in a newer one anything else may have changed.
+	if m.Format > format {
+		return nil, fmt.Errorf("the backup has format %d, and this release reads only %d: upgrade Rollcall",
+			m.Format, format)
 	}
-	sums, err := fs.ReadFile(folder, sumsFile)
-	if err = errors.Join(err, unreadable); err == nil {
-		err = checkFile(folder, manifestFile, string(sums))
+	if parseErr != nil {
+		return nil, fmt.Errorf("the backup is damaged: %w", parseErr)
 	}
-	for _, table := range m.Tables {
-		if err == nil {
-			err = checkFile(folder, table.file(), string(sums))
-		}
-	}
-	if err != nil {
+	if err := checkFiles(folder, &m); err != nil {
 		return nil, fmt.Errorf("the backup is damaged: %w", err)
 	}
 	_, err = migrationsUpTo(m.Schema)
 	return &m, err
+}
+
+// checkFiles compares the manifest and each table's file with their checksums.
+func checkFiles(folder fs.FS, m *Manifest) error {
+	sums, err := fs.ReadFile(folder, sumsFile)
+	if err != nil {
+		return err
+	}
+	if err := checkFile(folder, manifestFile, string(sums)); err != nil {
+		return err
+	}
+	for _, table := range m.Tables {
+		if err := checkFile(folder, table.file(), string(sums)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func checkFile(folder fs.FS, name, sums string) error {

@@ -13,35 +13,40 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/ext"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
-// chunkBytes is the text of one insert.
+// chunkBytes is about how much of a file goes into one insert.
 const chunkBytes = 16 << 20
 
-// loadAll sets the materialized views aside, as the backup has what they wrote.
+// loadAll loads the tables with the materialized views detached, because the backup already has what they wrote.
 func (s stage) loadAll(ctx context.Context, r Restorer, tables []layout) error {
 	var views []string
-	err := s.conn.QueryRow(ctx, `SELECT groupArray(name) FROM system.tables WHERE database = currentDatabase() AND engine = 'MaterializedView'`).Scan(&views)
-	each := func(format string) {
-		for _, view := range views {
-			if err == nil {
-				err = s.conn.Exec(ctx, fmt.Sprintf(format, view))
-			}
-		}
+	err := s.conn.QueryRow(ctx, `SELECT groupArray(name) FROM system.tables
+		WHERE database = currentDatabase() AND engine = 'MaterializedView'`).Scan(&views)
+	if err != nil {
+		return err
 	}
-	each("DETACH TABLE %s SYNC")
-	for _, table := range tables {
-		if err != nil {
+	for _, view := range views {
+		if err := s.conn.Exec(ctx, "DETACH TABLE "+view+" SYNC"); err != nil {
 			return err
 		}
-		if err = s.load(ctx, r, table); err != nil {
-			err = fmt.Errorf("load %s: %w", table.name, err)
+	}
+	for _, table := range tables {
+		if err := s.load(ctx, r, table); err != nil {
+			return fmt.Errorf("load %s: %w", table.name, err)
 		}
 	}
-	each("ATTACH TABLE %s")
-	return err
+	for _, view := range views {
+		if err := s.conn.Exec(ctx, "ATTACH TABLE "+view); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
+// load inserts the rows of one table's file.
 func (s stage) load(ctx context.Context, r Restorer, table layout) error {
 	i := slices.IndexFunc(r.Manifest.Tables, func(t Table) bool { return t.Name == table.name })
 	if i < 0 || !slices.Equal(r.Manifest.Tables[i].Columns, table.columns) {
@@ -57,11 +62,13 @@ func (s stage) load(ctx context.Context, r Restorer, table layout) error {
 		return err
 	}
 	defer text.Close()
-	for lines := bufio.NewReader(text); ; {
+	lines := bufio.NewReader(text)
+	for {
 		chunk, err := nextChunk(lines)
 		if err != nil {
 			return err
-		} else if chunk == "" {
+		}
+		if chunk == "" {
 			break
 		}
 		if err := s.insert(ctx, table, chunk); err != nil {
@@ -69,27 +76,31 @@ func (s stage) load(ctx context.Context, r Restorer, table layout) error {
 		}
 		r.Loaded(int64(strings.Count(chunk, "\n")))
 	}
-	// Rows expire by parts, and must do so oldest first, but they came here in the order of their keys.
-	if table.has("stored_at") {
+	// A TTL drops whole parts, and must drop the oldest rows first. The parts that were just inserted are in the order
+	// of the table's key, and not of their age, so each partition is merged into one part.
+	retention := table.declaration().Retention
+	if retention == schema.RowRetention || retention == schema.RefusalRetention {
 		return s.conn.Exec(ctx, "OPTIMIZE TABLE "+table.name+" FINAL")
 	}
 	return nil
 }
 
-// nextChunk returns whole lines, and nothing at the end.
+// nextChunk returns about chunkBytes of whole lines, or "" at the end of the file.
 func nextChunk(lines *bufio.Reader) (string, error) {
 	var chunk strings.Builder
 	if _, err := io.CopyN(&chunk, lines, chunkBytes); err != nil && !errors.Is(err, io.EOF) {
 		return "", err
 	}
 	rest, err := lines.ReadString('\n')
-	if chunk.WriteString(rest); errors.Is(err, io.EOF) {
-		err = nil
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", err
 	}
-	return chunk.String(), err
+	chunk.WriteString(rest)
+	return chunk.String(), nil
 }
 
-// insert has ClickHouse parse the text, which goes as a table of one cell, since the native protocol takes only columns.
+// insert lets ClickHouse parse the chunk. The native protocol takes only columns, so the text is sent as an
+// external table with a single cell.
 func (s stage) insert(ctx context.Context, table layout, chunk string) error {
 	cell, err := ext.NewTable("chunk", ext.Column("text", "String"))
 	if err != nil {
@@ -103,8 +114,12 @@ func (s stage) insert(ctx context.Context, table layout, chunk string) error {
 		structure[i] = "`" + column + "` " + strings.ReplaceAll(table.types[i], "'", "''")
 	}
 	ctx = clickhouse.Context(ctx, clickhouse.WithExternalTable(cell), clickhouse.WithSettings(clickhouse.Settings{
-		"async_insert": 0, "insert_deduplication_token": rand.Text(), "max_partitions_per_insert_block": 0, "input_format_tsv_detect_header": 0,
+		"async_insert":                    0,
+		"insert_deduplication_token":      rand.Text(),
+		"max_partitions_per_insert_block": 0,
+		"input_format_tsv_detect_header":  0,
 	}))
-	return s.conn.Exec(ctx, fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM format(TabSeparated, '%s', assumeNotNull((SELECT text FROM chunk)))",
-		table.name, table.list(), strings.Join(structure, ", ")))
+	return s.conn.Exec(ctx, fmt.Sprintf(
+		"INSERT INTO %s (%s) SELECT * FROM format(TabSeparated, '%s', assumeNotNull((SELECT text FROM chunk)))",
+		table.name, table.columnList(), strings.Join(structure, ", ")))
 }

@@ -15,27 +15,29 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
-// Restorer fills a database from a backup. It loads all of it beside that database first, so
+// Restorer fills a database from a backup. It loads the whole backup into a staging database first, so
 // that a failure leaves the database as it was.
 type Restorer struct {
 	Folder fs.FS
 	// Manifest is what [Check] returned for Folder.
 	Manifest *Manifest
-	// Replace allows a database that has data.
+	// Replace allows the restore to delete the data that the database already has.
 	Replace bool
-	// Loaded hears of each few rows.
+	// Loaded is called after each insert, with the number of its rows.
 	Loaded func(rows int64)
 	Log    zerolog.Logger
 }
 
-// Restore needs no zone in cfg.
-func (r Restorer) Restore(ctx context.Context, cfg database.Config) (err error) {
+// Restore fills the database that cfg names. It ignores cfg.Zone, and takes the backup's day zone.
+func (r Restorer) Restore(ctx context.Context, cfg database.Config) error {
 	if cfg.Cluster != "" {
 		return errCluster
 	}
-	if cfg.Zone, err = time.LoadLocation(r.Manifest.DayZone); err != nil {
+	zone, err := time.LoadLocation(r.Manifest.DayZone)
+	if err != nil {
 		return fmt.Errorf("the backup's day zone: %w", err)
 	}
+	cfg.Zone = zone
 	if err := checkZone(ctx, cfg); err != nil {
 		return err
 	}
@@ -47,20 +49,24 @@ func (r Restorer) Restore(ctx context.Context, cfg database.Config) (err error) 
 	state, err := pause.Read(ctx, live)
 	if err != nil {
 		return err
-	} else if state.Restore {
+	}
+	if state.Restore {
 		return errors.New("another restore is under way, or ended in the last few seconds")
 	}
-	if !r.Replace && !state.Torn() {
+	// What an interrupted restore has left is of no use, so it may always be replaced.
+	replace := r.Replace || state.Torn()
+	if !replace {
 		if err := checkEmpty(ctx, live); err != nil {
 			return err
 		}
 	}
 	return pause.While(ctx, live, pause.Restore, func(ctx context.Context) error {
-		return withStage(ctx, live, cfg, func(s stage) error { return r.restore(ctx, live, s, r.Replace || state.Torn()) })
+		return withStage(ctx, live, cfg, func(s stage) error { return r.restore(ctx, live, s, replace) })
 	})
 }
 
-// checkZone comes before the database is opened, which would pin the backup's zone under a role that counts in another.
+// checkZone refuses a database that counts days in another zone than the backup. It must run before database.Open,
+// which would change an empty database's zone while a running role still counts in the old one.
 func checkZone(ctx context.Context, cfg database.Config) error {
 	cluster, err := database.Connect(ctx, cfg)
 	if err != nil {
@@ -68,25 +74,34 @@ func checkZone(ctx context.Context, cfg database.Config) error {
 	}
 	defer cluster.Close()
 	var zone string
-	err = cluster.Shards[0].Nodes[0].QueryRow(ctx, `SELECT any(value) FROM settings FINAL WHERE name = 'day_zone'`).Scan(&zone)
-	switch {
-	case database.IsMissing(err):
-	case err != nil:
+	conn := cluster.Shards[0].Nodes[0]
+	err = conn.QueryRow(ctx, `SELECT any(value) FROM settings FINAL WHERE name = 'day_zone'`).Scan(&zone)
+	if database.IsMissing(err) {
+		return nil
+	}
+	if err != nil {
 		return fmt.Errorf("reach ClickHouse: %w", err)
-	case zone != "" && zone != cfg.Zone.String():
-		return fmt.Errorf("the backup counts days in %s, and this database in %s: restore into a new one, whose roles have --day-zone %[1]s", cfg.Zone, zone)
+	}
+	if zone != "" && zone != cfg.Zone.String() {
+		return fmt.Errorf("the backup counts days in %s, and this database in %s: "+
+			"restore into a new one, whose roles have --day-zone %[1]s", cfg.Zone, zone)
 	}
 	return nil
 }
 
 func checkEmpty(ctx context.Context, conn driver.Conn) error {
 	var requests uint64
-	if err := conn.QueryRow(ctx, `SELECT toUInt64(sum(stored)) FROM progress FINAL`).Scan(&requests); err != nil || requests == 0 {
+	if err := conn.QueryRow(ctx, `SELECT toUInt64(sum(stored)) FROM progress FINAL`).Scan(&requests); err != nil {
 		return err
 	}
-	return fmt.Errorf("the database has stored %d requests: --replace deletes them, and puts the backup in their place", requests)
+	if requests == 0 {
+		return nil
+	}
+	return fmt.Errorf("the database has stored %d requests: --replace deletes them, and puts the backup in their place",
+		requests)
 }
 
+// restore fills the stage, and moves its data to live. The processors must be paused.
 func (r Restorer) restore(ctx context.Context, live driver.Conn, s stage, replace bool) error {
 	chosen, err := retention.Stored(ctx, live)
 	if err != nil {
@@ -96,10 +111,10 @@ func (r Restorer) restore(ctx context.Context, live driver.Conn, s stage, replac
 	if err != nil {
 		return err
 	}
-	if _, err := awaitQuiet(ctx, live); err != nil {
+	if _, err := awaitIdle(ctx, live); err != nil {
 		return err
 	}
-	if !replace { // A batch may have been under way.
+	if !replace { // A batch may have been stored since the first check.
 		if err := checkEmpty(ctx, live); err != nil {
 			return err
 		}

@@ -22,14 +22,14 @@ type stage struct {
 	name string // quoted
 }
 
+// withStage creates the staging database beside live, calls use, and drops the database again.
 func withStage(ctx context.Context, live driver.Conn, cfg database.Config, use func(stage) error) (err error) {
-	var s stage
 	if err := live.QueryRow(ctx, `SELECT currentDatabase() || '_restore'`).Scan(&cfg.Name); err != nil {
 		return err
 	}
-	s.name = database.Quoted(cfg.Name)
+	s := stage{name: database.Quoted(cfg.Name)}
 	if err := s.create(ctx, live, cfg.Name); err != nil {
-		return err
+		return fmt.Errorf("create the database %s, in which to load the backup: %w", cfg.Name, err)
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
@@ -45,32 +45,37 @@ func withStage(ctx context.Context, live driver.Conn, cfg database.Config, use f
 	return use(s)
 }
 
-// create clears away what an interrupted restore has left, and never a database of someone else's.
+// create first drops a stage that an interrupted restore has left. It knows that by its comment, so it never drops
+// someone else's database of the same name.
 func (s stage) create(ctx context.Context, live driver.Conn, name string) error {
 	const comment = "The work of rollcall restore"
-	var left bool
-	err := live.QueryRow(ctx, `SELECT toBool(count()) FROM system.databases WHERE name = {name:String} AND comment = '`+comment+`'`,
-		clickhouse.Named("name", name)).Scan(&left)
-	if err == nil && left {
-		err = s.drop(ctx, live)
+	const query = `SELECT toBool(count()) FROM system.databases
+		WHERE name = {name:String} AND comment = '` + comment + `'`
+	var leftOver bool
+	if err := live.QueryRow(ctx, query, clickhouse.Named("name", name)).Scan(&leftOver); err != nil {
+		return err
 	}
-	if err == nil {
-		err = live.Exec(ctx, "CREATE DATABASE "+s.name+" ENGINE = Atomic COMMENT '"+comment+"'")
+	if leftOver {
+		if err := s.drop(ctx, live); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("create the database %s, in which to load the backup: %w", name, err)
-	}
-	return nil
+	return live.Exec(ctx, "CREATE DATABASE "+s.name+" ENGINE = Atomic COMMENT '"+comment+"'")
 }
 
 func (s stage) drop(ctx context.Context, live driver.Conn) error {
-	return live.Exec(anySize(ctx), "DROP DATABASE "+s.name+" SYNC")
+	return live.Exec(allowLargeDrops(ctx), "DROP DATABASE "+s.name+" SYNC")
 }
 
-func anySize(ctx context.Context) context.Context {
-	return clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_table_size_to_drop": 0, "max_partition_size_to_drop": 0}))
+// allowLargeDrops lifts ClickHouse's limit on the size of what may be dropped.
+func allowLargeDrops(ctx context.Context) context.Context {
+	return clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		"max_table_size_to_drop":     0,
+		"max_partition_size_to_drop": 0,
+	}))
 }
 
+// migrate leaves out the views, as only the tables are moved to the live database.
 func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error {
 	ctx, cancel := database.WithoutReadTimeout(ctx)
 	defer cancel()
@@ -87,7 +92,8 @@ func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error
 	return nil
 }
 
-// fill returns the retention that holds: the one chosen for the target, or else the backup's.
+// fill creates the tables of the backup's schema version, loads them, and migrates them to the latest version.
+// It returns the retention that applies: the one chosen for the live database, or else the backup's.
 func (s stage) fill(ctx context.Context, r Restorer, chosen retention.Policy) (policy retention.Policy, err error) {
 	migrations, err := schema.Migrations()
 	if err != nil {
@@ -101,21 +107,26 @@ func (s stage) fill(ctx context.Context, r Restorer, chosen retention.Policy) (p
 		return policy, err
 	}
 	// The retention must be in effect before the first old row comes.
-	settings := slices.IndexFunc(tables, func(l layout) bool { return l.name == "settings" })
-	if err := s.load(ctx, r, tables[settings]); err != nil {
+	settings := tables[slices.IndexFunc(tables, isSettings)]
+	if err := s.load(ctx, r, settings); err != nil {
 		return policy, err
 	}
-	if policy, err = retention.Stored(ctx, s.conn); err != nil {
+	ofBackup, err := retention.Stored(ctx, s.conn)
+	if err != nil {
 		return policy, err
 	}
-	policy = chosen.Or(policy)
+	policy = chosen.Or(ofBackup)
 	if err := policy.Apply(ctx, s.conn, zerolog.Nop()); err != nil {
 		return policy, err
 	}
-	if err := s.loadAll(ctx, r, slices.Delete(tables, settings, settings+1)); err != nil {
+	if err := s.loadAll(ctx, r, slices.DeleteFunc(tables, isSettings)); err != nil {
 		return policy, err
 	}
 	return policy, s.migrate(ctx, migrations[r.Manifest.Schema:])
+}
+
+func isSettings(table layout) bool {
+	return table.name == schema.Settings.Name
 }
 
 // moveTo puts the stage's parts in place of live's. They are linked, not copied.
@@ -124,9 +135,9 @@ func (s stage) moveTo(ctx context.Context, live driver.Conn, policy retention.Po
 	if err != nil {
 		return err
 	}
-	tables = slices.DeleteFunc(tables, func(l layout) bool { return l.name == "settings" })
+	tables = slices.DeleteFunc(tables, isSettings)
 	for _, table := range tables {
-		if err := live.Exec(anySize(ctx), "TRUNCATE TABLE "+table.name); err != nil {
+		if err := live.Exec(allowLargeDrops(ctx), "TRUNCATE TABLE "+table.name); err != nil {
 			return err
 		}
 	}
@@ -134,17 +145,28 @@ func (s stage) moveTo(ctx context.Context, live driver.Conn, policy retention.Po
 		return err
 	}
 	for _, table := range tables {
-		var partitions []string
-		err := s.conn.QueryRow(ctx, `SELECT groupUniqArray(partition_id) FROM system.parts WHERE database = currentDatabase() AND active AND table = {table:String}`,
-			clickhouse.Named("table", table.name)).Scan(&partitions)
-		for _, id := range partitions {
-			if err == nil {
-				err = live.Exec(ctx, fmt.Sprintf("ALTER TABLE %s ATTACH PARTITION ID '%s' FROM %s.%[1]s", table.name, id, s.name))
-			}
-		}
-		if err != nil {
+		if err := s.attachTo(ctx, live, table.name); err != nil {
 			return fmt.Errorf("%s: %w", table.name, err)
 		}
 	}
-	return live.Exec(ctx, "INSERT INTO settings SELECT * FROM "+s.name+".settings FINAL WHERE name NOT IN (SELECT name FROM settings)")
+	// The live database keeps its own settings, which include this restore's pause, and gains those that it lacks.
+	return live.Exec(ctx, `INSERT INTO settings SELECT * FROM `+s.name+`.settings FINAL
+		WHERE name NOT IN (SELECT name FROM settings)`)
+}
+
+// attachTo adds every partition of a staged table to the live table of the same name.
+func (s stage) attachTo(ctx context.Context, live driver.Conn, table string) error {
+	const query = `SELECT groupUniqArray(partition_id) FROM system.parts
+		WHERE database = currentDatabase() AND active AND table = {table:String}`
+	var partitions []string
+	if err := s.conn.QueryRow(ctx, query, clickhouse.Named("table", table)).Scan(&partitions); err != nil {
+		return err
+	}
+	for _, id := range partitions {
+		attach := fmt.Sprintf("ALTER TABLE %s ATTACH PARTITION ID '%s' FROM %s.%s", table, id, s.name, table)
+		if err := live.Exec(ctx, attach); err != nil {
+			return err
+		}
+	}
+	return nil
 }

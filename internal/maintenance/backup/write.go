@@ -21,12 +21,20 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
-// patience is how long a half-stored batch may take to find a processor.
-const patience = 30 * time.Second
+// halfStoredTimeout is how long a backup waits for a processor to finish a half-stored batch.
+const halfStoredTimeout = 30 * time.Second
+
+var errCluster = errors.New("backup and restore work on one ClickHouse server. " +
+	"A cluster's rows must stay on their shard: " +
+	"stop the processors, and use ClickHouse's own BACKUP and RESTORE on each shard")
 
 // Write makes a backup in the new folder dir. It pauses the processors for a second or two.
-// With hold set they stay paused throughout, and until hold returns, which gets the finished backup.
-func Write(ctx context.Context, cfg database.Config, dir string, hold func(context.Context, *Manifest)) (*Manifest, error) {
+//
+// If hold is not nil, the processors stay paused for the whole backup. Write then calls hold with the finished
+// backup, and lets them go on only when it returns.
+func Write(
+	ctx context.Context, cfg database.Config, dir string, hold func(context.Context, *Manifest),
+) (*Manifest, error) {
 	if cfg.Cluster != "" {
 		return nil, errCluster
 	}
@@ -39,140 +47,143 @@ func Write(ctx context.Context, cfg database.Config, dir string, hold func(conte
 	if err := w.describe(ctx); err != nil {
 		return nil, err
 	}
-	if w.draft, err = newDraft(dir); err != nil {
+	w.draft, err = newDraft(dir)
+	if err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(w.draft.dir) // A finished one has another name.
+	defer os.RemoveAll(w.draft.dir) // After a success the folder has been renamed, and this does nothing.
 
-	var copying *copies
-	finish := func() error {
-		if err := copying.Wait(); err != nil {
-			return err
-		}
-		return w.draft.finish(&w.manifest)
-	}
-	reason := pause.Backup
-	if hold != nil {
-		reason = pause.Hold
-	}
-	err = pause.While(ctx, w.conn, reason, func(held context.Context) (err error) {
-		if copying, err = w.snapshot(ctx); err != nil || hold == nil {
-			return err
-		}
-		if err = finish(); err == nil {
-			hold(held, &w.manifest)
-		}
-		return err
-	})
-	if err == nil && hold == nil {
-		err = finish()
+	if hold == nil {
+		err = w.write(ctx)
+	} else {
+		err = w.writeAndHold(ctx, hold)
 	}
 	return &w.manifest, err
 }
 
+// writer makes one backup.
 type writer struct {
 	conn     driver.Conn
 	draft    *draft
-	tables   []layout
+	tables   []layout // in the same order as manifest.Tables
 	manifest Manifest
 }
 
+// write pauses the processors only until the copies have begun.
+func (w *writer) write(ctx context.Context) error {
+	var running *copies
+	err := pause.While(ctx, w.conn, pause.Backup, func(context.Context) (err error) {
+		running, err = w.snapshot(ctx) // The copies outlast the pause, so they do not take its context.
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return w.finish(running)
+}
+
+func (w *writer) writeAndHold(ctx context.Context, hold func(context.Context, *Manifest)) error {
+	return pause.While(ctx, w.conn, pause.Hold, func(paused context.Context) error {
+		running, err := w.snapshot(ctx)
+		if err != nil {
+			return err
+		}
+		if err := w.finish(running); err != nil {
+			return err
+		}
+		hold(paused, &w.manifest)
+		return nil
+	})
+}
+
+func (w *writer) finish(running *copies) error {
+	if err := running.Wait(); err != nil {
+		return err
+	}
+	return w.draft.finish(&w.manifest)
+}
+
+// describe finds the tables to copy, and fills in the manifest but for the time and the numbers of rows.
 func (w *writer) describe(ctx context.Context) error {
 	var version int64
-	err := w.conn.QueryRow(ctx, `SELECT max(version_id), assumeNotNull((SELECT any(value) FROM settings FINAL WHERE name = 'day_zone')) FROM migrations`).
-		Scan(&version, &w.manifest.DayZone)
+	err := w.conn.QueryRow(ctx, `
+		SELECT max(version_id), assumeNotNull((SELECT any(value) FROM settings FINAL WHERE name = 'day_zone'))
+		FROM migrations`).Scan(&version, &w.manifest.DayZone)
 	if err != nil {
 		return fmt.Errorf("find Rollcall's tables in ClickHouse: %w", err)
 	}
-	w.manifest.Format, w.manifest.Schema = format, int(version)
-	migrations, err := migrationsUpTo(w.manifest.Schema)
+	w.manifest.Format = format
+	w.manifest.Schema = int(version)
+	applied, err := migrationsUpTo(w.manifest.Schema)
 	if err != nil {
 		return err
 	}
 	tables, err := layouts(ctx, w.conn)
+	if err != nil {
+		return err
+	}
 	for _, table := range tables {
-		if creates(migrations, table.name) { // An analyst's own table could not be restored.
+		if schema.Creates(applied, table.name) {
 			w.tables = append(w.tables, table)
 			w.manifest.Tables = append(w.manifest.Tables, Table{Name: table.name, Columns: table.columns})
 		}
 	}
-	return err
+	return nil
 }
 
-func creates(migrations []schema.Migration, table string) bool {
-	for _, migration := range migrations {
-		for _, statement := range migration.Statements {
-			if strings.HasPrefix(string(statement), "CREATE TABLE IF NOT EXISTS "+table+" ") {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// snapshot starts to read every table at a moment between batches. A query keeps to the parts
-// that it found at its start, so the processors can then go on.
+// snapshot starts to copy every table at a moment between batches. A query reads only the parts
+// that existed when it began, so the processors can then go on.
 func (w *writer) snapshot(ctx context.Context) (*copies, error) {
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
-		before, err := awaitQuiet(ctx, w.conn)
+	deadline := time.Now().Add(halfStoredTimeout)
+	for time.Now().Before(deadline) {
+		before, err := awaitIdle(ctx, w.conn)
 		if err != nil {
 			return nil, err
 		}
-		if state, err := pause.Read(ctx, w.conn); err != nil || state.Restore || state.Torn() {
+		state, err := pause.Read(ctx, w.conn)
+		if err != nil || state.Restore || state.Torn() {
 			return nil, errors.Join(err, errors.New("a restore is under way, or was interrupted"))
 		}
-		if half, err := w.halfStored(ctx); err != nil {
+		halfStored, err := w.halfStored(ctx)
+		if err != nil {
 			return nil, err
-		} else if half {
+		}
+		if halfStored {
 			continue
 		}
+
 		w.manifest.TakenAt = time.Now().UTC().Truncate(time.Second)
-		copying := w.startCopies(ctx)
-		after, err := activity(ctx, w.conn)
-		if err == nil && after == before {
-			return copying, nil
-		}
-		copying.stop()
-		if _ = copying.Wait(); err != nil { // They were stopped.
+		running := w.startCopies(ctx)
+		after, err := insertFingerprint(ctx, w.conn)
+		if err != nil {
+			running.abort()
 			return nil, err
 		}
+		if after == before {
+			return running, nil
+		}
+		running.abort() // An insert came in between, so the copies may not agree with each other.
 	}
 	return nil, errors.New("a batch is half stored: start a processor to finish it")
 }
 
-// halfStored looks in each table that shows its batches for one that progress lacks.
-func (w *writer) halfStored(ctx context.Context) (half bool, err error) {
-	const next = `(SELECT maxMap(map(stream, toUInt64(next_offset))) FROM progress)`
-	// Only a stream's first batch can be older than this, and there progress has no row to go by.
-	const recent = ` AND stored_at >= (SELECT min(at) FROM (SELECT max(stored_at) AS at FROM progress GROUP BY stream))`
-	var ahead []string
-	for _, table := range w.tables {
-		where := "batch > " + next + "[stream]"
-		switch {
-		case table.has("slice"):
-			where = "slice = '" + schema.BatchSlice + "' AND batch > " + next + "[toUInt64OrZero(toString(value))]"
-		case table.has("batch") && table.has("stored_at"):
-			where += recent
-		case table.has("stored_at") && table.name != "progress":
-			where = "stored_at > (SELECT max(stored_at) FROM progress)"
-		case !table.has("batch"):
-			continue
-		}
-		ahead = append(ahead, "SELECT count() AS n FROM "+table.name+" WHERE "+where)
-	}
-	err = w.conn.QueryRow(ctx, "SELECT toBool(sum(n) > 0) FROM ("+strings.Join(ahead, " UNION ALL ")+")").Scan(&half)
-	return half, err
-}
-
+// copies is the goroutines that each copy one table to its file.
 type copies struct {
 	*errgroup.Group
-	stop context.CancelFunc
+	cancel context.CancelFunc
 }
 
-// startCopies returns once every table's query has begun, or failed.
+func (c *copies) abort() {
+	c.cancel()
+	_ = c.Wait() // The error would only say that they were cancelled.
+}
+
+// startCopies returns once every table's query has begun, or has failed.
 func (w *writer) startCopies(ctx context.Context) *copies {
-	ctx, stop := context.WithCancel(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		"max_threads": 1, "max_block_size": 4096, "max_execution_time": 0,
+	ctx, cancel := context.WithCancel(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		"max_threads":        1,
+		"max_block_size":     4096,
+		"max_execution_time": 0,
 	})))
 	group, ctx := errgroup.WithContext(ctx)
 	var begun sync.WaitGroup
@@ -180,9 +191,9 @@ func (w *writer) startCopies(ctx context.Context) *copies {
 		begun.Add(1)
 		group.Go(func() error {
 			rows, err := w.conn.Query(ctx, selectAll(table))
-			if begun.Done(); err == nil {
-				entry := &w.manifest.Tables[i]
-				err = errors.Join(w.draft.write(entry.file(), func(file io.Writer) error { return copyRows(file, rows, entry) }), rows.Close())
+			begun.Done()
+			if err == nil {
+				err = w.copyTable(rows, &w.manifest.Tables[i])
 			}
 			if err != nil {
 				return fmt.Errorf("copy %s: %w", table.name, err)
@@ -191,31 +202,47 @@ func (w *writer) startCopies(ctx context.Context) *copies {
 		})
 	}
 	begun.Wait()
-	return &copies{group, stop}
+	return &copies{Group: group, cancel: cancel}
 }
 
+// selectAll returns the query that yields a table's rows as the lines of its file.
 func selectAll(table layout) string {
-	columns, from := table.list(), table.name
+	columns := table.columnList()
+	from := table.name
 	switch table.name {
-	case "settings":
-		from += " FINAL WHERE " + pause.NotOurs
-	case "progress": // What waited in Kafka is no part of the backup, and must not show as pending for ever.
+	case schema.Settings.Name:
+		from += " FINAL WHERE " + pause.OtherSettings
+	case schema.Progress.Name:
+		// The records that wait in Kafka are not in the backup, so a restored database must not show them as pending.
 		columns = strings.Replace(columns, "`log_end`", "toUInt64(next_offset)", 1)
 	}
 	return "SELECT formatRow('TabSeparated', " + columns + ") FROM " + from
 }
 
-func copyRows(file io.Writer, rows driver.Rows, entry *Table) error {
-	compressor, err := zstd.NewWriter(file, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20))
-	if err != nil {
-		return err
-	}
-	out := bufio.NewWriter(compressor)
-	var line string
-	for entry.Rows = 0; err == nil && rows.Next(); entry.Rows++ {
-		if err = rows.Scan(&line); err == nil {
-			_, err = out.WriteString(line)
+// copyTable writes rows to the entry's file, counts them in the entry, and closes them.
+func (w *writer) copyTable(rows driver.Rows, entry *Table) error {
+	err := w.draft.write(entry.file(), func(file io.Writer) error {
+		compressor, err := zstd.NewWriter(file, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20))
+		if err != nil {
+			return err
 		}
+		entry.Rows, err = copyLines(compressor, rows)
+		return errors.Join(err, compressor.Close())
+	})
+	return errors.Join(err, rows.Close())
+}
+
+func copyLines(to io.Writer, rows driver.Rows) (count uint64, err error) {
+	buffered := bufio.NewWriter(to)
+	var line string
+	for rows.Next() {
+		if err := rows.Scan(&line); err != nil {
+			return count, err
+		}
+		if _, err := buffered.WriteString(line); err != nil {
+			return count, err
+		}
+		count++
 	}
-	return errors.Join(err, rows.Err(), out.Flush(), compressor.Close())
+	return count, errors.Join(rows.Err(), buffered.Flush())
 }

@@ -1,12 +1,14 @@
+// Package erase removes one App-V user, App-V host or machine id from the database and from its disks.
+//
+// Each table declares in package schema which of its columns identify someone. On every shard, an [Eraser] deletes or
+// overwrites the matching rows of those tables, and repeats that until it finds none. ClickHouse keeps the replaced
+// files for a while, so [Eraser.AwaitDisk] then waits until they are gone too.
 package erase
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"html"
-	"strconv"
-	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -16,42 +18,58 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
-// passes bounds the repeats for rows that arrive meanwhile.
-const passes = 4
+// maxPasses limits how often Erase starts again for rows that arrived while it worked.
+const maxPasses = 4
 
-// Found is the rows of one table that hold the name.
+// Kind is what a name stands for.
+type Kind = schema.Identity
+
+// The kinds of name that can be erased.
+const (
+	User    = schema.User
+	Host    = schema.Host
+	Machine = schema.Machine
+)
+
+// Found counts the rows of one table that hold the name.
 type Found struct {
 	Table string
 	Rows  uint64
-	// Blanked says that the rows stay, without what identifies them.
+	// Blanked says that the rows stay, without the values that identify someone.
 	Blanked bool
 }
 
-// Eraser erases one name, in any spelling that counts as the same.
+// Eraser erases one name, whatever its case and braces.
 type Eraser struct {
 	Cluster *database.Cluster
 	Kind    Kind
 	Name    string
 }
 
-func (e Eraser) steps() []step {
-	return append([]step{refusals}, steps[e.Kind]...)
-}
-
 // Count changes nothing. It lists every table that could hold the name.
 func (e Eraser) Count(ctx context.Context) ([]Found, error) {
 	return e.onEachShard(ctx, func(conn driver.Conn, found []Found) error {
-		_, err := e.pass(ctx, conn, found, false)
-		return err
+		for i, t := range targetsOf(e.Kind) {
+			_, rows, err := e.find(ctx, conn, t)
+			if err != nil {
+				return fmt.Errorf("%s: %w", t.table.Name, err)
+			}
+			found[i].Rows += rows
+		}
+		return nil
 	})
 }
 
-// Erase returns once no query can find the name. [Eraser.AwaitDisk] should follow. It can be repeated.
+// Erase returns once no query can find the name. It is safe to repeat. [Eraser.AwaitDisk] should follow.
 func (e Eraser) Erase(ctx context.Context) ([]Found, error) {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"mutations_sync": 2, "max_query_size": 1 << 26}))
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		"mutations_sync": 2, // Wait for every replica.
+		"max_query_size": 1 << 26,
+	}))
 	return e.onEachShard(ctx, func(conn driver.Conn, found []Found) error {
-		for range passes {
-			if hit, err := e.pass(ctx, conn, found, true); err != nil || !hit {
+		for range maxPasses {
+			erasedAny, err := e.erasePass(ctx, conn, found)
+			if err != nil || !erasedAny {
 				return err
 			}
 		}
@@ -59,13 +77,14 @@ func (e Eraser) Erase(ctx context.Context) ([]Found, error) {
 	})
 }
 
-func (e Eraser) onEachShard(ctx context.Context, work func(driver.Conn, []Found) error) ([]Found, error) {
+// onEachShard calls work with a replica of each shard. work adds its rows to found, which has an entry for each target.
+func (e Eraser) onEachShard(ctx context.Context, work func(conn driver.Conn, found []Found) error) ([]Found, error) {
 	if ident.Fold(e.Name) == "" {
 		return nil, errors.New("the name is empty")
 	}
 	var found []Found
-	for _, s := range e.steps() {
-		found = append(found, Found{Table: s.table, Blanked: s.blank != ""})
+	for _, t := range targetsOf(e.Kind) {
+		found = append(found, Found{Table: t.table.Name, Blanked: t.keepsRows()})
 	}
 	for _, shard := range e.Cluster.Shards {
 		node, err := shard.Replica(ctx)
@@ -79,82 +98,32 @@ func (e Eraser) onEachShard(ctx context.Context, work func(driver.Conn, []Found)
 	return found, nil
 }
 
-// pass adds to found, and reports whether any table had the name.
-func (e Eraser) pass(ctx context.Context, conn driver.Conn, found []Found, change bool) (hit bool, err error) {
-	name := ident.Fold(e.Name)
-	for i, s := range e.steps() {
-		var where string
-		switch {
-		case s == refusals:
-			where, err = mentions(ctx, conn, name)
-		case s.hashColumn != "":
-			where = equals("toString("+s.hashColumn+")", strconv.FormatUint(ident.Hash(name), 10))
-		default:
-			where = equals(string(e.Kind), name)
-		}
-		var rows uint64
-		if err == nil {
-			err = conn.QueryRow(ctx, "SELECT count() FROM "+s.table+" WHERE "+where).Scan(&rows)
-		}
-		if err == nil && change && rows > 0 {
-			err = s.apply(ctx, conn, where)
-		}
+// erasePass goes through the tables once, and reports whether any had the name.
+func (e Eraser) erasePass(ctx context.Context, conn driver.Conn, found []Found) (bool, error) {
+	erasedAny := false
+	for i, t := range targetsOf(e.Kind) {
+		condition, rows, err := e.find(ctx, conn, t)
 		if err != nil {
-			return false, fmt.Errorf("%s: %w", s.table, err)
+			return false, fmt.Errorf("%s: %w", t.table.Name, err)
 		}
-		found[i].Rows, hit = found[i].Rows+rows, hit || rows > 0
+		if rows == 0 {
+			continue
+		}
+		if err := t.erase(ctx, conn, condition); err != nil {
+			return false, fmt.Errorf("%s: %w", t.table.Name, err)
+		}
+		found[i].Rows += rows
+		erasedAny = true
 	}
-	return hit, nil
+	return erasedAny, nil
 }
 
-func (s step) apply(ctx context.Context, conn driver.Conn, where string) error {
-	if s.blank != "" {
-		return conn.Exec(ctx, "ALTER TABLE "+s.table+" UPDATE "+s.blank+" WHERE "+where)
+// find returns the SQL condition for the target's rows that hold the name, and how many there are.
+func (e Eraser) find(ctx context.Context, conn driver.Conn, t target) (condition string, rows uint64, err error) {
+	condition, err = t.condition(ctx, conn, ident.Fold(e.Name))
+	if err != nil {
+		return "", 0, err
 	}
-	if s.table == "appv_launches" {
-		if err := spareFirstStored(ctx, conn, where); err != nil {
-			return err
-		}
-	}
-	return conn.Exec(ctx, "ALTER TABLE "+s.table+" DELETE WHERE "+where)
-}
-
-// spareFirstStored keeps the loss of the oldest launches from passing for their expiry, which would
-// mark answers partial and put days out of verify's reach.
-func spareFirstStored(ctx context.Context, conn driver.Conn, where string) error {
-	var (
-		expired bool
-		oldest  uint32
-	)
-	err := conn.QueryRow(ctx, `SELECT toBool(assumeNotNull((SELECT count() FROM (`+schema.FirstWholeDay("appv_launches")+`)))),
-		toUInt32(if(count() = 0, 4294967295, toUInt32(min(stored_at)))) FROM appv_launches WHERE NOT (`+where+`)`).Scan(&expired, &oldest)
-	if err != nil || expired {
-		return err
-	}
-	return conn.Exec(ctx, fmt.Sprintf(`ALTER TABLE progress UPDATE first_launches_at = toDateTime(%d, 'UTC') WHERE toUInt32(first_launches_at) < %[1]d`, oldest))
-}
-
-// mentions is the condition for the refusals whose text has the name anywhere in it.
-func mentions(ctx context.Context, conn driver.Conn, name string) (string, error) {
-	const key = "cityHash64(detail, sample)"
-	var keys []string
-	err := database.Select(ctx, conn, func(rows driver.Rows) error {
-		var (
-			hash uint64
-			text string
-		)
-		err := rows.Scan(&hash, &text)
-		// It may be raw, XML, or quoted as JSON and error messages do.
-		for _, spelling := range []string{text, html.UnescapeString(text), strings.ReplaceAll(text, `\\`, `\`)} {
-			if strings.Contains(ident.Fold(spelling), name) {
-				keys = append(keys, strconv.FormatUint(hash, 10))
-				break
-			}
-		}
-		return err
-	}, `SELECT `+key+`, concat(detail, ' ', sample) FROM refusals WHERE sample != '' OR detail NOT IN ('', '(erased)')`)
-	if len(keys) == 0 {
-		return "0", err
-	}
-	return key + " IN (" + strings.Join(keys, ",") + ")", err
+	err = conn.QueryRow(ctx, "SELECT count() FROM "+t.table.Name+" WHERE "+condition).Scan(&rows)
+	return condition, rows, err
 }

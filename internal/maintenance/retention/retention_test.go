@@ -3,7 +3,6 @@ package retention
 import (
 	"context"
 	"io"
-	"maps"
 	"slices"
 	"testing"
 	"time"
@@ -12,10 +11,19 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 func TestMain(m *testing.M) { testrig.Main(m) }
+
+func namesWith(retention schema.Retention) []string {
+	var names []string
+	for _, table := range schema.TablesWith(retention) {
+		names = append(names, table.Name)
+	}
+	return names
+}
 
 func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
 	t.Parallel()
@@ -33,17 +41,20 @@ func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
 			t.Errorf("%s: got %v, %v; want %v", where, got, err, want)
 		}
 	}
+	rowTables := namesWith(schema.RowRetention)
+	aggregates := namesWith(schema.AggregateRetention)
 	const hasTTL = `create_table_query LIKE '% TTL %'`
-	expect(hasTTL, slices.Concat(rowTables, []string{"refusals"})...)
+	// The steps of update attempts have a lifetime of their own, which no policy changes.
+	expect(hasTTL, slices.Concat(rowTables, []string{"refusals", "omaha_attempt_steps"})...)
 	expect(`name IN (SELECT table FROM system.columns WHERE database = currentDatabase() AND name = 'day')`,
-		slices.Concat(rowTables, slices.Collect(maps.Keys(aggregates)), []string{"seen", "stored_days"})...)
+		slices.Concat(rowTables, aggregates, []string{"seen", "stored_days"})...)
 
 	for _, days := range []Days{Forever, 7} {
 		if err := (Policy{Rows: days}).Apply(t.Context(), conn, zerolog.Nop()); err != nil {
 			t.Fatal(err)
 		}
 		if days == Forever {
-			expect(hasTTL, "refusals")
+			expect(hasTTL, "refusals", "omaha_attempt_steps")
 		}
 	}
 	expect(`engine_full LIKE '%toIntervalDay(7)%'`, slices.Concat(rowTables, []string{"refusals"})...)
@@ -75,9 +86,9 @@ func TestAnAddedShardTakesOnTheRetention(t *testing.T) {
 		t.Fatal(err)
 	}
 	var expiring string
-	err = added.QueryRow(t.Context(), `SELECT toString(groupArray(name)) FROM system.tables
+	err = added.QueryRow(t.Context(), `SELECT toString(arraySort(groupArray(name))) FROM system.tables
 		WHERE database = currentDatabase() AND engine_full LIKE '% TTL %'`).Scan(&expiring)
-	if err != nil || expiring != "['refusals']" {
+	if err != nil || expiring != "['omaha_attempt_steps','refusals']" {
 		t.Errorf("rows expire from %s: %v", expiring, err)
 	}
 	if got, err := Stored(t.Context(), added); err != nil || got != want {

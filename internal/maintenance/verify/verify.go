@@ -1,6 +1,8 @@
-// Package verify compares the aggregates with the rows, and rebuilds them, while processors run.
+// Package verify compares the aggregates with the rows, and repairs them, while the processors run.
 //
-// It aggregates in SQL what the processor aggregates in Go, so each checks the other.
+// The processor computes the aggregates in Go. This package computes them again in SQL, from the tables'
+// declarations in package schema, so each checks the other. It works on one day at a time. summing.go handles the
+// aggregates that add up, and idempotent.go those that merge copies of a row.
 package verify
 
 import (
@@ -15,17 +17,24 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
-// aggregate is a table that can be worked out from another.
+// aggregate is a table that can be computed from another.
 type aggregate interface {
-	name() string
 	// differences counts the day's keys whose values do not follow from the rows.
 	differences(ctx context.Context, s session) (uint64, error)
-	// repair follows a call of differences.
+	// repair corrects what the last call of differences found.
 	repair(ctx context.Context, s session) error
 }
 
-// The machines come after the days that they are worked out from.
-var aggregates = []aggregate{pingCounts, eventCounts, checkCounts, machineDays, machines, appvUsage}
+// aggregateOf returns nil for a table that is not computed from another.
+func aggregateOf(table *schema.Table) aggregate {
+	switch {
+	case table.Sum != nil:
+		return summing{table: table.Name, sum: table.Sum}
+	case table.Rebuild != nil:
+		return idempotent{table: table.Name, rebuild: table.Rebuild}
+	}
+	return nil
+}
 
 // Damage is one aggregate that differs from the rows on one day.
 type Damage struct {
@@ -35,73 +44,63 @@ type Damage struct {
 	Repaired bool
 }
 
-// Verifier works in temporary tables of its connection.
+// Verifier verifies one shard.
 type Verifier struct {
+	// Conn must be a single connection, as the work is done in its temporary tables.
 	Conn *sql.Conn
 	// Repair rebuilds what differs.
 	Repair bool
 }
 
-// session is the work on one day.
-type session struct {
-	conn *sql.Conn
-	day  day.Day
-}
-
-func (s session) exec(ctx context.Context, statement string, args ...any) error {
-	_, err := s.conn.ExecContext(ctx, statement, append(args, clickhouse.Named("day", s.day.String()))...)
-	return err
-}
-
-// keep puts a query's rows in a temporary table. Only recent servers can replace one in a single step.
-func (s session) keep(ctx context.Context, table, query string, args ...any) error {
-	if _, err := s.conn.ExecContext(ctx, "DROP TEMPORARY TABLE IF EXISTS "+table); err != nil {
-		return err
-	}
-	return s.exec(ctx, "CREATE TEMPORARY TABLE "+table+" ENGINE = Memory AS "+query, args...)
-}
-
-func (s session) scan(ctx context.Context, query string, dest any) error {
-	return s.conn.QueryRowContext(ctx, query, clickhouse.Named("day", s.day.String())).Scan(dest)
-}
-
 // Day verifies one day, which must be one of those that Days returned.
 func (v Verifier) Day(ctx context.Context, d day.Day) ([]Damage, error) {
 	var found []Damage
-	s := session{v.Conn, d}
-	for _, a := range aggregates {
-		keys, err := a.differences(ctx, s)
-		if err == nil && keys > 0 {
-			found = append(found, Damage{Table: a.name(), Day: d, Keys: keys})
-			if v.Repair {
-				found[len(found)-1].Repaired, err = repair(ctx, s, a)
-			}
+	for _, table := range schema.Tables() {
+		damage, err := v.verifyTable(ctx, table, d)
+		if damage.Keys > 0 {
+			found = append(found, damage)
 		}
 		if err != nil {
-			return found, fmt.Errorf("%s on %s: %w", a.name(), d, err)
+			return found, fmt.Errorf("%s on %s: %w", table.Name, d, err)
 		}
 	}
 	return found, nil
 }
 
-func repair(ctx context.Context, s session, a aggregate) (bool, error) {
+// verifyTable returns a Damage without Keys if nothing differs.
+func (v Verifier) verifyTable(ctx context.Context, table *schema.Table, d day.Day) (Damage, error) {
+	a := aggregateOf(table)
+	if a == nil {
+		return Damage{}, nil
+	}
+	s := session{conn: v.Conn, day: d}
+	keys, err := a.differences(ctx, s)
+	if err != nil {
+		return Damage{}, err
+	}
+	damage := Damage{Table: table.Name, Day: d, Keys: keys}
+	if keys == 0 || !v.Repair {
+		return damage, nil
+	}
 	if err := a.repair(ctx, s); err != nil {
-		return false, err
+		return damage, err
 	}
 	left, err := a.differences(ctx, s)
-	return err == nil && left == 0, err
+	damage.Repaired = err == nil && left == 0
+	return damage, err
 }
 
-// Days lists the days from..to on which any table has something.
+// Days lists the days between from and to, inclusive, on which there are rows or aggregates.
 func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
-	tables := []string{
-		"omaha_apps", "omaha_events", "appv_launches", "omaha_machine_days", "appv_usage",
-		"omaha_ping_counts WHERE " + schema.NotMark, "omaha_event_counts WHERE " + schema.NotMark, "omaha_check_counts WHERE " + schema.NotMark,
+	var selects []string
+	for _, table := range schema.TablesWith(schema.RowRetention, schema.AggregateRetention) {
+		selects = append(selects, "SELECT day FROM "+table.Name+" WHERE "+table.DataCondition())
 	}
+	query := `SELECT arraySort(groupUniqArray(toInt32(day))) FROM (` + strings.Join(selects, " UNION ALL ") + `)
+		WHERE day BETWEEN {from:Date} AND {to:Date}`
 	var unixDays []int32
-	err := v.Conn.QueryRowContext(ctx, `SELECT arraySort(groupUniqArray(toInt32(day)))
-		FROM (SELECT day FROM `+strings.Join(tables, " UNION ALL SELECT day FROM ")+`) WHERE day BETWEEN {from:Date} AND {to:Date}`,
-		clickhouse.Named("from", from.String()), clickhouse.Named("to", to.String())).Scan(&unixDays)
+	args := []any{clickhouse.Named("from", from.String()), clickhouse.Named("to", to.String())}
+	err := v.Conn.QueryRowContext(ctx, query, args...).Scan(&unixDays)
 	days := make([]day.Day, len(unixDays))
 	for i, unixDay := range unixDays {
 		days[i] = day.FromUnix(unixDay)
@@ -112,8 +111,12 @@ func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error)
 // FirstWholeDay returns the first day of which no row can have expired, or day.Min if none has.
 // An earlier day must not be verified: a repair would cut its aggregates down to the rows that are left.
 func (v Verifier) FirstWholeDay(ctx context.Context) (day.Day, error) {
+	selects := []string{"SELECT toInt32(0) AS first"}
+	for _, table := range schema.TablesWith(schema.RowRetention) {
+		selects = append(selects, schema.FirstWholeDay(table.Name))
+	}
 	var unixDay int32
-	err := v.Conn.QueryRowContext(ctx, fmt.Sprintf(`SELECT max(first) FROM (SELECT toInt32(0) AS first UNION ALL %s UNION ALL %s UNION ALL %s)`,
-		schema.FirstWholeDay("omaha_apps"), schema.FirstWholeDay("omaha_events"), schema.FirstWholeDay("appv_launches"))).Scan(&unixDay)
+	err := v.Conn.QueryRowContext(ctx, "SELECT max(first) FROM ("+strings.Join(selects, " UNION ALL ")+")").
+		Scan(&unixDay)
 	return day.FromUnix(unixDay), err
 }

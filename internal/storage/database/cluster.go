@@ -46,7 +46,7 @@ func Connect(ctx context.Context, cfg Config) (*Cluster, error) {
 		c.Shards = []Shard{{Number: 1, Nodes: []*Node{node}}}
 		return c, err
 	}
-	if err := using(*options, "", func(seed driver.Conn) error { return c.discover(ctx, seed) }); err != nil {
+	if err := withDatabase(*options, "", func(seed driver.Conn) error { return c.discover(ctx, seed) }); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
@@ -87,7 +87,7 @@ func (c *Cluster) discover(ctx context.Context, seed driver.Conn) error {
 }
 
 // using lends a connection to another database. The empty name is the user's default one.
-func using(options clickhouse.Options, database string, use func(driver.Conn) error) error {
+func withDatabase(options clickhouse.Options, database string, use func(driver.Conn) error) error {
 	options.Auth.Database = database
 	conn, err := clickhouse.Open(&options)
 	if err != nil {
@@ -113,7 +113,7 @@ func (s Shard) define(ctx context.Context, ddl schema.Statement) error {
 	}
 	for _, node := range s.Nodes {
 		if err := node.Exec(ctx, string(ddl)); err != nil {
-			return node.blame(err)
+			return node.withAddress(err)
 		}
 	}
 	return nil
@@ -125,7 +125,7 @@ func (s Shard) change(ctx context.Context, statement string, args ...any) error 
 	if err != nil {
 		return err
 	}
-	return node.blame(node.Exec(ctx, statement, args...))
+	return node.withAddress(node.Exec(ctx, statement, args...))
 }
 
 // Replica returns the first of the shard's servers that answers, once it has all that the others
@@ -146,7 +146,7 @@ func (s Shard) first(works func(*Node) error) (*Node, error) {
 		if err == nil {
 			return node, nil
 		}
-		failures = errors.Join(failures, node.blame(err))
+		failures = errors.Join(failures, node.withAddress(err))
 	}
 	return nil, failures
 }

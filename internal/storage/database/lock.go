@@ -35,7 +35,7 @@ func (c *Cluster) alone(ctx context.Context, work func() error) error {
 			}
 			continue
 		} else if err != nil {
-			return node.blame(err)
+			return node.withAddress(err)
 		}
 		released := make(chan struct{})
 		go func() {

@@ -60,7 +60,7 @@ func (c *Cluster) inspect(ctx context.Context, shard Shard, latest int64) (versi
 			ready = ready && c.isGathered(ctx, node, latest)
 		}
 		if err != nil && !IsMissing(err) {
-			failures = append(failures, node.blame(err))
+			failures = append(failures, node.withAddress(err))
 		}
 		version = max(version, stored)
 	}
@@ -134,7 +134,7 @@ func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []sc
 	}
 	for _, node := range shard.Nodes {
 		if err := c.gather(ctx, node, migrations); err != nil {
-			return node.blame(err)
+			return node.withAddress(err)
 		}
 	}
 	return nil

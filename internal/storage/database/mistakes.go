@@ -21,7 +21,7 @@ func (c *Cluster) checkAddresses(ctx context.Context) error {
 			id      string
 			inShard bool
 		)
-		err := using(options, options.Auth.Database, func(conn driver.Conn) error {
+		err := withDatabase(options, options.Auth.Database, func(conn driver.Conn) error {
 			return conn.QueryRow(ctx, `SELECT toString(uuid),
 					toBool(assumeNotNull((SELECT count() FROM system.tables WHERE database = currentDatabase() AND name = 'placement')))
 				FROM system.databases WHERE name = currentDatabase()`).Scan(&id, &inShard)
@@ -46,7 +46,7 @@ func (c *Cluster) checkUser(ctx context.Context) error {
 	defer cancel()
 	defer context.AfterFunc(ctx, cancel)()
 	var level uint8
-	err := using(c.options, "", func(conn driver.Conn) error {
+	err := withDatabase(c.options, "", func(conn driver.Conn) error {
 		return conn.QueryRow(timeless, `SELECT toUInt8(getSetting('readonly'))`).Scan(&level)
 	})
 	if level == 1 {
@@ -68,14 +68,14 @@ func (c *Cluster) checkMacros(ctx context.Context, shard Shard) error {
 			err := node.QueryRow(ctx, `SELECT anyIf(substitution, macro = 'shard'), anyIf(substitution, macro = 'replica') FROM system.macros`).
 				Scan(&group, &replica)
 			if err != nil {
-				return node.blame(err)
+				return node.withAddress(err)
 			}
 			if i == 0 {
 				first = group
 			}
 			owner, taken := shards[group]
 			if node.hasPeers && (group == "" || replica == "" || group != first || taken && owner != other.Number || replicas[group+"/"+replica]) {
-				return retry.Permanent(node.blame(errors.New(
+				return retry.Permanent(node.withAddress(errors.New(
 					"replicas need the macros shard, which only those of one shard share, and replica, which differs among them")))
 			}
 			shards[group], replicas[group+"/"+replica] = other.Number, true

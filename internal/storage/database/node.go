@@ -43,7 +43,7 @@ func (n *Node) Address() string {
 	return strings.Join(n.options.Addr, ",")
 }
 
-func (n *Node) blame(err error) error {
+func (n *Node) withAddress(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -94,16 +94,16 @@ func (n *Node) Quorum(ctx context.Context) (int, error) {
 
 // ensureDatabase asks for no right to create one that exists.
 func (n *Node) ensureDatabase(ctx context.Context, name string) error {
-	err := using(n.options, name, func(conn driver.Conn) error { return conn.Ping(ctx) })
+	err := withDatabase(n.options, name, func(conn driver.Conn) error { return conn.Ping(ctx) })
 	if hasCode(err, unknownDatabase) {
-		err = using(n.options, "", func(conn driver.Conn) error {
+		err = withDatabase(n.options, "", func(conn driver.Conn) error {
 			if err := checkServer(conn); err != nil {
 				return err
 			}
 			return conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+Quoted(name))
 		})
 	}
-	return n.blame(err)
+	return n.withAddress(err)
 }
 
 func checkServer(conn driver.Conn) error {

@@ -94,7 +94,7 @@ func ask(ctx context.Context, shard Shard, partition int32, stream uint64) (c ca
 		FROM placement FINAL`, clickhouse.Named("stream", stream), clickhouse.Named("partition", partition)).
 		Scan(&c.placed, &c.hasStream, &c.hasIDs)
 	if err != nil || c.placed[self] != "" {
-		return c, c.node.blame(err)
+		return c, c.node.withAddress(err)
 	}
 	c.placed = map[string]string{self: rand.Text()}
 	return c, c.note(ctx, self, c.placed[self])
@@ -122,5 +122,5 @@ func (c candidate) note(ctx context.Context, name, id string) error {
 		err = c.node.Exec(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"insert_quorum": quorum})),
 			`INSERT INTO placement SELECT {name:String}, {id:String}`, clickhouse.Named("name", name), clickhouse.Named("id", id))
 	}
-	return c.node.blame(err)
+	return c.node.withAddress(err)
 }

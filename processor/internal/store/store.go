@@ -157,7 +157,13 @@ type LastBatch struct {
 
 // LastBatches looks in each table that adds up. It may miss a batch stored before since.
 func (s Store) LastBatches(ctx context.Context, since time.Time) (map[string]LastBatch, error) {
-	return s.lastBatches(ctx, slices.Sorted(maps.Keys(lastBatchIn)), since)
+	var tables []string
+	for _, table := range schema.Tables() {
+		if table.NeedsExactlyOnce() {
+			tables = append(tables, table.Name)
+		}
+	}
+	return s.lastBatches(ctx, tables, since)
 }
 
 const (
@@ -167,15 +173,18 @@ const (
 		WHERE slice = '` + schema.BatchSlice + `' AND value = toString({stream:UInt64})`
 )
 
-var lastBatchIn = map[string]string{
-	"omaha_apps": inRows, "omaha_events": inRows, "refusals": inRows,
-	"omaha_ping_counts": inCounts, "omaha_event_counts": inCounts, "omaha_check_counts": inCounts,
+// lastBatchQuery returns the query for a table's last batch, which depends on how the table declares that it shows it.
+func lastBatchQuery(name string) string {
+	if table, found := schema.Lookup(name); found && table.LastBatch == schema.MarkerRow {
+		return fmt.Sprintf(inCounts, name)
+	}
+	return fmt.Sprintf(inRows, name)
 }
 
 func (s Store) lastBatches(ctx context.Context, tables []string, since time.Time) (map[string]LastBatch, error) {
 	queries := make([]string, len(tables))
 	for i, table := range tables {
-		queries[i] = fmt.Sprintf(lastBatchIn[table], table)
+		queries[i] = lastBatchQuery(table)
 	}
 	last := map[string]LastBatch{}
 	err := database.Select(quickly(ctx), s.Conn, func(rows driver.Rows) error {

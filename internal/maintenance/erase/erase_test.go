@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
@@ -33,15 +34,19 @@ func TestEveryColumnThatNamesSomeoneIsHandled(t *testing.T) {
 	}
 	for _, each := range columns {
 		table, column, _ := strings.Cut(each, ".")
-		handles := func(s step) bool {
-			return s.table == table && (s.blank == "" || strings.Contains(s.blank, column+" = "))
+		handles := func(candidate target) bool {
+			overwrites := slices.ContainsFunc(candidate.personal.Overwrite, func(o schema.Overwrite) bool {
+				return o.Column == column
+			})
+			return candidate.table.Name == table && (!candidate.keepsRows() || overwrites)
 		}
-		candidates, found := steps[Kind(column)]
-		if !found {
-			candidates = append([]step{refusals}, steps[Machine]...)
+		kind := Machine
+		if Kind(column) == User || Kind(column) == Host {
+			kind = Kind(column)
 		}
-		if !slices.ContainsFunc(candidates, handles) {
-			t.Errorf("erase leaves %s", each)
+		if !slices.ContainsFunc(targetsOf(kind), handles) {
+			t.Errorf("erase leaves %s, whose name suggests that it identifies someone: "+
+				"list it under Personal in internal/storage/schema/tables.go", each)
 		}
 	}
 
@@ -51,7 +56,7 @@ func TestEveryColumnThatNamesSomeoneIsHandled(t *testing.T) {
 		}
 	}
 	for _, want := range []uint64{2, 0} {
-		found, err := Eraser{cluster, Host, "PC"}.Erase(t.Context())
+		found, err := Eraser{Cluster: cluster, Kind: Host, Name: "PC"}.Erase(t.Context())
 		if err != nil || !slices.Contains(found, Found{Table: "appv_hosts", Rows: want}) {
 			t.Errorf("got %v, %v; want %d hosts", found, err, want)
 		}
