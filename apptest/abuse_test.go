@@ -191,6 +191,7 @@ func logTimes(t *testing.T, what string, times []time.Duration) {
 }
 
 func TestMadeUpValuesCrowdOutNoRealOnes(t *testing.T) {
+	testrig.SkipIfShort(t, "stores thousands of apps")
 	t.Parallel()
 	s := startPipeline(t, pipeline.TestConfig(t, 1))
 	const body = `<app appid="%s" version="%s"><ping r="-1"/><updatecheck/><event eventtype="3" eventresult="0" errorcode="%d" nextversion="%[2]s"/></app>`

@@ -96,6 +96,7 @@ func keepSending(t *testing.T, clients string) (stop func() int64) {
 }
 
 func TestBackupUnderTraffic(t *testing.T) {
+	testrig.SkipIfShort(t, "runs the binary")
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 2)
 	cfg.Kafka.Embedded = false // As a real Kafka does, it keeps what is stored.

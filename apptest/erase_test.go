@@ -14,6 +14,7 @@ import (
 )
 
 func TestErase(t *testing.T) {
+	testrig.SkipIfShort(t, "runs the binary")
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 1)
 	conn := openDatabase(t, cfg.DSN, time.UTC)

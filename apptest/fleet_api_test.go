@@ -17,6 +17,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
@@ -29,6 +30,7 @@ const (
 )
 
 func TestAPIOnAFleet(t *testing.T) {
+	testrig.SkipIfShort(t, "sends a simulated fleet through the pipeline")
 	t.Parallel()
 	config := fleet.DefaultConfig()
 	config.Machines, config.Days, config.ChecksPerDay, config.TicksPerDay = 200, fleetDays, 1, 2

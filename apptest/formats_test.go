@@ -37,6 +37,7 @@ func restoreFormat(t *testing.T, name string) (dsn string, ask func(query string
 
 func restoreFormatInZone(t *testing.T, name string, zone *time.Location) (dsn string, ask func(query string) string) {
 	t.Helper()
+	testrig.SkipIfShort(t, "runs the binary")
 	dsn = testrig.ClickHouse(t)
 	conn := openDatabase(t, dsn, zone)
 	noError(t, retention.Policy{Rows: retention.Forever}.Apply(patient(t), conn, zerolog.Nop()))

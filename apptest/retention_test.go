@@ -11,6 +11,7 @@ import (
 )
 
 func TestRetention(t *testing.T) {
+	testrig.SkipIfShort(t, "runs the binary")
 	t.Parallel()
 	cfg := pipeline.TestConfig(t, 1)
 	conn := openDatabase(t, cfg.DSN, time.UTC)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
@@ -25,6 +26,7 @@ type verifyRig struct {
 
 func newVerifyRig(t *testing.T) verifyRig {
 	t.Helper()
+	testrig.SkipIfShort(t, "runs the binary")
 	s := startWithoutCatalog(t)
 	for _, file := range []string{"01-win-check", "04-win-events-resent", "10-chromeos-check", "11-flatcar-check", "12-go-omaha-check"} {
 		s.send(t, "/service/update2", sample(t, "omaha/"+file+".xml"))

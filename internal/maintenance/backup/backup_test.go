@@ -36,6 +36,7 @@ func newDatabase(t *testing.T) (database.Config, driver.Conn) {
 }
 
 func TestAnyBytesComeBackThroughSeveralChunks(t *testing.T) {
+	testrig.SkipIfShort(t, "backs up several large chunks")
 	t.Parallel()
 	from, source := newDatabase(t)
 	must(t, source.Exec(t.Context(), `INSERT INTO refusals (received_at, detail, sample, stored_at)

@@ -84,7 +84,8 @@ func exportedFields(typ types.Type) []*types.Var {
 	if !isStruct {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Collect(structure.Fields()), func(field *types.Var) bool { return !field.Exported() })
+	isUnexported := func(field *types.Var) bool { return !field.Exported() }
+	return slices.DeleteFunc(slices.Collect(structure.Fields()), isUnexported)
 }
 
 // internalType returns the internal type that typ is, points to or contains as elements. It returns nil for others.

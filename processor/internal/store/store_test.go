@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 )
@@ -33,6 +34,7 @@ func TestABatchWrittenAgainChangesNothing(t *testing.T) {
 
 // The first try leaves no token, as when the token window has passed or a power cut took the log.
 func TestARetryCompletesAnySubsetOfTables(t *testing.T) {
+	testrig.SkipIfShort(t, "writes a batch for every subset of the tables")
 	t.Parallel()
 	s := newStore(t)
 	for subset := range 1 << len(summing) {
