@@ -78,7 +78,8 @@ func badBodies() (all []badBody) {
 		all = append(all,
 			badBody{name + " oversized", c.path, tooLong, http.StatusRequestEntityTooLarge},
 			badBody{name + " nested", c.path, c.start + strings.Repeat(c.level, 300_000), http.StatusBadRequest},
-			badBody{name + " compressed", c.path, compressed(c.start, 1) + compressed(spaces, 900), http.StatusRequestEntityTooLarge})
+			badBody{name + " compressed", c.path, compressed(c.start, 1) + compressed(spaces,
+				900), http.StatusRequestEntityTooLarge})
 	}
 	return all
 }
@@ -101,7 +102,7 @@ func TestAbuseUnderAMemoryCap(t *testing.T) {
 	}
 	t.Parallel()
 	ingest := startCapped(t)
-	clients := must(ingest.URL(patient(t), "ingest"))(t)
+	clients := must(ingest.URL(withTimeout(t), "ingest"))(t)
 	bad, report := badBodies(), string(sample(t, "appv/01-desktop-day.xml"))
 	var (
 		attack, good        sync.WaitGroup
@@ -131,9 +132,11 @@ func TestAbuseUnderAMemoryCap(t *testing.T) {
 	})
 
 	announce := func(path string, length, sent int) string {
-		return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%s", path, length, strings.Repeat(" ", sent))
+		return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%s", path, length,
+			strings.Repeat(" ", sent))
 	}
-	starts := []string{"", "POST / HTTP/1.1\r\nHo", announce("/v1/update/", 1000, 10), announce("/v1/update/", 32_000, 31_000), announce("/", 60<<20, 40_000)}
+	starts := []string{"", "POST / HTTP/1.1\r\nHo", announce("/v1/update/", 1000, 10), announce("/v1/update/", 32_000,
+		31_000), announce("/", 60<<20, 40_000)}
 	for i := range stallers {
 		conn, err := net.Dial("tcp", strings.TrimPrefix(clients, "http://"))
 		if err != nil {
@@ -171,7 +174,8 @@ func TestAbuseUnderAMemoryCap(t *testing.T) {
 	close(over)
 	good.Wait()
 
-	peak := regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", ingest.PID())))(t))
+	peak := regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(must(os.ReadFile(fmt.Sprintf("/proc/%d/status",
+		ingest.PID())))(t))
 	if peak == nil {
 		t.Fatal("ingest has ended")
 	}
@@ -213,8 +217,9 @@ func TestMadeUpValuesCrowdOutNoRealOnes(t *testing.T) {
 	s.settled(t)
 	for route, want := range map[string]string{
 		"omaha/apps?": `"app":"real"`, "omaha/users?by=app&limit=10&": `"app":"real"`,
-		"omaha/users?app=real&by=version&limit=10&": `"version":"5.0"`, "omaha/checks?app=real&by=version&limit=10&": `"version":"5.0"`,
-		"omaha/releases?app=real&": `"release":"5.0"`, "omaha/errors?app=real&": `"errorcode":7,`,
+		"omaha/users?app=real&by=version&limit=10&":  `"version":"5.0"`,
+		"omaha/checks?app=real&by=version&limit=10&": `"version":"5.0"`,
+		"omaha/releases?app=real&":                   `"release":"5.0"`, "omaha/errors?app=real&": `"errorcode":7,`,
 	} {
 		_, answer := fetch(t, http.MethodGet, string(s.api)+"/api/v1/"+route+"to=2026-03-10", nil)
 		if !strings.Contains(answer, want) {

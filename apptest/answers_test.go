@@ -62,7 +62,8 @@ func (o omahaRequest) cup2key(t *testing.T) string {
 
 func (s server) ask(t *testing.T, o omahaRequest) reading {
 	t.Helper()
-	request := must(http.NewRequestWithContext(patient(t), http.MethodPost, s.clients+o.path, bytes.NewReader(o.body)))(t)
+	request := must(http.NewRequestWithContext(withTimeout(t), http.MethodPost, s.clients+o.path,
+		bytes.NewReader(o.body)))(t)
 	for i := 0; i < len(o.headers); i += 2 {
 		request.Header.Set(o.headers[i], o.headers[i+1])
 	}
@@ -118,9 +119,12 @@ func TestEachClientAcceptsItsAnswers(t *testing.T) {
 	t.Parallel()
 	clients := map[string]string{
 		"01-win-check.xml": "Windows", "02-win-check-same-day.xml": "Windows", "03-win-install-check.xml": "Windows",
-		"04-win-events-resent.xml": "Windows", "05-chromium-xml31-check.xml": "Chromium XML", "06-chromium-json31-check.json": "Chromium 3.1",
-		"07-chromium-json40-check.json": "Chromium 4.0", "08-chromium-json40-retry.json": "Chromium 4.0", "09-chromium-json40-events.json": "Chromium 4.0",
-		"10-chromeos-check.xml": "ChromeOS", "11-flatcar-check.xml": "Flatcar", "12-go-omaha-check.xml": "go-omaha", "13-rust-json30-first-check.json": "Rust",
+		"04-win-events-resent.xml": "Windows", "05-chromium-xml31-check.xml": "Chromium XML",
+		"06-chromium-json31-check.json": "Chromium 3.1",
+		"07-chromium-json40-check.json": "Chromium 4.0", "08-chromium-json40-retry.json": "Chromium 4.0",
+		"09-chromium-json40-events.json": "Chromium 4.0",
+		"10-chromeos-check.xml":          "ChromeOS", "11-flatcar-check.xml": "Flatcar", "12-go-omaha-check.xml": "go-omaha",
+		"13-rust-json30-first-check.json": "Rust",
 	}
 	requests := map[string]omahaRequest{"iOS": {"/service/update2", []string{"Content-Type", "text/xml"}, []byte(iOSCheck)}}
 	for file := range clients {
@@ -161,9 +165,11 @@ func TestEachClientAcceptsItsAnswers(t *testing.T) {
 						want[id] = test.want
 					}
 					if len(got.broken) > 0 || !maps.Equal(got.outcomes, want) || got.day != "" && got.day != "7008" {
-						t.Errorf("%s needs %q, and reads day %s and %q in\n%s", clients[file], got.broken, got.day, got.outcomes, answer.body)
+						t.Errorf("%s needs %q, and reads day %s and %q in\n%s", clients[file], got.broken, got.day,
+							got.outcomes, answer.body)
 					}
-					equal(t, "a JSON Content-Type", strings.HasPrefix(answer.header.Get("Content-Type"), "application/json"), strings.HasSuffix(file, ".json"))
+					equal(t, "a JSON Content-Type", strings.HasPrefix(answer.header.Get("Content-Type"),
+						"application/json"), strings.HasSuffix(file, ".json"))
 				})
 			}
 		})

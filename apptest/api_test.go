@@ -50,7 +50,8 @@ func TestClientsTextStaysText(t *testing.T) {
 	t.Parallel()
 	s := startWithoutCatalog(t).server
 	inCSV := map[string]string{
-		`=1+1`: `'=1+1`, `@SUM(A1)`: `'@SUM(A1)`, `-2`: `'-2`, `1,"2"`: `1,"2"`, `') OR 1=1 --\`: `') OR 1=1 --\`, `<b>版</b>`: `<b>版</b>`,
+		`=1+1`: `'=1+1`, `@SUM(A1)`: `'@SUM(A1)`, `-2`: `'-2`, `1,"2"`: `1,"2"`, `') OR 1=1 --\`: `') OR 1=1 --\`,
+		`<b>版</b>`: `<b>版</b>`,
 	}
 	for version := range inCSV {
 		s.send(t, "/service/update2", fmt.Appendf(nil, `<request protocol="3.0"><app appid="a" version="%s"><ping r="1"/></app></request>`, html.EscapeString(version)))
@@ -61,7 +62,8 @@ func TestClientsTextStaysText(t *testing.T) {
 	equal(t, "header", strings.Join(records[0], ","), "version,rollcall,active,new")
 	equal(t, "records", len(records), 1+len(inCSV))
 	for version, cell := range inCSV {
-		equal(t, "filtered", s.row(t, route+"&version="+url.QueryEscape(version)), api.Row{Version: version, RollCall: 1})
+		equal(t, "filtered", s.row(t, route+"&version="+url.QueryEscape(version)),
+			api.Row{Version: version, RollCall: 1})
 		if !slices.ContainsFunc(records, func(record []string) bool { return slices.Equal(record, []string{cell, "1", "0", "0"}) }) {
 			t.Errorf("the CSV lacks %s:\n%q", cell, records)
 		}
@@ -89,7 +91,7 @@ func TestRefusalsAreCountedAndListed(t *testing.T) {
 		Count                        int
 	}
 	type listing struct{ Totals, Rows []refusal }
-	all := must(api.Decode[listing](patient(t), s.api, "refusals"))(t)
+	all := must(api.Decode[listing](withTimeout(t), s.api, "refusals"))(t)
 	want := []refusal{
 		{Kind: "record", Reason: "bad_record", Count: 1}, {Kind: "request", Reason: "empty", Count: 1},
 		{Kind: "request", Reason: "malformed", Count: 1}, {Kind: "request", Reason: "unsupported_protocol", Count: 1},
@@ -97,7 +99,7 @@ func TestRefusalsAreCountedAndListed(t *testing.T) {
 	if !slices.Equal(all.Totals, want) || len(all.Rows) != 4 || strings.Contains(fmt.Sprint(all), "hush") {
 		t.Errorf("refusals: %+v", all)
 	}
-	records := must(api.Decode[listing](patient(t), s.api, "refusals?kind=record"))(t).Rows
+	records := must(api.Decode[listing](withTimeout(t), s.api, "refusals?kind=record"))(t).Rows
 	if len(records) != 1 || !strings.Contains(records[0].Detail, "h1: line 3") || !strings.Contains(records[0].Sample, "noonish") {
 		t.Errorf("set-aside records: %+v", records)
 	}

@@ -24,22 +24,23 @@ func TestBackupWipeAndRestore(t *testing.T) {
 	const zone = "--day-zone=Asia/Kolkata"
 	today := time.Now().In(must(time.LoadLocation("Asia/Kolkata"))(t)).Format(time.DateOnly)
 	importing := []string{"import", "--data", data, writeFile(t, filepath.Join(t.TempDir(), "capture.jsonl"),
-		[]byte(captureLine(t, "2026-03-10T08:00:00Z", `<request protocol="3.0"><app appid="imported"><ping r="-1"/></app></request>`, "")))}
+		[]byte(captureLine(t, "2026-03-10T08:00:00Z",
+			`<request protocol="3.0"><app appid="imported"><ping r="-1"/></app></request>`, "")))}
 
 	up, s := startUp(t, data, zone)
 	s.sendAllSamples(t)
 	s.send(t, "/service/update2", newInstall("old", 1))
-	tool(t, true, importing)
+	expectCommand(t, true, importing)
 	s.settled(t)
 	want, wantRequests := s.everyAnswer(t, today), requestsOfLastHour(t, s)
-	tool(t, true, []string{"backup", "--data", data, saved}, "Backed up", "Asia/Kolkata")
-	tool(t, false, []string{"backup", "--data", data, saved}, "exists")
-	tool(t, false, []string{"restore", "--data", data, saved}, "--replace")
+	expectCommand(t, true, []string{"backup", "--data", data, saved}, "Backed up", "Asia/Kolkata")
+	expectCommand(t, false, []string{"backup", "--data", data, saved}, "exists")
+	expectCommand(t, false, []string{"restore", "--data", data, saved}, "--replace")
 	noError(t, up.Stop())
 	noError(t, os.RemoveAll(data))
 
 	_, s = startUp(t, data, zone)
-	tool(t, true, []string{"restore", "--data", data, saved}, "Restored")
+	expectCommand(t, true, []string{"restore", "--data", data, saved}, "Restored")
 	s.settled(t)
 	// These two are of the disk, and of steps that end at the present second.
 	sameAnswers(t, s.everyAnswer(t, today), want, "/pipeline/storage", "/pipeline/traffic")
@@ -48,11 +49,11 @@ func TestBackupWipeAndRestore(t *testing.T) {
 	// The topic is a new one. What the old one brought is still known.
 	s.send(t, "/service/update2", newInstall("old", 1))
 	s.send(t, "/service/update2", newInstall("old", 2))
-	tool(t, true, importing)
+	expectCommand(t, true, importing)
 	s.settled(t)
 	equal(t, "a copy and a new request", s.installs(t, "old"), [3]int64{2, 2, 2})
 	equal(t, "imported twice", s.installs(t, "imported")[0], 1)
-	tool(t, true, []string{"verify", "--data", data}, "agree")
+	expectCommand(t, true, []string{"verify", "--data", data}, "agree")
 }
 
 func requestsOfLastHour(t *testing.T, s server) (n int64) {
@@ -73,8 +74,9 @@ func keepSending(t *testing.T, clients string) (stop func() int64) {
 	)
 	sending.Go(func() error {
 		for ; !stopped.Load() && t.Context().Err() == nil; sent++ {
-			report := fmt.Appendf(nil, `<CLIENT_DATA Host="h%d"><PKG_LIST><PKG_DATA Guid="p" VerGuid="v" Name="P"/></PKG_LIST><APP_RECORDS>`+
-				`<APP_RECORD Name="a" User="u" PackageVersion="v" Launched="2025-03-10T15:00:00Z"/></APP_RECORDS></CLIENT_DATA>`, sent)
+			report := fmt.Appendf(nil,
+				`<CLIENT_DATA Host="h%d"><PKG_LIST><PKG_DATA Guid="p" VerGuid="v" Name="P"/></PKG_LIST><APP_RECORDS>`+
+					`<APP_RECORD Name="a" User="u" PackageVersion="v" Launched="2025-03-10T15:00:00Z"/></APP_RECORDS></CLIENT_DATA>`, sent)
 			for path, body := range map[string][]byte{"/service/update2": newInstall("live", sent), "/appv/report": report} {
 				resp, err := http.Post(clients+path, "text/xml", bytes.NewReader(body))
 				if err != nil {
@@ -103,15 +105,15 @@ func TestBackupUnderTraffic(t *testing.T) {
 	s := startPipeline(t, cfg).server
 	saved := filepath.Join(t.TempDir(), "saved")
 	stop := keepSending(t, s.clients)
-	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored > 20 }))(t)
-	tool(t, true, []string{"backup", "--clickhouse", cfg.DSN, saved})
+	must(s.api.Await(withTimeout(t), func(s api.Status) bool { return s.Stored > 20 }))(t)
+	expectCommand(t, true, []string{"backup", "--clickhouse", cfg.DSN, saved})
 	s.send(t, "/service/update2", newInstall("later", 1))
 	sent := stop()
 	s.settled(t)
 
 	elsewhere := testrig.ClickHouse(t)
-	tool(t, true, []string{"restore", "--clickhouse", elsewhere, saved})
-	tool(t, true, []string{"verify", "--clickhouse", elsewhere}, "agree")
+	expectCommand(t, true, []string{"restore", "--clickhouse", elsewhere, saved})
+	expectCommand(t, true, []string{"verify", "--clickhouse", elsewhere}, "agree")
 	conn := openDatabase(t, elsewhere, time.UTC)
 	count := func(from string) int64 { return scalar[int64](t, conn, "SELECT toInt64("+from) }
 	requests, reports := count("count()) FROM omaha_apps"), count("count()) FROM appv_launches FINAL")
@@ -127,12 +129,12 @@ func TestBackupUnderTraffic(t *testing.T) {
 	}
 
 	// On the same topic, the idle processor goes back to the backup's offsets, and stores the rest again, once.
-	tool(t, true, []string{"restore", "--replace", "--clickhouse", cfg.DSN, saved})
+	expectCommand(t, true, []string{"restore", "--replace", "--clickhouse", cfg.DSN, saved})
 	status := s.settled(t)
 	equal(t, "stored and duplicates", [2]int64{status.Stored, status.Duplicates}, [2]int64{2*sent + 1, 0})
 	equal(t, "counts", s.installs(t, "live"), [3]int64{sent, sent, sent})
 	equal(t, "launches", s.row(t, "appv/usage?"+anyDay).Launches, sent)
-	tool(t, true, []string{"verify", "--clickhouse", cfg.DSN}, "agree")
+	expectCommand(t, true, []string{"verify", "--clickhouse", cfg.DSN}, "agree")
 }
 
 func TestAMoveToAnExternalServerLosesNothing(t *testing.T) {
@@ -144,9 +146,9 @@ func TestAMoveToAnExternalServerLosesNothing(t *testing.T) {
 	s.settled(t)
 	want := s.everyAnswer(t, today)
 	holding := start(t, "backup", "--hold", "--data", data, saved)
-	must(holding.Await(patient(t), "stay paused"))(t)
+	must(holding.Await(withTimeout(t), "stay paused"))(t)
 	s.send(t, "/service/update2", newInstall("meanwhile", 1))
-	tool(t, true, []string{"restore", "--clickhouse", external, saved})
+	expectCommand(t, true, []string{"restore", "--clickhouse", external, saved})
 	equal(t, "stored while paused", s.installs(t, "meanwhile")[0], 0)
 
 	reader := start(t, "query", "--clickhouse", external)
@@ -187,7 +189,8 @@ func TestRestoreRefusesBeforeItChangesAnything(t *testing.T) {
 	} {
 		dir := copyOfFormat(t, "v1/database")
 		damage(dir)
-		tool(t, false, []string{"restore", "--replace", "--clickhouse", dsn, dir}, says)
+		expectCommand(t, false, []string{"restore", "--replace", "--clickhouse", dsn, dir}, says)
 	}
-	equal(t, "settings", scalar[string](t, conn, "SELECT toString(groupArray((name, value))) FROM settings"), "[('day_zone','UTC')]")
+	equal(t, "settings", scalar[string](t, conn, "SELECT toString(groupArray((name, value))) FROM settings"),
+		"[('day_zone','UTC')]")
 }

@@ -31,19 +31,19 @@ func startUp(t *testing.T, data string, args ...string) (*testrig.Process, serve
 	t.Helper()
 	testrig.Library(t)
 	up := start(t, "up", append([]string{"--data", data}, args...)...)
-	must(up.Await(patient(t), "Rollcall is up"))(t)
+	must(up.Await(withTimeout(t), "Rollcall is up"))(t)
 	return up, serverOf(t, up, up)
 }
 
 // serverOf returns the addresses at which the processes that run ingest and query listen.
 func serverOf(t *testing.T, ingest, query *testrig.Process) server {
 	t.Helper()
-	return server{clients: must(ingest.URL(patient(t), "ingest"))(t), api: apiOf(t, query)}
+	return server{clients: must(ingest.URL(withTimeout(t), "ingest"))(t), api: apiOf(t, query)}
 }
 
 func apiOf(t *testing.T, query *testrig.Process) api.Client {
 	t.Helper()
-	return api.Client(must(query.URL(patient(t), "query"))(t))
+	return api.Client(must(query.URL(withTimeout(t), "query"))(t))
 }
 
 // run returns what a command printed, and whether it succeeded.
@@ -79,8 +79,8 @@ func awaitEnd(t *testing.T, pids []int) {
 	}
 }
 
-// tool runs a command that must end as wanted, and say each of the texts.
-func tool(t *testing.T, wantSuccess bool, args []string, says ...string) string {
+// expectCommand runs a command that must succeed or fail as wanted, and print each of the texts.
+func expectCommand(t *testing.T, wantSuccess bool, args []string, says ...string) string {
 	t.Helper()
 	output, succeeded := run(t, args[0], args[1:]...)
 	if succeeded != wantSuccess || !containsAll(output, says...) {

@@ -130,7 +130,8 @@ func TestCaseAMirrorLearnsTheRequiredReleases(t *testing.T) {
 		"4100.1.0 floor=true target=false https://dl.example.com/all/update-4100.1.0.gz\n"+
 			"4200.1.0 floor=false target=true https://dl.example.com/all/update-4200.1.0.gz")
 	s.settled(t)
-	checks := must(api.Decode[struct{ Rows []struct{ Release string } }](patient(t), s.api, "omaha/checks?by=release"))(t)
+	checks := must(api.Decode[struct{ Rows []struct{ Release string } }](withTimeout(t), s.api,
+		"omaha/checks?by=release"))(t)
 	equal(t, "the stored offer", fmt.Sprint(checks.Rows), "[{4200.1.0}]")
 
 	machine := bytes.Replace(mirror, []byte(` multi_manifest_ok="true"`), nil, 1)

@@ -59,7 +59,8 @@ func expectTheFieldCases(t *testing.T, s server) {
 	equal(t, "f02: errors", s.errorCodes(t, caseApp(2)), "")
 	equal(t, "f02: failing releases", len(s.rows(t, "omaha/failing?"+anyDay)), 0)
 	equal(t, "f02: the failed checks still count as events",
-		s.eventsWithOutcome(t, caseApp(2), "check_failed"), int64(strings.Count(strings.Join(caseBodies(t, "f02-failed-checks"), ""), `eventresult="0"`)))
+		s.eventsWithOutcome(t, caseApp(2), "check_failed"), int64(strings.Count(strings.Join(caseBodies(t,
+			"f02-failed-checks"), ""), `eventresult="0"`)))
 
 	// flatcar/nebraska, backend/pkg/api/events.go.
 	equal(t, "f03: a release that never boots", s.health(t, caseApp(3)), "4200.1.0 0/3")
@@ -146,7 +147,7 @@ func TestCaseImportedAttemptsAndTheRustClient(t *testing.T) {
 	data := t.TempDir()
 	_, s := startUp(t, data, "--kafka-partitions=2")
 	dir := copyOfFormat(t, "../omaha-cases")
-	tool(t, true, []string{"import", "--data", data, dir + "/f03-before.jsonl", dir + "/f03-after.jsonl", dir + "/f13-rust-week.jsonl"})
+	expectCommand(t, true, []string{"import", "--data", data, dir + "/f03-before.jsonl", dir + "/f03-after.jsonl", dir + "/f13-rust-week.jsonl"})
 	s.settled(t)
 	equal(t, "f03", s.health(t, caseApp(3)), " 0/3")
 
@@ -163,7 +164,7 @@ func TestHistoryOfTheFirstReleasesIsCountedAgain(t *testing.T) {
 	s := server{api: apiOf(t, reader)}
 	users := func(query string) string {
 		var rows []string
-		for _, row := range must(api.Decode[struct{ Rows []map[string]any }](patient(t), s.api, "omaha/users?"+anyDay+"&"+query))(t).Rows {
+		for _, row := range must(api.Decode[struct{ Rows []map[string]any }](withTimeout(t), s.api, "omaha/users?"+anyDay+"&"+query))(t).Rows {
 			rows = append(rows, fmt.Sprintf("%v=%v", row[query[strings.LastIndex(query, "=")+1:]], row["rollcall"]))
 		}
 		slices.Sort(rows)
@@ -181,14 +182,15 @@ func TestHistoryOfTheFirstReleasesIsCountedAgain(t *testing.T) {
 		equal(t, "a ping's OEM", users("app=with-oem&by=oem"), "acme=1")
 		equal(t, "the views", ask(`SELECT toString(arraySort(groupArray(release))) FROM release_outcomes(start_day = '2020-01-01', end_day = '2100-01-01')
 			WHERE app IN ('`+caseApp(3)+`', '`+caseApp(7)+`')`), "['3.2.0.15','4200.1.0']")
-		tool(t, true, []string{"verify", "--clickhouse", dsn}, "agree")
+		expectCommand(t, true, []string{"verify", "--clickhouse", dsn}, "agree")
 	}
 	check()
 
 	// A power cut may lose the record of a migration, which then runs again.
 	events := ask(`SELECT toString(count()) FROM omaha_events`)
 	conn := openDatabase(t, dsn, time.UTC)
-	noError(t, conn.Exec(patient(t), `ALTER TABLE migrations DELETE WHERE version_id > 4 SETTINGS mutations_sync = 1`))
+	noError(t, conn.Exec(withTimeout(t),
+		`ALTER TABLE migrations DELETE WHERE version_id > 4 SETTINGS mutations_sync = 1`))
 	openDatabase(t, dsn, time.UTC)
 	equal(t, "events after a second migration", ask(`SELECT toString(count()) FROM omaha_events`), events)
 	check()

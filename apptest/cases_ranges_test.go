@@ -26,7 +26,7 @@ type coverage struct {
 
 func (s *pipelineServer) coverage(t *testing.T, route string) coverage {
 	t.Helper()
-	return must(api.Decode[coverage](patient(t), s.api, route))(t)
+	return must(api.Decode[coverage](withTimeout(t), s.api, route))(t)
 }
 
 func daysAgo(days int) string { return sampleTime.AddDate(0, 0, -days).Format(time.DateOnly) }

@@ -38,7 +38,7 @@ func compareWithShards(t *testing.T, p *pipeline.Pipeline, now time.Time) {
 	}
 	views := must(sql.Open("clickhouse", place.DSN+"_all"))(t)
 	defer views.Close()
-	conn := must(views.Conn(patient(t)))(t)
+	conn := must(views.Conn(withTimeout(t)))(t)
 	defer conn.Close()
 	compareWithViews(t, sharded, conn)
 }
@@ -52,9 +52,11 @@ func askEverything(t *testing.T, s server) map[string]string {
 	for path, item := range description(t, s).Paths.Map() {
 		for _, params := range []url.Values{
 			{}, {"package": {someone.Package}}, {"user": {someone.User}},
-			{"by": {"package,host"}, "limit": {"3"}}, {"by": {"app,version"}, "limit": {"3"}}, {"by": {"arch,lang,platform"}}, {"window": {"7"}},
+			{"by": {"package,host"}, "limit": {"3"}}, {"by": {"app,version"}, "limit": {"3"}},
+			{"by": {"arch,lang,platform"}}, {"window": {"7"}},
 		} {
-			route := "/api/v1" + path + "?" + requiredOf(item.Get, machine.App, machine.Machine).Encode() + "&" + params.Encode()
+			route := "/api/v1" + path + "?" + requiredOf(item.Get, machine.App,
+				machine.Machine).Encode() + "&" + params.Encode()
 			if status, answer := fetch(t, http.MethodGet, string(s.api)+route, nil); status == http.StatusOK {
 				answers[route] = answer
 			} else if len(params) == 0 {

@@ -57,7 +57,8 @@ func TestAnEmptyVariableIsUnset(t *testing.T) {
 
 func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {
 	t.Parallel()
-	cmd := exec.Command(testrig.Binary(t), "up", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--console", "127.0.0.1:0")
+	cmd := exec.Command(testrig.Binary(t), "up", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--console",
+		"127.0.0.1:0")
 	emptyRegistry := httptest.NewServer(http.NotFoundHandler())
 	defer emptyRegistry.Close()
 	cmd.Env = []string{"PATH=" + t.TempDir(), "HOME=" + t.TempDir(), "npm_config_registry=" + emptyRegistry.URL}
@@ -124,7 +125,8 @@ func TestLifeOfUp(t *testing.T) {
 func TestLoneRolesWaitForTheirEngines(t *testing.T) {
 	t.Parallel()
 	broker := testrig.Kafka(t)
-	clickHouse := must(engine.StartClickHouse(patient(t), engine.Config{Dir: t.TempDir(), Library: testrig.Library(t), Log: zerolog.Nop()}))(t)
+	clickHouse := must(engine.StartClickHouse(withTimeout(t),
+		engine.Config{Dir: t.TempDir(), Library: testrig.Library(t), Log: zerolog.Nop()}))(t)
 	t.Cleanup(func() { noError(t, clickHouse.Stop()) })
 	noError(t, broker.Stop())
 	noError(t, clickHouse.Stop())
@@ -133,23 +135,25 @@ func TestLoneRolesWaitForTheirEngines(t *testing.T) {
 		"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password(),
 		"--clickhouse", clickHouse.DSN(), "--metrics", "127.0.0.1:0",
 	}
-	ingest, processor, query := start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query", flags...)
+	ingest, processor, query := start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query",
+		flags...)
 	s := serverOf(t, ingest, query)
 	s.send(t, "/v1/update", sample(t, "omaha/11-flatcar-check.xml"))
 	for _, role := range []*testrig.Process{ingest, processor, query} {
-		must(role.Await(patient(t), "retrying"))(t)
+		must(role.Await(withTimeout(t), "retrying"))(t)
 	}
-	health := "http://" + must(processor.Await(patient(t), `"address":"([^"]+)"`))(t)[1]
+	health := "http://" + must(processor.Await(withTimeout(t), `"address":"([^"]+)"`))(t)[1]
 	for url, want := range map[string]int{
 		health + "/healthz": http.StatusOK, health + "/readyz": http.StatusServiceUnavailable,
-		string(s.api) + "/readyz": http.StatusServiceUnavailable, string(s.api) + "/api/v1/omaha/users": http.StatusServiceUnavailable,
+		string(s.api) + "/readyz":             http.StatusServiceUnavailable,
+		string(s.api) + "/api/v1/omaha/users": http.StatusServiceUnavailable,
 	} {
 		status, _ := fetch(t, http.MethodGet, url, nil)
 		equal(t, url, status, want)
 	}
 
-	noError(t, clickHouse.Restart(patient(t)))
-	noError(t, broker.Restart(patient(t)))
+	noError(t, clickHouse.Restart(withTimeout(t)))
+	noError(t, broker.Restart(withTimeout(t)))
 	equal(t, "status", s.received(t, 1), api.Status{Stored: 1})
 	for _, role := range []*testrig.Process{ingest, processor, query} {
 		noError(t, role.Stop())

@@ -18,7 +18,7 @@ import (
 // openssl returns its output, and whether it succeeded.
 func openssl(t *testing.T, input []byte, args ...string) ([]byte, bool) {
 	t.Helper()
-	cmd := exec.CommandContext(patient(t), testrig.Tool(t, "openssl"), args...)
+	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "openssl"), args...)
 	cmd.Stdin = bytes.NewReader(input)
 	output, err := cmd.Output()
 	return output, err == nil
@@ -40,7 +40,8 @@ func opensslVerifies(t *testing.T, publicKey, signature []byte, o omahaRequest, 
 	inner := hash(slices.Concat(hash(o.body), hash([]byte(response)), []byte(o.cup2key(t))))
 	dir := t.TempDir()
 	_, verified := openssl(t, inner, "dgst", "-sha256",
-		"-verify", writeFile(t, filepath.Join(dir, "key.pem"), publicKey), "-signature", writeFile(t, filepath.Join(dir, "signature"), signature))
+		"-verify", writeFile(t, filepath.Join(dir, "key.pem"), publicKey), "-signature", writeFile(t,
+			filepath.Join(dir, "signature"), signature))
 	return verified
 }
 
@@ -64,7 +65,8 @@ func printedKey(t *testing.T, dir, id string, args ...string) []byte {
 	array := onlyHex.Replace(printedPart(t, printed, `\{(.*?)\};`))
 	equal(t, "the Windows array", array, "0"+id+hex.EncodeToString(der[len(der)-65:]))
 	equal(t, "Chromium's id", printedPart(t, printed, `kKeyVersion = (\d+);`), id)
-	equal(t, "Chromium's key", printedPart(t, printed, `kKeyPubBytesBase64.*?"(.*?)"`), base64.StdEncoding.EncodeToString(der))
+	equal(t, "Chromium's key", printedPart(t, printed, `kKeyPubBytesBase64.*?"(.*?)"`),
+		base64.StdEncoding.EncodeToString(der))
 	equal(t, "current Chromium's id", printedPart(t, printed, `kEcdsaKeyVersion = (\d+);`), id)
 	current := printedPart(t, printed, `kEcdsaPublicKey = std::to_array<uint8_t>\(\{(.*?)\}\);`)
 	equal(t, "current Chromium's key", onlyHex.Replace(current), hex.EncodeToString(der))
@@ -92,18 +94,22 @@ func TestOpenSSLVerifiesProofs(t *testing.T) {
 		"JSON":             {indexedSample(t, "07-chromium-json40-check.json"), "1", http.StatusOK},
 		"openssl's key":    {omahaRequest{path: "/service/update2?cup2key=7%3A12345", body: check.body}, "7", http.StatusOK},
 		"a malformed body": {omahaRequest{path: check.path, body: check.body[:200]}, "1", http.StatusBadRequest},
-		"protocol 2.0":     {omahaRequest{path: "/service/update2?cup2key=1:n", body: sample(t, "omaha/14-keystone-v2-check.xml")}, "1", http.StatusOK},
+		"protocol 2.0": {omahaRequest{path: "/service/update2?cup2key=1:n", body: sample(t,
+			"omaha/14-keystone-v2-check.xml")}, "1", http.StatusOK},
 	} {
 		request, key := test.request, keys[test.key]
 		answer := s.ask(t, request)
 		equal(t, name+": the status", answer.status, test.status)
 		for _, header := range proofHeaders {
-			equal(t, name+": verified from "+header, opensslVerifies(t, key, proofIn(t, answer, header, request.body), request, answer.body), true)
+			equal(t, name+": verified from "+header,
+				opensslVerifies(t, key, proofIn(t, answer, header, request.body), request, answer.body), true)
 		}
 		signature := proofIn(t, answer, "ETag", request.body)
-		equal(t, name+": verified for a changed answer", opensslVerifies(t, key, signature, request, answer.body+" "), false)
+		equal(t, name+": verified for a changed answer", opensslVerifies(t, key, signature, request, answer.body+" "),
+			false)
 		request.body = request.body[1:]
-		equal(t, name+": verified for a changed request", opensslVerifies(t, key, signature, request, answer.body), false)
+		equal(t, name+": verified for a changed request", opensslVerifies(t, key, signature, request, answer.body),
+			false)
 	}
 
 	answer := s.ask(t, omahaRequest{path: "/service/update2?cup2key=ML-DSA-44-16:n", body: check.body})

@@ -23,8 +23,8 @@ func TestLifeOfTheDemo(t *testing.T) {
 	// A fleet that takes long enough to be interrupted.
 	up := start(t, "up", "--demo", "--data", data, "--demo-machines", "10000")
 	s := server{api: apiOf(t, up)}
-	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored > 0 }))(t)
-	must(up.Await(patient(t), `"percent":\d+.*simulating 90 days`))(t)
+	must(s.api.Await(withTimeout(t), func(s api.Status) bool { return s.Stored > 0 }))(t)
+	must(up.Await(withTimeout(t), `"percent":\d+.*simulating 90 days`))(t)
 	engines := engineProcesses(t, up)
 	noError(t, up.Signal(syscall.SIGINT))
 	noError(t, up.Wait())
@@ -35,7 +35,7 @@ func TestLifeOfTheDemo(t *testing.T) {
 	refusesInOneLine(t, "holds simulated data", "up", "--data", folder)
 
 	up, s = startUp(t, data, "--demo", "--demo-machines", "60")
-	must(up.Await(patient(t), "SIMULATED"))(t)
+	must(up.Await(withTimeout(t), "SIMULATED"))(t)
 	refusesInOneLine(t, "is in use", "up", "--demo", "--data", data)
 	if _, page := fetch(t, http.MethodGet, string(s.api)+"/", nil); !strings.Contains(strings.ToLower(page), "simulated") {
 		t.Errorf("the console is not labelled:\n%s", page)
@@ -48,7 +48,7 @@ func TestLifeOfTheDemo(t *testing.T) {
 	if users < 30 || users > 60*appsPerMachine {
 		t.Errorf("60 machines gave %d users", users)
 	}
-	must(s.api.Await(patient(t), func(s api.Status) bool { return s.Stored >= before.Stored+8 && s.Rejected >= 3 }))(t)
+	must(s.api.Await(withTimeout(t), func(s api.Status) bool { return s.Stored >= before.Stored+8 && s.Rejected >= 3 }))(t)
 	if now := s.row(t, "omaha/users?"+anyDay).RollCall; now > users+appsPerMachine {
 		t.Errorf("the live traffic took the users from %d to %d", users, now)
 	}
@@ -68,7 +68,8 @@ func TestTheDemoKeepsOutOfRealStorage(t *testing.T) {
 	data, engine := t.TempDir(), must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer engine.Close()
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--kafka", engine.Addr().String())
-	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--clickhouse", "clickhouse://"+engine.Addr().String()+"/rollcall")
+	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--clickhouse",
+		"clickhouse://"+engine.Addr().String()+"/rollcall")
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--catalog", "catalog.yaml")
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--appv-report-login")
 	equal(t, "entries of --data", len(must(os.ReadDir(data))(t)), 0)

@@ -49,7 +49,7 @@ func TestAPIOnAFleet(t *testing.T) {
 	config.SetClock = func(tick time.Time) { now = tick }
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: config.Concurrency}}
 	defer client.CloseIdleConnections()
-	truth := must(fleet.Run(patient(t), config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
+	truth := must(fleet.Run(withTimeout(t), config, fleet.ServerFunc(func(ctx context.Context, r *fleet.Request) (fleet.Response, error) {
 		clock.Lock()
 		now = now.Add(time.Millisecond)
 		p.SetClock(now)
@@ -76,7 +76,7 @@ func TestAPIOnAFleet(t *testing.T) {
 	t.Run("truth", func(t *testing.T) { compareWithTruth(t, s, truth) })
 	t.Run("openapi", func(t *testing.T) { compareWithDescription(t, s) })
 	t.Run("sql", func(t *testing.T) {
-		noError(t, database.WithSession(patient(t), database.Config{DSN: p.DSN}, func(conn *sql.Conn) error {
+		noError(t, database.WithSession(withTimeout(t), database.Config{DSN: p.DSN}, func(conn *sql.Conn) error {
 			compareWithViews(t, s, conn)
 			return nil
 		}))
@@ -86,7 +86,7 @@ func TestAPIOnAFleet(t *testing.T) {
 
 func rowsOf[Row any](t *testing.T, s server, route string) []Row {
 	t.Helper()
-	return must(api.Decode[struct{ Rows []Row }](patient(t), s.api, route))(t).Rows
+	return must(api.Decode[struct{ Rows []Row }](withTimeout(t), s.api, route))(t).Rows
 }
 
 func compareWithTruth(t *testing.T, s server, truth *fleet.Truth) {
@@ -100,7 +100,8 @@ func compareWithTruth(t *testing.T, s server, truth *fleet.Truth) {
 	for _, app := range apps {
 		today := truth.Users(app.App, fleetDays-1, fleetDays-1)
 		equal(t, app.App+" today", [2]int{app.RollCall, app.Active}, [2]int{today.RollCall, today.Active})
-		equal(t, app.App+" outcomes", fleet.Outcomes{Succeeded: app.Succeeded, Failed: app.Failed}, truth.Outcomes(app.App, 0, fleetDays))
+		equal(t, app.App+" outcomes", fleet.Outcomes{Succeeded: app.Succeeded, Failed: app.Failed},
+			truth.Outcomes(app.App, 0, fleetDays))
 		for day, users := range app.Trend {
 			equal(t, app.App+" trend", users, truth.Users(app.App, day, day).RollCall)
 		}
@@ -112,7 +113,8 @@ func compareWithTruth(t *testing.T, s server, truth *fleet.Truth) {
 			uninstalls += count
 		}
 	}
-	equal(t, "uninstalls", rowsOf[struct{ Uninstalls int }](t, s, "omaha/uninstalls?app="+acmeDesktop+"&"+wholeFleet)[0].Uninstalls, uninstalls)
+	equal(t, "uninstalls", rowsOf[struct{ Uninstalls int }](t, s,
+		"omaha/uninstalls?app="+acmeDesktop+"&"+wholeFleet)[0].Uninstalls, uninstalls)
 	releases := truth.Releases(acmeDesktop, 0, fleetDays)
 	for _, release := range rowsOf[struct {
 		fleet.Health
@@ -164,7 +166,7 @@ func compareWithViews(t *testing.T, s server, conn *sql.Conn) {
 
 func selectAsText(t *testing.T, conn *sql.Conn, query string) (columns, lines []string) {
 	t.Helper()
-	rows, err := conn.QueryContext(patient(t), query)
+	rows, err := conn.QueryContext(withTimeout(t), query)
 	if err != nil {
 		t.Fatalf("%s: %v", query, err)
 	}

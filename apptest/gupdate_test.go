@@ -93,7 +93,7 @@ func TestExtensionChecksCountAsChecksAndOnlyPingsAsUsers(t *testing.T) {
 		Checks                                         int
 	}
 	const route = "omaha/checks?app=ext&by=version,reason,release,platform,arch,lang"
-	rows := must(api.Decode[struct{ Rows []row }](patient(t), s.api, route))(t).Rows
+	rows := must(api.Decode[struct{ Rows []row }](withTimeout(t), s.api, route))(t).Rows
 	equal(t, "the number of rows", len(rows), 3)
 	for _, got := range rows {
 		want := map[string]row{
@@ -160,7 +160,8 @@ func TestAWindowsClientOfProtocol2InstallsAndIsCountedByItsID(t *testing.T) {
 	equal(t, "install data", install.Data, "a < b")
 	ask(acme, "", `<o:event eventtype="2" eventresult="1" errorcode="0" nextversion="3.1.0"/>`)
 	for range 3 {
-		equal(t, "status", ask(acme, "3.1.0", `<o:updatecheck tag="beta"/><o:ping active="1"/>`).Check.Status, "noupdate")
+		equal(t, "status", ask(acme, "3.1.0", `<o:updatecheck tag="beta"/><o:ping active="1"/>`).Check.Status,
+			"noupdate")
 	}
 	equal(t, "an unknown app", ask("other", "1", `<o:updatecheck/>`), gupdateApp{Status: "error-unknownApplication"})
 	s.settled(t)

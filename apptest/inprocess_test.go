@@ -129,7 +129,7 @@ func caseApp(number int) string {
 func (s *pipelineServer) selectRows(t *testing.T, query string) string {
 	t.Helper()
 	var rows []string
-	noError(t, database.WithSession(patient(t), database.Config{DSN: s.pipeline.DSN}, func(conn *sql.Conn) error {
+	noError(t, database.WithSession(withTimeout(t), database.Config{DSN: s.pipeline.DSN}, func(conn *sql.Conn) error {
 		_, rows = selectAsText(t, conn, query)
 		return nil
 	}))

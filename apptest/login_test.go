@@ -72,12 +72,13 @@ func TestWithoutCredentialsNoRouteGivesData(t *testing.T) {
 	defer provider.Server.Close()
 	provider.QueueError(&mockoidc.ServerError{Code: http.StatusServiceUnavailable, Error: "down"})
 	data, tokenFile := t.TempDir(), writeFile(t, t.TempDir()+"/token", []byte(consoleToken+"\r\n"))
-	up, s := startUp(t, data, "--console-token-file", tokenFile, "--pseudonym-key", pseudonymKey, "--oidc-issuer", provider.Issuer(),
+	up, s := startUp(t, data, "--console-token-file", tokenFile, "--pseudonym-key", pseudonymKey, "--oidc-issuer",
+		provider.Issuer(),
 		"--oidc-client-id", provider.ClientID, "--oidc-client-secret", provider.ClientSecret, "--oidc-allow-domains", "example.com")
 	base := string(s.api)
 
 	// The provider was down at the start, and clients are answered all the same.
-	must(up.Await(patient(t), "until --oidc-issuer answers"))(t)
+	must(up.Await(withTimeout(t), "until --oidc-issuer answers"))(t)
 	s.send(t, "/service/update2", []byte(`<request protocol="3.0"><app appid="classified" version="1.0" machineid="m1"><ping r="-1"/></app></request>`))
 	s.send(t, "/appv/report", usageReport(time.Now().Add(-3*time.Hour), "classified", "classified too"))
 	testrig.Eventually(t, "both requests are stored", func() bool {
@@ -124,7 +125,8 @@ func TestWithoutCredentialsNoRouteGivesData(t *testing.T) {
 	expectReport(t, []string{"classified 1"}, "--data", data)
 	expectReport(t, []string{"classified 1"}, "--url", base, "--console-token-file", tokenFile)
 	refusesInOneLine(t, "--console-token-file", "report", "--url", base)
-	refusesInOneLine(t, "not this console's bearer token", "report", "--url", base, "--console-token", "not-"+consoleToken)
+	refusesInOneLine(t, "not this console's bearer token", "report", "--url", base, "--console-token",
+		"not-"+consoleToken)
 
 	stored := string(must(os.ReadFile(data + "/running.json"))(t))
 	noError(t, up.Stop())
@@ -150,8 +152,9 @@ func TestTheConsoleOverTLS(t *testing.T) {
 	}
 	data := t.TempDir()
 	up, _ := startUp(t, data, "--console-token", consoleToken,
-		"--tls-cert", inPEM("CERTIFICATE", pair.Certificate[0]), "--tls-key", inPEM("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)))
-	base := must(up.Await(patient(t), `Its console is at\s+(https://127\S+)/\n`))(t)[1]
+		"--tls-cert", inPEM("CERTIFICATE", pair.Certificate[0]), "--tls-key", inPEM("PRIVATE KEY",
+			must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)))
+	base := must(up.Await(withTimeout(t), `Its console is at\s+(https://127\S+)/\n`))(t)[1]
 
 	browser := lender.Client()
 	browser.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -169,14 +172,15 @@ func TestOffLoopbackATokenOpensTheConsoleAndReadinessTellsNoMore(t *testing.T) {
 	t.Parallel()
 	silent := must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer silent.Close()
-	query := start(t, "query", "--clickhouse", "clickhouse://"+silent.Addr().String()+"/rollcall", "--console", "0.0.0.0:0", "--console-token", consoleToken)
-	ready := "http://127.0.0.1:" + must(url.Parse(must(query.URL(patient(t), "query"))(t)))(t).Port() + "/readyz"
+	query := start(t, "query", "--clickhouse", "clickhouse://"+silent.Addr().String()+"/rollcall", "--console",
+		"0.0.0.0:0", "--console-token", consoleToken)
+	ready := "http://127.0.0.1:" + must(url.Parse(must(query.URL(withTimeout(t), "query"))(t)))(t).Port() + "/readyz"
 	for want, headers := range map[string][]string{"not ready\n": nil, "waiting for ClickHouse\n": bearer} {
 		status, body := fetch(t, http.MethodGet, ready, nil, headers...)
 		equal(t, "status", status, http.StatusServiceUnavailable)
 		equal(t, "body", body, want)
 	}
-	must(query.Await(patient(t), "in clear"))(t)
+	must(query.Await(withTimeout(t), "in clear"))(t)
 	query.Kill()
 }
 

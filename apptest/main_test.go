@@ -19,8 +19,8 @@ var sampleTime = time.Date(2026, 3, 10, 15, 41, 48, 0, time.UTC)
 // anyDay is a range that holds today, even if midnight comes during a test.
 const anyDay = "from=2020-01-01&to=2100-01-01"
 
-// patient returns a context that keeps a broken test from hanging.
-func patient(t *testing.T) context.Context {
+// withTimeout returns a context that keeps a broken test from hanging.
+func withTimeout(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
 	return ctx

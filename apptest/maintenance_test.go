@@ -23,14 +23,14 @@ const (
 
 func openDatabase(t *testing.T, dsn string, zone *time.Location) driver.Conn {
 	t.Helper()
-	conn := must(database.Open(patient(t), database.Config{DSN: dsn, Zone: zone}, zerolog.Nop()))(t)
+	conn := must(database.Open(withTimeout(t), database.Config{DSN: dsn, Zone: zone}, zerolog.Nop()))(t)
 	t.Cleanup(func() { noError(t, conn.Close()) })
 	return conn
 }
 
 func scalar[T any](t *testing.T, conn driver.Conn, query string) (value T) {
 	t.Helper()
-	noError(t, conn.QueryRow(patient(t), query).Scan(&value))
+	noError(t, conn.QueryRow(withTimeout(t), query).Scan(&value))
 	return value
 }
 
@@ -52,7 +52,8 @@ func (s server) sendAllSamples(t *testing.T) {
 	t.Helper()
 	for path, pattern := range map[string]string{"/service/update2": "omaha/*-*", "/appv/report": "appv/0*"} {
 		for _, file := range must(filepath.Glob("../testdata/" + pattern))(t) {
-			fetch(t, http.MethodPost, s.clients+path, sample(t, strings.TrimPrefix(file, "../testdata/"))) // One is refused.
+			fetch(t, http.MethodPost, s.clients+path,
+				sample(t, strings.TrimPrefix(file, "../testdata/"))) // One is refused.
 		}
 	}
 	fetch(t, http.MethodPost, s.clients+"/service/update2", []byte("<request \t\\N\xff\n"))

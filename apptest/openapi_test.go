@@ -50,7 +50,8 @@ func description(t *testing.T, s server) *openapi3.T {
 
 func validate(t *testing.T, s server, doc *openapi3.T, path string, params url.Values, wantStatus int) string {
 	t.Helper()
-	req := must(http.NewRequestWithContext(patient(t), http.MethodGet, string(s.api)+"/api/v1"+path+"?"+params.Encode(), nil))(t)
+	req := must(http.NewRequestWithContext(withTimeout(t), http.MethodGet,
+		string(s.api)+"/api/v1"+path+"?"+params.Encode(), nil))(t)
 	resp, err := http.DefaultClient.Do(req)
 	noError(t, err)
 	defer resp.Body.Close()
@@ -103,7 +104,8 @@ func compareWithDescription(t *testing.T, s server) {
 		var whole struct{ Rows []map[string]json.RawMessage }
 		noError(t, json.Unmarshal([]byte(answer), &whole))
 		if rows := whole.Rows; len(rows) == 0 || len(table) != len(rows)+1 || !slices.Equal(slices.Sorted(maps.Keys(rows[0])), slices.Sorted(slices.Values(table[0]))) {
-			t.Errorf("%s has %d rows in JSON, and in CSV %d with the columns %v", path, len(rows), len(table)-1, table[0])
+			t.Errorf("%s has %d rows in JSON, and in CSV %d with the columns %v", path, len(rows), len(table)-1,
+				table[0])
 		}
 
 		// The server lists what it takes when it refuses a parameter.
@@ -112,12 +114,14 @@ func compareWithDescription(t *testing.T, s server) {
 		for _, p := range item.Get.Parameters {
 			if described = append(described, p.Value.Name); strings.HasPrefix(p.Value.Description, "Filter.") {
 				filters = append(filters, p.Value.Name)
-				everything.Set(p.Value.Name, cmp.Or(map[string]string{"install_week": "2026-02-02", "outcome": "failed"}[p.Value.Name], "1"))
+				everything.Set(p.Value.Name,
+					cmp.Or(map[string]string{"install_week": "2026-02-02", "outcome": "failed"}[p.Value.Name], "1"))
 			}
 		}
 		refusal := validate(t, s, doc, path, with(params, "flavour", "1"), http.StatusBadRequest)
 		taken := strings.Split(regexp.MustCompile(`format[\w, ]*`).FindString(refusal), ", ")
-		equal(t, path+" takes", strings.Join(slices.Compact(slices.Sorted(slices.Values(taken))), " "), strings.Join(slices.Sorted(slices.Values(described)), " "))
+		equal(t, path+" takes", strings.Join(slices.Compact(slices.Sorted(slices.Values(taken))), " "),
+			strings.Join(slices.Sorted(slices.Values(described)), " "))
 		validate(t, s, doc, path, everything, http.StatusOK)
 		if slices.Contains(described, "window") {
 			validate(t, s, doc, path, url.Values{"by": append(filters, "day"), "limit": {"2"}}, http.StatusOK)

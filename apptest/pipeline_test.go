@@ -36,19 +36,21 @@ func TestEndToEndOnApacheKafkaWithEachRoleAlone(t *testing.T) {
 	}
 	startRoles := func() server {
 		stopRoles()
-		roles = []*testrig.Process{start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query", flags...)}
+		roles = []*testrig.Process{start(t, "ingest", flags...), start(t, "processor", flags...), start(t, "query",
+			flags...)}
 		return serverOf(t, roles[0], roles[2])
 	}
 	s := endToEnd(t, startRoles(), startRoles)
-	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(patient(t)) })
+	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(withTimeout(t)) })
 	stopRoles()
 }
 
 func TestUpAnswersWhileKafkaIsStopped(t *testing.T) {
 	t.Parallel()
 	broker := testrig.Kafka(t)
-	up, s := startUp(t, t.TempDir(), "--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password())
-	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(patient(t)) })
+	up, s := startUp(t, t.TempDir(), "--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password",
+		broker.Password())
+	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(withTimeout(t)) })
 	noError(t, up.Stop())
 }
 
@@ -81,13 +83,15 @@ func endToEnd(t *testing.T, s server, restart func() server) server {
 	repeat()
 	s = restart()
 	repeat()
-	equal(t, "status after the repeats", s.received(t, requests+200), api.Status{Stored: requests + 101, Duplicates: 99})
+	equal(t, "status after the repeats", s.received(t, requests+200),
+		api.Status{Stored: requests + 101, Duplicates: 99})
 	equal(t, "one id 100 times", s.row(t, "omaha/users?app=with-id&"+anyDay), api.Row{RollCall: 1, New: 1})
 	equal(t, "no id 100 times", s.row(t, "omaha/users?app=without-id&"+anyDay), api.Row{RollCall: 100, New: 100})
 
 	report, want := hugeReport()
 	s.send(t, "/appv/report", report)
-	equal(t, "status after the report", s.received(t, requests+201), api.Status{Stored: requests + 102, Duplicates: 99, SetAside: 1})
+	equal(t, "status after the report", s.received(t, requests+201),
+		api.Status{Stored: requests + 102, Duplicates: 99, SetAside: 1})
 	equal(t, "usage", s.row(t, "appv/usage?by=package&"+anyDay), want)
 	return s
 }
@@ -154,11 +158,12 @@ func outlastKafka(t *testing.T, s server, stop, restart func() error) {
 	before := s.settled(t)
 	noError(t, stop())
 	for i := range 40 {
-		s.send(t, "/service/update2", fmt.Appendf(nil, `<request protocol="3.0" requestid="outage-%d"><app appid="outage"><ping r="-1"/></app></request>`, i))
+		s.send(t, "/service/update2", fmt.Appendf(nil,
+			`<request protocol="3.0" requestid="outage-%d"><app appid="outage"><ping r="-1"/></app></request>`, i))
 	}
 	status, _ := fetch(t, http.MethodGet, s.clients+"/readyz", nil)
 	equal(t, "ingest's readiness without Kafka", status, http.StatusOK)
-	during := must(api.Decode[api.Status](patient(t), s.api, "status"))(t)
+	during := must(api.Decode[api.Status](withTimeout(t), s.api, "status"))(t)
 	if during.Pending == 0 || during.Stored != before.Stored {
 		t.Errorf("with Kafka stopped the status is %+v; before, it was %+v", during, before)
 	}

@@ -37,11 +37,14 @@ func startDomain(t *testing.T) *domain {
 	d.rollcall = start(t, "ingest",
 		"--catalog", publishingFile(t, "catalog.yaml"), "--appv-keytab", d.kdc.Keytab,
 		"--ldap-url", d.slapd.URL, "--ldap-ca", d.slapd.Certificate, "--ldap-base", testrig.DirectoryBase,
-		"--ldap-bind-dn", testrig.DirectoryReader, "--ldap-password-file", password, "--ldap-cache", "1ns", "--ldap-timeout", "1m",
-		"--appv-basic", "--appv-report-login", "--tls-cert", d.slapd.Certificate, "--tls-key", d.slapd.Key, "--metrics", "127.0.0.1:0",
-		"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password(), "--log-level", "debug",
+		"--ldap-bind-dn", testrig.DirectoryReader, "--ldap-password-file", password, "--ldap-cache", "1ns",
+		"--ldap-timeout", "1m",
+		"--appv-basic", "--appv-report-login", "--tls-cert", d.slapd.Certificate, "--tls-key", d.slapd.Key, "--metrics",
+		"127.0.0.1:0",
+		"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password(), "--log-level",
+		"debug",
 	)
-	url := must(d.rollcall.URL(patient(t), "ingest"))(t)
+	url := must(d.rollcall.URL(withTimeout(t), "ingest"))(t)
 	d.port = url[strings.LastIndexByte(url, ':')+1:]
 	return d
 }
@@ -52,8 +55,9 @@ type curled struct{ status, body, trace string }
 func (d *domain) curl(t *testing.T, env []string, path string, args ...string) curled {
 	t.Helper()
 	host := testrig.ServiceHost + ":" + d.port
-	cmd := exec.CommandContext(patient(t), testrig.Tool(t, "curl"), slices.Concat([]string{
-		"-q", "--silent", "--verbose", "--noproxy", "*", "--resolve", host + ":127.0.0.1", "--cacert", d.slapd.Certificate,
+	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "curl"), slices.Concat([]string{
+		"-q", "--silent", "--verbose", "--noproxy", "*", "--resolve", host + ":127.0.0.1", "--cacert",
+		d.slapd.Certificate,
 		"--write-out", "%{http_code}", "https://" + host + path,
 	}, args)...)
 	var trace strings.Builder
@@ -78,7 +82,8 @@ func (c curled) refused(t *testing.T, status, why string) {
 }
 
 func meetsSchema(t *testing.T, document string) (bool, string) {
-	cmd := exec.CommandContext(patient(t), testrig.Tool(t, "xmllint"), "--noout", "--nonet", "--schema", publishingFile(t, "publishing.xsd"), "-")
+	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "xmllint"), "--noout", "--nonet", "--schema",
+		publishingFile(t, "publishing.xsd"), "-")
 	cmd.Stdin = strings.NewReader(document)
 	output, err := cmd.CombinedOutput()
 	return err == nil, string(output)
@@ -122,9 +127,10 @@ func TestPublishingInARealDomain(t *testing.T) {
 
 	d.slapd.Kill()
 	d.negotiate(t, "alice", windows10).refused(t, "503", "directory cannot be reached")
-	d.curl(t, nil, windows10, "--user", "alice:"+testrig.Password("alice")).refused(t, "503", "directory cannot be reached")
+	d.curl(t, nil, windows10, "--user", "alice:"+testrig.Password("alice")).refused(t, "503",
+		"directory cannot be reached")
 
-	address := must(d.rollcall.Await(patient(t), `"address":"([^"]+)".*serving metrics`))(t)[1]
+	address := must(d.rollcall.Await(withTimeout(t), `"address":"([^"]+)".*serving metrics`))(t)[1]
 	_, metrics := fetch(t, http.MethodGet, "http://"+address+"/metrics", nil)
 	if want := `rollcall_ingest_publishing_answers_total{result="directory_error"} 2`; !strings.Contains(metrics, want) {
 		t.Errorf("the metrics lack %s", want)
@@ -147,7 +153,8 @@ func (d *domain) testKerberos(t *testing.T) {
 	nobody := d.curl(t, nil, windows10)
 	nobody.refused(t, "401", "log in")
 	challenges := regexp.MustCompile(`(?i)< WWW-Authenticate: \w+`).FindAllString(nobody.trace, -1)
-	equal(t, "challenges", strings.ToLower(fmt.Sprint(challenges)), "[< www-authenticate: negotiate < www-authenticate: basic]")
+	equal(t, "challenges", strings.ToLower(fmt.Sprint(challenges)),
+		"[< www-authenticate: negotiate < www-authenticate: basic]")
 }
 
 func (d *domain) testSchema(t *testing.T) {
@@ -166,7 +173,8 @@ func (d *domain) testConfigurationFiles(t *testing.T) {
 	paths := regexp.MustCompile(`Path="([^"]+)"`).FindAllStringSubmatch(d.negotiate(t, "alice", windows10).body, -1)
 	for i, name := range []string{"LedgerPro_DeploymentConfig.xml", "Payroll_UserConfig.xml"} {
 		for _, base := range []string{"", "/", "/appv/publishing", "/appv/publishing/"} {
-			equal(t, base+paths[i][1], d.negotiate(t, "alice", base+paths[i][1]).body, string(sample(t, "appv/publishing/"+name)))
+			equal(t, base+paths[i][1], d.negotiate(t, "alice", base+paths[i][1]).body,
+				string(sample(t, "appv/publishing/"+name)))
 		}
 		d.negotiate(t, "bob", paths[i][1]).refused(t, "404", "no such configuration")
 		d.curl(t, nil, paths[i][1]).refused(t, "401", "log in")
@@ -180,7 +188,8 @@ func (d *domain) testBasic(t *testing.T) {
 	}
 	for login, why := range map[string]string{
 		"alice:wrong": "is wrong", "alice:": "is wrong", "nobody:x": "is wrong", "al*" + password: "is wrong",
-		`OTHER\alice` + password: "only for an account of", "alice@corp.other.example" + password: "only for an account of",
+		`OTHER\alice` + password:              "only for an account of",
+		"alice@corp.other.example" + password: "only for an account of",
 	} {
 		d.curl(t, nil, windows10, "--user", login).refused(t, "401", why)
 	}

@@ -41,7 +41,8 @@ func TestReport(t *testing.T) {
 	t.Parallel()
 	data := t.TempDir()
 	refusesInOneLine(t, "no `rollcall up` is running", "report", "--data", data)
-	catalog := writeFile(t, t.TempDir()+"/catalog.yaml", []byte("version: 1\nomaha:\n  - {id: editor, name: 設計 Editor}\n"))
+	catalog := writeFile(t, t.TempDir()+"/catalog.yaml",
+		[]byte("version: 1\nomaha:\n  - {id: editor, name: 設計 Editor}\n"))
 	_, s := startUp(t, data, "--catalog", catalog)
 	expectReport(t, []string{"No Omaha client has been heard.", "No launch was reported."}, "--data", data)
 

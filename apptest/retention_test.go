@@ -16,7 +16,7 @@ func TestRetention(t *testing.T) {
 	cfg := pipeline.TestConfig(t, 1)
 	conn := openDatabase(t, cfg.DSN, time.UTC)
 	exec := func(format string, args ...any) {
-		noError(t, conn.Exec(patient(t), fmt.Sprintf(format, args...)))
+		noError(t, conn.Exec(withTimeout(t), fmt.Sprintf(format, args...)))
 	}
 	s := startPipeline(t, cfg)
 	s.sendAllSamples(t)
@@ -35,20 +35,23 @@ func TestRetention(t *testing.T) {
 	// with runs a processor with the flags until it has looked at the aggregates. It has a topic of its own.
 	with := func(flags ...string) string {
 		t.Helper()
-		processor := start(t, "processor", append(flags, "--log-level=debug", "--clickhouse", cfg.DSN, "--kafka", cfg.Kafka.Brokers[0],
-			"--kafka-topic=idle", "--kafka-partitions=1", "--kafka-user", cfg.Kafka.User, "--kafka-password", cfg.Kafka.Password)...)
-		must(processor.Await(patient(t), "retention is up to date"))(t)
+		processor := start(t, "processor",
+			append(flags, "--log-level=debug", "--clickhouse", cfg.DSN, "--kafka", cfg.Kafka.Brokers[0],
+				"--kafka-topic=idle", "--kafka-partitions=1", "--kafka-user", cfg.Kafka.User, "--kafka-password", cfg.Kafka.Password)...)
+		must(processor.Await(withTimeout(t), "retention is up to date"))(t)
 		noError(t, processor.Stop())
 		return processor.Output()
 	}
 	changes := func() string {
-		return scalar[string](t, conn, `SELECT toString(((SELECT count() FROM system.mutations WHERE database = currentDatabase()),
+		return scalar[string](t, conn,
+			`SELECT toString(((SELECT count() FROM system.mutations WHERE database = currentDatabase()),
 			(SELECT max(max_block_number) FROM system.parts WHERE database = currentDatabase() AND table = 'settings'),
 			(SELECT arraySort(groupArray(engine_full)) FROM system.tables WHERE database = currentDatabase())))`)
 	}
 
 	with("--retain-rows=1000d")
-	equal(t, "days left to the oldest part", scalar[int64](t, conn, `SELECT toInt64(round((min(delete_ttl_info_max) - now()) / 86400)) FROM system.parts
+	equal(t, "days left to the oldest part",
+		scalar[int64](t, conn, `SELECT toInt64(round((min(delete_ttl_info_max) - now()) / 86400)) FROM system.parts
 		WHERE database = currentDatabase() AND active AND rows > 0 AND table = 'omaha_apps'`), 900)
 	before := changes()
 	with("--retain-rows=1000d")
@@ -56,7 +59,8 @@ func TestRetention(t *testing.T) {
 	equal(t, "after the same setting, and after none", changes(), before)
 
 	output := with("--retain-rows=30d", "--retain-aggregates=101d")
-	equal(t, output+" warns", strings.Contains(output, "shortening the retention of omaha_apps from 1000d to 30d"), true)
+	equal(t, output+" warns", strings.Contains(output, "shortening the retention of omaha_apps from 1000d to 30d"),
+		true)
 	testrig.Eventually(t, "the rows have expired", func() bool { return rows() == 0 })
 	with() // The days are older than 101 days, but they were stored only 100 days ago.
 	got := s.everyAnswer(t, "2026-03-10")
@@ -64,7 +68,7 @@ func TestRetention(t *testing.T) {
 		equal(t, path, got[path], want[path])
 	}
 	const sampleDay = "from=2026-03-10&to=2026-03-10"
-	partial := func(route string) bool { return must(s.api.Counts(patient(t), route))(t).Partial }
+	partial := func(route string) bool { return must(s.api.Counts(withTimeout(t), route))(t).Partial }
 	equal(t, "partial from aggregates, and from rows", [2]bool{partial("omaha/users?" + sampleDay), partial("omaha/users?by=lang,arch&" + sampleDay)}, [2]bool{false, true})
 
 	// One machine comes again, and so do reports of old launches.
@@ -91,6 +95,6 @@ func TestRetention(t *testing.T) {
 
 	// With no trace of expired rows, verify takes on today.
 	exec("ALTER TABLE progress UPDATE first_apps_at = now(), first_events_at = now(), first_launches_at = now() WHERE 1 SETTINGS mutations_sync = 1")
-	tool(t, true, []string{"verify", "--clickhouse", cfg.DSN}, "agree")
-	tool(t, false, []string{"processor", "--retain-rows=12h"}, "number of days")
+	expectCommand(t, true, []string{"verify", "--clickhouse", cfg.DSN}, "agree")
+	expectCommand(t, false, []string{"processor", "--retain-rows=12h"}, "number of days")
 }

@@ -75,8 +75,10 @@ func (r *reading) jsonManifest(check value) string {
 	codebase, version := check.get("urls", "url").first().get("codebase").text(), check.get("manifest", "version")
 	pack := check.get("manifest", "packages", "package").first()
 	r.need(isURL(codebase), "an update has a url with a codebase")
-	r.need(version.isString() && pack.get("name").isString(), "an update has a manifest with a version and a package's name")
-	return describeOffer(version.text(), codebase+pack.get("name").text(), string(pack.get("size")), pack.get("hash_sha256").text())
+	r.need(version.isString() && pack.get("name").isString(),
+		"an update has a manifest with a version and a package's name")
+	return describeOffer(version.text(), codebase+pack.get("name").text(), string(pack.get("size")),
+		pack.get("hash_sha256").text())
 }
 
 func readAsChromium31(r *reading) {
@@ -95,8 +97,10 @@ func readAsChromium40(r *reading) {
 			return ""
 		}
 		download := operations[0]
-		address, size, hash := download.get("urls").first().get("url").text(), download.get("size"), download.get("out", "sha256").text()
-		r.need(isURL(address) && size.isWhole() && size != "0" && hexSHA256.MatchString(hash), "download has urls, a size above 0 and out")
+		address, size, hash := download.get("urls").first().get("url").text(), download.get("size"), download.get("out",
+			"sha256").text()
+		r.need(isURL(address) && size.isWhole() && size != "0" && hexSHA256.MatchString(hash),
+			"download has urls, a size above 0 and out")
 		r.need(operations[1].get("in", "sha256").text() == hash, "crx3 takes in what was downloaded")
 		return describeOffer(version, address, string(size), hash)
 	})
@@ -109,7 +113,8 @@ func readAsRust(r *reading) {
 	r.need(seconds == "" || seconds.isWhole(), "elapsed_seconds is an unsigned integer")
 	for _, app := range response.get("app").list() {
 		r.need(app.get("ping") == "" || app.get("ping", "status").isString(), "a ping has a status")
-		r.need(app.get("event") == "" || app.get("event").first().get("status").isString(), "event is a list with statuses")
+		r.need(app.get("event") == "" || app.get("event").first().get("status").isString(),
+			"event is a list with statuses")
 	}
 	r.jsonChecks(response.get("app"), func(check value) string {
 		r.need(check.get("manifest", "actions", "action").isList(), "a manifest has actions")

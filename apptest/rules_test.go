@@ -84,33 +84,43 @@ func TestEachClientsRulesCanFail(t *testing.T) {
 		damages []string
 	}{
 		"Windows": {exampleXML, []string{
-			"3.0|2.0", "elapsed_days", "7008|70", `"5"|"90001"`, "appid", `"Id" status|"Id" s`, `k status|k s`, "codebase", "name", "required", "size",
+			"3.0|2.0", "elapsed_days", "7008|70", `"5"|"90001"`, "appid", `"Id" status|"Id" s`, `k status|k s`,
+			"codebase", "name", "required", "size",
 			"hash_sha256|hash", "postinstall", `<app |<ping/><app `, `</app>|<data status="ok" name="install"/></app>`,
 			`</app>|<data status="ok" name="other"/></app>`, `</app>|<data name="untrusted"/></app>`,
 		}},
-		"Chromium XML": {strings.Replace(exampleXML, "3.0", "3.1", 1), []string{"3.1|3.0", "elapsed_days", "updatecheck", "codebase", "2.0|2.0-rc", "name"}},
+		"Chromium XML": {strings.Replace(exampleXML, "3.0", "3.1",
+			1), []string{"3.1|3.0", "elapsed_days", "updatecheck", "codebase", "2.0|2.0-rc", "name"}},
 		"iOS": {exampleXML, []string{
-			"prod", "3.0|3.1", "daystart", "Id|id", `"Id" status="ok"|"Id" status="restricted"`, `</app>|<unknown/></app>`, `</app>|</app><app/>`,
+			"prod", "3.0|3.1", "daystart", "Id|id", `"Id" status="ok"|"Id" status="restricted"`,
+			`</app>|<unknown/></app>`, `</app>|</app><app/>`,
 			`k status="ok"|k status="error-internal"`, "version", "codebase",
 		}},
 		"ChromeOS": {exampleXML, []string{
-			`<response|<!DOCTYPE r [<!ENTITY a "b">]><response`, `"5"|"0"`, "elapsed_days", "appid", `k status="ok"|k status="error-internal"`, "size", "hash_sha256",
+			`<response|<!DOCTYPE r [<!ENTITY a "b">]><response`, `"5"|"0"`, "elapsed_days", "appid",
+			`k status="ok"|k status="error-internal"`, "size", "hash_sha256",
 		}},
 		"Flatcar": {exampleXML, []string{
-			"response", "updatecheck", `k status="ok"|k status="error-internal"`, "manifest", "codebase", "name", "size", "postinstall", exampleHashBase64 + "|" + exampleHash,
+			"response", "updatecheck", `k status="ok"|k status="error-internal"`, "manifest", "codebase", "name",
+			"size", "postinstall", exampleHashBase64 + "|" + exampleHash,
 		}},
 		"go-omaha": {exampleXML, []string{
-			"3.0|3.1", "Id|id", `"Id" status="ok"|"Id" status="restricted"`, "updatecheck", `size="9"|size="big"`, "</app>|</app>" + strings.Repeat(" ", 1<<20),
+			"3.0|3.1", "Id|id", `"Id" status="ok"|"Id" status="restricted"`, "updatecheck", `size="9"|size="big"`,
+			"</app>|</app>" + strings.Repeat(" ", 1<<20),
 		}},
 		"Chromium 3.1": {exampleJSON3, []string{
-			")]}'|", "3.1|3.0", `7008|"7008"`, "7008|7008.5", `"app"|"apps"`, "appid|AppID", `"Id","status":"ok"|"Id","status":"error-x"`, "updatecheck", "codebase", "2.0|2.0-rc", "name",
+			")]}'|", "3.1|3.0", `7008|"7008"`, "7008|7008.5", `"app"|"apps"`, "appid|AppID",
+			`"Id","status":"ok"|"Id","status":"error-x"`, "updatecheck", "codebase", "2.0|2.0-rc", "name",
 		}},
 		"Chromium 4.0": {exampleJSON4, []string{
-			")]}'|", "4.0|3.1", `"apps"|"app"`, `"Id","status"|"Id","s"`, "nextversion", "pipelines", `"size":9|"size":0`, "https://h/p|p", "out", `"in"|"n"`, "crx3",
+			")]}'|", "4.0|3.1", `"apps"|"app"`, `"Id","status"|"Id","s"`, "nextversion", "pipelines",
+			`"size":9|"size":0`, "https://h/p|p", "out", `"in"|"n"`, "crx3",
 		}},
 		"Rust": {exampleJSON3, []string{
-			"'\n|'", "protocol", `"app"|"apps"`, "Id|id", `"Id","status"|"Id","s"`, "7008|-1", "elapsed_days", "version", "actions", `"action":[]|`, "packages",
-			"name", `true|"true"`, `"fp"|"f"`, `"size":9|"size":"9"`, `"updatecheck"|"event":{"status":"ok"},"updatecheck"`, `"updatecheck"|"ping":{},"updatecheck"`,
+			"'\n|'", "protocol", `"app"|"apps"`, "Id|id", `"Id","status"|"Id","s"`, "7008|-1", "elapsed_days",
+			"version", "actions", `"action":[]|`, "packages",
+			"name", `true|"true"`, `"fp"|"f"`, `"size":9|"size":"9"`,
+			`"updatecheck"|"event":{"status":"ok"},"updatecheck"`, `"updatecheck"|"ping":{},"updatecheck"`,
 		}},
 	} {
 		good := reading{appIDs: []string{"Id"}, status: http.StatusOK, header: http.Header{}, body: test.good}

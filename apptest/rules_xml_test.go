@@ -76,8 +76,10 @@ func (r *reading) xmlChecks(root element, sameID func(a, b string) bool, readOff
 		codebase, manifest := check.child("urls", "url").attr("codebase"), check.child("manifest")
 		pack := manifest.child("packages", "package")
 		r.need(isURL(codebase), "an update has a url with a codebase")
-		r.need(manifest.has("version") && pack.has("name"), "an update has a manifest with a version and a package's name")
-		r.outcomes[id] = describeOffer(manifest.attr("version"), codebase+pack.attr("name"), pack.attr("size"), readOffer(manifest, pack))
+		r.need(manifest.has("version") && pack.has("name"),
+			"an update has a manifest with a version and a package's name")
+		r.outcomes[id] = describeOffer(manifest.attr("version"), codebase+pack.attr("name"), pack.attr("size"),
+			readOffer(manifest, pack))
 	}
 }
 
@@ -110,9 +112,11 @@ func readAsWindows(r *reading) {
 		case "updatecheck", "ping", "event":
 			r.need(inApp, "no child of an app comes before an app")
 		case "action":
-			r.need(slices.Contains([]string{"preinstall", "install", "update", "postinstall"}, e.attr("event")), "an action's event is known")
+			r.need(slices.Contains([]string{"preinstall", "install", "update", "postinstall"}, e.attr("event")),
+				"an action's event is known")
 		case "data":
-			r.need(e.attr("name") == "untrusted" || e.attr("name") == "install" && e.has("index"), "data is untrusted, or install with an index")
+			r.need(e.attr("name") == "untrusted" || e.attr("name") == "install" && e.has("index"),
+				"data is untrusted, or install with an index")
 		}
 	}
 	r.xmlChecks(root, strings.EqualFold, r.sizedAndHashed)
@@ -137,7 +141,8 @@ func readAsIOS(r *reading) {
 			order = append(order, e.XMLName.Local)
 		}
 	}
-	r.need(slices.Contains([]string{"daystart app updatecheck", "daystart app updatecheck url manifest"}, strings.Join(slices.Compact(order), " ")),
+	r.need(slices.Contains([]string{"daystart app updatecheck", "daystart app updatecheck url manifest"},
+		strings.Join(slices.Compact(order), " ")),
 		"daystart, one app and its updatecheck, and no unknown element")
 	r.xmlDay(root)
 	r.xmlChecks(root, sameCase, func(_, pack element) string { return pack.attr("hash_sha256") })

@@ -57,7 +57,8 @@ func usersByApp(t *testing.T, s server) map[string]adds {
 			counts.rollCall[i], counts.active[i] = row.RollCall, row.Active
 			all[row.App] = counts
 		}
-		windowed := s.rows(t, fmt.Sprintf("omaha/users?by=app&from=2026-03-10&to=2026-03-10&window=%d", []int{1, 7, 28}[i]))
+		windowed := s.rows(t, fmt.Sprintf("omaha/users?by=app&from=2026-03-10&to=2026-03-10&window=%d",
+			[]int{1, 7, 28}[i]))
 		for j := range windowed {
 			windowed[j].Day = ""
 		}
@@ -150,7 +151,8 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		totals map[string]adds
 	}{
 		{"06-chromium-json31-check.json", map[string]adds{
-			"omnegkgciplakmgfnbaffmgnlheomoco": {rollCall: [3]int64{1, 0, 0}}, "pfepahcbdnbdlkoaaeppfibkokmkchpf": {rollCall: always},
+			"omnegkgciplakmgfnbaffmgnlheomoco": {rollCall: [3]int64{1, 0, 0}},
+			"pfepahcbdnbdlkoaaeppfibkokmkchpf": {rollCall: always},
 		}},
 		{"07-chromium-json40-check.json", map[string]adds{desktop: {[3]int64{1, 1, 0}, always}, newInstall: {always, always}}},
 		{"08-chromium-json40-retry.json", map[string]adds{newInstall: {twice, twice}}}, // It has no ping_freshness.
@@ -174,7 +176,8 @@ func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 		equal(t, "new installs of "+row.App, row.New, map[string]int64{newInstall: 2}[row.App])
 	}
 	equal(t, "events", s.row(t, "omaha/events?by=app&"+today), api.Row{App: desktop, Count: 3, Succeeded: 1})
-	equal(t, "the update", s.row(t, "omaha/events?by=release&type=3&"+today), api.Row{Release: "4.2.0.17", Count: 1, Succeeded: 1})
+	equal(t, "the update", s.row(t, "omaha/events?by=release&type=3&"+today),
+		api.Row{Release: "4.2.0.17", Count: 1, Succeeded: 1})
 	equal(t, "dimensions",
 		s.row(t, "omaha/users?app="+desktop+"&by=version,channel,lang,brand,cohort,os_version&"+today),
 		api.Row{Version: "4.1.9.3", Channel: "x64-stable", Lang: "en-US", Brand: "ACME", Cohort: "1:2f:", OSVersion: "10.0.26100.3194", RollCall: 1, Active: 1})

@@ -20,7 +20,7 @@ type server struct {
 // fetch returns the status and body of a response. It takes headers as names and values in turn.
 func fetch(t *testing.T, method, url string, body []byte, headers ...string) (int, string) {
 	t.Helper()
-	req := must(http.NewRequestWithContext(patient(t), method, url, bytes.NewReader(body)))(t)
+	req := must(http.NewRequestWithContext(withTimeout(t), method, url, bytes.NewReader(body)))(t)
 	for i := 0; i < len(headers); i += 2 {
 		name := headers[i]
 		value := headers[i+1]
@@ -49,20 +49,20 @@ func (s server) send(t *testing.T, path string, body []byte, headers ...string) 
 // settled waits until all that was sent is stored.
 func (s server) settled(t *testing.T) api.Status {
 	t.Helper()
-	return must(s.api.Settled(patient(t)))(t)
+	return must(s.api.Settled(withTimeout(t)))(t)
 }
 
 // received waits for n requests. A lone query role cannot see into a spool, so pending alone will not do.
 func (s server) received(t *testing.T, n int64) api.Status {
 	t.Helper()
 	hasAll := func(status api.Status) bool { return status.Pending == 0 && status.Stored+status.Duplicates >= n }
-	return must(s.api.Await(patient(t), hasAll))(t)
+	return must(s.api.Await(withTimeout(t), hasAll))(t)
 }
 
 // rows returns the rows of an API route, such as "omaha/users?by=app".
 func (s server) rows(t *testing.T, route string) []api.Row {
 	t.Helper()
-	return must(s.api.Counts(patient(t), route))(t).Rows
+	return must(s.api.Counts(withTimeout(t), route))(t).Rows
 }
 
 // row is rows for a route that must return exactly one.

@@ -21,7 +21,8 @@ func TestBothPortsSpeakTLS(t *testing.T) {
 	dir, roots := t.TempDir(), x509.NewCertPool()
 	cert, key := filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
 	issue := func(name string) {
-		noError(t, exec.Command(testrig.Tool(t, "openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+		noError(t, exec.Command(testrig.Tool(t, "openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt",
+			"ec_paramgen_curve:P-256", "-nodes",
 			"-subj", "/CN="+name, "-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key).Run())
 		roots.AppendCertsFromPEM(must(os.ReadFile(cert))(t))
 	}
@@ -33,7 +34,8 @@ func TestBothPortsSpeakTLS(t *testing.T) {
 	client := http.Client{Timeout: time.Minute, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}}
 	// servedBy returns the name in the certificate, or "" if there is no 200.
 	servedBy := func(method, url, body string) string {
-		resp, err := client.Do(must(http.NewRequestWithContext(t.Context(), method, "https://"+url, strings.NewReader(body)))(t))
+		resp, err := client.Do(must(http.NewRequestWithContext(t.Context(), method, "https://"+url,
+			strings.NewReader(body)))(t))
 		if err != nil {
 			return ""
 		}

@@ -140,7 +140,7 @@ func (s *tutorialShell) follow(t *testing.T, page string) {
 			continue
 		}
 		console := "http://127.0.0.1:" + consolePort
-		must(api.Client(console).Settled(patient(t)))(t)
+		must(api.Client(console).Settled(withTimeout(t)))(t)
 		catalogBefore := s.catalog(t)
 		loadsBefore := countCatalogLoads(t, console)
 		s.run(t, step)
@@ -167,7 +167,7 @@ func countCatalogLoads(t *testing.T, console string) int {
 
 func awaitCatalogLoad(t *testing.T, console string, loadsBefore int) {
 	t.Helper()
-	ctx := patient(t)
+	ctx := withTimeout(t)
 	for countCatalogLoads(t, console) == loadsBefore {
 		select {
 		case <-ctx.Done():
@@ -209,7 +209,7 @@ func (s *tutorialShell) startInBackground(t *testing.T, step tutorialStep) {
 	t.Cleanup(func() { _ = process.Stop() })
 
 	pattern := s.outputPattern(step.output)
-	match := must(process.Await(patient(t), pattern))(t)
+	match := must(process.Await(withTimeout(t), pattern))(t)
 	for i, name := range regexp.MustCompile(pattern).SubexpNames() {
 		if pagePort, isPort := strings.CutPrefix(name, "port"); isPort {
 			s.ports[pagePort] = match[i]

@@ -19,7 +19,8 @@ func TestAnUnknownAppsPingCountsWithoutItsRolloutBucket(t *testing.T) {
 	s := startPipeline(t, cfg)
 
 	for _, bucket := range []string{"~07", "~93"} {
-		answer := s.send(t, "/service/update2", []byte(`<request protocol="3.0"><app appid="other" cohort="c`+bucket+`"><ping r="1"/></app></request>`))
+		answer := s.send(t, "/service/update2",
+			[]byte(`<request protocol="3.0"><app appid="other" cohort="c`+bucket+`"><ping r="1"/></app></request>`))
 		equal(t, "is unknown", strings.Contains(answer, `status="error-unknownApplication"`), true)
 	}
 	s.settled(t)

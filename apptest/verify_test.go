@@ -43,7 +43,7 @@ func newVerifyRig(t *testing.T) verifyRig {
 
 func (r verifyRig) verify(t *testing.T, wantSuccess bool, want []string, args ...string) {
 	t.Helper()
-	tool(t, wantSuccess, append([]string{"verify", "--clickhouse", r.dsn}, args...), want...)
+	expectCommand(t, wantSuccess, append([]string{"verify", "--clickhouse", r.dsn}, args...), want...)
 }
 
 // answers leaves out the app "live", whose counts keep rising.
@@ -58,7 +58,7 @@ func (r verifyRig) answers(t *testing.T) []api.Row {
 
 // keepSending sends new clients, with ids and without, until the function that it returns is called.
 func (r verifyRig) keepSending(t *testing.T) (stop func() (sent int64)) {
-	ctx, cancel := context.WithCancel(patient(t))
+	ctx, cancel := context.WithCancel(withTimeout(t))
 	var (
 		sending sync.WaitGroup
 		sent    atomic.Int64

@@ -103,7 +103,8 @@ func testKeyboard(b *tab, in *install) {
 
 	b.tabTo("Roll call by day, ")
 	b.do(chromedp.KeyEvent(kb.ArrowLeft))
-	equal(b, "the tooltip", b.text("#trend .tip"), "Mon, Mar 9, 2026\nRoll call\n"+whole(in.truth.Users(desktop, today-1, today-1).RollCall))
+	equal(b, "the tooltip", b.text("#trend .tip"),
+		"Mon, Mar 9, 2026\nRoll call\n"+whole(in.truth.Users(desktop, today-1, today-1).RollCall))
 	b.tabTo("mac")
 	b.press(kb.Enter)
 	b.shows(".chip", "OS", "mac")
@@ -124,7 +125,8 @@ func testKeyboard(b *tab, in *install) {
 }
 
 func testWithoutScript(b *tab, in *install) {
-	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled,
+		emulation.SetScriptExecutionDisabledParams{Value: true})
 	noError(b, err)
 	b.open("/app?metric=active&app=" + desktop)
 	equal(b, "what the script adds", eval[int](b, "document.querySelectorAll('.tip').length"), 0)

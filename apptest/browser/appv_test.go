@@ -48,7 +48,8 @@ func testAppV(b *tab, in *install) {
 	for _, cause := range b.table("causes") {
 		failures += number(b, cause["Failed"])
 	}
-	equal(b, "failures, and those by cause", []int{number(b, b.metric("Failed launches")), failures}, []int{all.Failures, all.Failures})
+	equal(b, "failures, and those by cause", []int{number(b, b.metric("Failed launches")), failures},
+		[]int{all.Failures, all.Failures})
 }
 
 // testRetiring takes one click from the overview.

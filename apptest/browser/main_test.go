@@ -91,7 +91,8 @@ func startInstall(t testing.TB, config demo.Config) *install {
 
 func (in *install) fill(t testing.TB) {
 	var err error
-	in.truth, err = demo.Fill(t.Context(), in.demo, demo.Target{URL: in.Clients, SetClock: in.SetClock, SetCatalog: in.SetCatalog})
+	in.truth, err = demo.Fill(t.Context(), in.demo,
+		demo.Target{URL: in.Clients, SetClock: in.SetClock, SetCatalog: in.SetCatalog})
 	noError(t, err)
 	in.settle(t)
 }

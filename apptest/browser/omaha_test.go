@@ -103,7 +103,8 @@ func testApp(b *tab, in *install) {
 	equal(b, "systems", b.column("systems", "Roll call"), rollCalls(systems))
 	equal(b, "yesterday's versions", b.column("builds", "Roll call"), rollCalls(versions))
 	b.shows("#builds", "Counted on one day, Mar 9, 2026")
-	equal(b, "yesterday's adoption", b.column("adoption", "4.2.1.4")["Mon, Mar 9, 2026"], whole(versions["4.2.1.4"].RollCall))
+	equal(b, "yesterday's adoption", b.column("adoption", "4.2.1.4")["Mon, Mar 9, 2026"],
+		whole(versions["4.2.1.4"].RollCall))
 
 	b.follow("#systems a", "mac")
 	b.shows(".chip", "OS", "mac")
@@ -137,7 +138,8 @@ func testApp(b *tab, in *install) {
 	b.shows(".notice", "Partial range")
 	b.shows("#trend", "hatched")
 	days := b.table("trend")
-	equal(b, "the day before the data, and its first", []string{days[364-today-1]["Roll call"], days[364-today]["Roll call"]},
+	equal(b, "the day before the data, and its first",
+		[]string{days[364-today-1]["Roll call"], days[364-today]["Roll call"]},
 		[]string{"–", whole(truth.Users(desktop, 0, 0).RollCall)})
 }
 
@@ -150,15 +152,18 @@ func testFailingRelease(b *tab, in *install) {
 	b.follow(".notice", "")
 
 	// The simulator breaks this release on Windows 10 22H2, where the installer fails.
-	b.shows(".notice", bad, failureRate(outcomes[bad]), failureRate(in.truth.OutcomesByRelease(desktop, 0, today)["4.2.1.4"])+" for 4.2.1.4",
+	b.shows(".notice", bad, failureRate(outcomes[bad]),
+		failureRate(in.truth.OutcomesByRelease(desktop, 0, today)["4.2.1.4"])+" for 4.2.1.4",
 		"win 10.0.19045", "0x80040902")
 	if worst := b.table("errors")[0]; !strings.Contains(strings.ToLower(worst[""]), "installer") || worst["Code"] != "0x80040902" {
 		b.Errorf("the first error is %v", worst)
 	}
-	equal(b, "the release's outcomes", []string{b.metric("Installed"), b.metric("Failed")}, []string{whole(outcomes[bad].Succeeded), whole(outcomes[bad].Failed)})
+	equal(b, "the release's outcomes", []string{b.metric("Installed"), b.metric("Failed")},
+		[]string{whole(outcomes[bad].Succeeded), whole(outcomes[bad].Failed)})
 	for _, row := range b.table("releases") {
 		want := outcomes[row[""]]
-		equal(b, row[""], []string{row["Installed"], row["Failed"], row["Failure rate"]}, []string{whole(want.Succeeded), whole(want.Failed), failureRate(want)})
+		equal(b, row[""], []string{row["Installed"], row["Failed"], row["Failure rate"]},
+			[]string{whole(want.Succeeded), whole(want.Failed), failureRate(want)})
 	}
 	b.shows("#reasons", "The rollout has not started") // The demo's catalog holds a release for next week.
 
@@ -201,10 +206,12 @@ func testMachines(b *tab, in *install) {
 	one := exported[len(exported)/2]
 	b.do(chromedp.SendKeys(chromedp.CSS(".search input[type=search]"), strings.ToUpper(one["machine"][4:20])))
 	b.follow(".search button", "")
-	equal(b, "the versions found", slices.Collect(maps.Values(b.column("machines", "Version"))), []string{one["version"]})
+	equal(b, "the versions found", slices.Collect(maps.Values(b.column("machines", "Version"))),
+		[]string{one["version"]})
 	b.follow("#machines a.name", "")
 	b.shows(".title", one["machine"])
-	equal(b, "its version", []string{b.metric("Version"), b.table("days")[0]["Version"]}, []string{one["version"], one["version"]})
+	equal(b, "its version", []string{b.metric("Version"), b.table("days")[0]["Version"]},
+		[]string{one["version"], one["version"]})
 	b.looksRight()
 }
 

@@ -30,12 +30,14 @@ var inspectScript string
 func startChromium(t *testing.T) context.Context {
 	program := testrig.Tool(t, "chromium",
 		"chromium-browser", "google-chrome", "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome")
-	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(program), chromedp.NoFirstRun, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("disable-background-networking", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-		// A page that comes back from this cache fires no load event to wait for.
-		chromedp.Flag("disable-back-forward-cache", true))...)
+	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()),
+		append(chromedp.DefaultExecAllocatorOptions[:],
+			chromedp.ExecPath(program), chromedp.NoFirstRun, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+			chromedp.Flag("disable-background-networking", true), chromedp.Flag("disable-quic", true),
+			chromedp.Flag("no-proxy-server", true),
+			chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+			// A page that comes back from this cache fires no load event to wait for.
+			chromedp.Flag("disable-back-forward-cache", true))...)
 	t.Cleanup(stop)
 	ctx, closeBrowser := chromedp.NewContext(allocator)
 	t.Cleanup(closeBrowser)
@@ -66,7 +68,8 @@ func openTab(chromium context.Context, t *testing.T, base string) *tab {
 	})
 	noError(t, chromedp.Listen(ctx, b.hear))
 	b.do(chromedp.EmulateViewport(1360, 900))
-	_, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: inspectScript})
+	_, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument,
+		page.AddScriptToEvaluateOnNewDocumentParams{Source: inspectScript})
 	noError(t, err)
 	return b
 }
@@ -78,7 +81,8 @@ func (b *tab) hear(event any) {
 	case *log.EventEntryAdded:
 		b.complaints = append(b.complaints, e.Entry.Text+" "+e.Entry.URL)
 	case *runtime.EventExceptionThrown:
-		b.complaints = append(b.complaints, fmt.Sprintf("%s %+v", e.ExceptionDetails.Text, e.ExceptionDetails.Exception))
+		b.complaints = append(b.complaints,
+			fmt.Sprintf("%s %+v", e.ExceptionDetails.Text, e.ExceptionDetails.Exception))
 	case *runtime.EventConsoleAPICalled:
 		b.complaints = append(b.complaints, fmt.Sprint("a call of console.", e.Type))
 	}
@@ -158,7 +162,8 @@ func eval[T any](b *tab, script string) T {
 func (b *tab) location() string { return eval[string](b, "location.pathname + location.search") }
 
 func (b *tab) text(selector string) string {
-	return eval[string](b, fmt.Sprintf("[...document.querySelectorAll(%q)].map((e) => e.innerText).join('\\n')", selector))
+	return eval[string](b, fmt.Sprintf("[...document.querySelectorAll(%q)].map((e) => e.innerText).join('\\n')",
+		selector))
 }
 
 // metric is a headline number.
@@ -190,7 +195,8 @@ func (b *tab) column(panel, name string) map[string]string {
 func (b *tab) export(panel string) []map[string]string {
 	b.Helper()
 	dir := b.TempDir()
-	_, err := chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir})
+	_, err := chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior,
+		browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir})
 	noError(b, err)
 	b.do(chromedp.Click(b.element("#"+panel+" .export", "CSV")))
 	var content []byte

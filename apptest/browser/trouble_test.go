@@ -154,9 +154,10 @@ func testAwkwardText(b *tab, in *install) {
 	const app = `<b>"app"&`
 	for i, text := range awkward {
 		escaped := html.EscapeString(text)
-		equal(b, "the ping's status", in.send(b, "/service/update2", fmt.Sprintf(`<request protocol="3.0"><os platform="%[1]s"/>
+		equal(b, "the ping's status",
+			in.send(b, "/service/update2", fmt.Sprintf(`<request protocol="3.0"><os platform="%[1]s"/>
 			<app appid="%[2]s" version="%[1]s" nextversion="%[1]s"><ping r="-1"/><event eventtype="3" eventresult="0" errorcode="7"/></app></request>`,
-			escaped, html.EscapeString(app))), http.StatusOK)
+				escaped, html.EscapeString(app))), http.StatusOK)
 		equal(b, "the report's status", in.send(b, "/appv/report", fmt.Sprintf(`<CLIENT_DATA Host="%[1]s" Ver="%[1]s">
 			<PKG_LIST><PKG_DATA Guid="{%[2]s}" VerGuid="{%[2]s}" Name="%[1]s" Ver="%[1]s"/></PKG_LIST><APP_RECORDS>
 			<APP_RECORD Name="odd.exe" User="%[1]s" PackageVersion="%[2]s" Launched="2026-03-10T08:00:00Z" LaunchStatus="00000080-00000000"/>

@@ -137,7 +137,7 @@ query:
 		}
 		noError(t, p.Signal(syscall.SIGTERM))
 		time.Sleep(4 * time.Second) // longer than it would wait by default
-		noError(t, broker.Restart(patient(t)))
+		noError(t, broker.Restart(withTimeout(t)))
 		noError(t, p.Wait())
 		awaitRollCall(t, analyst, query, 21)
 	})

@@ -36,7 +36,7 @@ func TestCompletion(t *testing.T) {
 		t.Run(shell, func(t *testing.T) {
 			t.Parallel()
 			home := filepath.Dir(writeFile(t, "mycatalog.yaml", ""))
-			cmd := exec.CommandContext(patient(t), testrig.Tool(t, shell), how.flag, "-i")
+			cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, shell), how.flag, "-i")
 			cmd.Dir, cmd.Env = home, []string{"HOME=" + home, "TERM=xterm", "PATH=" + filepath.Dir(testrig.Binary(t)) + ":" + os.Getenv("PATH")}
 			terminal := must(pty.StartWithSize(cmd, &pty.Winsize{Rows: 24, Cols: 200}))(t)
 			defer terminal.Close()

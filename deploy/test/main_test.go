@@ -34,7 +34,7 @@ const (
 	exampleOffer = "4.2.0.17" // which the example catalog requires of such a client
 )
 
-func patient(t *testing.T) context.Context {
+func withTimeout(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
 	return ctx
@@ -63,7 +63,7 @@ func read(t *testing.T, path string) string {
 // tool returns what a program printed, which must succeed.
 func tool(t *testing.T, name string, args ...string) string {
 	t.Helper()
-	output, err := exec.CommandContext(patient(t), testrig.Tool(t, name), args...).CombinedOutput()
+	output, err := exec.CommandContext(withTimeout(t), testrig.Tool(t, name), args...).CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s %s: %v\n%s", name, args, err, output)
 	}
@@ -72,7 +72,7 @@ func tool(t *testing.T, name string, args ...string) string {
 
 func eventually(t *testing.T, try func() error) {
 	t.Helper()
-	for ctx := patient(t); ; time.Sleep(100 * time.Millisecond) {
+	for ctx := withTimeout(t); ; time.Sleep(100 * time.Millisecond) {
 		if err := try(); err == nil {
 			return
 		} else if ctx.Err() != nil {
