@@ -156,7 +156,7 @@ func TestCaseWhichReleasesAreFailing(t *testing.T) {
 		"fleet 2.0 is failing. 60.0% of 25 machines failed, against 6.7% for 1.0.")
 	expectReport(t, []string{
 		" first 1.0 27 54.0% above the limit of 10% ",
-		" fleet 2.0 15 60.0% worse than 1.0 (15 of 25, counting a machine once) ",
+		" fleet 2.0 15 60.0% worse than 1.0 (15 of 25 machines failed) ",
 	}, "--url", string(s.api))
 }
 

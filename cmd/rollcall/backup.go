@@ -9,6 +9,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/cli/progress"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/backup"
 )
 
@@ -20,22 +21,24 @@ type backupCommand struct {
 }
 
 func (c *backupCommand) Run(ctx context.Context, parsed *kong.Context) error {
-	db, err := c.findAsTyped(parsed)
+	db, err := c.findDatabase(parsed)
 	if err != nil {
 		return err
 	}
 	var hold func(context.Context, *backup.Manifest)
 	if c.Hold {
-		hold = func(held context.Context, m *backup.Manifest) {
-			printTables("Backed up", m)
-			fmt.Println("The processors stay paused, and new requests wait in Kafka. Leave this running until they use the new database.")
+		hold = func(held context.Context, manifest *backup.Manifest) {
+			printSummary("Backed up", manifest)
+			fmt.Println("The processors stay paused, and new requests wait in Kafka. " +
+				"Leave this running until they use the new database.")
 			<-held.Done()
-			fmt.Println("The pause has ended. What a processor stores in the old database from now on is not in this backup.")
+			fmt.Println("The pause has ended. " +
+				"What a processor stores in the old database from now on is not in this backup.")
 		}
 	}
-	m, err := backup.Write(ctx, db, c.Folder, hold)
+	manifest, err := backup.Write(ctx, db, c.Folder, hold)
 	if err == nil && !c.Hold {
-		printTables("Backed up", m)
+		printSummary("Backed up", manifest)
 	}
 	return err
 }
@@ -49,30 +52,34 @@ type restoreCommand struct {
 
 func (c *restoreCommand) Run(ctx context.Context, parsed *kong.Context, log zerolog.Logger) error {
 	folder := os.DirFS(c.Folder)
-	m, err := backup.Check(folder)
+	manifest, err := backup.Check(folder)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Folder, err)
 	}
-	db, err := c.findAsTyped(parsed)
+	db, err := c.findDatabase(parsed)
 	if err != nil {
 		return err
 	}
-	bar := newProgress("restoring", rowsIn(m), log)
-	err = backup.Restorer{Folder: folder, Manifest: m, Replace: c.Replace, Loaded: bar.add, Log: log}.Restore(ctx, db)
-	if bar.finish(); err == nil {
-		printTables("Restored", m)
+	bar := progress.New("restoring", rowsIn(manifest), log)
+	restorer := backup.Restorer{Folder: folder, Manifest: manifest, Replace: c.Replace, Loaded: bar.Add, Log: log}
+	err = restorer.Restore(ctx, db)
+	bar.Finish()
+	if err != nil {
+		return err
 	}
-	return err
+	printSummary("Restored", manifest)
+	return nil
 }
 
-func rowsIn(m *backup.Manifest) (rows int64) {
-	for _, table := range m.Tables {
+func rowsIn(manifest *backup.Manifest) (rows int64) {
+	for _, table := range manifest.Tables {
 		rows += int64(table.Rows)
 	}
 	return rows
 }
 
-func printTables(done string, m *backup.Manifest) {
+func printSummary(verb string, manifest *backup.Manifest) {
 	fmt.Printf("%s %d rows of %d tables, as of %s (schema version %d, days in %s).\n",
-		done, rowsIn(m), len(m.Tables), m.TakenAt.Format(time.RFC3339), m.Schema, m.DayZone)
+		verb, rowsIn(manifest), len(manifest.Tables),
+		manifest.TakenAt.Format(time.RFC3339), manifest.Schema, manifest.DayZone)
 }

@@ -38,11 +38,12 @@ func (c *catalogCheckCommand) Run() error {
 		packages, groups := loaded.AppV.Size()
 		appV = english.Plural(packages, "App-V package", "") + " with " + english.Plural(groups, "connection group", "")
 	}
-	fmt.Printf("%s is good: %s with %s, and %s.\n", path, english.Plural(apps, "Omaha app", ""), english.Plural(releases, "release", ""), appV)
+	omaha := english.Plural(apps, "Omaha app", "") + " with " + english.Plural(releases, "release", "")
+	fmt.Printf("%s is good: %s, and %s.\n", path, omaha, appV)
 	return nil
 }
 
-// loadCatalog is for the tools. It prints each problem on a line of its own.
+// loadCatalog reads the catalog for a command that is not a server. It prints each problem on a line of its own.
 func loadCatalog(path string) (*catalog.Catalog, error) {
 	if path == "" {
 		return nil, errors.New("name the catalog with --catalog")

@@ -25,7 +25,7 @@ type clientFlags struct {
 	tlsFlags
 }
 
-// clientCommands are the tools for what clients are told.
+// clientCommands work on the files from which ingest responds to clients.
 type clientCommands struct {
 	Catalog catalogCommand `cmd:"" help:"Check the catalog, or add to it."`
 	Explain explainCommand `cmd:"" help:"Say in plain words what a client gets from the catalog, and why."`
@@ -45,17 +45,19 @@ func (s *stack) appName(id string) string {
 	return s.catalog.Current().Updates().Name(id)
 }
 
-// listenClients also reads what clients are answered from, so that a bad file is reported at once.
+// listenClients opens --listen. It first reads the catalog and the keys, so that a bad file is reported at once.
 func (s *stack) listenClients(ctx context.Context) (net.Listener, error) {
 	err := s.watchCatalog(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if s.omahaSecret, err = s.flags.readOmahaSecret(); err != nil {
+	s.omahaSecret, err = s.flags.readOmahaSecret()
+	if err != nil {
 		return nil, err
 	}
 	if s.flags.CupKeys != "" {
-		if s.cupKeys, err = cup.Load(s.flags.CupKeys); err != nil {
+		s.cupKeys, err = cup.Load(s.flags.CupKeys)
+		if err != nil {
 			return nil, fmt.Errorf("--cup-keys: %w", err)
 		}
 	}
@@ -66,11 +68,13 @@ func (s *stack) listenClients(ctx context.Context) (net.Listener, error) {
 	return s.secure(listener)
 }
 
+// watchCatalog loads --catalog, if it is set, and reloads it whenever it changes.
 func (s *stack) watchCatalog(ctx context.Context) (err error) {
 	if s.flags.Catalog == "" {
 		return nil
 	}
-	if s.catalog, err = catalog.Open(s.flags.Catalog, s.log, s.metrics); err != nil {
+	s.catalog, err = catalog.Open(s.flags.Catalog, s.log, s.metrics)
+	if err != nil {
 		return err
 	}
 	s.start(ctx, "the catalog's watcher", func(ctx context.Context) error {
@@ -87,17 +91,28 @@ func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
 		return nil, err
 	}
 	server, err := ingest.Open(ingest.Config{
-		SpoolDir: filepath.Join(f.Data, "spool"), MaxSpoolBytes: int64(f.MaxSpool), Kafka: topic,
-		Now: s.now, Zone: f.DayZone.Location,
-		MaxBodyBytes: int64(f.MaxBodyMemory), MaxConnections: f.MaxConnections, ReadTimeout: time.Duration(f.ReadTimeout),
-		Catalog: s.catalog, CUPKeys: s.cupKeys, MaxWaiting: f.MaxWaiting, DrainTimeout: time.Duration(f.DrainTimeout), AppV: login,
-		OmahaSecret: s.omahaSecret,
-		Log:         s.logger("ingest"), Metrics: s.metrics,
+		SpoolDir:       filepath.Join(f.Data, "spool"),
+		MaxSpoolBytes:  int64(f.MaxSpool),
+		Kafka:          topic,
+		Now:            s.now,
+		Zone:           f.DayZone.Location,
+		MaxBodyBytes:   int64(f.MaxBodyMemory),
+		MaxConnections: f.MaxConnections,
+		MaxWaiting:     f.MaxWaiting,
+		ReadTimeout:    time.Duration(f.ReadTimeout),
+		DrainTimeout:   time.Duration(f.DrainTimeout),
+		Catalog:        s.catalog,
+		CUPKeys:        s.cupKeys,
+		AppV:           login,
+		OmahaSecret:    s.omahaSecret,
+		Log:            s.logger("ingest"),
+		Metrics:        s.metrics,
 	})
-	if err == nil {
-		s.checks = append(s.checks, server.Ready)
+	if err != nil {
+		return nil, err
 	}
-	return server, err
+	s.checks = append(s.checks, server.Ready)
+	return server, nil
 }
 
 func (s *stack) startIngest(ctx context.Context, server *ingest.Server, listener net.Listener) {

@@ -10,8 +10,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/secret"
 	"github.com/rollcall-telemetry/rollcall/query"
 )
 
@@ -25,20 +24,24 @@ type consoleFlags struct {
 	oidcFlags
 }
 
-// console is the console's port, and who may read what there.
+// console is the console's listener, with the settings that control access to it.
 type console struct {
-	listener     net.Listener
-	url          string      // for people
-	guard        *oidc.Guard // nil if there is no login
-	toolToken    string      // for `rollcall report` on this machine; new at each start
+	listener net.Listener
+	// url is the address that people use.
+	url string
+	// guard is nil if the console has no login.
+	guard *oidc.Guard
+	// toolToken lets in `rollcall report` on this machine. It is new at each start.
+	toolToken    string
 	pseudonymKey []byte
 }
 
+// listenConsole opens --console, and sets up its login.
 func (s *stack) listenConsole(ctx context.Context) (*console, error) {
 	f := s.flags
 	token, tokenErr := f.token()
 	provider, providerErr := f.oidc()
-	key, keyErr := readSecret("--pseudonym-key", f.PseudonymKey, f.PseudonymKeyFile)
+	key, keyErr := secret.ReadStrong("--pseudonym-key", f.PseudonymKey, f.PseudonymKeyFile)
 	if err := errors.Join(tokenErr, providerErr, keyErr); err != nil {
 		return nil, err
 	}
@@ -46,53 +49,72 @@ func (s *stack) listenConsole(ctx context.Context) (*console, error) {
 	if err != nil {
 		return nil, err
 	}
-	if listener, err = s.secure(listener); err != nil {
+	listener, err = s.secure(listener)
+	if err != nil {
 		return nil, err
 	}
 	c := &console{listener: listener, url: s.urlOf(listener)}
 	if key != "" {
 		c.pseudonymKey = []byte(key)
 	}
-	var publicURL string
 	if f.ConsoleURL != "" {
-		if publicURL, err = parseConsoleURL("--console-url", f.ConsoleURL); err != nil {
+		c.url, err = parseConsoleURL("--console-url", f.ConsoleURL)
+		if err != nil {
 			return nil, err
 		}
-		c.url = publicURL
 	}
+	return c, s.addLogin(c, token, provider)
+}
 
-	address, _ := listener.Addr().(*net.TCPAddr)
-	local, hasLogin := address != nil && address.IP.IsLoopback(), token != "" || provider != nil
-	switch {
-	case hasLogin && f.ConsoleNoAuth:
-		return nil, errors.New("--console-no-auth contradicts --console-token and --oidc-issuer: pass it or them")
-	case !hasLogin && !local && !f.ConsoleNoAuth:
-		return nil, fmt.Errorf("--console %s would show the counts and user names to the network with no login: "+
+// addLogin gives the console a guard if there is a token or a provider. It refuses to open the console to the network
+// by accident.
+func (s *stack) addLogin(c *console, token string, provider *oidc.OIDC) error {
+	f := s.flags
+	address, _ := c.listener.Addr().(*net.TCPAddr)
+	local := address != nil && address.IP.IsLoopback()
+	if token == "" && provider == nil {
+		if local || f.ConsoleNoAuth {
+			return nil
+		}
+		return fmt.Errorf("--console %s would show the counts and user names to the network with no login: "+
 			"set --console-token or --oidc-issuer, or pass --console-no-auth if something else guards it", f.Console)
-	case !hasLogin:
-		return c, nil
-	case provider != nil && !local && publicURL == "":
-		return nil, errors.New("OIDC needs --console-url, the address to which the provider sends browsers back")
+	}
+	if f.ConsoleNoAuth {
+		return errors.New("--console-no-auth contradicts --console-token and --oidc-issuer: pass it or them")
+	}
+	if provider != nil && !local && f.ConsoleURL == "" {
+		return errors.New("OIDC needs --console-url, the address to which the provider sends browsers back")
 	}
 
 	secure := strings.HasPrefix(c.url, "https:")
 	if !local && !secure {
-		s.log.Warn().Msg("the console's token and cookies cross the network in clear: use --tls-cert, or a proxy and an https --console-url")
+		s.log.Warn().Msg("the console's token and cookies cross the network in clear: " +
+			"use --tls-cert, or a proxy and an https --console-url")
 	}
 	c.toolToken = rand.Text()
 	c.guard = oidc.New(oidc.Config{
-		Token: token, ToolToken: c.toolToken, OIDC: provider, URL: c.url, Secure: secure,
-		SessionLength: time.Duration(f.ConsoleSession), Now: time.Now, Log: s.logger("login"),
+		Token:         token,
+		ToolToken:     c.toolToken,
+		OIDC:          provider,
+		URL:           c.url,
+		Secure:        secure,
+		SessionLength: time.Duration(f.ConsoleSession),
+		Now:           time.Now,
+		Log:           s.logger("login"),
 	})
-	return c, nil
+	return nil
 }
 
-// startQuery comes after the other roles have added their readiness checks, as it serves them.
-// cfg has what only `up` knows.
-func (s *stack) startQuery(ctx context.Context, c *console, topic kafka.Config, db database.Config, cfg query.Config) *query.Server {
-	cfg.Database, cfg.Kafka, cfg.AppName = db, topic, s.appName
-	cfg.LocalOnly, cfg.Simulated, cfg.PseudonymKey = c.guard == nil && !s.flags.ConsoleNoAuth, s.demo != nil, c.pseudonymKey
-	cfg.Now, cfg.Log, cfg.Metrics = time.Now, s.logger("query"), s.metrics
+// startQuery starts the query role and serves the console. Call it after the other roles have added their readiness
+// checks, as it serves those too. The caller fills in the part of cfg that says where the data is.
+func (s *stack) startQuery(ctx context.Context, c *console, cfg query.Config) *query.Server {
+	cfg.AppName = s.appName
+	cfg.LocalOnly = c.guard == nil && !s.flags.ConsoleNoAuth
+	cfg.Simulated = s.demo != nil
+	cfg.PseudonymKey = c.pseudonymKey
+	cfg.Now = time.Now
+	cfg.Log = s.logger("query")
+	cfg.Metrics = s.metrics
 	if c.guard != nil {
 		cfg.SignOutPath = oidc.SignOutPath
 		s.start(ctx, "the login", func(ctx context.Context) error {

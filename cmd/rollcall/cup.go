@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/rollcall-telemetry/rollcall/internal/cli/publickey"
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
 )
 
@@ -42,7 +43,7 @@ func (c *cupKeygenCommand) Run() error {
 	}
 	fmt.Fprintf(os.Stderr,
 		"Wrote the private key to %s. Back it up, copy it to every ingest node, and restart them.\n\n", path)
-	return printPublicKeys(key)
+	return publickey.Print(os.Stdout, key)
 }
 
 type cupShowCommand struct {
@@ -61,9 +62,10 @@ func (c *cupShowCommand) Run() error {
 	}
 	chosen := make([]*cup.Key, len(ids))
 	for i, id := range ids {
-		if chosen[i], err = keys.ByID([]byte(id)); err != nil {
+		chosen[i], err = keys.ByID([]byte(id))
+		if err != nil {
 			return err
 		}
 	}
-	return printPublicKeys(chosen...)
+	return publickey.Print(os.Stdout, chosen...)
 }

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/cli/datadir"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/progress"
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
 	"github.com/rollcall-telemetry/rollcall/query"
 )
@@ -30,7 +32,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 	f := s.flags
 	switch {
 	case len(f.kafka().Brokers) > 0 || f.Clickhouse != "":
-		return errors.New("--demo keeps simulated data out of real storage, so it cannot be used with --kafka or --clickhouse, nor with their variables")
+		return errors.New("--demo keeps simulated data out of real storage, " +
+			"so it cannot be used with --kafka or --clickhouse, nor with their variables")
 	case f.Catalog != "":
 		return errors.New("--demo writes a catalog of its own, so it cannot be used with --catalog or its variable")
 	case f.AppvReportLogin:
@@ -41,7 +44,8 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 		return fmt.Errorf("--demo-machines must be from 1 to %d", maxMachines)
 	}
 	s.demo = &simulation{Config: demo.Config{Now: time.Now(), Zone: f.DayZone.Location, Machines: int(machines)}}
-	s.now, f.Data = s.demo.clock.Now, demo.Folder(f.Data)
+	s.now = s.demo.clock.Now
+	f.Data = demo.Folder(f.Data)
 	if err := demo.Claim(f.Data); err != nil {
 		return fmt.Errorf("--demo: %w", err)
 	}
@@ -57,24 +61,29 @@ func (s *stack) openDemo(ctx context.Context, machines uint32) error {
 
 // startDemo returns once the history can be queried, and leaves the live traffic running.
 func (s *stack) startDemo(ctx context.Context, clients net.Listener, api *query.Server) error {
-	config, stored := s.demo.Config, make(chan struct{})
-	// The last step is the wait for the processor.
-	bar := newProgress(fmt.Sprintf("simulating %d days of %d machines", demo.Days, config.Machines), demo.Days+1, s.log)
-	config.DayDone = func() { bar.add(1) }
+	config := s.demo.Config
+	stored := make(chan struct{})
+	title := fmt.Sprintf("simulating %d days of %d machines", demo.Days, config.Machines)
+	bar := progress.New(title, demo.Days+1, s.log) // The extra step is the wait for the processor.
+	config.DayDone = func() { bar.Add(1) }
 	target := demo.Target{
-		URL: s.urlOf(clients), TLS: ownListenerTLS(), SetClock: s.demo.clock.Set, SetCatalog: s.catalog.Replace,
+		URL:        s.urlOf(clients),
+		TLS:        datadir.LocalTLS(),
+		SetClock:   s.demo.clock.Set,
+		SetCatalog: s.catalog.Replace,
 	}
 	s.start(ctx, "the demo", func(ctx context.Context) error {
 		return demo.Run(ctx, config, target, func() {
 			s.demo.clock.Release()
 			awaitStored(ctx, api)
-			bar.finish()
+			bar.Finish()
 			close(stored)
 		})
 	})
 	select {
 	case <-stored:
-		go func() { // Stopping does not wait for it.
+		// Deleting the last demo may be slow, so neither starting nor stopping waits for it.
+		go func() {
 			if err := demo.Sweep(s.flags.Data); err != nil {
 				s.log.Warn().Err(err).Msg("cannot delete the last demo")
 			}

@@ -5,16 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/auth/certificate"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/secret"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
-// A command that embeds one of these gets its Validate, which kong calls. One that embeds both,
-// or has a Validate of its own, must call them: they read the password files.
+// kafkaFlags and clickHouseFlags each have a Validate method, which also reads the password files. Kong calls it for a
+// command that embeds just one of them. A command that embeds both, or has its own Validate, must call them itself.
 
 type kafkaFlags struct {
 	Kafka                   []string `group:"Kafka" help:"Kafka brokers, in place of the embedded one." placeholder:"HOST:PORT"`
@@ -37,10 +37,12 @@ type kafkaFlags struct {
 }
 
 func (f *kafkaFlags) Validate() (err error) {
-	if f.kafkaSecret, err = readPassword("--kafka-password", f.KafkaPassword, f.KafkaPasswordFile); err != nil {
+	f.kafkaSecret, err = secret.Read("--kafka-password", f.KafkaPassword, f.KafkaPasswordFile)
+	if err != nil {
 		return err
 	}
-	if f.kafkaFiles, err = tlsFiles("--kafka", f.KafkaCA, f.KafkaCert, f.KafkaKey); err != nil {
+	f.kafkaFiles, err = tlsFiles("--kafka", f.KafkaCA, f.KafkaCert, f.KafkaKey)
+	if err != nil {
 		return err
 	}
 	if f.KafkaUser == "" && (f.KafkaSasl != "" || f.KafkaPasswordFile != "") {
@@ -51,14 +53,15 @@ func (f *kafkaFlags) Validate() (err error) {
 
 func (f *kafkaFlags) kafka() kafka.Config {
 	cfg := kafka.Config{
-		Topic: f.KafkaTopic, Partitions: int32(cmp.Or(f.KafkaPartitions, 4)), Replication: int16(f.KafkaReplication),
-		Retention: time.Duration(f.KafkaRetention), UseAddedPartitions: f.KafkaUseAddedPartitions,
-		User: f.KafkaUser, Password: f.kafkaSecret, Mechanism: f.KafkaSasl,
-	}
-	for _, broker := range f.Kafka {
-		if broker = strings.TrimSpace(broker); broker != "" {
-			cfg.Brokers = append(cfg.Brokers, broker)
-		}
+		Brokers:            trimmed(f.Kafka),
+		Topic:              f.KafkaTopic,
+		Partitions:         int32(cmp.Or(f.KafkaPartitions, 4)),
+		Replication:        int16(f.KafkaReplication),
+		Retention:          time.Duration(f.KafkaRetention),
+		UseAddedPartitions: f.KafkaUseAddedPartitions,
+		User:               f.KafkaUser,
+		Password:           f.kafkaSecret,
+		Mechanism:          f.KafkaSasl,
 	}
 	if f.KafkaTLS || f.kafkaFiles != (certificate.Client{}) {
 		cfg.TLS = &f.kafkaFiles
@@ -66,7 +69,7 @@ func (f *kafkaFlags) kafka() kafka.Config {
 	return cfg
 }
 
-type clickHouseFlag struct {
+type clickHouseFlags struct {
 	Clickhouse             string `group:"ClickHouse" help:"ClickHouse, in place of the embedded one: clickhouse://user:password@host:9000/database. It takes several hosts with commas, and ?secure=true for TLS." placeholder:"DSN"`
 	ClickhousePassword     string `group:"ClickHouse" help:"The password, in place of the DSN's; better given in the environment, or in a file." placeholder:"SECRET"`
 	ClickhousePasswordFile string `group:"ClickHouse" help:"A file with that password." placeholder:"FILE"`
@@ -79,37 +82,48 @@ type clickHouseFlag struct {
 	clickHouseFiles  certificate.Client
 }
 
-func (f *clickHouseFlag) Validate() (err error) {
+func (f *clickHouseFlags) Validate() (err error) {
 	if f.Clickhouse == "" {
 		if f.ClickhouseCluster != "" {
 			return errors.New("--clickhouse-cluster needs --clickhouse")
 		}
 		return nil
 	}
-	if f.clickHouseSecret, err = readPassword("--clickhouse-password", f.ClickhousePassword, f.ClickhousePasswordFile); err != nil {
+	f.clickHouseSecret, err = secret.Read("--clickhouse-password", f.ClickhousePassword, f.ClickhousePasswordFile)
+	if err != nil {
 		return err
 	}
-	if f.clickHouseFiles, err = tlsFiles("--clickhouse", f.ClickhouseCA, f.ClickhouseCert, f.ClickhouseKey); err != nil {
+	f.clickHouseFiles, err = tlsFiles("--clickhouse", f.ClickhouseCA, f.ClickhouseCert, f.ClickhouseKey)
+	if err != nil {
 		return err
 	}
 	return f.clickHouse().Check()
 }
 
-// clickHouse has no zone.
-func (f *clickHouseFlag) clickHouse() database.Config {
-	return database.Config{DSN: f.Clickhouse, Password: f.clickHouseSecret, TLS: f.clickHouseFiles, Cluster: f.ClickhouseCluster}
+// clickHouse leaves Zone unset. Only the servers have --day-zone, and the other commands use the stored one.
+func (f *clickHouseFlags) clickHouse() database.Config {
+	return database.Config{
+		DSN:      f.Clickhouse,
+		Password: f.clickHouseSecret,
+		TLS:      f.clickHouseFiles,
+		Cluster:  f.ClickhouseCluster,
+	}
 }
 
-// tlsFiles makes the paths absolute, as a tool in another folder gets them from a running `up`.
+// tlsFiles makes the paths absolute, as a command that runs in another folder may read them from running.json.
 func tlsFiles(prefix, ca, cert, key string) (files certificate.Client, err error) {
 	if (cert == "") != (key == "") {
 		return files, fmt.Errorf("%s-cert and %[1]s-key go together", prefix)
 	}
 	files = certificate.Client{CA: ca, Cert: cert, Key: key}
 	for _, path := range []*string{&files.CA, &files.Cert, &files.Key} {
-		if *path != "" && err == nil {
-			*path, err = filepath.Abs(*path)
+		if *path == "" {
+			continue
+		}
+		*path, err = filepath.Abs(*path)
+		if err != nil {
+			return files, err
 		}
 	}
-	return files, err
+	return files, nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
-// What to erase never comes from the environment, where it could be left over.
+// eraseCommand never takes the name from the environment, where it could be left over from an earlier run.
 type eraseCommand struct {
 	User    string `help:"An App-V user, with the domain if reports have one." placeholder:"NAME" xor:"name" env:"-"`
 	Host    string `help:"An App-V host, with all its launches." placeholder:"NAME" xor:"name" env:"-"`
@@ -23,30 +23,34 @@ type eraseCommand struct {
 
 func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	var eraser erase.Eraser
-	for kind, name := range map[erase.Kind]string{erase.User: c.User, erase.Host: c.Host, erase.Machine: c.Machine} {
-		if name != "" {
-			eraser.Kind, eraser.Name = kind, name
-		}
-	}
-	if eraser.Name == "" {
+	switch {
+	case c.User != "":
+		eraser = erase.Eraser{Kind: erase.User, Name: c.User}
+	case c.Host != "":
+		eraser = erase.Eraser{Kind: erase.Host, Name: c.Host}
+	case c.Machine != "":
+		eraser = erase.Eraser{Kind: erase.Machine, Name: c.Machine}
+	default:
 		return errors.New("pass one of --user, --host and --machine")
 	}
-	db, err := c.findAsTyped(parsed)
+	db, err := c.findDatabase(parsed)
 	if err != nil {
 		return err
 	}
-	if eraser.Cluster, err = database.Connect(ctx, db); err != nil {
+	eraser.Cluster, err = database.Connect(ctx, db)
+	if err != nil {
 		return err
 	}
 	defer eraser.Cluster.Close()
 
 	if c.DryRun {
 		found, err := eraser.Count(ctx)
-		if err == nil {
-			printFound(found, "would be ")
-			fmt.Println("This was a dry run, and nothing has changed.")
+		if err != nil {
+			return err
 		}
-		return err
+		printFound(found, "would be ")
+		fmt.Println("This was a dry run, and nothing has changed.")
+		return nil
 	}
 	found, err := eraser.Erase(ctx)
 	if err != nil {
@@ -61,15 +65,15 @@ func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	return nil
 }
 
-func printFound(found []erase.Found, mood string) {
+func printFound(found []erase.Found, actionPrefix string) {
 	var total uint64
-	for _, each := range found {
-		fate := "deleted"
-		if each.Blanked {
-			fate = "made anonymous"
+	for _, rows := range found {
+		action := "deleted"
+		if rows.Blanked {
+			action = "made anonymous"
 		}
-		fmt.Printf("%-20s %8d rows %s%s\n", each.Table, each.Rows, mood, fate)
-		total += each.Rows
+		fmt.Printf("%-20s %8d rows %s%s\n", rows.Table, rows.Rows, actionPrefix, action)
+		total += rows.Rows
 	}
 	if total == 0 {
 		fmt.Println("No table has that name. Case and braces are ignored, but it must be whole, as the console shows it.")

@@ -3,8 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -21,7 +19,7 @@ type zoneFlag struct {
 	DayZone zone `help:"Time zone in which days are counted. It is fixed once there is data." default:"UTC"`
 }
 
-// flags are the same for every role, so that one environment can serve them all.
+// flags are those of the servers. Every role takes all of them, so that one environment can serve all roles.
 type flags struct {
 	dataFlag
 	zoneFlag
@@ -35,7 +33,7 @@ type flags struct {
 	appvFlags
 	retentionFlags
 	kafkaFlags
-	clickHouseFlag
+	clickHouseFlags
 	Engine string `group:"Engines" help:"The embedded ClickHouse (libchdb.so or its npm archive), for a machine that cannot fetch it." placeholder:"FILE"`
 
 	DedupWindow    duration `group:"Limits" help:"How far apart two copies of a request are still known as such." default:"14d"`
@@ -54,7 +52,8 @@ func (f *flags) Validate() error {
 	case f.Listen == "" || f.Console == "" || f.Data == "":
 		return errors.New("--listen, --console and --data cannot be empty")
 	case f.MaxBodyMemory < ingest.MaxReportBytes:
-		return fmt.Errorf("--max-body-memory must be at least %s, the largest report", humanize.IBytes(ingest.MaxReportBytes))
+		return fmt.Errorf("--max-body-memory must be at least %s, the largest report",
+			humanize.IBytes(ingest.MaxReportBytes))
 	case f.MaxConnections < 1:
 		return errors.New("--max-connections must be at least 1")
 	case f.MaxWaiting < 1:
@@ -64,49 +63,11 @@ func (f *flags) Validate() error {
 	case time.Duration(f.DedupWindow) > year:
 		return errors.New("--dedup-window must be at most 366d")
 	}
-	return errors.Join(f.kafkaFlags.Validate(), f.clickHouseFlag.Validate())
+	return errors.Join(f.kafkaFlags.Validate(), f.clickHouseFlags.Validate())
 }
 
 func (f *flags) database() database.Config {
 	db := f.clickHouse()
 	db.Zone = f.DayZone.Location
 	return db
-}
-
-type zone struct{ *time.Location }
-
-func (z *zone) UnmarshalText(text []byte) (err error) {
-	// "Local" would mean another zone on another machine.
-	if z.Location, err = time.LoadLocation(string(text)); err != nil || z.Location == time.Local {
-		return fmt.Errorf("%q is not a time zone like UTC or America/Los_Angeles", text)
-	}
-	return nil
-}
-
-// duration also takes days, which the standard library's does not.
-type duration time.Duration
-
-func (d *duration) UnmarshalText(text []byte) error {
-	parsed, err := time.ParseDuration(string(text))
-	if days, found := strings.CutSuffix(string(text), "d"); found {
-		var n uint64
-		n, err = strconv.ParseUint(days, 10, 16)
-		parsed = time.Duration(n) * 24 * time.Hour
-	}
-	if err != nil || parsed <= 0 {
-		return fmt.Errorf("%q is not a length of time like 90s, 12h or 14d", text)
-	}
-	*d = duration(parsed)
-	return nil
-}
-
-type byteSize int64
-
-func (b *byteSize) UnmarshalText(text []byte) error {
-	n, err := humanize.ParseBytes(string(text))
-	if err != nil || int64(n) <= 0 {
-		return fmt.Errorf("%q is not a size like 512MiB or 10GB", text)
-	}
-	*b = byteSize(n)
-	return nil
 }

@@ -15,17 +15,19 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
 )
 
-// listen comes before any slow work, so that a busy port is reported at once.
+// listen opens the address that flag gives. Call it before any slow work, so that a busy port is reported at once.
 func (s *stack) listen(ctx context.Context, flag, address string) (net.Listener, error) {
 	// Read timeouts find dead clients, so keep-alive probes would only cost system calls.
 	listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", address)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("%s is already in use: stop what holds it, or pass another address with %s", address, flag)
-	} else if err != nil {
+		return nil, fmt.Errorf(
+			"%s is already in use: stop what holds it, or pass another address with %s", address, flag)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
 	}
 	s.onStop(func() error {
-		_ = listener.Close() // Its server has closed it, if it got one.
+		_ = listener.Close() // It is closed already if a server was started on it.
 		return nil
 	})
 	return listener, nil
@@ -37,11 +39,12 @@ func (s *stack) serveMetrics(ctx context.Context) error {
 		return nil
 	}
 	listener, err := s.listen(ctx, "--metrics", s.flags.Metrics)
-	if err == nil {
-		s.serve(ctx, listener, s.withMetrics(http.NotFoundHandler()), nil)
-		s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
+	if err != nil {
+		return err
 	}
-	return err
+	s.serve(ctx, listener, s.withMetrics(http.NotFoundHandler()), nil)
+	s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
+	return nil
 }
 
 func (s *stack) withMetrics(handler http.Handler) http.Handler {
@@ -51,7 +54,7 @@ func (s *stack) withMetrics(handler http.Handler) http.Handler {
 	return mux
 }
 
-// serve adds health to handler. A guard, if there is one, leaves only health open.
+// serve runs an HTTP server with handler, /healthz and /readyz. A guard, if there is one, protects only handler.
 func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *oidc.Guard) {
 	if guard != nil {
 		handler = guard.Protect(handler)
@@ -60,18 +63,22 @@ func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.H
 	mux.Handle("/", handler)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		switch err := s.ready(); {
+		err := s.ready()
+		switch {
 		case err == nil:
 			_, _ = fmt.Fprintln(w, "ok")
-		case guard != nil && !guard.Admits(r):
+		case guard != nil && !guard.Admits(r): // The reason may name internal servers.
 			http.Error(w, "not ready", http.StatusServiceUnavailable)
 		default:
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 	})
 	server := &http.Server{
-		Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
-		ErrorLog: log.New(s.log, "", 0),
+		Handler:           mux,
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          log.New(s.log, "", 0),
 	}
 	s.start(ctx, "the HTTP server", func(ctx context.Context) error {
 		served := make(chan error, 1)

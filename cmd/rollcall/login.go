@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/auth/oidc"
+	"github.com/rollcall-telemetry/rollcall/internal/cli/secret"
 )
 
 type tokenFlags struct {
@@ -16,7 +17,7 @@ type tokenFlags struct {
 }
 
 func (f *tokenFlags) token() (string, error) {
-	token, err := readSecret("--console-token", f.ConsoleToken, f.ConsoleTokenFile)
+	token, err := secret.ReadStrong("--console-token", f.ConsoleToken, f.ConsoleTokenFile)
 	if strings.ContainsFunc(token, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return "", errors.New("--console-token: the token must be one line of ASCII, since it travels in a header")
 	}
@@ -35,47 +36,74 @@ type oidcFlags struct {
 	OidcAllowAnyone      bool     `group:"OpenID Connect" help:"Let in anyone who has an account at the provider."`
 }
 
-// oidc returns nil if no flag asks for it.
+// oidc returns the provider that the flags describe, or nil if none of them is set.
 func (f *oidcFlags) oidc() (*oidc.OIDC, error) {
-	secret, err := readSecret("--oidc-client-secret", f.OidcClientSecret, f.OidcClientSecretFile)
+	clientSecret, err := secret.ReadStrong("--oidc-client-secret", f.OidcClientSecret, f.OidcClientSecretFile)
 	if err != nil {
 		return nil, err
 	}
+	rules, err := f.allowRules()
+	if err != nil {
+		return nil, err
+	}
+	hasAllowList := len(rules.Emails)+len(rules.Domains)+len(rules.Groups) > 0
+	switch {
+	case f.OidcIssuer == "" && f.OidcClientID == "" && clientSecret == "" && !hasAllowList && !rules.Anyone:
+		return nil, nil
+	case f.OidcIssuer == "" || f.OidcClientID == "" || clientSecret == "":
+		return nil, errors.New(
+			"OIDC needs all of --oidc-issuer, --oidc-client-id, and --oidc-client-secret or its file")
+	case !isIssuerURL(f.OidcIssuer):
+		return nil, errors.New(
+			"--oidc-issuer must be an https URL like https://login.example.com; http will do only on loopback")
+	case !hasAllowList && !rules.Anyone:
+		return nil, errors.New(
+			"say who may enter with --oidc-allow-emails, --oidc-allow-domains or --oidc-allow-groups, " +
+				"or pass --oidc-allow-anyone if every account at the issuer may")
+	case hasAllowList && rules.Anyone:
+		return nil, errors.New(
+			"--oidc-allow-anyone would make the other --oidc-allow flags meaningless: pass it or them")
+	}
+	return &oidc.OIDC{Issuer: f.OidcIssuer, ClientID: f.OidcClientID, ClientSecret: clientSecret, Allow: rules}, nil
+}
+
+func (f *oidcFlags) allowRules() (oidc.Rules, error) {
 	rules := oidc.Rules{
-		Emails: trimmed(f.OidcAllowEmails), Domains: trimmed(f.OidcAllowDomains), Groups: trimmed(f.OidcAllowGroups),
-		GroupsClaim: f.OidcGroupsClaim, Anyone: f.OidcAllowAnyone,
+		Emails:      trimmed(f.OidcAllowEmails),
+		Groups:      trimmed(f.OidcAllowGroups),
+		GroupsClaim: f.OidcGroupsClaim,
+		Anyone:      f.OidcAllowAnyone,
 	}
 	for _, email := range rules.Emails {
 		if strings.Index(email, "@") < 1 || strings.ContainsAny(email, "* ;") {
-			return nil, fmt.Errorf("--oidc-allow-emails: %q is not one email address; separate several with commas, or see --oidc-allow-domains", email)
+			return rules, fmt.Errorf("--oidc-allow-emails: %q is not one email address; "+
+				"separate several with commas, or see --oidc-allow-domains", email)
 		}
 	}
-	for i, domain := range rules.Domains {
-		if rules.Domains[i] = strings.TrimPrefix(domain, "@"); rules.Domains[i] == "" || strings.ContainsAny(rules.Domains[i], "@*/ ;") {
-			return nil, fmt.Errorf("--oidc-allow-domains: %q is not one domain like example.com; separate several with commas", domain)
+	for _, given := range trimmed(f.OidcAllowDomains) {
+		domain := strings.TrimPrefix(given, "@")
+		if domain == "" || strings.ContainsAny(domain, "@*/ ;") {
+			return rules, fmt.Errorf(
+				"--oidc-allow-domains: %q is not one domain like example.com; separate several with commas", given)
 		}
+		rules.Domains = append(rules.Domains, domain)
 	}
-	named := len(rules.Emails)+len(rules.Domains)+len(rules.Groups) > 0
-	issuer, err := url.Parse(f.OidcIssuer)
-	switch {
-	case f.OidcIssuer == "" && f.OidcClientID == "" && secret == "" && !named && !rules.Anyone:
-		return nil, nil
-	case f.OidcIssuer == "" || f.OidcClientID == "" || secret == "":
-		return nil, errors.New("OIDC needs all of --oidc-issuer, --oidc-client-id, and --oidc-client-secret or its file")
-	case err != nil || issuer.Host == "" || issuer.User != nil || issuer.Scheme != "https" && (issuer.Scheme != "http" || !isLoopback(issuer.Hostname())):
-		return nil, errors.New("--oidc-issuer must be an https URL like https://login.example.com; http will do only on loopback")
-	case !named && !rules.Anyone:
-		return nil, errors.New("say who may enter with --oidc-allow-emails, --oidc-allow-domains or --oidc-allow-groups, " +
-			"or pass --oidc-allow-anyone if every account at the issuer may")
-	case named && rules.Anyone:
-		return nil, errors.New("--oidc-allow-anyone would make the other --oidc-allow flags meaningless: pass it or them")
-	}
-	return &oidc.OIDC{Issuer: f.OidcIssuer, ClientID: f.OidcClientID, ClientSecret: secret, Allow: rules}, nil
+	return rules, nil
 }
 
+func isIssuerURL(text string) bool {
+	issuer, err := url.Parse(text)
+	if err != nil || issuer.Host == "" || issuer.User != nil {
+		return false
+	}
+	return issuer.Scheme == "https" || (issuer.Scheme == "http" && isLoopback(issuer.Hostname()))
+}
+
+// trimmed returns the items of a list flag without their spaces, and drops the empty ones.
 func trimmed(list []string) (kept []string) {
 	for _, item := range list {
-		if item = strings.TrimSpace(item); item != "" {
+		item = strings.TrimSpace(item)
+		if item != "" {
 			kept = append(kept, item)
 		}
 	}
@@ -84,14 +112,22 @@ func trimmed(list []string) (kept []string) {
 
 func isLoopback(host string) bool {
 	address, err := netip.ParseAddr(host)
-	return err == nil && address.IsLoopback() || strings.EqualFold(host, "localhost")
+	return (err == nil && address.IsLoopback()) || strings.EqualFold(host, "localhost")
 }
 
 // parseConsoleURL returns the URL's origin, as a browser would write it.
 func parseConsoleURL(flag, text string) (string, error) {
 	u, err := url.Parse(strings.TrimSpace(text))
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
-		return "", fmt.Errorf("%s must be like https://rollcall.example.com, with no path", flag) // The text may hold a password.
+	if err != nil || !isOrigin(u) {
+		// The error does not quote the text, which may hold a password.
+		return "", fmt.Errorf("%s must be like https://rollcall.example.com, with no path", flag)
 	}
 	return u.Scheme + "://" + strings.ToLower(u.Host), nil
+}
+
+// isOrigin reports whether u has an HTTP scheme and a host, and nothing else.
+func isOrigin(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	hasMore := u.User != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.Fragment != ""
+	return isHTTP && u.Host != "" && !hasMore
 }

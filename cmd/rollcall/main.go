@@ -1,4 +1,11 @@
 // Rollcall answers and counts Omaha pings and App-V usage reports.
+//
+// This package holds only flags and wiring. [commandLine] lists the commands. Each is a struct whose fields are its
+// flags, and whose Run method the parser, Kong, calls. Every flag can also be set by a ROLLCALL_ variable, unless it is
+// tagged env:"-".
+//
+// The servers (up, ingest, processor and query) start their components on a [stack], which stops them in reverse order.
+// Start reading at up.go. The other commands call the packages under internal/cli and internal/maintenance.
 package main
 
 import (
@@ -16,6 +23,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
+	"github.com/rollcall-telemetry/rollcall/internal/cli/secret"
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
@@ -41,6 +49,7 @@ type commandLine struct {
 }
 
 func main() {
+	// The embedded engines are this same binary, started again as child processes.
 	isChild, err := engine.RunChild()
 	if !isChild {
 		err = run()
@@ -61,13 +70,7 @@ func newParser(line *commandLine) (*kong.Kong, error) {
 }
 
 func run() error {
-	// Compose and systemd pass an unset ${VARIABLE} as an empty one. Taken at its word,
-	// an empty ROLLCALL_LISTEN would mean every interface.
-	for _, variable := range os.Environ() {
-		if name, value, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ROLLCALL_") && value == "" {
-			_ = os.Unsetenv(name) // It fails only for a bad name.
-		}
-	}
+	unsetEmptyVariables()
 	var line commandLine
 	parser, err := newParser(&line)
 	if err != nil {
@@ -79,7 +82,7 @@ func run() error {
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
-		return fmt.Errorf("%s (see --help)", withoutSecrets(err.Error(), args))
+		return fmt.Errorf("%s (see --help)", secret.Redact(err.Error(), args))
 	}
 	log, err := newLogger(line.LogLevel)
 	if err != nil {
@@ -93,19 +96,40 @@ func run() error {
 	return line.profiled(func() error { return command.Run(log) })
 }
 
-func newLogger(level string) (zerolog.Logger, error) {
-	least, err := zerolog.ParseLevel(level)
+// unsetEmptyVariables is for Compose and systemd, which pass an unset ${VARIABLE} as an empty one.
+// An empty ROLLCALL_LISTEN would otherwise mean every interface.
+func unsetEmptyVariables() {
+	for _, variable := range os.Environ() {
+		name, value, _ := strings.Cut(variable, "=")
+		if strings.HasPrefix(name, "ROLLCALL_") && value == "" {
+			_ = os.Unsetenv(name) // It fails only for a bad name.
+		}
+	}
+}
+
+// newLogger logs to standard error: as text on a terminal, and as JSON elsewhere.
+func newLogger(levelName string) (zerolog.Logger, error) {
+	level, err := zerolog.ParseLevel(levelName)
+	if err != nil {
+		return zerolog.Nop(), err
+	}
 	zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00"
 	log := zerolog.New(os.Stderr)
 	if term.IsTerminal(int(os.Stderr.Fd())) {
-		log = log.Output(zerolog.ConsoleWriter{Out: os.Stderr, TimeFormat: time.TimeOnly, NoColor: os.Getenv("NO_COLOR") != ""})
+		log = log.Output(zerolog.ConsoleWriter{
+			Out:        os.Stderr,
+			TimeFormat: time.TimeOnly,
+			NoColor:    os.Getenv("NO_COLOR") != "",
+		})
 	}
-	return log.Level(least).With().Timestamp().Logger(), err
+	return log.Level(level).With().Timestamp().Logger(), nil
 }
 
+// versionText returns the release's version, or else the one that Go recorded in the build.
 func versionText() string {
-	if info, ok := debug.ReadBuildInfo(); version == "" && ok {
-		return strings.Trim(info.Main.Version, "()")
+	info, hasInfo := debug.ReadBuildInfo()
+	if version != "" || !hasInfo {
+		return version
 	}
-	return version
+	return strings.Trim(info.Main.Version, "()")
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/cli/datadir"
 )
 
 func TestATypedFolderWinsOverTheEnvironmentsClickHouse(t *testing.T) {
@@ -28,7 +30,7 @@ func TestATypedFolderWinsOverTheEnvironmentsClickHouse(t *testing.T) {
 				t.Fatal(err)
 			}
 			command.BindTo(t.Context(), (*context.Context)(nil))
-			if err := command.Run(zerolog.Nop()); err == nil || errors.Is(err, errNotRunning) != c.wantFolder {
+			if err := command.Run(zerolog.Nop()); err == nil || errors.Is(err, datadir.ErrNotRunning) != c.wantFolder {
 				t.Errorf("%v %v: %v", tool, c.flags, err)
 			}
 		}

@@ -5,6 +5,8 @@ import (
 	"path"
 	"strings"
 	"unicode"
+
+	"github.com/rollcall-telemetry/rollcall/internal/cli/secret"
 )
 
 type omahaSecretFlags struct {
@@ -12,21 +14,21 @@ type omahaSecretFlags struct {
 	OmahaSecretFile string `group:"Clients" help:"A file that holds that secret." placeholder:"FILE"`
 }
 
-// readOmahaSecret sets no least length, because the machines of an existing fleet have their secret already.
+// readOmahaSecret sets no minimum length, because the machines of an existing fleet have their secret already.
 func (f *omahaSecretFlags) readOmahaSecret() (string, error) {
 	if f.OmahaSecret == "" && f.OmahaSecretFile == "" {
 		return "", nil
 	}
-	secret, err := readPassword("--omaha-secret", f.OmahaSecret, f.OmahaSecretFile)
+	text, err := secret.Read("--omaha-secret", f.OmahaSecret, f.OmahaSecretFile)
 	if err != nil {
 		return "", err
 	}
-	secret = strings.TrimSpace(secret)
+	text = strings.TrimSpace(text)
 	switch {
-	case path.Clean("/"+secret) == "/":
+	case path.Clean("/"+text) == "/":
 		return "", errors.New("--omaha-secret: the secret is empty or only slashes; leave it out to serve every client")
-	case strings.ContainsAny(secret, "?#") || strings.ContainsFunc(secret, unicode.IsControl):
+	case strings.ContainsAny(text, "?#") || strings.ContainsFunc(text, unicode.IsControl):
 		return "", errors.New("--omaha-secret: the secret ends a URL's path, so it must be one line, with no ? or #")
 	}
-	return secret, nil
+	return text, nil
 }

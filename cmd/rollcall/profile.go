@@ -20,9 +20,10 @@ func (f profileFlag) profiled(run func() error) error {
 	if err != nil {
 		return fmt.Errorf("--cpu-profile: %w", err)
 	}
-	if err = pprof.StartCPUProfile(file); err == nil {
-		err = run()
-		pprof.StopCPUProfile()
+	if err := pprof.StartCPUProfile(file); err != nil {
+		return errors.Join(err, file.Close())
 	}
+	err = run()
+	pprof.StopCPUProfile()
 	return errors.Join(err, file.Close())
 }

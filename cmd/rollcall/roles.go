@@ -70,15 +70,18 @@ func (c *queryCommand) Run(ctx context.Context, log zerolog.Logger) error {
 		if err != nil {
 			return err
 		}
-		s.startQuery(ctx, console, c.kafka(), c.database(), query.Config{})
+		s.startQuery(ctx, console, query.Config{Kafka: c.kafka(), Database: c.database()})
 		return s.serveMetrics(ctx)
 	})
 }
 
 func (s *stack) startProcessor(ctx context.Context, topic kafka.Config, db database.Config) {
 	role := processor.New(processor.Config{
-		Kafka: topic, Database: db, Window: time.Duration(s.flags.DedupWindow),
-		Log: s.logger("processor"), Metrics: s.metrics,
+		Kafka:    topic,
+		Database: db,
+		Window:   time.Duration(s.flags.DedupWindow),
+		Log:      s.logger("processor"),
+		Metrics:  s.metrics,
 	})
 	s.checks = append(s.checks, role.Ready)
 	s.start(ctx, "the processor", role.Run)

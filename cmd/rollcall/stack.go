@@ -14,8 +14,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/cli/memlimit"
 )
 
-// stack is the running parts of one process. They stop in reverse order of their start,
-// and one that ends by itself ends them all.
+// stack holds the running components of one server process. They stop in the reverse order of their start.
+// If one ends by itself, the whole process stops.
 type stack struct {
 	flags   *flags
 	log     zerolog.Logger
@@ -24,16 +24,20 @@ type stack struct {
 	demo    *simulation      // nil without --demo
 	clientFiles
 
-	stops  []func() error
+	// stops are called last to first at shutdown.
+	stops []func() error
+	// checks must all pass for /readyz to report that the process is ready.
 	checks []func() error
-	fail   context.CancelCauseFunc
+	// fail begins the shutdown, and gives the error with which the process exits.
+	fail context.CancelCauseFunc
 }
 
-// runStack calls build, waits until ctx ends or a part fails, and stops what build started.
+// runStack calls build, waits until ctx ends or a component fails, and stops what build started.
 func runStack(ctx context.Context, f *flags, log zerolog.Logger, build func(context.Context, *stack) error) error {
 	memlimit.Follow()
 	s := &stack{flags: f, log: log, metrics: prometheus.NewRegistry(), now: time.Now}
-	s.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	s.metrics.MustRegister(collectors.NewGoCollector())
+	s.metrics.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	s.fail = fail
@@ -42,7 +46,7 @@ func runStack(ctx context.Context, f *flags, log zerolog.Logger, build func(cont
 	if err == nil {
 		<-running.Done()
 	}
-	if ctx.Err() != nil {
+	if ctx.Err() != nil { // A signal asked for the stop, so an interrupted start is no failure.
 		log.Info().Msg("stopping")
 		err = nil
 	} else if running.Err() != nil {
@@ -58,17 +62,20 @@ func (s *stack) onStop(stop func() error) {
 	s.stops = append(s.stops, stop)
 }
 
-// start runs a part until its turn to stop.
+// start runs a component in the background. Its context does not end with ctx, but only when its turn to stop has come,
+// so that it can still serve the components that stop before it.
 func (s *stack) start(ctx context.Context, name string, run func(context.Context) error) {
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	result := make(chan error, 1)
 	go func() {
 		defer close(result)
-		if err := run(ctx); ctx.Err() != nil {
+		err := run(ctx)
+		switch {
+		case ctx.Err() != nil: // It was told to stop.
 			result <- err
-		} else if err != nil {
+		case err != nil:
 			s.fail(err)
-		} else {
+		default:
 			s.fail(fmt.Errorf("%s stopped by itself", name))
 		}
 	}()

@@ -28,7 +28,8 @@ func (s *stack) secure(listener net.Listener) (net.Listener, error) {
 		}
 		s.certificate = pair
 		promauto.With(s.metrics).NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "rollcall_tls_certificate_expiry_timestamp_seconds", Help: "When the certificate in use ends.",
+			Name: "rollcall_tls_certificate_expiry_timestamp_seconds",
+			Help: "When the certificate in use ends.",
 		}, func() float64 { return float64(pair.Expiry().Unix()) })
 	}
 	return tls.NewListener(listener, s.certificate.Config()), nil

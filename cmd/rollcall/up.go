@@ -23,64 +23,83 @@ type upCommand struct {
 }
 
 func (c *upCommand) Run(ctx context.Context, log zerolog.Logger) error {
-	return runStack(ctx, &c.flags, log, func(ctx context.Context, s *stack) error {
-		var err error
-		if c.Demo {
-			err = s.openDemo(ctx, c.DemoMachines)
-		} else {
-			err = s.lockData()
-		}
-		if err != nil {
-			return err
-		}
-		clients, err := s.listenClients(ctx)
-		if err != nil {
-			return err
-		}
-		console, err := s.listenConsole(ctx)
-		if err != nil {
-			return err
-		}
-		topic, db, err := s.startEngines(ctx)
-		if err != nil {
-			return err
-		}
-		if err := s.announce(topic, db, console); err != nil {
-			return err
-		}
-		front, err := s.openIngest(topic)
-		if err != nil {
-			return err
-		}
-		s.startProcessor(ctx, topic, db)
-		api := s.startQuery(ctx, console, topic, db, query.Config{Spooled: front.Pending, ClientURL: s.urlOf(clients)})
-		s.onStop(func() error { return s.drain(ctx, api) })
-		s.startIngest(ctx, front, clients)
-		if err := s.serveMetrics(ctx); err != nil {
-			return err
-		}
-
-		// A real server may be away for long, and clients are answered meanwhile.
-		patience := time.Now().Add(5 * time.Second)
-		for s.ready() != nil && time.Now().Before(patience) {
-			if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {
-				return err
-			}
-		}
-		if c.Demo {
-			if err := s.startDemo(ctx, clients, api); err != nil {
-				return err
-			}
-		}
-		s.printWelcome(s.urlOf(clients), console)
-		return nil
-	})
+	return runStack(ctx, &c.flags, log, c.start)
 }
 
-// startEngines starts those that no flag replaces, side by side.
+// start brings up all three roles. The order matters for the shutdown, which runs backwards: ingest stops first, the
+// processor then stores what ingest has published, and the engines stop last.
+func (c *upCommand) start(ctx context.Context, s *stack) error {
+	var err error
+	if c.Demo {
+		err = s.openDemo(ctx, c.DemoMachines)
+	} else {
+		err = s.lockData()
+	}
+	if err != nil {
+		return err
+	}
+	clients, err := s.listenClients(ctx)
+	if err != nil {
+		return err
+	}
+	console, err := s.listenConsole(ctx)
+	if err != nil {
+		return err
+	}
+	topic, db, err := s.startEngines(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.announce(topic, db, console); err != nil {
+		return err
+	}
+	ingestServer, err := s.openIngest(topic)
+	if err != nil {
+		return err
+	}
+	s.startProcessor(ctx, topic, db)
+	api := s.startQuery(ctx, console, query.Config{
+		Kafka:     topic,
+		Database:  db,
+		Spooled:   ingestServer.Pending,
+		ClientURL: s.urlOf(clients),
+	})
+	s.onStop(func() error { return s.drain(ctx, api) })
+	s.startIngest(ctx, ingestServer, clients)
+	if err := s.serveMetrics(ctx); err != nil {
+		return err
+	}
+
+	if err := s.awaitReady(ctx); err != nil {
+		return err
+	}
+	if c.Demo {
+		if err := s.startDemo(ctx, clients, api); err != nil {
+			return err
+		}
+	}
+	s.printWelcome(s.urlOf(clients), console)
+	return nil
+}
+
+// awaitReady waits a few seconds for the roles to be ready, and then carries on regardless. An external Kafka or
+// ClickHouse may be down for long, and ingest serves clients meanwhile.
+func (s *stack) awaitReady(ctx context.Context) error {
+	deadline := time.Now().Add(5 * time.Second)
+	for s.ready() != nil && time.Now().Before(deadline) {
+		if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// startEngines starts, side by side, the embedded engines that no flag replaces.
+// It returns how to reach Kafka and ClickHouse, whether they are embedded or not.
 func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config, error) {
 	f := s.flags
-	topic, db := f.kafka(), f.database()
+	topic := f.kafka()
+	db := f.database()
 	var (
 		broker     *engine.Kafka
 		clickHouse *engine.ClickHouse
@@ -93,16 +112,12 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 		})
 	}
 	if db.DSN == "" {
-		starting.Go(func() error {
-			library, err := engine.Locate(ctx, f.Engine, os.Stderr)
+		starting.Go(func() (err error) {
+			clickHouse, err = s.startClickHouse(ctx)
 			if err != nil {
 				return err
 			}
-			clickHouse, err = engine.StartClickHouse(ctx, engine.Config{Dir: filepath.Join(f.Data, "clickhouse"), Library: library, Log: s.log})
-			if err != nil {
-				return err
-			}
-			// A wrong --day-zone must be found before any client is told a wrong day.
+			// Opening the database finds a wrong --day-zone before any client is told a wrong day.
 			db = database.Config{DSN: clickHouse.DSN(), Zone: db.Zone}
 			conn, err := database.Open(ctx, db, s.log)
 			if err != nil {
@@ -111,6 +126,7 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 			return conn.Close()
 		})
 	}
+	// An engine that has started must be stopped even if the other one failed.
 	err := starting.Wait()
 	if clickHouse != nil {
 		s.onStop(clickHouse.Stop)
@@ -118,11 +134,24 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 	if broker != nil {
 		s.onStop(broker.Stop)
 		topic = kafka.Config{
-			Brokers: []string{broker.Addr()}, User: broker.User(), Password: broker.Password(),
-			Topic: f.KafkaTopic, Partitions: int32(cmp.Or(f.KafkaPartitions, 1)), Embedded: true,
+			Brokers:    []string{broker.Addr()},
+			User:       broker.User(),
+			Password:   broker.Password(),
+			Topic:      f.KafkaTopic,
+			Partitions: int32(cmp.Or(f.KafkaPartitions, 1)),
+			Embedded:   true,
 		}
 	}
 	return topic, db, err
+}
+
+func (s *stack) startClickHouse(ctx context.Context) (*engine.ClickHouse, error) {
+	library, err := engine.Locate(ctx, s.flags.Engine, os.Stderr)
+	if err != nil {
+		return nil, err
+	}
+	dir := filepath.Join(s.flags.Data, "clickhouse")
+	return engine.StartClickHouse(ctx, engine.Config{Dir: dir, Library: library, Log: s.log})
 }
 
 // drain gives the processor time to store what ingest has published. The rest waits in Kafka.
@@ -139,7 +168,11 @@ func (s *stack) drain(ctx context.Context, api *query.Server) error {
 // awaitStored waits until all that was acknowledged can be queried, or ctx ends.
 func awaitStored(ctx context.Context, api *query.Server) {
 	for {
-		if pending, err := api.Pending(ctx); err == nil && pending == 0 || retry.Sleep(ctx, 50*time.Millisecond) != nil {
+		pending, err := api.Pending(ctx)
+		if err == nil && pending == 0 {
+			return
+		}
+		if retry.Sleep(ctx, 50*time.Millisecond) != nil {
 			return
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/cli/progress"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/verify"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
@@ -22,20 +23,12 @@ type verifyCommand struct {
 	databaseFlags
 }
 
-type date day.Day
-
-func (d *date) UnmarshalText(text []byte) error {
-	parsed, err := day.Parse(string(text))
-	*d = date(parsed)
-	return err
-}
-
 func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
 	db, err := c.find()
 	if err != nil {
 		return err
 	}
-	// A shard's aggregates come from its own rows alone.
+	// On a cluster the function runs once for each shard, whose aggregates come from its own rows alone.
 	return database.WithSession(ctx, db, func(conn *sql.Conn) error {
 		if db.Cluster != "" {
 			var shard string
@@ -59,28 +52,31 @@ func (c *verifyCommand) verify(ctx context.Context, verifier verify.Verifier, lo
 		return err
 	}
 	var damaged, repaired int
-	bar := newProgress("verifying", int64(len(days)), log)
+	bar := progress.New("verifying", int64(len(days)), log)
 	for _, d := range days {
 		found, err := verifier.Day(ctx, d)
 		for _, damage := range found {
 			line := fmt.Sprintf("%s: %s differs from the rows in %d entries", damage.Day, damage.Table, damage.Keys)
-			if damaged++; damage.Repaired {
-				line, repaired = line+"; repaired", repaired+1
+			damaged++
+			if damage.Repaired {
+				repaired++
+				line += "; repaired"
 			}
-			bar.println(os.Stdout, line)
+			bar.Println(os.Stdout, line)
 		}
 		if err != nil {
 			return err
 		}
-		bar.add(1)
+		bar.Add(1)
 	}
-	bar.finish()
+	bar.Finish()
 
 	switch {
 	case len(days) == 0:
 		fmt.Println("There is no data on those days.")
 	case damaged == 0:
-		fmt.Printf("The aggregates agree with the rows on all %d days with data, %s to %s.\n", len(days), days[0], days[len(days)-1])
+		fmt.Printf("The aggregates agree with the rows on all %d days with data, %s to %s.\n",
+			len(days), days[0], days[len(days)-1])
 	case damaged == repaired:
 		fmt.Printf("Repaired %d aggregate days. All %d days now agree with the rows.\n", repaired, len(days))
 	case c.Repair:
@@ -94,19 +90,23 @@ func (c *verifyCommand) verify(ctx context.Context, verifier verify.Verifier, lo
 // wholeDays returns the range asked for, unless some of its rows may have expired.
 func (c *verifyCommand) wholeDays(ctx context.Context, verifier verify.Verifier) (from, to day.Day, err error) {
 	first, err := verifier.FirstWholeDay(ctx)
-	from, to = first, day.Max
+	if err != nil {
+		return 0, 0, err
+	}
+	from = first
+	to = day.Max
 	if c.From != nil {
 		from = day.Day(*c.From)
 	}
 	if c.To != nil {
 		to = day.Day(*c.To)
 	}
-	switch {
-	case err != nil:
-	case min(from, to) < first:
-		err = fmt.Errorf("rows from before %s have expired, so earlier days cannot be verified or rebuilt: pass --from %[1]s", first)
-	case from > to:
-		err = errors.New("--from is after --to")
+	if min(from, to) < first {
+		return 0, 0, fmt.Errorf("rows from before %s have expired, "+
+			"so earlier days cannot be verified or rebuilt: pass --from %[1]s", first)
 	}
-	return from, to, err
+	if from > to {
+		return 0, 0, errors.New("--from is after --to")
+	}
+	return from, to, nil
 }

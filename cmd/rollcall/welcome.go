@@ -8,50 +8,52 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/demo"
 )
 
-const welcome = `
-Rollcall is up. Its console is at
-
-  %[1]s/
-%[2]s
-  Omaha clients   %[5]s
-  App-V clients   %[3]s/appv/report
-  API             %[1]s/api/v1/status
-  Data            %[4]s
-
-`
-
-const firstPing = `Send a ping, and count it:
-
-  curl %[1]s -d '<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>'
-  %[2]s
-
-`
-
-const simulated = `All of its data is SIMULATED: %d machines over %d days, and still sending. The next start replaces it.
-Look for the release that fails, and for the App-V packages that nobody uses. Ctrl-C stops it.
-
-`
-
+// printWelcome tells the user of `up` where everything is, and what to try first.
 func (s *stack) printWelcome(clientURL string, c *console) {
-	count, note := fmt.Sprintf("curl '%s/api/v1/omaha/users?app=demo&by=version'", c.url), ""
-	if c.guard != nil {
-		count, note = "rollcall report --app demo --data '"+strings.ReplaceAll(s.flags.Data, "'", `'\''`)+"'", "\nIt asks for a sign-in.\n"
-	}
 	omahaURL := clientURL + "/service/update2"
 	if s.omahaSecret != "" {
 		omahaURL += "/YOUR_SECRET"
 	}
-	next := fmt.Sprintf(firstPing, omahaURL, count)
-	if s.demo != nil {
-		next = fmt.Sprintf(simulated, s.demo.Machines, demo.Days)
+	lines := []string{"", "Rollcall is up. Its console is at", "", "  " + c.url + "/", ""}
+	if c.guard != nil {
+		lines = append(lines, "It asks for a sign-in.", "")
 	}
-	fmt.Print(fmt.Sprintf(welcome, c.url, note, clientURL, s.flags.Data, omahaURL) + next)
+	lines = append(lines,
+		"  Omaha clients   "+omahaURL,
+		"  App-V clients   "+clientURL+"/appv/report",
+		"  API             "+c.url+"/api/v1/status",
+		"  Data            "+s.flags.Data,
+		"",
+		s.firstSteps(omahaURL, c),
+		"",
+	)
+	fmt.Println(strings.Join(lines, "\n")) // One write keeps log lines out of the middle.
+}
+
+func (s *stack) firstSteps(omahaURL string, c *console) string {
+	if s.demo != nil {
+		return fmt.Sprintf("All of its data is SIMULATED: %d machines over %d days, and still sending. "+
+			"The next start replaces it.\n"+
+			"Look for the release that fails, and for the App-V packages that nobody uses. Ctrl-C stops it.",
+			s.demo.Machines, demo.Days)
+	}
+	const ping = `<request protocol="3.0"><app appid="demo" version="1.0"><ping r="-1" a="-1"/></app></request>`
+	countCommand := fmt.Sprintf("curl '%s/api/v1/omaha/users?app=demo&by=version'", c.url)
+	if c.guard != nil { // Unlike curl, the report needs no token.
+		countCommand = "rollcall report --app demo --data " + shellQuote(s.flags.Data)
+	}
+	return fmt.Sprintf("Send a ping, and count it:\n\n  curl %s -d '%s'\n  %s", omahaURL, ping, countCommand)
+}
+
+func shellQuote(text string) string {
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
 // urlOf is where a user of this machine finds the listener.
 func (s *stack) urlOf(listener net.Listener) string {
 	host := listener.Addr().String()
-	if address, ok := listener.Addr().(*net.TCPAddr); ok && address.IP.IsUnspecified() {
+	address, isTCP := listener.Addr().(*net.TCPAddr)
+	if isTCP && address.IP.IsUnspecified() {
 		host = fmt.Sprintf("127.0.0.1:%d", address.Port)
 	}
 	return s.scheme() + "://" + host

@@ -1,5 +1,6 @@
-// Package memlimit tells Go's collector how much memory the process may have. Left alone, it lets
-// the heap grow to twice what is in use, whatever the cap.
+// Package memlimit tells Go's garbage collector how much memory the process's cgroup allows.
+//
+// By itself the collector lets the heap grow to twice what is in use, even if a container is killed for that.
 package memlimit
 
 import (
@@ -13,15 +14,16 @@ import (
 	"strings"
 )
 
-// Follow sets Go's limit by the cgroup's, unless GOMEMLIMIT has set one.
+// Follow sets Go's memory limit from the cgroup's, unless GOMEMLIMIT has set one.
 func Follow() {
-	const none = 1 << 60 // Version 1 of cgroups has a huge number for that.
-	if limit := ofCgroup(os.DirFS("/")); os.Getenv("GOMEMLIMIT") == "" && limit < none {
+	const unlimited = 1 << 60 // Version 1 of cgroups shows "no limit" as a number above this.
+	limit := ofCgroup(os.DirFS("/"))
+	if os.Getenv("GOMEMLIMIT") == "" && limit < unlimited {
 		debug.SetMemoryLimit(Within(int64(limit)))
 	}
 }
 
-// Within is Go's share of a cap. The rest is for the program's code, its threads and the kernel's socket buffers.
+// Within returns Go's share of a limit. The rest is for the program's code, its threads and the socket buffers.
 func Within(limit int64) int64 {
 	return limit / 10 * 6
 }
@@ -29,28 +31,34 @@ func Within(limit int64) int64 {
 // ofCgroup returns the lowest limit of the process's group and those above it, in either version of cgroups.
 func ofCgroup(root fs.FS) uint64 {
 	var lowest uint64 = math.MaxUint64
-	groups, _ := fs.ReadFile(root, "proc/self/cgroup") // Without it there is no limit.
-	for line := range strings.Lines(string(groups)) {
-		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
-		mount, file := "sys/fs/cgroup", "memory.max"
-		if len(fields) < 3 {
+	memberships, _ := fs.ReadFile(root, "proc/self/cgroup") // Without this file there is no limit.
+	for line := range strings.Lines(string(memberships)) {
+		// A line is "id:controllers:group". In version 2, the list of controllers is empty.
+		_, rest, _ := strings.Cut(strings.TrimSpace(line), ":")
+		controllers, group, found := strings.Cut(rest, ":")
+		if !found {
 			continue
 		}
-		if slices.Contains(strings.Split(fields[1], ","), "memory") {
-			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
-		} else if fields[1] != "" {
-			continue
-		}
-		// A container may have its own group mounted as the top one.
-		for group := path.Join("/", fields[2]); ; group = path.Dir(group) {
-			text, _ := fs.ReadFile(root, path.Join(mount, group, file))
-			if limit, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
-				lowest = min(lowest, limit)
-			}
-			if group == "/" {
-				break
-			}
+		if controllers == "" {
+			lowest = min(lowest, lowestLimit(root, "sys/fs/cgroup", group, "memory.max"))
+		} else if slices.Contains(strings.Split(controllers, ","), "memory") {
+			lowest = min(lowest, lowestLimit(root, "sys/fs/cgroup/memory", group, "memory.limit_in_bytes"))
 		}
 	}
 	return lowest
+}
+
+// lowestLimit reads limitFile in group and in each of its parents. Some may be missing, as a container can have its
+// own group mounted as the top one.
+func lowestLimit(root fs.FS, mount, group, limitFile string) uint64 {
+	var lowest uint64 = math.MaxUint64
+	for dir := path.Join("/", group); ; dir = path.Dir(dir) {
+		text, _ := fs.ReadFile(root, path.Join(mount, dir, limitFile))
+		if limit, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
+			lowest = min(lowest, limit)
+		}
+		if dir == "/" {
+			return lowest
+		}
+	}
 }

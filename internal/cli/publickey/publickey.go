@@ -1,4 +1,8 @@
-package main
+// Package publickey prints the public half of a CUP key as source code for the clients.
+//
+// A client has the key compiled in, and each wants another form: Google Update for Windows a C array, Chromium a pair
+// of constants, and the Rust omaha-client PEM. If a client cannot use a key's id, the text says so instead.
+package publickey
 
 import (
 	"crypto/ecdsa"
@@ -7,6 +11,7 @@ import (
 	"encoding/binary"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"math/big"
 	"slices"
 	"strconv"
@@ -17,22 +22,22 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/cup"
 )
 
-// printPublicKeys prints each key's public half in the form that each client's source needs.
-func printPublicKeys(keys ...*cup.Key) error {
+// Print writes each key's public half in the form that each client's source needs.
+func Print(out io.Writer, keys ...*cup.Key) error {
 	var sections []string
 	for _, key := range keys {
-		forms, err := publicKeyForms(key)
+		forms, err := clientForms(key)
 		if err != nil {
 			return err
 		}
 		sections = append(sections, "CUP key "+key.ID()+"\n")
 		sections = append(sections, forms...)
 	}
-	_, err := fmt.Print(strings.Join(sections, "\n"))
+	_, err := io.WriteString(out, strings.Join(sections, "\n"))
 	return err
 }
 
-func publicKeyForms(key *cup.Key) ([]string, error) {
+func clientForms(key *cup.Key) ([]string, error) {
 	der, err := mldsax509.MarshalPKIXPublicKey(key.Public())
 	if err != nil {
 		return nil, err
@@ -47,23 +52,24 @@ func publicKeyForms(key *cup.Key) ([]string, error) {
 		return []string{windowsKey(version, point), chromiumECDSAKey(version, der), rustKey(version, der)}, nil
 	case *rsa.PublicKey:
 		return []string{windowsRSAKey(version, public.N), "In PEM, it is:\n" + publicPEM(der)}, nil
-	default:
+	default: // ML-DSA-44
 		return []string{chromiumKey("Mldsa44", version, der), "In PEM, it is:\n" + publicPEM(der)}, nil
 	}
 }
 
+// windowsKey returns a C array of the key's id and its uncompressed curve point.
 func windowsKey(id string, point []byte) string {
-	n, err := strconv.ParseUint(id, 10, 8)
+	number, err := strconv.ParseUint(id, 10, 8)
 	if err != nil {
 		return "Google Update for Windows cannot use this key: its ids are numbers that stop at 255.\n"
 	}
 	text := fmt.Sprintf("Google Update for Windows, as net/cup_ecdsa_pubkey.%d.h "+
-		"(the first byte is the id, so ids stop at 255):\n", n)
-	rows := append([]string{fmt.Sprintf("0x%02x", n)}, hexRows(point, 13)...)
+		"(the first byte is the id, so ids stop at 255):\n", number)
+	rows := append([]string{fmt.Sprintf("0x%02x", number)}, hexRows(point, 13)...)
 	return text + "{" + strings.Join(rows, ",\n ") + "};\n"
 }
 
-// windowsRSAKey prints the array that the client's base/security/rsa.cc reads, which is prepared for Montgomery
+// windowsRSAKey returns the array that the client's base/security/rsa.cc reads, which is prepared for Montgomery
 // multiplication. After the version and the number of words comes -1/n modulo 2^32. Then, for each 32-bit word from
 // the lowest, come that word of R² mod n, and that word of n minus the former. R is 2 to the power of n's length.
 func windowsRSAKey(version string, n *big.Int) string {
@@ -105,7 +111,7 @@ func chromiumECDSAKey(id string, der []byte) string {
 		chromiumKey("Ecdsa", id, der)
 }
 
-// chromiumKey prints the two constants whose names begin with "k" and the algorithm, as Chromium spells it.
+// chromiumKey returns the two constants whose names begin with "k" and the algorithm, as Chromium spells it.
 func chromiumKey(algorithm, version string, der []byte) string {
 	return "Current Chromium, in components/update_client/request_sender.cc (DER SubjectPublicKeyInfo):\n" +
 		fmt.Sprintf("constexpr int k%sKeyVersion = %s;\n", algorithm, version) +

@@ -1,4 +1,4 @@
-package main
+package table
 
 import (
 	"strings"
@@ -10,11 +10,11 @@ import (
 )
 
 func TestColumnsAlignWhateverTheScript(t *testing.T) {
-	packages := table{title: "Packages", columns: []column{text("Name"), number("Launches")}, note: "2 more."}
-	packages.add("設計𠮷", "1,200")
-	packages.add("Cafe\u0301", "7")
-	packages.add("a\x1b[2J", "0")
-	packages.add("\u202eb", "12")
+	packages := Table{Title: "Packages", Columns: []Column{Text("Name"), Number("Launches")}, Note: "2 more."}
+	packages.Add("設計𠮷", "1,200")
+	packages.Add("Cafe\u0301", "7")
+	packages.Add("a\x1b[2J", "0")
+	packages.Add("\u202eb", "12")
 	want := "Packages\n" +
 		"  Name      Launches\n" +
 		"  設計𠮷       1,200\n" +
@@ -31,12 +31,15 @@ func TestColumnsAlignWhateverTheScript(t *testing.T) {
 }
 
 func TestNoTextControlsTheTerminal(t *testing.T) {
-	anyText := rapid.OneOf(rapid.String(), rapid.Map(rapid.SliceOf(rapid.Byte()), func(b []byte) string { return string(b) }))
+	anyBytes := rapid.Map(rapid.SliceOf(rapid.Byte()), func(b []byte) string { return string(b) })
+	anyText := rapid.OneOf(rapid.String(), anyBytes)
 	rapid.Check(t, func(t *rapid.T) {
-		one := table{title: anyText.Draw(t, "title"), columns: []column{text("Name")}, note: "n" + anyText.Draw(t, "note")}
-		one.add(anyText.Draw(t, "cell"))
+		one := Table{Title: anyText.Draw(t, "title"), Columns: []Column{Text("Name")}}
+		one.Note = "n" + anyText.Draw(t, "note")
+		one.Add(anyText.Draw(t, "cell"))
 		got := one.String()
-		if !utf8.ValidString(got) || strings.Count(got, "\n") != 4 || strings.ContainsFunc(strings.ReplaceAll(got, "\n", ""), unicode.IsControl) {
+		if !utf8.ValidString(got) || strings.Count(got, "\n") != 4 ||
+			strings.ContainsFunc(strings.ReplaceAll(got, "\n", ""), unicode.IsControl) {
 			t.Fatalf("%q", got)
 		}
 	})

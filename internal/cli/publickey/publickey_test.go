@@ -1,4 +1,4 @@
-package main
+package publickey
 
 import (
 	"strings"

@@ -1,0 +1,111 @@
+// Package apiclient reads the JSON API of a running console, for the commands that print its numbers.
+//
+// Its errors are written for the person at the terminal: they say whether the token, the port or the request is wrong.
+package apiclient
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+// Client calls one console.
+type Client struct {
+	baseURL string
+	token   string
+	http    http.Client
+}
+
+// New returns a client for the console at baseURL, which is a scheme and a host. The token may be empty.
+func New(baseURL, token string, transport http.RoundTripper) *Client {
+	return &Client{
+		baseURL: baseURL,
+		token:   token,
+		http: http.Client{
+			Transport: transport,
+			Timeout:   time.Minute,
+			// A redirect comes from a proxy in front of the console, and the token must not follow it.
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+	}
+}
+
+// List is the response of a route that returns rows.
+type List[Row any] struct {
+	From string
+	To   string
+	// Partial says that the range starts before FirstDay, the first day with data.
+	Partial  bool
+	FirstDay string `json:"first_day"`
+	Rows     []Row
+}
+
+// GetList calls a route that returns rows, such as "omaha/apps".
+func GetList[Row any](ctx context.Context, c *Client, route string, query url.Values) (List[Row], error) {
+	var list List[Row]
+	if err := c.getJSON(ctx, route+"?"+query.Encode(), &list); err != nil {
+		return List[Row]{}, err
+	}
+	if list.Rows == nil {
+		return List[Row]{}, c.notAConsole()
+	}
+	return list, nil
+}
+
+// Warning is a fault in the server's setup that clients have recently run into.
+type Warning struct {
+	Message string
+}
+
+// Warnings returns the warnings of the server's status.
+func (c *Client) Warnings(ctx context.Context) ([]Warning, error) {
+	var status struct{ Warnings []Warning }
+	err := c.getJSON(ctx, "status", &status)
+	return status.Warnings, err
+}
+
+func (c *Client) getJSON(ctx context.Context, route string, result any) error {
+	const maxResponseBytes = 64 << 20
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.baseURL+"/api/v1/"+route, nil)
+	if err != nil {
+		return err
+	}
+	if c.token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.token)
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxResponseBytes))
+	if err != nil {
+		return err
+	}
+	if response.StatusCode != http.StatusOK {
+		return c.statusError(response.StatusCode, body)
+	}
+	if json.Unmarshal(body, result) != nil {
+		return c.notAConsole()
+	}
+	return nil
+}
+
+func (c *Client) statusError(status int, body []byte) error {
+	if status == http.StatusUnauthorized && c.token == "" {
+		return fmt.Errorf("%s needs its token: pass --console-token-file, or set ROLLCALL_CONSOLE_TOKEN", c.baseURL)
+	}
+	var failure struct{ Error string }
+	if json.Unmarshal(body, &failure) != nil || failure.Error == "" {
+		return fmt.Errorf("%s answered with status %d: is it the console's port?", c.baseURL, status)
+	}
+	return fmt.Errorf("%s: %s", c.baseURL, failure.Error)
+}
+
+func (c *Client) notAConsole() error {
+	return fmt.Errorf("%s does not answer as Rollcall's console does", c.baseURL)
+}

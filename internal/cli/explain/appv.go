@@ -1,0 +1,135 @@
+package explain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/auth/account"
+	"github.com/rollcall-telemetry/rollcall/internal/auth/ldap"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog"
+	"github.com/rollcall-telemetry/rollcall/internal/catalog/appv"
+	"github.com/rollcall-telemetry/rollcall/proto/vapr"
+)
+
+// AppVClient describes an App-V client as the command's flags do.
+type AppVClient struct {
+	// User and Machine are account names. Each that is given gets an explanation of its own.
+	User    string
+	Machine string
+	// Groups are added to those that the directory knows.
+	Groups []string
+	// OS and Version are the client's ClientOS and ClientVersion, or "none" if it does not send them.
+	OS      string
+	Version string
+	// OpenDomain is called only if there is an account to look up. The directory may be nil.
+	OpenDomain func() (account.Home, *ldap.Directory, error)
+}
+
+// AppV explains which packages a client gets.
+func AppV(ctx context.Context, c *catalog.Catalog, client AppVClient) (string, error) {
+	query, err := client.query()
+	if err != nil {
+		return "", err
+	}
+	if c.AppV == nil {
+		return "The catalog has no appv section, so every App-V client gets a 503 and keeps what it has.\n", nil
+	}
+	system := fmt.Sprintf("with ClientOS %s and ClientVersion %s.\n", client.OS, client.Version)
+
+	if client.User == "" && client.Machine == "" {
+		needsLogin := c.AppV.Prepare(ctx, nil, nil) != nil
+		if needsLogin || len(client.Groups) > 0 {
+			return "", errors.New("say who asks, with --user or --machine")
+		}
+		return "Anyone, " + system + c.AppV.Explain(query, nil), nil
+	}
+
+	var explanations []string
+	for _, who := range []struct{ kind, name string }{
+		{kind: "User", name: client.User},
+		{kind: "Machine", name: client.Machine},
+	} {
+		if who.name == "" {
+			continue
+		}
+		caller, notes, err := client.caller(ctx, c.AppV, who.name, who.kind == "Machine")
+		if err != nil {
+			return "", fmt.Errorf("--%s: %w", strings.ToLower(who.kind), err)
+		}
+		heading := fmt.Sprintf("%s %#q, %s", who.kind, who.name, system)
+		explanations = append(explanations, heading+notes+c.AppV.Explain(query, caller))
+	}
+	return strings.Join(explanations, "\n"), nil
+}
+
+func (c AppVClient) query() (query vapr.Query, err error) {
+	if !strings.EqualFold(c.OS, "none") {
+		query.OS, err = vapr.ParseOS(c.OS)
+		if err != nil {
+			return query, fmt.Errorf("--os: %w", err)
+		}
+	}
+	if !strings.EqualFold(c.Version, "none") {
+		query.HasVersion = true
+		query.Version, err = vapr.ParseClientVersion(c.Version)
+		if err != nil {
+			return query, fmt.Errorf("--client-version: %w", err)
+		}
+	}
+	return query, nil
+}
+
+// caller builds the account as a login would. notes are lines that say what it had to assume.
+func (c AppVClient) caller(
+	ctx context.Context, section *appv.Section, accountName string, isMachine bool,
+) (caller *account.Caller, notes string, err error) {
+	name, err := account.Parse(accountName)
+	if err != nil {
+		return nil, "", err
+	}
+	if name.IsSID() || name.IsDN() {
+		return nil, "", errors.New(`give the account's name, like CORP\name`)
+	}
+	if isMachine {
+		name = name.AsMachine()
+	}
+	home, directory, err := c.OpenDomain()
+	if err != nil {
+		return nil, "", err
+	}
+	if home.Realm == "" {
+		home.Realm = name.Domain()
+		notes += "With no --appv-realm, the account is taken to be of the home domain, " +
+			"and other spellings of that may not match.\n"
+	}
+	realm := name.Domain()
+	if home.Has(name) {
+		realm = home.Realm
+	}
+	caller = home.Caller(name.Local(), realm, "")
+	if err := c.joinGroups(caller); err != nil {
+		return nil, "", err
+	}
+	err = section.Prepare(ctx, caller, directory)
+	if errors.Is(err, appv.ErrNoGroups) {
+		notes += "Groups that only a ticket or a directory would give count here only if given with --group.\n"
+		return caller, notes, nil
+	}
+	return caller, notes, err
+}
+
+func (c AppVClient) joinGroups(caller *account.Caller) error {
+	for _, text := range c.Groups {
+		group, err := account.Parse(text)
+		if err != nil {
+			return fmt.Errorf("--group: %w", err)
+		}
+		if caller.Foreign && !group.IsSID() {
+			return errors.New("the groups of another realm's account are known only by their SIDs")
+		}
+		caller.Join(group)
+	}
+	return nil
+}
