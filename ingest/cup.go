@@ -43,7 +43,7 @@ func (s *Server) prepareProof(ctx *fasthttp.RequestCtx, body *body, p *proof) *r
 		return s.refuseCUP(err)
 	}
 	p.requestHash = sha256.Sum256(body.bytes)
-	// A body that was not read to its end cannot be hashed. It will be refused, so the client's own hash is safe to use.
+	// A body that was not read to its end cannot be hashed. It will be refused, so the client's hash is safe to use.
 	if stated := args.Peek("cup2hreq"); !body.complete && len(stated) == 2*sha256.Size {
 		_, _ = hex.Decode(p.requestHash[:], stated) // A wrong hash gives a proof that the client rejects.
 	}

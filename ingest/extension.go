@@ -15,7 +15,7 @@ func isExtensionCheck(ctx *fasthttp.RequestCtx) bool {
 	return (ctx.IsGet() || ctx.IsHead()) && ctx.QueryArgs().Has("x")
 }
 
-// checkExtensions answers that GET. A HEAD comes from a probe and not from a browser, so it is not stored.
+// checkExtensions handles an extension check. A HEAD comes from a probe and not from a browser, so it is not stored.
 func (s *Server) checkExtensions(ctx *fasthttp.RequestCtx) {
 	// A cached response would hide checks from the counts, and go on offering a paused release.
 	ctx.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")

@@ -27,7 +27,7 @@ type AppVLogin struct {
 	Basic bool
 	// Reports must have a credential too. Anyone's will do, as a terminal server reports for all its users.
 	Reports bool
-	// Answers counts publishing's answers. Its one label is the result.
+	// Answers counts the responses to publishing requests. Its one label is the result.
 	Answers *prometheus.CounterVec
 }
 

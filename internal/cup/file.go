@@ -24,7 +24,8 @@ func readKey(name, path string) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	if text, err = textfile.Decode(text); err != nil {
+	text, err = textfile.Decode(text)
+	if err != nil {
 		return nil, err
 	}
 	block, err := privateBlock(text)
@@ -38,6 +39,7 @@ func readKey(name, path string) (*Key, error) {
 	return newKey(name, private)
 }
 
+// privateBlock returns the one private key among a file's PEM blocks. Other blocks, such as parameters, are skipped.
 func privateBlock(text []byte) (*pem.Block, error) {
 	var private *pem.Block
 	absent := errors.New("it holds no private key in PEM")
@@ -47,10 +49,10 @@ func privateBlock(text []byte) (*pem.Block, error) {
 			return nil, errors.New("it is encrypted: remove the password with `openssl pkey`")
 		case strings.HasSuffix(block.Type, "PUBLIC KEY"):
 			absent = errors.New("it is a public key, which belongs in the clients: the server needs the private one")
-		case !strings.HasSuffix(block.Type, "PRIVATE KEY"):
-		case private != nil:
-			return nil, errors.New("it holds several private keys: give each a file of its own")
-		default:
+		case strings.HasSuffix(block.Type, "PRIVATE KEY"):
+			if private != nil {
+				return nil, errors.New("it holds several private keys: give each a file of its own")
+			}
 			private = block
 		}
 	}

@@ -26,7 +26,8 @@ func (a Algorithm) Generate(dir, id string) (key *Key, path string, err error) {
 		if err := checkID(id); err != nil {
 			return nil, "", err
 		}
-		if id, err = a.wholeID(id); err != nil {
+		id, err = a.wholeID(id)
+		if err != nil {
 			return nil, "", err
 		}
 		if named := algorithmOfID(id); named != a {
@@ -50,7 +51,8 @@ func (a Algorithm) Generate(dir, id string) (key *Key, path string, err error) {
 	if err != nil {
 		return nil, "", err
 	}
-	if key, err = newKey(id, private); err != nil {
+	key, err = newKey(id, private)
+	if err != nil {
 		return nil, "", err
 	}
 	path = filepath.Join(dir, id+extension)

@@ -43,13 +43,15 @@ func newKey(name string, private any) (*Key, error) {
 		key = Key{algorithm: MLDSA44, private: private}
 	case *rsa.PrivateKey:
 		key = Key{algorithm: RSA, private: private}
-		if key.rsa, err = newRSAKey(private); err != nil {
+		key.rsa, err = newRSAKey(private)
+		if err != nil {
 			return nil, err
 		}
 	default:
 		return nil, errUnsupportedKey
 	}
-	if key.id, err = key.algorithm.wholeID(name); err != nil {
+	key.id, err = key.algorithm.wholeID(name)
+	if err != nil {
 		return nil, err
 	}
 	return &key, nil

@@ -74,11 +74,13 @@ func keyFiles(dir string) (map[string]string, error) {
 	}
 	files := map[string]string{}
 	for _, entry := range entries {
-		name, suffix := entry.Name(), filepath.Ext(entry.Name())
+		name := entry.Name()
+		suffix := filepath.Ext(entry.Name())
 		if strings.HasPrefix(name, ".") || !strings.EqualFold(suffix, extension) {
 			continue
 		}
-		id, path := strings.TrimSuffix(name, suffix), filepath.Join(dir, name)
+		id := strings.TrimSuffix(name, suffix)
+		path := filepath.Join(dir, name)
 		if err := checkID(id); err != nil {
 			return nil, fmt.Errorf("the CUP key %q: %w", path, err)
 		}

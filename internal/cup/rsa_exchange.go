@@ -124,7 +124,8 @@ func (e *RSAExchange) Prove(response []byte, now time.Time) RSAProof {
 
 // sealCookie returns "c=" and the encryption of a shared key and its expiry time.
 func (k *rsaKey) sealCookie(sharedKey []byte, now time.Time) string {
-	content := binary.BigEndian.AppendUint64(bytes.Clone(sharedKey), uint64(now.Add(cookieLifetime).Unix()))
+	expiry := now.Add(cookieLifetime).Unix()
+	content := binary.BigEndian.AppendUint64(bytes.Clone(sharedKey), uint64(expiry))
 	return CookieName + "=" + webSafeBase64.EncodeToString(k.cookies.Seal(nil, nil, content, nil))
 }
 

@@ -11,13 +11,13 @@ import (
 
 // decode sets the text to the body in UTF-8, which is the body itself where it can be.
 func (s *Scanner) decode(body []byte) {
-	raw := view(body)
+	raw := unsafeString(body)
+	// The encoding shows in the byte-order mark, or else in the zero bytes of the first character, which is ASCII.
 	switch {
 	case strings.HasPrefix(raw, "\xFF\xFE\x00\x00"), len(raw) >= 4 && raw[0] != 0 && raw[1:4] == "\x00\x00\x00":
 		s.decodeUTF32(body, binary.LittleEndian)
 	case strings.HasPrefix(raw, "\x00\x00\xFE\xFF"), len(raw) >= 4 && raw[:3] == "\x00\x00\x00" && raw[3] != 0:
 		s.decodeUTF32(body, binary.BigEndian)
-	// With no mark, the zero half of the first character tells the byte order.
 	case strings.HasPrefix(raw, "\xFF\xFE"), len(raw) >= 2 && raw[0] != 0 && raw[1] == 0:
 		s.decodeUTF16(body, false)
 	case strings.HasPrefix(raw, "\xFE\xFF"), len(raw) >= 2 && raw[0] == 0 && raw[1] != 0:
@@ -50,7 +50,7 @@ func (s *Scanner) validateFrom(start int) {
 
 func (s *Scanner) useDecoded(text []byte) {
 	s.decoded = text
-	s.text = view(text)
+	s.text = unsafeString(text)
 	s.src = s.text
 }
 
@@ -66,29 +66,31 @@ func (s *Scanner) decodeUTF16(body []byte, bigEndian bool) {
 	// The margin spares a copy of a large report that has a few names outside ASCII.
 	out := slices.Grow(s.decoded, len(body)/2+len(body)/32)
 	for i := 0; i+2 <= len(body); {
-		if out, i = appendASCII(out, body, i, bigEndian); i+2 > len(body) {
+		out, i = appendASCII(out, body, i, bigEndian)
+		if i+2 > len(body) {
 			break
 		}
 		r := codeUnit(body[i:], bigEndian)
-		if r>>8 == '<' && s.series != "" {
-			// Junk of odd length puts the next document of a series one byte out of step.
-			high := i + 1
+		if r>>8 == '<' && s.seriesRoot != "" {
+			// An odd number of stray bytes puts the next document of a series one byte out of step, so that its "<"
+			// is read as the high byte of a code unit. If the root's name follows, decoding continues from there.
+			bracketAt := i + 1
+			nameAt := i + 3
 			if bigEndian {
-				high = i
+				bracketAt = i
+				nameAt = i + 1
 			}
-			if spells(body[high+1:], s.series) {
+			if startsWithUTF16Name(body[bracketAt+1:], s.seriesRoot) {
 				out = append(out, '<')
-				i += 3
-				if bigEndian {
-					i -= 2
-				}
+				i = nameAt
 				continue
 			}
 		}
 		i += 2
 		if utf16.IsSurrogate(r) && i+2 <= len(body) {
 			if pair := utf16.DecodeRune(r, codeUnit(body[i:], bigEndian)); pair != utf8.RuneError {
-				r, i = pair, i+2
+				r = pair
+				i += 2
 			}
 		}
 		out = utf8.AppendRune(out, r) // a lone surrogate becomes U+FFFD
@@ -98,6 +100,7 @@ func (s *Scanner) decodeUTF16(body []byte, bigEndian bool) {
 
 // appendASCII copies UTF-16 code units from body[i:], eight at a time, for as long as they are ASCII.
 func appendASCII(out, body []byte, i int, bigEndian bool) ([]byte, int) {
+	const nonASCIIBits = 0xFF80FF80FF80FF80 // in four little-endian code units
 	rotation := 0
 	if bigEndian {
 		rotation = -8
@@ -106,7 +109,7 @@ func appendASCII(out, body []byte, i int, bigEndian bool) ([]byte, int) {
 		units := body[i : i+16]
 		first := bits.RotateLeft64(binary.LittleEndian.Uint64(units), rotation)
 		second := bits.RotateLeft64(binary.LittleEndian.Uint64(units[8:]), rotation)
-		if (first|second)&0xFF80FF80FF80FF80 != 0 {
+		if (first|second)&nonASCIIBits != 0 {
 			break
 		}
 		out = binary.LittleEndian.AppendUint64(out, lowBytes(first)|lowBytes(second)<<32)
@@ -127,8 +130,8 @@ func codeUnit(b []byte, bigEndian bool) rune {
 	return rune(binary.LittleEndian.Uint16(b))
 }
 
-// spells reports whether b starts with the key's letters, in any case, each after a zero byte.
-func spells(b []byte, key string) bool {
+// startsWithUTF16Name reports whether b starts with the key's letters, in any case, each after a zero byte.
+func startsWithUTF16Name(b []byte, key string) bool {
 	if len(b) < 2*len(key) {
 		return false
 	}

@@ -15,26 +15,29 @@ const (
 	withheld   = "(withheld, as it may be part of a " + secretName + ")"
 )
 
+// failure is the error that stopped the scan, if there is one.
 type failure struct {
-	set    bool
-	inTag  bool // in a start tag that Recover may skip
-	at     int
-	reason string
-	secret secretSearch
+	failed      bool
+	recoverable bool // it is in a start tag, which Recover may be able to skip
+	at          int
+	reason      string
+	secret      secretSearch
 }
 
-// secretSearch remembers where secretName first stands, so that many flaws cost one search.
+// secretSearch remembers where secretName first occurs, so that a document with many flaws is searched once.
 type secretSearch struct {
 	done bool
 	at   int
 }
 
-// Err returns the error that stopped the scan, with its line and column. It owns its text.
+// Err returns the error that stopped the scan, with its line and column. The error does not refer to the body.
 func (s *Scanner) Err() error {
-	if !s.failure.set {
+	if !s.failure.failed {
 		return nil
 	}
-	return fmt.Errorf("line %d, column %d: %s", s.lines.lineOf(s.text, s.failure.at), columnOf(s.text, s.failure.at), s.failure.reason)
+	line := s.lines.lineOf(s.text, s.failure.at)
+	column := columnOf(s.text, s.failure.at)
+	return fmt.Errorf("line %d, column %d: %s", line, column, s.failure.reason)
 }
 
 // Position returns the line and column of an offset in text, both from 1.
@@ -48,7 +51,7 @@ func columnOf(text string, offset int) int {
 }
 
 // Failed reports whether an error has stopped the scan.
-func (s *Scanner) Failed() bool { return s.failure.set }
+func (s *Scanner) Failed() bool { return s.failure.failed }
 
 // FailElement stops the scan with an error at the current element, unless it has stopped already.
 func (s *Scanner) FailElement(reason string) { s.fail(s.element.start, reason) }
@@ -64,9 +67,12 @@ func (s *Scanner) QuoteName() string { return s.quoteSpan(s.element.name) }
 
 // Quote returns the start of a value, in quotes, for an error.
 func Quote(value string) string {
-	cut, more := len(value), ""
+	cut := len(value)
+	ellipsis := ""
 	if cut > maxQuoted {
-		for cut, more = maxQuoted, "..."; cut > 0 && !utf8.RuneStart(value[cut]); {
+		cut = maxQuoted
+		ellipsis = "..."
+		for cut > 0 && !utf8.RuneStart(value[cut]) {
 			cut--
 		}
 	}
@@ -74,30 +80,31 @@ func Quote(value string) string {
 	if indexSecret(value[:cut]) < cut {
 		return withheld
 	}
-	return strconv.Quote(value[:cut]) + more
+	return strconv.Quote(value[:cut]) + ellipsis
 }
 
-// quoteSpan quotes nothing that follows the secret's name: in a broken document,
-// there is no telling where the secret ends.
+// quoteSpan quotes part of the document for an error. It withholds everything after the secret's name,
+// because in a broken document it is not clear where the secret ends.
 func (s *Scanner) quoteSpan(p span) string {
 	if s.followsSecret(p.end) {
 		return withheld
 	}
-	if equalFold(s.at(p), secretName) {
+	if equalFold(s.textOf(p), secretName) {
 		return strconv.Quote(secretName)
 	}
-	return Quote(s.at(p))
+	return Quote(s.textOf(p))
 }
 
 func (s *Scanner) quoteRune(at int) string {
 	_, size := utf8.DecodeRuneInString(s.src[at:])
-	return s.quoteSpan(span{at, at + size})
+	return s.quoteSpan(span{start: at, end: at + size})
 }
 
 func (s *Scanner) followsSecret(end int) bool {
 	secret := &s.failure.secret
 	if !secret.done {
-		secret.done, secret.at = true, indexSecret(s.text)
+		secret.done = true
+		secret.at = indexSecret(s.text)
 	}
 	return end > secret.at+len(secretName)
 }
@@ -114,22 +121,25 @@ func indexSecret(text string) int {
 
 // fail returns false, for its callers to pass on.
 func (s *Scanner) fail(at int, reason string) bool {
-	if !s.failure.set {
-		s.failure.set, s.failure.at, s.failure.reason = true, at, reason
+	if !s.failure.failed {
+		s.failure.failed = true
+		s.failure.at = at
+		s.failure.reason = reason
 		s.inTag = false
 	}
 	return false
 }
 
+// failTag reports an error in a start tag.
 func (s *Scanner) failTag(at int, reason string) bool {
 	if at == len(s.src) {
 		return s.failAtEnd("the document ends inside the tag " + s.quoteSpan(s.element.name))
 	}
-	s.failure.inTag = true
+	s.failure.recoverable = true
 	return s.fail(at, reason)
 }
 
-// failAtEnd is for running out of text, which an invalid byte causes too.
+// failAtEnd reports that src ended too early. If it was cut at an invalid byte, that is the error instead of reason.
 func (s *Scanner) failAtEnd(reason string) bool {
 	if len(s.src) < len(s.text) {
 		return s.failEncoding()
@@ -141,7 +151,7 @@ func (s *Scanner) failEncoding() bool {
 	return s.fail(len(s.src), "invalid UTF-8: send UTF-8 or UTF-16, or name the encoding in an XML declaration")
 }
 
-// lineCounter counts on from the last offset that it was asked about.
+// lineCounter finds line numbers. It continues from the previous offset, so numbering every record takes linear time.
 type lineCounter struct {
 	offset, breaks int
 }

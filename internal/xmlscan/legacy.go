@@ -18,38 +18,39 @@ type legacyDecoder struct {
 	label      string
 	known      bool
 	singleByte bool
-	decoder    *encoding.Decoder // nil when the label cannot be true of a body that starts in ASCII
+	decoder    *encoding.Decoder // nil if the body is to be read as UTF-8 in spite of the label
 }
 
 // decodeDeclared transcodes a body whose declaration names a legacy encoding.
 // A UTF-8 byte-order mark hides the declaration, and so wins over it.
 func (s *Scanner) decodeDeclared(body []byte) {
 	p := declaredEncoding(s.src)
-	label := s.at(p)
+	label := s.textOf(p)
 	if label == "" || equalFold(label, "utf-8") {
 		return
 	}
-	if label = label[:min(len(label), maxLabel)]; label != s.legacy.label {
-		s.legacy = lookUp(strings.Clone(label))
+	label = label[:min(len(label), maxLabel)]
+	if label != s.legacy.label {
+		s.legacy = lookUpEncoding(strings.Clone(label))
 	}
 	isUTF8 := len(s.src) == len(s.text)
-	switch {
-	case !s.legacy.known && !isUTF8:
+	if !s.legacy.known && !isUTF8 {
 		s.fail(p.start, "unknown encoding "+s.quoteSpan(p))
-	case s.legacy.decoder == nil:
-	case s.legacy.singleByte && isUTF8:
-		// Text in a code page is next to never valid UTF-8 by chance, unless it is plain ASCII.
-	default:
-		text, _, err := transform.Append(s.legacy.decoder, s.decoded, body)
-		if err != nil {
-			s.fail(p.start, "the body is not in its declared encoding "+s.quoteSpan(p))
-			return
-		}
-		s.useDecoded(text)
+		return
 	}
+	// Text in a code page is almost never valid UTF-8 by chance, so such a body is plain ASCII or is mislabelled.
+	if s.legacy.decoder == nil || s.legacy.singleByte && isUTF8 {
+		return
+	}
+	text, _, err := transform.Append(s.legacy.decoder, s.decoded, body)
+	if err != nil {
+		s.fail(p.start, "the body is not in its declared encoding "+s.quoteSpan(p))
+		return
+	}
+	s.useDecoded(text)
 }
 
-func lookUp(label string) legacyDecoder {
+func lookUpEncoding(label string) legacyDecoder {
 	enc, err := htmlindex.Get(label)
 	if err != nil {
 		enc, err = ianaindex.IANA.Encoding(label)
@@ -59,6 +60,7 @@ func lookUp(label string) legacyDecoder {
 	if !found.known || enc == unicode.UTF8 || strings.HasSuffix(strings.ToLower(label), "ascii") {
 		return found
 	}
+	// The declaration was readable as ASCII, so a label such as UTF-16 must be wrong.
 	const opening = "<?xml "
 	if text, err := enc.NewDecoder().String(opening); err == nil && text == opening {
 		found.decoder = enc.NewDecoder()
@@ -67,7 +69,7 @@ func lookUp(label string) legacyDecoder {
 	return found
 }
 
-// declaredEncoding finds the value of encoding in the XML declaration, if there are both.
+// declaredEncoding finds the value of encoding in the XML declaration. It returns an empty span if there is none.
 func declaredEncoding(src string) span {
 	start := skipSpace(src, 0)
 	if !strings.HasPrefix(src[start:], "<?") {
@@ -80,10 +82,12 @@ func declaredEncoding(src string) span {
 	for {
 		nameStart := skipSpace(src, i)
 		nameEnd, _ := scanName(src, nameStart)
-		if i = skipSpace(src, nameEnd); !strings.HasPrefix(src[i:], "=") {
+		i = skipSpace(src, nameEnd)
+		if !strings.HasPrefix(src[i:], "=") {
 			return span{}
 		}
-		if i = skipSpace(src, i+1); i == len(src) || src[i] != '"' && src[i] != '\'' {
+		i = skipSpace(src, i+1)
+		if i == len(src) || src[i] != '"' && src[i] != '\'' {
 			return span{}
 		}
 		n := strings.IndexByte(src[i+1:], src[i])
@@ -91,7 +95,7 @@ func declaredEncoding(src string) span {
 			return span{}
 		}
 		if equalFold(src[nameStart:nameEnd], "encoding") {
-			return span{i + 1, i + 1 + n}
+			return span{start: i + 1, end: i + 1 + n}
 		}
 		i += n + len(`""`)
 	}

@@ -5,13 +5,13 @@ import (
 	"strings"
 )
 
-// The classes of a byte.
+// The classes of a byte, as bits in the table classes.
 const (
 	isSpace = 1 << iota
 	isName
 	isUpper
 	isColon
-	stopsValue // a quote, or what a value cannot hold as it stands
+	stopsValue // may end a value, or needs unescaping or checking
 )
 
 var classes = func() (table [256]uint8) {
@@ -58,9 +58,13 @@ func plainEnd(src string, i int) int {
 		b := src[i : i+8]
 		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-		// All of the class but "<" come before "(", with few other bytes.
-		suspects := ((word - ones*'(') | ((word ^ (ones * '<')) - ones)) &^ word & highs
-		if i += bits.TrailingZeros64(suspects) / 8; suspects == 0 {
+		// Every byte of the class is "<" or is below "(". Each subtraction sets the high bit of the first such byte.
+		// A few harmless bytes are below "(" too, so the table has the last word.
+		belowParenthesis := word - ones*'('
+		lessThanSigns := (word ^ (ones * '<')) - ones
+		suspects := (belowParenthesis | lessThanSigns) &^ word & highs
+		i += bits.TrailingZeros64(suspects) / 8 // This adds 8 if there is no suspect.
+		if suspects == 0 {
 			continue
 		}
 		if classes[src[i]]&stopsValue != 0 {
@@ -86,16 +90,17 @@ func scanName(src string, i int) (end int, seen uint8) {
 	return i, seen
 }
 
-// localName finds the name at i, less its prefix.
+// localName finds the name at i, without its namespace prefix.
 func localName(src string, i int) (name span, seen uint8) {
 	end, seen := scanName(src, i)
 	if seen&isColon != 0 {
 		i += strings.IndexByte(src[i:end-1], ':') + 1
 	}
-	return span{i, end}, seen
+	return span{start: i, end: end}, seen
 }
 
-// foldBuffer is longer than any name that a caller looks for.
+// foldBuffer holds a name in lower case. It is longer than any name that a caller looks for,
+// so a name that does not fit can be left as it is.
 type foldBuffer [48]byte
 
 func (b *foldBuffer) lower(name string) string {
@@ -105,12 +110,13 @@ func (b *foldBuffer) lower(name string) string {
 	for i := range len(name) {
 		b[i] = lower(name[i])
 	}
-	return view(b[:len(name)])
+	return unsafeString(b[:len(name)])
 }
 
 var lowerCase = func() (table [256]byte) {
 	for c := range table {
-		if table[c] = byte(c); classes[c]&isUpper != 0 {
+		table[c] = byte(c)
+		if classes[c]&isUpper != 0 {
 			table[c] += 'a' - 'A'
 		}
 	}

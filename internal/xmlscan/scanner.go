@@ -1,5 +1,11 @@
 // Package xmlscan is a pull scanner for the small part of XML that Omaha and App-V clients write.
-// It runs in linear time and, once its buffers have grown, allocates nothing for a sound document.
+// It runs in linear time and, once its buffers have grown, allocates nothing for a well-formed document.
+//
+// Reset converts the body to UTF-8, if it is not already. The caller then moves from element to element with Root and
+// NextChild, reads each one's attributes with NextAttr, and checks Err at the end. Whatever it does not ask for is
+// skipped. Strings are slices of the body, except that a value with escapes is rewritten into a reusable buffer.
+//
+// A body can also be a series of documents, as App-V reports are. See Scanner.ResetSeries.
 //
 // It refuses a DTD and nesting beyond MaxDepth. It departs from XML 1.0 where clients do:
 //
@@ -19,7 +25,7 @@ import (
 // MaxDepth is the deepest nesting that is read. The root is at depth 1.
 const MaxDepth = 32
 
-// maxKeptBuffer is the largest buffer that outlives its document.
+// maxKeptBuffer is the size of the largest buffer that is kept for the next document.
 const maxKeptBuffer = 256 << 10
 
 // Scanner walks one document at a time. The zero value is ready for Reset. It must not be copied.
@@ -34,52 +40,60 @@ type Scanner struct {
 	src  string // text up to its first invalid byte, so that no other code has to validate
 	pos  int
 
-	series string // the root's key, in a series
+	seriesRoot string // the key of each root in a series, or "" for a single document
 
 	open     [MaxDepth]span // the names of the open elements
-	depth    int
-	element  element
-	inTag    bool // attributes may follow
-	embedded bool
-	attr     attribute
+	depth    int            // how many elements are open
+	element  element        // the current element
+	inTag    bool           // the current start tag is not read to its end, so attributes may follow
+	embedded bool           // see Embedded
+	attr     attribute      // the current attribute
 
 	failure failure
 	lines   lineCounter
 
-	arena   []byte // values that differ from their source
-	decoded []byte
+	arena   []byte // holds the values that had to be unescaped
+	decoded []byte // holds the document, if the body was not UTF-8
 	legacy  legacyDecoder
 }
 
+// span is a range of offsets in the document.
 type span struct{ start, end int }
 
 type element struct {
-	start int // of its "<"
+	start int // the offset of its "<"
 	name  span
 	depth int
 	key   string
-	fold  foldBuffer
+	fold  foldBuffer // holds key, if the name is not in lower case
 }
 
 // Reset starts on a body that holds one document.
 func (s *Scanner) Reset(body []byte) { s.ResetSeries(body, "") }
 
-// ResetSeries starts on a body that holds documents with the given root key, with junk between and
-// after them. As a series is made of records that stand alone, a bad reference or character does not
+// ResetSeries starts on a body that holds one or more documents with the given root key. Anything between and after
+// them is ignored. The records in a series are independent of each other, so a bad reference or character does not
 // stop the scan: see Flaw and Recover.
 func (s *Scanner) ResetSeries(body []byte, root string) {
 	s.Release()
-	s.series = root
+	s.seriesRoot = root
 	s.decode(body)
 }
 
-// Release lets go of the body, and of any buffer that an unusually large one needed.
+// Release drops all references to the body, and any buffer that grew unusually large.
 func (s *Scanner) Release() {
-	s.text, s.src, s.pos, s.depth = "", "", 0, 0
-	s.inTag, s.embedded = false, false
-	s.element, s.attr = element{}, attribute{}
-	s.failure, s.lines = failure{}, lineCounter{}
-	s.arena, s.decoded = recycle(s.arena), recycle(s.decoded)
+	s.text = ""
+	s.src = ""
+	s.pos = 0
+	s.depth = 0
+	s.inTag = false
+	s.embedded = false
+	s.element = element{}
+	s.attr = attribute{}
+	s.failure = failure{}
+	s.lines = lineCounter{}
+	s.arena = recycle(s.arena)
+	s.decoded = recycle(s.decoded)
 }
 
 func recycle(buf []byte) []byte {
@@ -96,13 +110,13 @@ func (s *Scanner) Unread() string { return s.src[s.pos:] }
 func (s *Scanner) Decoded() (text string, whole bool) { return s.src, len(s.src) == len(s.text) }
 
 // Blank reports whether the body holds nothing but white space and byte-order marks.
-func (s *Scanner) Blank() bool { return !s.failure.set && skipPadding(s.text, 0) == len(s.text) }
+func (s *Scanner) Blank() bool { return !s.failure.failed && skipPadding(s.text, 0) == len(s.text) }
 
 // Root moves to the first root element.
 func (s *Scanner) Root() bool {
 	s.skipMisc()
 	switch {
-	case s.failure.set:
+	case s.failure.failed:
 		return false
 	case s.pos == len(s.src):
 		return s.failAtEnd("there is no root element")
@@ -112,10 +126,10 @@ func (s *Scanner) Root() bool {
 	return s.startTag()
 }
 
-// End reads to the end of the root, and checks that nothing of substance follows it.
+// End reads to the end of the root, and checks that only white space, comments and the like follow it.
 func (s *Scanner) End() {
 	s.skipTo(1)
-	for s.skipMisc(); !s.failure.set && s.pos < len(s.text); s.skipMisc() {
+	for s.skipMisc(); !s.failure.failed && s.pos < len(s.text); s.skipMisc() {
 		switch {
 		case s.pos == len(s.src):
 			s.failEncoding()
@@ -130,22 +144,23 @@ func (s *Scanner) End() {
 // NextRoot reads to the end of the root, and moves to the next root of a series.
 func (s *Scanner) NextRoot() bool {
 	s.skipTo(1)
-	for at := s.pos; !s.failure.set; {
+	for at := s.pos; !s.failure.failed; {
 		n := strings.IndexByte(s.text[at:], '<')
 		if n < 0 {
 			break
 		}
 		at += n
 		if strings.HasPrefix(s.text[at:], "<!--") {
-			if n = strings.Index(s.text[at+len("<!--"):], "-->"); n < 0 {
+			n = strings.Index(s.text[at+len("<!--"):], "-->")
+			if n < 0 {
 				break
 			}
 			at += len("<!--") + n
 			continue
 		}
-		if name, _ := localName(s.text, at+1); equalFold(s.text[name.start:name.end], s.series) {
+		if name, _ := localName(s.text, at+1); equalFold(s.text[name.start:name.end], s.seriesRoot) {
 			s.pos = at
-			if at >= len(s.src) {
+			if at >= len(s.src) { // The text between the documents had an invalid byte.
 				s.validateFrom(at)
 			}
 			return s.startTag()
@@ -175,7 +190,7 @@ func (s *Scanner) Text() string {
 	for depth := s.element.depth; s.advance(depth, true); {
 		continue
 	}
-	return view(s.arena[start:])
+	return unsafeString(s.arena[start:])
 }
 
 // Depth returns the depth of the current element.
@@ -188,6 +203,7 @@ func (s *Scanner) Key() string { return s.element.key }
 // Tag returns as much of the current element as has been read, as it was sent.
 func (s *Scanner) Tag() string { return s.src[s.element.start:s.pos] }
 
+// skipTo reads to the end of the open element at the given depth.
 func (s *Scanner) skipTo(depth int) {
 	for s.advance(depth, false) {
 		continue
@@ -200,7 +216,7 @@ func (s *Scanner) advance(depth int, keepText bool) bool {
 	if s.inTag {
 		s.skipAttrs()
 	}
-	for s.depth >= depth && !s.failure.set {
+	for s.depth >= depth && !s.failure.failed {
 		keep := keepText && s.depth == depth
 		rest := s.src[s.pos:]
 		switch {
@@ -219,7 +235,7 @@ func (s *Scanner) advance(depth int, keepText bool) bool {
 	return false
 }
 
-// view shares the bytes of b, for the lifetime that Scanner documents.
-func view(b []byte) string {
+// unsafeString returns b as a string, without a copy. The comment on Scanner says how long it is valid.
+func unsafeString(b []byte) string {
 	return unsafe.String(unsafe.SliceData(b), len(b))
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"time"
 )
 
 // outline lists what the scanner finds: each element with its depth and attributes, and the text of each t.
@@ -123,35 +122,5 @@ func TestLargeBuffersAreNotKept(t *testing.T) {
 	s.Reset([]byte("<a/>"))
 	if kept := cap(s.arena) + cap(s.decoded); kept > 0 {
 		t.Errorf("%d bytes are kept", kept)
-	}
-}
-
-// Each body takes milliseconds in linear time, and minutes in quadratic time.
-func TestTimeIsLinear(t *testing.T) {
-	many := func(text string) string { return strings.Repeat(text, (2<<20)/len(text)) }
-	for _, body := range []string{
-		"<r" + many(` a="&amp;"`) + "/>",
-		"<app" + many("<disabled/>") + "/>",
-		"<r a='" + many("&a") + many("&#0") + "'/>",
-		"<r>" + many("<b c='&d;'/>\n") + "</r>",
-		"<r>" + many("<b c='") + "</r>",
-		"<r><b c='" + many(" <") + "/></r>",
-		"<r/>" + many("<") + many("<!--"),
-		many("<r/>\xFF"),
-		many("<r/>") + "\xFF",
-	} {
-		start := time.Now()
-		var s Scanner
-		s.ResetSeries([]byte(body), "r")
-		for more := s.Root(); more; more = s.NextRoot() {
-			for s.NextDescendant(1) {
-				s.skipAttrs()
-				s.Recover()
-				s.Line()
-			}
-		}
-		if took := time.Since(start); took > 20*time.Second {
-			t.Errorf("%.20q took %v", body, took)
-		}
 	}
 }

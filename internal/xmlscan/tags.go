@@ -23,7 +23,9 @@ func (s *Scanner) NextAttr() bool {
 			s.tagPunctuation()
 			continue
 		}
-		s.attr.name, s.attr.key, s.attr.flaw = span{start, end}, s.src[start:end], ""
+		s.attr.name = span{start: start, end: end}
+		s.attr.key = s.src[start:end]
+		s.attr.flaw = ""
 		if seen&isUpper != 0 {
 			s.attr.key = s.attr.fold.lower(s.attr.key)
 		}
@@ -37,7 +39,7 @@ func (s *Scanner) NextAttr() bool {
 func (s *Scanner) Attr() (key, value string) { return s.attr.key, s.attr.value }
 
 // AttrName returns the current attribute's name as it was sent.
-func (s *Scanner) AttrName() string { return s.at(s.attr.name) }
+func (s *Scanner) AttrName() string { return s.textOf(s.attr.name) }
 
 // Flaw says what is wrong with the current attribute's value in a series, or returns "".
 // The value then has U+FFFD for a forbidden character, and an undefined entity as it was sent.
@@ -50,10 +52,12 @@ func (s *Scanner) Embedded() bool { return s.embedded }
 // Recover clears an error in the current start tag, skips that element and says what was wrong.
 // It returns "" when there is no error, or when the scan cannot go on.
 func (s *Scanner) Recover() (reason string) {
-	if !s.failure.inTag || s.depth < 2 {
+	if !s.failure.recoverable || s.depth < 2 {
 		return ""
 	}
-	own, parent := s.at(s.open[s.depth-1]), s.at(s.open[s.depth-2])
+	own := s.textOf(s.open[s.depth-1])
+	parent := s.textOf(s.open[s.depth-2])
+	// Look for the first tag at which the broken element has clearly ended.
 	for at := s.element.start + 1; ; at++ {
 		n := strings.IndexByte(s.src[at:], '<')
 		if n < 0 {
@@ -61,30 +65,33 @@ func (s *Scanner) Recover() (reason string) {
 		}
 		at += n
 		before := strings.TrimRight(s.src[:at], " \t\r\n")
-		switch {
-		case s.hasTag(at, "</", own):
-		case s.hasTag(at, "<", own), s.hasTag(at, "</", parent), strings.HasSuffix(before, "/>"):
+		if !s.hasTag(at, "</", own) { // Its own end tag will close it in the usual way.
+			ended := s.hasTag(at, "<", own) || s.hasTag(at, "</", parent) || strings.HasSuffix(before, "/>")
+			if !ended {
+				continue
+			}
 			s.depth--
-		default:
-			continue
 		}
 		reason = s.failure.reason
-		s.pos, s.embedded = len(before), false
+		s.pos = len(before)
+		s.embedded = false
 		s.failure = failure{secret: s.failure.secret}
 		return reason
 	}
 }
 
-func (s *Scanner) at(p span) string { return s.src[p.start:p.end] }
+func (s *Scanner) textOf(p span) string { return s.src[p.start:p.end] }
 
+// hasTag reports whether the text at the offset is opener, such as "</", followed by name.
 func (s *Scanner) hasTag(at int, opener, name string) bool {
 	if !strings.HasPrefix(s.src[at:], opener) {
 		return false
 	}
 	found, _ := localName(s.src, at+len(opener))
-	return equalFold(s.at(found), name)
+	return equalFold(s.textOf(found), name)
 }
 
+// startTag reads the "<" and the name of a start tag, and makes its element the current one.
 func (s *Scanner) startTag() bool {
 	name, seen := localName(s.src, s.pos+1)
 	switch {
@@ -98,11 +105,15 @@ func (s *Scanner) startTag() bool {
 	s.open[s.depth] = name
 	s.depth++
 	e := &s.element
-	e.start, e.name, e.depth, e.key = s.pos, name, s.depth, s.at(name)
+	e.start = s.pos
+	e.name = name
+	e.depth = s.depth
+	e.key = s.textOf(name)
 	if seen&isUpper != 0 {
 		e.key = e.fold.lower(e.key)
 	}
-	s.pos, s.inTag = name.end, true
+	s.pos = name.end
+	s.inTag = true
 	return true
 }
 
@@ -113,7 +124,7 @@ func (s *Scanner) endTag() {
 	switch {
 	case end == len(s.src):
 		s.failAtEnd("the document ends inside an end tag")
-	case !equalFold(s.at(name), s.at(open)):
+	case !equalFold(s.textOf(name), s.textOf(open)):
 		s.fail(s.pos, "expected the end tag of "+s.quoteSpan(open)+", found that of "+s.quoteSpan(name))
 	case s.src[end] != '>':
 		s.fail(end, "expected \">\" in an end tag, found "+s.quoteRune(end))
@@ -123,9 +134,10 @@ func (s *Scanner) endTag() {
 	}
 }
 
-// tagPunctuation reads what stands in a start tag where no attribute does.
+// tagPunctuation reads the part of a start tag that is not an attribute: its end, or an embedded disabled element.
 func (s *Scanner) tagPunctuation() {
-	switch rest := s.src[s.pos:]; {
+	rest := s.src[s.pos:]
+	switch {
 	case strings.HasPrefix(rest, "/>"):
 		s.pos += len("/>")
 		if !s.embedded {
@@ -149,16 +161,21 @@ func (s *Scanner) tagPunctuation() {
 // attrValue reads from the end of an attribute's name to the end of its value.
 func (s *Scanner) attrValue(i int) bool {
 	src := s.src
-	if i = skipSpace(src, i); i == len(src) || src[i] != '=' {
+	i = skipSpace(src, i)
+	if i == len(src) || src[i] != '=' {
 		return s.failTag(i, "the attribute "+s.quoteSpan(s.attr.name)+" has no value")
 	}
-	if i = skipSpace(src, i+1); i == len(src) || src[i] != '"' && src[i] != '\'' {
+	i = skipSpace(src, i+1)
+	if i == len(src) || src[i] != '"' && src[i] != '\'' {
 		return s.failTag(i, "the value of "+s.quoteSpan(s.attr.name)+" is not in quotes")
 	}
-	quote, start := src[i], i+1
+	quote := src[i]
+	start := i + 1
+	// Most values need no unescaping, and are returned as a slice of the document.
 	end := plainEnd(src, start)
 	if end < len(src) && src[end] == quote {
-		s.attr.value, s.pos = src[start:end], end+1
+		s.attr.value = src[start:end]
+		s.pos = end + 1
 		return true
 	}
 
@@ -169,9 +186,10 @@ func (s *Scanner) attrValue(i int) bool {
 		return s.failTag(end, "the value of "+s.quoteSpan(s.attr.name)+" holds a \"<\" or lacks its closing quote")
 	}
 	mark := len(s.arena)
-	s.attr.flaw = s.unescape(span{start, end}, inValue)
-	s.attr.value, s.pos = view(s.arena[mark:]), end+1
-	return !s.failure.set
+	s.attr.flaw = s.unescape(span{start: start, end: end}, inValue)
+	s.attr.value = unsafeString(s.arena[mark:])
+	s.pos = end + 1
+	return !s.failure.failed
 }
 
 func (s *Scanner) skipAttrs() {

@@ -7,18 +7,18 @@ import (
 	"unicode/utf8"
 )
 
-// place is where characters stand, which decides how they are read.
-type place uint8
+// textKind says where characters are, which decides how references and white space in them are read.
+type textKind uint8
 
 const (
-	inText place = iota
+	inText textKind = iota
 	inValue
 	inCDATA
 )
 
-// skipMisc skips what may stand before and after the root.
+// skipMisc skips the white space, comments and processing instructions that XML allows around the root.
 func (s *Scanner) skipMisc() {
-	for !s.failure.set {
+	for !s.failure.failed {
 		s.pos = skipPadding(s.src, s.pos)
 		if rest := s.src[s.pos:]; !strings.HasPrefix(rest, "<?") && !strings.HasPrefix(rest, "<!") {
 			return
@@ -29,7 +29,8 @@ func (s *Scanner) skipMisc() {
 
 // markup reads something that starts with "<!" or "<?".
 func (s *Scanner) markup(keepText bool) {
-	switch rest := s.src[s.pos:]; {
+	rest := s.src[s.pos:]
+	switch {
 	case rest[1] == '?':
 		s.section("<?", "?>", "a processing instruction")
 	case strings.HasPrefix(rest, "<!--"):
@@ -52,12 +53,14 @@ func (s *Scanner) section(opener, closer, what string) span {
 		return span{}
 	}
 	s.pos = start + n + len(closer)
-	return span{start, start + n}
+	return span{start: start, end: start + n}
 }
 
+// charData reads the text up to the next tag. With keep, it adds that text to the arena.
 func (s *Scanner) charData(keep bool) {
 	start := s.pos
-	if s.pos = skipSpace(s.src, start); !keep && strings.HasPrefix(s.src[s.pos:], "<") {
+	s.pos = skipSpace(s.src, start)
+	if !keep && strings.HasPrefix(s.src[s.pos:], "<") {
 		return
 	}
 	if n := strings.IndexByte(s.src[s.pos:], '<'); n >= 0 {
@@ -65,12 +68,13 @@ func (s *Scanner) charData(keep bool) {
 	} else {
 		s.pos = len(s.src)
 	}
-	s.characters(span{start, s.pos}, inText, keep)
+	s.characters(span{start: start, end: s.pos}, inText, keep)
 }
 
-func (s *Scanner) characters(p span, where place, keep bool) {
-	if !keep && s.series != "" {
-		return // nothing in it could stop the scan
+// characters checks the text in p. With keep, it also adds it to the arena.
+func (s *Scanner) characters(p span, where textKind, keep bool) {
+	if !keep && s.seriesRoot != "" {
+		return // In a series, bad characters are not an error, so there is nothing to check.
 	}
 	mark := len(s.arena)
 	s.unescape(p, where)
@@ -81,27 +85,28 @@ func (s *Scanner) characters(p span, where place, keep bool) {
 
 // unescape adds the characters that p stands for to the arena, and returns its first flaw.
 // Outside a series, a flaw is an error.
-func (s *Scanner) unescape(p span, where place) (flaw string) {
+func (s *Scanner) unescape(p span, where textKind) (flaw string) {
 	src := s.src[:p.end]
 	for i := p.start; i < len(src); {
-		plain := i
+		plainStart := i
 		i = plainEnd(src, i)
-		s.arena = append(s.arena, src[plain:i]...)
+		s.arena = append(s.arena, src[plainStart:i]...)
 		if i == len(src) {
 			break
 		}
 
-		r, size := special(src[i:], where)
+		r, size := decodeSpecial(src[i:], where)
 		if r == undefinedEntity || !isChar(r) {
 			if flaw == "" {
-				flaw = s.describeFlaw(r, span{i, i + size})
+				flaw = s.describeFlaw(r, span{start: i, end: i + size})
 			}
-			if s.series == "" {
+			if s.seriesRoot == "" {
 				s.fail(i, flaw)
 				break
 			}
 			if r == undefinedEntity {
-				r, size = '&', 1
+				r = '&'
+				size = 1
 			} else {
 				r = utf8.RuneError
 			}
@@ -122,8 +127,8 @@ func (s *Scanner) describeFlaw(r rune, p span) string {
 	return fmt.Sprintf("forbidden control character %U", r)
 }
 
-// special reads the character at the start of src, whose first byte is of class stopsValue.
-func special(src string, where place) (r rune, size int) {
+// decodeSpecial reads the character at the start of src, whose first byte is of class stopsValue.
+func decodeSpecial(src string, where textKind) (r rune, size int) {
 	c := src[0]
 	switch {
 	case c == '&' && where != inCDATA:
@@ -131,7 +136,9 @@ func special(src string, where place) (r rune, size int) {
 	case classes[c]&isSpace == 0:
 		return rune(c), 1
 	}
-	r, size = rune(c), 1
+	// XML turns each line end into "\n", and any white space in a value into a space.
+	r = rune(c)
+	size = 1
 	if strings.HasPrefix(src, "\r\n") {
 		size = 2
 	}
@@ -145,7 +152,7 @@ func special(src string, where place) (r rune, size int) {
 
 const undefinedEntity rune = -1
 
-// reference reads what starts with the & at the start of src. An & that forms no reference is itself.
+// reference decodes the reference at the start of src. An & that does not begin one is returned as it is.
 func reference(src string) (r rune, size int) {
 	if strings.HasPrefix(src, "&#") {
 		return characterReference(src)
@@ -171,10 +178,13 @@ func reference(src string) (r rune, size int) {
 	return r, end + 1
 }
 
+// characterReference decodes a reference such as &#60; or &#x3C;. A number that is too large gives utf8.MaxRune+1.
 func characterReference(src string) (r rune, size int) {
-	start, base := len("&#"), rune(10)
+	start := len("&#")
+	base := rune(10)
 	if len(src) > start && lower(src[start]) == 'x' {
-		start, base = start+1, 16
+		start++
+		base = 16
 	}
 	end := start
 	for ; end < len(src); end++ {
@@ -193,6 +203,7 @@ func characterReference(src string) (r rune, size int) {
 	return r, end + 1
 }
 
+// isChar reports whether a document may contain r.
 func isChar(r rune) bool {
 	return ' ' <= r && r <= utf8.MaxRune || r == '\t' || r == '\n' || r == '\r'
 }

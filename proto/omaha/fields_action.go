@@ -6,31 +6,31 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
 )
 
-// readable reports whether the value of a counted number gave one, or was blank.
-// Garbage is an error there: reading it as absent would count the client wrongly.
-func readable(n Int, value string) bool { return n.Set || strings.TrimSpace(value) == "" }
+// isNumberOrBlank checks the value of a strict attribute, which is one that the counts depend on. Elsewhere a bad
+// number is read as absent. Here that would count the client wrongly, so it is an error.
+func isNumberOrBlank(n Int, value string) bool { return n.Set || strings.TrimSpace(value) == "" }
 
 func notANumber(owner, key, value string) string {
 	return "the " + owner + "'s attribute " + key + " is " + xmlscan.Quote(value) + ", not a whole number of 32 bits"
 }
 
-// set returns false for a counted number that cannot be read.
+// set returns false if a strict attribute is not a number.
 func (ping *Ping) set(key, value string) bool {
 	switch key {
 	case "active":
 		ping.Active = parseFlag(value)
 	case "rd":
 		ping.RollCallDate = parseInt32(value)
-		return readable(ping.RollCallDate, value)
+		return isNumberOrBlank(ping.RollCallDate, value)
 	case "r":
 		ping.RollCallDays = parseInt32(value)
-		return readable(ping.RollCallDays, value)
+		return isNumberOrBlank(ping.RollCallDays, value)
 	case "ad":
 		ping.ActiveDate = parseInt32(value)
-		return readable(ping.ActiveDate, value)
+		return isNumberOrBlank(ping.ActiveDate, value)
 	case "a":
 		ping.ActiveDays = parseInt32(value)
-		return readable(ping.ActiveDays, value)
+		return isNumberOrBlank(ping.ActiveDays, value)
 	case "ping_freshness":
 		ping.Freshness = strings.TrimSpace(value)
 	}
@@ -56,21 +56,21 @@ func (check *UpdateCheck) set(key, value string) {
 	}
 }
 
-// set returns false for a counted number that cannot be read.
+// set returns false if a strict attribute is not a number.
 func (e *Event) set(key, value string) bool {
 	switch key {
 	case "eventtype":
 		n := parseInt32(value)
 		e.Type = n.low32()
-		return readable(n, value)
+		return isNumberOrBlank(n, value)
 	case "eventresult":
 		n := parseInt32(value)
 		e.Result = n.low32()
-		return readable(n, value)
+		return isNumberOrBlank(n, value)
 	case "errorcode":
 		n := parseCode(value)
 		e.ErrorCode = n.low32()
-		return readable(n, value)
+		return isNumberOrBlank(n, value)
 	case "errorcat":
 		e.ErrorCategory = parseInt32(value).low32()
 	case "extracode1", "extracode": // The second is from the document for protocol 2.0.

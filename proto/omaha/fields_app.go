@@ -8,7 +8,7 @@ import (
 
 var tooManyActions = "the apps of a request may have " + strconv.Itoa(maxActions) + " children in all"
 
-// setApp keeps as extra what has no field. The key is the name in lower case.
+// setApp stores one attribute of an app, in its field or else in Extra. The key is the name in lower case.
 func (p *Parser) setApp(app *App, key, name, value string) {
 	switch key {
 	case "appid":
@@ -101,8 +101,8 @@ func (p *Parser) addAction(action Action) bool {
 	return true
 }
 
-// addEvent grows a long list once, to the most that the body can still need, since events are large.
-// Each event that is left in the unread text starts with the opener.
+// addEvent adds an empty event. Events are large, so a long list does not keep doubling: it grows once, to the most
+// that the rest of the body could need. Every event in the unread text starts with opener, which gives that bound.
 func (p *Parser) addEvent(unread, opener string) *Event {
 	const long = 512
 	if n := len(p.events.items); n >= long && n == cap(p.events.items) {
@@ -119,7 +119,7 @@ func (p *Parser) setDisabled(key, value string) {
 	}
 }
 
-// endApp gives the app what was gathered since the last one.
+// endApp gives the app the list items that were added since the previous app.
 func (p *Parser) endApp(app *App) {
 	if app.HasPing {
 		// Keystone puts the ping's freshness on the app.

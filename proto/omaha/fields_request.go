@@ -23,7 +23,7 @@ func (p *Parser) setRequest(key, value string) {
 	case "updaterversion":
 		r.UpdaterVersion = value
 	case "version":
-		p.olderVersion = value
+		p.versionAttr = value
 	case "updaterchannel":
 		r.UpdaterChannel = value
 	case "shell_version":

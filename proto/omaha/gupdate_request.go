@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"unicode"
 
-	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan"
 )
 
@@ -16,7 +16,8 @@ import (
 func (p *Parser) readGupdateRoot() (channel string, err error) {
 	var machineID string
 	for p.scan.NextAttr() {
-		switch key, value := p.scan.Attr(); key {
+		key, value := p.scan.Attr()
+		switch key {
 		case "machineid":
 			machineID = strings.TrimSpace(value)
 		case "tag":
@@ -33,22 +34,30 @@ func (p *Parser) readGupdateRoot() (channel string, err error) {
 	r.Protocol = cmp.Or(r.Protocol, gupdateProtocol) // No other version has this root.
 	if r.Protocol != gupdateProtocol {
 		return "", fmt.Errorf("%w: %s with the root element gupdate; %s",
-			ErrUnsupportedProtocol, xmlscan.Quote(r.Protocol), supported)
+			ErrUnsupportedProtocol, xmlscan.Quote(r.Protocol), supportedProtocols)
 	}
 	// Until 2010 a ping had no day fields, so only these ids can count a client. Protocol 3 calls that "uid".
-	if ident.Blank(r.UserID) {
+	if isBlankID(r.UserID) {
 		r.UserID = machineID
 	}
-	if !ident.Blank(r.UserID) {
+	if !isBlankID(r.UserID) {
 		r.Dedup = "uid"
 	}
 	return channel, nil
 }
 
+// isBlankID reports whether id is empty or an all-zero GUID, which is what clients send when they have none.
+func isBlankID(id string) bool {
+	return !strings.ContainsFunc(id, func(r rune) bool {
+		return !strings.ContainsRune("0-{}", r) && !unicode.IsSpace(r)
+	})
+}
+
 // readGupdateCheck reads an updatecheck, on which Windows sends the app's ap as tag.
 func (p *Parser) readGupdateCheck(app *App) {
 	for p.scan.NextAttr() {
-		if key, value := p.scan.Attr(); key == "tag" {
+		key, value := p.scan.Attr()
+		if key == "tag" {
 			app.AP = cmp.Or(value, app.AP)
 		} else {
 			app.UpdateCheck.set(key, value)

@@ -46,7 +46,7 @@ func (r *Reply) appendGupdateCheck(dst []byte, format Format) []byte {
 		return append(dst, `<updatecheck status="`+StatusUnsupportedProtocol+`"/>`...)
 	}
 	dst = appendAttr(dst, `<updatecheck status="`, r.Status)
-	dst = appendAttrIfAny(dst, ` errorurl="`, r.ErrorURL)
+	dst = appendNonEmptyAttr(dst, ` errorurl="`, r.ErrorURL)
 	if offers {
 		dst = r.Update.appendGupdateFile(dst)
 	}
@@ -56,7 +56,7 @@ func (r *Reply) appendGupdateCheck(dst []byte, format Format) []byte {
 			dst = appendAttr(dst, ` version="`, r.Update.Version)
 		}
 	} else {
-		dst = appendAttrIfAny(dst, ` tttoken="`, r.Token)
+		dst = appendNonEmptyAttr(dst, ` tttoken="`, r.Token)
 		if offers {
 			dst = appendAttr(dst, ` Version="`, r.Update.Version)
 			dst = appendInstaller(dst, r.Update.Steps, r.Extra)
@@ -81,8 +81,8 @@ func (u *Update) appendGupdateFile(dst []byte) []byte {
 	dst = append(dst, `" size="`...)
 	dst = strconv.AppendInt(dst, file.Size, 10)
 	dst = append(dst, '"')
-	dst = appendAttrIfAny(dst, ` hash="`, file.SHA1)
-	return appendAttrIfAny(dst, ` hash_sha256="`, file.SHA256)
+	dst = appendNonEmptyAttr(dst, ` hash="`, file.SHA1)
+	return appendNonEmptyAttr(dst, ` hash_sha256="`, file.SHA256)
 }
 
 // installerAttributes belong to an action in protocol 3, and to the update check in 2.0.
@@ -97,7 +97,7 @@ var installerAttributes = []Attribute{
 func appendInstaller(dst []byte, steps []Step, own []Attribute) []byte {
 	installer := slices.IndexFunc(steps, runsInstaller)
 	if installer >= 0 {
-		dst = appendAttrIfAny(dst, ` arguments="`, steps[installer].Arguments)
+		dst = appendNonEmptyAttr(dst, ` arguments="`, steps[installer].Arguments)
 	}
 	for _, attribute := range installerAttributes {
 		hasName := func(other Attribute) bool { return other.Name == attribute.Name }
@@ -131,7 +131,8 @@ func (u *Update) PackageURL() string {
 func appendURLText(dst []byte, text, ampersand string) []byte {
 	const hexDigits = "0123456789ABCDEF"
 	for i := range len(text) {
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case c == '&':
 			dst = append(dst, ampersand...)
 		case c <= ' ', c > '~', c == '"', c == '<', c == '>':

@@ -5,8 +5,11 @@ import "github.com/rollcall-telemetry/rollcall/proto/internal/jsonscan"
 func (p *Parser) readJSONApp(app *App) {
 	s := &p.json
 	for depth := s.Depth(); s.Next(depth); {
-		switch key := s.Key(); {
-		case s.Kind() == jsonscan.Null:
+		if s.Kind() == jsonscan.Null {
+			continue
+		}
+		key := s.Key()
+		switch {
 		case key == "ping":
 			p.readJSONActions(app, ActionPing)
 		case key == "updatecheck":
@@ -15,7 +18,7 @@ func (p *Parser) readJSONApp(app *App) {
 			p.readJSONActions(app, ActionEvent)
 		case s.Kind() != jsonscan.Scalar:
 			p.readJSONAppChild(app)
-		case key == "fp": // the Rust client's place for it
+		case key == "fp": // The Rust client puts the fingerprint directly on the app.
 			*p.fingerprints.add() = s.Text()
 		default:
 			p.setApp(app, key, s.Name(), s.Text())
@@ -24,9 +27,11 @@ func (p *Parser) readJSONApp(app *App) {
 	p.endApp(app)
 }
 
-// readJSONAppChild reads the objects whose names an installer may also give to a plain attribute.
+// readJSONAppChild reads an app's other objects and arrays. A scalar with one of these names is an installer's own
+// attribute, and does not come here.
 func (p *Parser) readJSONAppChild(app *App) {
-	switch s := &p.json; s.Key() {
+	s := &p.json
+	switch s.Key() {
 	case "data":
 		p.readJSONActions(app, ActionData)
 	case "disabled":
@@ -59,16 +64,18 @@ func (p *Parser) readJSONActions(app *App, action Action) {
 			p.json.Fail(tooManyActions)
 		case action == ActionPing && !app.HasPing:
 			app.HasPing = true
-			p.readJSONCounted("ping", app.Ping.set, new(Ping).set)
+			p.readStrictMembers("ping", app.Ping.set, new(Ping).set)
 		case action == ActionUpdateCheck && !app.HasUpdateCheck:
 			app.HasUpdateCheck = true
 			p.readScalars(app.UpdateCheck.set)
 		case action == ActionEvent:
-			p.readJSONCounted("event", p.addEvent(p.json.Unread(), "{").set, new(Event).set)
+			event := p.addEvent(p.json.Unread(), "{")
+			p.readStrictMembers("event", event.set, new(Event).set)
 		case action == ActionData:
 			data := p.data.add()
 			p.readScalars(func(key, value string) {
-				if data.set(key, value); key == "#text" {
+				data.set(key, value)
+				if key == "#text" {
 					data.Text = value
 				}
 			})
@@ -76,11 +83,13 @@ func (p *Parser) readJSONActions(app *App, action Action) {
 	}
 }
 
-// readJSONCounted tries an object or a list on probe, which only shows whether its key is a counted number's.
-func (p *Parser) readJSONCounted(owner string, set, probe func(key, value string) bool) {
+// readStrictMembers passes each scalar member to set, and fails the scan if set returns false. An object or an array
+// is an error only in place of a strict attribute. To find that out, it goes to probe, the setter of a throwaway value.
+func (p *Parser) readStrictMembers(owner string, set, probe func(key, value string) bool) {
 	s := &p.json
 	for depth := s.Depth(); s.Next(depth); {
-		switch kind := s.Kind(); {
+		kind := s.Kind()
+		switch {
 		case kind == jsonscan.Scalar && !set(s.Key(), s.Text()):
 			s.Fail(notANumber(owner, s.Key(), s.Text()))
 		case kind == jsonscan.Object && !probe(s.Key(), "{...}"):

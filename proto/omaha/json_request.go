@@ -22,15 +22,19 @@ func (p *Parser) readJSON() error {
 		line, column := xmlscan.Position(text, len(text))
 		return fmt.Errorf("line %d, column %d: invalid UTF-8: send UTF-8 or UTF-16", line, column)
 	}
-	s, found := &p.json, false
 	p.request.Format = JSON
-	s.Reset(text, len(text)-len(strings.TrimPrefix(p.scan.Unread(), safetyPrefix)))
+	s := &p.json
+	document := strings.TrimPrefix(p.scan.Unread(), safetyPrefix)
+	s.Reset(text, len(text)-len(document))
 	if s.Root() && s.Kind() != jsonscan.Object {
 		s.Fail(`the document is not an object: send one {"request":{...}}`)
 	}
+	found := false
 	for s.Next(1) {
+		if s.Key() != "request" || s.Kind() == jsonscan.Null {
+			continue
+		}
 		switch {
-		case s.Key() != "request" || s.Kind() == jsonscan.Null:
 		case s.Kind() != jsonscan.Object:
 			s.Fail(`"request" is not an object`)
 		case found:
@@ -42,7 +46,8 @@ func (p *Parser) readJSON() error {
 			}
 		}
 	}
-	if s.End(); !found && s.Err() == nil {
+	s.End()
+	if !found && s.Err() == nil {
 		return errors.New(`the JSON document has no "request": send {"request":{...}}`)
 	}
 	return s.Err()
@@ -51,8 +56,11 @@ func (p *Parser) readJSON() error {
 func (p *Parser) readJSONRequest() error {
 	s := &p.json
 	for depth := s.Depth(); s.Next(depth); {
-		switch key := s.Key(); {
-		case s.Kind() == jsonscan.Null:
+		if s.Kind() == jsonscan.Null {
+			continue
+		}
+		key := s.Key()
+		switch {
 		case key == "app" || key == "apps":
 			for apps := p.objects(key); apps.next(); {
 				if len(p.apps.items) == MaxApps {
@@ -76,25 +84,27 @@ func (p *Parser) readJSONRequest() error {
 	return p.checkProtocol()
 }
 
-// objects walks the current value: a list of objects, or one that stands alone.
-type objects struct {
+// objectIterator goes through the current value, which may be an array of objects or a single object.
+type objectIterator struct {
 	scan  *jsonscan.Scanner
-	key   string // if it is set, any value but an object or null is an error
-	depth int    // of the list
-	alone bool
+	key   string // names the value in an error; if it is empty, what is not an object is skipped
+	depth int    // the array's depth, or 0 for a single value
+	alone bool   // a single value has yet to be visited
 }
 
-func (p *Parser) objects(key string) objects {
+func (p *Parser) objects(key string) objectIterator {
 	if p.json.Kind() == jsonscan.Array {
-		return objects{scan: &p.json, key: key, depth: p.json.Depth()}
+		return objectIterator{scan: &p.json, key: key, depth: p.json.Depth()}
 	}
-	return objects{scan: &p.json, key: key, alone: true}
+	return objectIterator{scan: &p.json, key: key, alone: true}
 }
 
-func (o *objects) next() bool {
+// next moves to the next object, and reports whether there is one.
+func (o *objectIterator) next() bool {
 	for o.alone || o.depth > 0 && o.scan.Next(o.depth) {
 		o.alone = false
-		switch kind := o.scan.Kind(); {
+		kind := o.scan.Kind()
+		switch {
 		case kind == jsonscan.Object:
 			return true
 		case kind != jsonscan.Null && o.key != "":

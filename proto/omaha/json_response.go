@@ -5,15 +5,18 @@ import (
 	"unicode/utf8"
 )
 
-// The writers here end every member and item with a comma, and closeJSON takes back the last.
+// The functions here end every member and item with a comma. closeJSON removes the last one before it closes
+// an object or an array.
 
 func (r *Response) appendJSON(dst []byte) []byte {
 	// Chromium needs the prefix, and the Rust client knows it only with the line break.
 	dst = appendMember(dst, safetyPrefix+"\n"+`{"response":{"protocol":"`, r.protocol())
 	dst = appendMember(dst, `"server":"`, r.server())
 	dst = appendNumber(dst, `"daystart":{"elapsed_seconds":`, int64(r.DayStart.ElapsedSeconds))
-	dst = closeJSON(appendNumber(dst, `"elapsed_days":`, int64(r.DayStart.ElapsedDays)), `},`)
-	pipelines, apps := r.Protocol == pipelineProtocol, `"app":[`
+	dst = appendNumber(dst, `"elapsed_days":`, int64(r.DayStart.ElapsedDays))
+	dst = closeJSON(dst, `},`)
+	pipelines := r.Protocol == pipelineProtocol
+	apps := `"app":[`
 	if pipelines {
 		apps = `"apps":[`
 	}
@@ -30,14 +33,18 @@ func (a *AppResponse) appendJSON(dst []byte, pipelines bool) []byte {
 	dst = appendSetMember(dst, `"cohort":"`, a.Cohort)
 	dst = appendSetMember(dst, `"cohorthint":"`, a.CohortHint)
 	dst = appendSetMember(dst, `"cohortname":"`, a.CohortName)
-	dst = appendMemberIfAny(dst, `"experiments":"`, a.Experiments)
+	dst = appendNonEmptyMember(dst, `"experiments":"`, a.Experiments)
 	var pinged, checked bool // The Rust client refuses a key that comes twice.
 	for i := range a.Replies {
-		switch r := &a.Replies[i]; {
+		r := &a.Replies[i]
+		switch {
 		case r.Action == ActionPing && !pinged:
-			dst, pinged = closeJSON(appendMember(dst, `"ping":{"status":"`, r.Status), `},`), true
+			dst = appendMember(dst, `"ping":{"status":"`, r.Status)
+			dst = closeJSON(dst, `},`)
+			pinged = true
 		case r.Action == ActionUpdateCheck && !checked:
-			dst, checked = r.appendUpdateCheckJSON(dst, pipelines), true
+			dst = r.appendUpdateCheckJSON(dst, pipelines)
+			checked = true
 		}
 	}
 	events := `"event":[`
@@ -48,35 +55,42 @@ func (a *AppResponse) appendJSON(dst []byte, pipelines bool) []byte {
 	return closeJSON(a.appendListJSON(dst, `"data":[`, ActionData), `},`)
 }
 
-// appendListJSON adds nothing if there is no reply to the action.
+// appendListJSON adds an array of the replies to one kind of action, or nothing if there are none.
 func (a *AppResponse) appendListJSON(dst []byte, opening string, action Action) []byte {
+	opened := false
 	for i := range a.Replies {
 		r := &a.Replies[i]
 		if r.Action != action {
 			continue
 		}
-		dst, opening = appendMember(append(dst, opening...), `{"status":"`, r.Status), ""
+		if !opened {
+			dst = append(dst, opening...)
+			opened = true
+		}
+		dst = appendMember(dst, `{"status":"`, r.Status)
 		if action == ActionData {
 			dst = appendMember(dst, `"name":"`, r.Data.Name)
 			dst = appendSetMember(dst, `"index":"`, r.dataIndex())
-			dst = appendMemberIfAny(dst, `"#text":"`, r.dataText())
+			dst = appendNonEmptyMember(dst, `"#text":"`, r.dataText())
 		}
 		dst = closeJSON(dst, `},`)
 	}
-	if opening != "" {
+	if !opened {
 		return dst
 	}
 	return closeJSON(dst, `],`)
 }
 
 func (r *Reply) appendUpdateCheckJSON(dst []byte, pipelines bool) []byte {
-	status, update := r.Status, r.Update
+	status := r.Status
+	update := r.Update
 	if pipelines && update != nil && len(update.Packages) != 1 {
-		status, update = StatusUnsupportedProtocol, nil
+		status = StatusUnsupportedProtocol
+		update = nil
 	}
 	dst = appendMember(dst, `"updatecheck":{"status":"`, status)
-	dst = appendMemberIfAny(dst, `"tttoken":"`, r.Token)
-	dst = appendMemberIfAny(dst, `"errorurl":"`, r.ErrorURL)
+	dst = appendNonEmptyMember(dst, `"tttoken":"`, r.Token)
+	dst = appendNonEmptyMember(dst, `"errorurl":"`, r.ErrorURL)
 	dst = appendExtraMembers(dst, r.Extra)
 	if update != nil && pipelines {
 		dst = update.appendPipeline(dst)
@@ -88,11 +102,13 @@ func (r *Reply) appendUpdateCheckJSON(dst []byte, pipelines bool) []byte {
 
 // appendMember adds the opening, which ends in a quote mark, then the value and the closing quote mark.
 func appendMember(dst []byte, opening, value string) []byte {
-	return append(appendEscapedJSON(append(dst, opening...), value), '"', ',')
+	dst = append(dst, opening...)
+	dst = appendEscapedJSON(dst, value)
+	return append(dst, '"', ',')
 }
 
-func appendMemberIfAny(dst []byte, opening, value string) []byte {
-	return appendSetMember(dst, opening, Text{value, value != ""})
+func appendNonEmptyMember(dst []byte, opening, value string) []byte {
+	return appendSetMember(dst, opening, Text{Value: value, Set: value != ""})
 }
 
 func appendSetMember(dst []byte, opening string, text Text) []byte {
@@ -103,12 +119,16 @@ func appendSetMember(dst []byte, opening string, text Text) []byte {
 }
 
 func appendNumber(dst []byte, opening string, n int64) []byte {
-	return append(strconv.AppendInt(append(dst, opening...), n, 10), ',')
+	dst = append(dst, opening...)
+	dst = strconv.AppendInt(dst, n, 10)
+	return append(dst, ',')
 }
 
 func appendExtraMembers(dst []byte, extra []Attribute) []byte {
 	for _, a := range extra {
-		dst = appendMember(appendEscapedJSON(append(dst, '"'), a.Name), `":"`, a.Value)
+		dst = append(dst, '"')
+		dst = appendEscapedJSON(dst, a.Name)
+		dst = appendMember(dst, `":"`, a.Value)
 	}
 	return dst
 }
@@ -122,7 +142,7 @@ func closeJSON(dst []byte, closing string) []byte {
 
 func appendEscapedJSON(dst []byte, text string) []byte {
 	const digits = "0123456789abcdef"
-	plain := 0
+	plain := 0 // the start of the text that has yet to be copied
 	for i, r := range text {
 		if r >= ' ' && r != '"' && r != '\\' && r != utf8.RuneError {
 			continue

@@ -5,32 +5,37 @@ import "strconv"
 // pipelineProtocol renamed the lists of apps and events, and replaced the manifest with pipelines.
 const pipelineProtocol = "4.0"
 
-// appendManifestJSON serves both families. Chromium reads the manifest's run and arguments.
+// appendManifestJSON writes one manifest for two kinds of client. Chromium reads its run and arguments.
 // The Rust client reads its actions, and needs that list and each package's fp even when they are empty.
 func (u *Update) appendManifestJSON(dst []byte) []byte {
 	dst = append(dst, `"urls":{"url":[`...)
 	for _, url := range u.URLs {
-		dst = closeJSON(appendMember(dst, `{"codebase":"`, url), `},`)
+		dst = appendMember(dst, `{"codebase":"`, url)
+		dst = closeJSON(dst, `},`)
 	}
-	dst = appendMember(closeJSON(dst, `]},`), `"manifest":{"version":"`, u.Version)
+	dst = closeJSON(dst, `]},`)
+	dst = appendMember(dst, `"manifest":{"version":"`, u.Version)
 	dst = u.appendInstaller(dst, `"run":"`)
 	dst = append(dst, `"packages":{"package":[`...)
 	for i := range u.Packages {
 		p := &u.Packages[i]
 		dst = appendMember(dst, `{"name":"`, p.Name)
-		dst = strconv.AppendBool(append(dst, `"required":`...), p.Required)
+		dst = append(dst, `"required":`...)
+		dst = strconv.AppendBool(dst, p.Required)
 		dst = appendNumber(dst, `,"size":`, p.Size)
-		dst = appendMemberIfAny(dst, `"hash":"`, p.SHA1)
-		dst = appendMemberIfAny(dst, `"hash_sha256":"`, p.SHA256)
-		dst = closeJSON(appendMember(dst, `"fp":"`, p.Fingerprint), `},`)
+		dst = appendNonEmptyMember(dst, `"hash":"`, p.SHA1)
+		dst = appendNonEmptyMember(dst, `"hash_sha256":"`, p.SHA256)
+		dst = appendMember(dst, `"fp":"`, p.Fingerprint)
+		dst = closeJSON(dst, `},`)
 	}
 	dst = closeJSON(dst, `]},"actions":{"action":[`)
 	for i := range u.Steps {
 		step := &u.Steps[i]
 		dst = appendMember(dst, `{"event":"`, step.Event)
-		dst = appendMemberIfAny(dst, `"run":"`, step.Run)
-		dst = appendMemberIfAny(dst, `"arguments":"`, step.Arguments)
-		dst = closeJSON(appendExtraMembers(dst, step.Extra), `},`)
+		dst = appendNonEmptyMember(dst, `"run":"`, step.Run)
+		dst = appendNonEmptyMember(dst, `"arguments":"`, step.Arguments)
+		dst = appendExtraMembers(dst, step.Extra)
+		dst = closeJSON(dst, `},`)
 	}
 	return closeJSON(dst, `]}},`)
 }
@@ -43,19 +48,24 @@ func (u *Update) appendPipeline(dst []byte) []byte {
 	dst = appendMember(dst, `"out":{"sha256":"`, p.SHA256)
 	dst = closeJSON(dst, `},"urls":[`)
 	for _, url := range u.URLs {
-		dst = appendEscapedJSON(append(dst, `{"url":"`...), url)
-		dst = append(appendEscapedJSON(dst, p.Name), `"},`...)
+		dst = append(dst, `{"url":"`...)
+		dst = appendEscapedJSON(dst, url)
+		dst = appendEscapedJSON(dst, p.Name)
+		dst = append(dst, `"},`...)
 	}
-	dst = appendMember(closeJSON(dst, `]},`), `{"type":"crx3","in":{"sha256":"`, p.SHA256)
-	dst = u.appendInstaller(closeJSON(dst, `},`), `"path":"`)
+	dst = closeJSON(dst, `]},`)
+	dst = appendMember(dst, `{"type":"crx3","in":{"sha256":"`, p.SHA256)
+	dst = closeJSON(dst, `},`)
+	dst = u.appendInstaller(dst, `"path":"`)
 	return closeJSON(dst, `}]}],`)
 }
 
 // appendInstaller names the file in the CRX that Chromium's standalone updater runs, if there is one.
 func (u *Update) appendInstaller(dst []byte, opening string) []byte {
 	for i := range u.Steps {
-		if step := &u.Steps[i]; step.Run != "" && (step.Event == "install" || step.Event == "update") {
-			return appendMemberIfAny(appendMember(dst, opening, step.Run), `"arguments":"`, step.Arguments)
+		if step := &u.Steps[i]; step.Run != "" && runsInstaller(*step) {
+			dst = appendMember(dst, opening, step.Run)
+			return appendNonEmptyMember(dst, `"arguments":"`, step.Arguments)
 		}
 	}
 	return dst

@@ -2,13 +2,13 @@ package omaha
 
 import "unsafe"
 
-// maxKeptList is the size in bytes of the largest list that outlives its request.
+// maxKeptList is the size in bytes of the largest list that is kept for the next request.
 const maxKeptList = 256 << 10
 
 // list holds one kind of item for all the apps of a request. Each app takes a slice of it.
 type list[T any] struct {
 	items []T
-	taken int
+	taken int // how many of the items take has handed out
 }
 
 // add appends a zero item. The pointer is valid until the next add.
@@ -28,7 +28,8 @@ func (l *list[T]) reserve(capacity int) {
 
 // take returns the items that were added since it was last called, or nil.
 func (l *list[T]) take() []T {
-	start, end := l.taken, len(l.items)
+	start := l.taken
+	end := len(l.items)
 	if start == end {
 		return nil
 	}
@@ -42,5 +43,6 @@ func (l *list[T]) reset() {
 		l.items = nil
 	}
 	clear(l.items)
-	l.items, l.taken = l.items[:0], 0
+	l.items = l.items[:0]
+	l.taken = 0
 }

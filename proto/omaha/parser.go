@@ -24,7 +24,7 @@ var (
 	ErrTooManyApps         = errors.New("too many apps")
 )
 
-const supported = "XML 2.0 (in gupdate), 3.0 and 3.1, and JSON 3.0, 3.1 and 4.0, are supported"
+const supportedProtocols = "XML 2.0 (in gupdate), 3.0 and 3.1, and JSON 3.0, 3.1 and 4.0, are supported"
 
 // Parser reads requests, reusing its memory so that it soon allocates nothing.
 // The zero value is ready. It must not be copied, or used by two goroutines at once.
@@ -33,8 +33,9 @@ type Parser struct {
 	json    jsonscan.Scanner
 	request Request
 
-	olderVersion string // the request's version, which updaterversion replaced
-	appFreshness string
+	// These are fallbacks, which apply only if the usual attribute turns out to be missing.
+	versionAttr  string // the request's version, the older name of updaterversion
+	appFreshness string // a ping_freshness on the current app, and not on its ping
 
 	apps         list[App]
 	actions      list[Action]
@@ -51,9 +52,9 @@ type Parser struct {
 // body stays unchanged, so clone any string that is to be kept. All its strings are valid UTF-8.
 // An error says why and where, quotes little of the body and never a tttoken, and may be kept.
 //
-// Unknown elements, attributes and members are no error. More than 32,768 children of apps in all are one,
-// so 1 MiB of <event/> takes 12 MB to read, and the worst 1 MiB body under 40 MB.
-// The next Parse lets go of unusually large buffers.
+// Unknown elements, attributes and members are ignored. It is an error if the apps have more than 32,768 children
+// in all. That limits the memory: 1 MiB of <event/> takes 12 MB to read, and the worst 1 MiB body under 40 MB.
+// The next Parse frees unusually large buffers.
 func (p *Parser) Parse(body []byte) (*Request, error) {
 	p.reset()
 	p.scan.Reset(body)
@@ -69,14 +70,16 @@ func (p *Parser) Parse(body []byte) (*Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.request.UpdaterVersion = cmp.Or(p.request.UpdaterVersion, p.olderVersion)
+	p.request.UpdaterVersion = cmp.Or(p.request.UpdaterVersion, p.versionAttr)
 	p.request.Apps = p.apps.take()
 	return &p.request, nil
 }
 
 func (p *Parser) reset() {
 	p.json.Reset("", 0)
-	p.request, p.olderVersion, p.appFreshness = Request{}, "", ""
+	p.request = Request{}
+	p.versionAttr = ""
+	p.appFreshness = ""
 	p.apps.reset()
 	p.actions.reset()
 	p.events.reset()
@@ -87,14 +90,15 @@ func (p *Parser) reset() {
 }
 
 func (p *Parser) checkProtocol() error {
-	format, protocol := p.request.Format, p.request.Protocol
+	format := p.request.Format
+	protocol := p.request.Protocol
 	switch {
 	case protocol == "3.0", protocol == "3.1", protocol == pipelineProtocol && format == JSON:
 		return nil
 	case protocol == "":
-		return fmt.Errorf("%w: the request has no protocol attribute; %s", ErrUnsupportedProtocol, supported)
+		return fmt.Errorf("%w: the request has no protocol attribute; %s", ErrUnsupportedProtocol, supportedProtocols)
 	}
-	return fmt.Errorf("%w: %s %s; %s", ErrUnsupportedProtocol, format, xmlscan.Quote(protocol), supported)
+	return fmt.Errorf("%w: %s %s; %s", ErrUnsupportedProtocol, format, xmlscan.Quote(protocol), supportedProtocols)
 }
 
 func tooManyApps(line int) error {

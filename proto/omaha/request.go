@@ -1,5 +1,12 @@
 // Package omaha reads Omaha update requests and writes their responses.
 // It does no I/O, and one model serves every wire format.
+//
+// A [Parser] turns a body into a [Request]. It recognises XML (protocols 2.0, 3.0 and 3.1) and JSON (3.0, 3.1 and 4.0)
+// by their bytes, and [Parser.ParseQuery] reads the GET of Chromium's extensions. A request lists apps, and each app
+// lists actions: a ping, an update check, events and requests for data.
+//
+// A [Response] mirrors that shape, with one [Reply] for each action. [Response.Append] writes it in the request's
+// format. What to offer is up to the caller.
 package omaha
 
 // Int is a number that a client may leave out.

@@ -38,8 +38,8 @@ type Response struct {
 // In XML, the reply to ActionUnknown always has StatusError. JSON leaves it out, and has room for only an
 // app's first ping and first update check. Chromium takes what to run from the first install or update
 // Step that has a Run. Protocol 4.0 has no other steps, and an Update with other than one package
-// becomes StatusUnsupportedProtocol there. So it does in protocol 2.0, which also has no cohorts, and room
-// for only the first URL and the first install or update Step.
+// becomes StatusUnsupportedProtocol there. The same holds in protocol 2.0, which also has no cohorts,
+// and has room for only the first URL and the first install or update Step.
 func (r *Response) Append(dst []byte) []byte {
 	if r.Format == JSON {
 		return r.appendJSON(dst)
@@ -104,7 +104,7 @@ type Manifest struct {
 
 // dataIndex is always set for install data, or the Windows client drops the whole response.
 func (r *Reply) dataIndex() Text {
-	return Text{r.Data.Index, r.Data.Name == "install" || r.Data.Index != ""}
+	return Text{Value: r.Data.Index, Set: r.Data.Name == "install" || r.Data.Index != ""}
 }
 
 func (r *Reply) dataText() string {

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// parseInt reads a whole decimal number. Anything else is absent.
+// parseInt reads a whole decimal number. Anything else gives an Int that is not set.
 func parseInt(text string) Int {
 	if n, ok := parseDigits(text); ok {
 		return Int{Value: n, Set: true}
@@ -27,8 +27,9 @@ func parseInt(text string) Int {
 	return Int{Value: n, Set: true}
 }
 
-// parseDigits is the quick way for what nearly every number is: a few digits, and nothing else.
+// parseDigits is the fast path for the usual number, which is a few digits and nothing else.
 func parseDigits(text string) (n int64, ok bool) {
+	const maxDigits = 18 // More could overflow.
 	for i := range len(text) {
 		digit := text[i] - '0'
 		if digit > 9 {
@@ -36,7 +37,7 @@ func parseDigits(text string) (n int64, ok bool) {
 		}
 		n = n*10 + int64(digit)
 	}
-	return n, text != "" && len(text) <= 18
+	return n, text != "" && len(text) <= maxDigits
 }
 
 // parseDouble reads a whole number such as 3221225472.0 or 1e+12: Chromium keeps byte counts as doubles.
@@ -58,7 +59,8 @@ func parseInt32(text string) Int {
 	return Int{}
 }
 
-// parseCode reads an error code. One HRESULT may come signed, unsigned or in hex.
+// parseCode reads an error code. Clients send the same HRESULT signed, unsigned or in hex, and each gives the
+// signed value.
 func parseCode(text string) Int {
 	text = strings.TrimSpace(text)
 	var n Int
@@ -81,7 +83,8 @@ func (n Int) low32() int32 {
 }
 
 func parseFlag(text string) Flag {
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case text == "1", strings.EqualFold(text, "true"):
 		return Yes
 	case text == "0", strings.EqualFold(text, "false"):

@@ -2,7 +2,8 @@ package omaha
 
 func (p *Parser) readApp(app *App) {
 	for p.scan.NextAttr() {
-		if key, value := p.scan.Attr(); p.scan.Embedded() {
+		key, value := p.scan.Attr()
+		if p.scan.Embedded() {
 			p.setDisabled(key, value)
 		} else {
 			p.setApp(app, key, p.scan.AttrName(), value)
@@ -14,8 +15,11 @@ func (p *Parser) readApp(app *App) {
 	p.endApp(app)
 }
 
+// readAppChild reads one child of an app. A second ping or update check is listed in Actions, so that it gets
+// a reply, but its attributes are ignored.
 func (p *Parser) readAppChild(app *App) {
-	s, action := &p.scan, ActionUnknown
+	s := &p.scan
+	action := ActionUnknown
 	switch s.Key() {
 	case "disabled":
 		for s.NextAttr() {
@@ -34,12 +38,14 @@ func (p *Parser) readAppChild(app *App) {
 	case "data":
 		action = ActionData
 	}
-	switch {
-	case !p.addAction(action):
+	if !p.addAction(action) {
 		s.FailElement(tooManyActions)
+		return
+	}
+	switch {
 	case action == ActionPing && !app.HasPing:
 		app.HasPing = true
-		p.readCounted(app.Ping.set)
+		p.readStrictAttrs(app.Ping.set)
 	case action == ActionUpdateCheck && !app.HasUpdateCheck:
 		app.HasUpdateCheck = true
 		if p.request.Protocol == gupdateProtocol {
@@ -50,7 +56,8 @@ func (p *Parser) readAppChild(app *App) {
 			app.UpdateCheck.set(s.Attr())
 		}
 	case action == ActionEvent:
-		p.readCounted(p.addEvent(s.Unread(), "<").set)
+		event := p.addEvent(s.Unread(), "<")
+		p.readStrictAttrs(event.set)
 	case action == ActionData:
 		data := p.data.add()
 		for s.NextAttr() {
@@ -60,9 +67,11 @@ func (p *Parser) readAppChild(app *App) {
 	}
 }
 
-func (p *Parser) readCounted(set func(key, value string) bool) {
+// readStrictAttrs passes each attribute to set, and fails the scan if set returns false.
+func (p *Parser) readStrictAttrs(set func(key, value string) bool) {
 	for p.scan.NextAttr() {
-		if key, value := p.scan.Attr(); !set(key, value) {
+		key, value := p.scan.Attr()
+		if !set(key, value) {
 			p.scan.FailAttr(notANumber(p.scan.Key(), key, value))
 		}
 	}
@@ -71,7 +80,8 @@ func (p *Parser) readCounted(set func(key, value string) bool) {
 func (p *Parser) readPackages() {
 	for depth := p.scan.Depth(); p.scan.NextChild(depth); {
 		for p.scan.Key() == "package" && p.scan.NextAttr() {
-			if key, value := p.scan.Attr(); key == "fp" {
+			key, value := p.scan.Attr()
+			if key == "fp" {
 				*p.fingerprints.add() = value
 			}
 		}

@@ -35,7 +35,7 @@ func (p *Parser) readXML() error {
 	return s.Err()
 }
 
-// readRoot returns the channel of the apps that name none, which only protocol 2.0 has.
+// readRoot reads the root's attributes. In protocol 2.0 they can give a default channel for the apps, which it returns.
 func (p *Parser) readRoot() (channel string, err error) {
 	s := &p.scan
 	switch s.Key() {

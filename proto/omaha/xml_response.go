@@ -26,7 +26,7 @@ func (a *AppResponse) appendXML(dst []byte) []byte {
 	dst = appendSetAttr(dst, ` cohort="`, a.Cohort)
 	dst = appendSetAttr(dst, ` cohorthint="`, a.CohortHint)
 	dst = appendSetAttr(dst, ` cohortname="`, a.CohortName)
-	dst = appendAttrIfAny(dst, ` experiments="`, a.Experiments)
+	dst = appendNonEmptyAttr(dst, ` experiments="`, a.Experiments)
 	dst = append(dst, '>')
 	for i := range a.Replies {
 		dst = a.Replies[i].appendXML(dst)
@@ -52,15 +52,16 @@ func (r *Reply) appendXML(dst []byte) []byte {
 
 func (r *Reply) appendUpdateCheckXML(dst []byte) []byte {
 	dst = appendAttr(dst, `<updatecheck status="`, r.Status)
-	dst = appendAttrIfAny(dst, ` tttoken="`, r.Token)
-	dst = appendAttrIfAny(dst, ` errorurl="`, r.ErrorURL)
+	dst = appendNonEmptyAttr(dst, ` tttoken="`, r.Token)
+	dst = appendNonEmptyAttr(dst, ` errorurl="`, r.ErrorURL)
 	dst = appendExtra(dst, r.Extra)
 	if r.Update == nil {
 		return append(dst, `/>`...)
 	}
 	dst = append(dst, `><urls>`...)
 	for _, url := range r.Update.URLs {
-		dst = append(appendAttr(dst, `<url codebase="`, url), `/>`...)
+		dst = appendAttr(dst, `<url codebase="`, url)
+		dst = append(dst, `/>`...)
 	}
 	dst = append(dst, `</urls>`...)
 	if len(r.Manifests) == 0 {
@@ -85,18 +86,22 @@ func (m Manifest) appendXML(dst []byte) []byte {
 		p := &m.Update.Packages[i]
 		dst = appendAttr(dst, `<package name="`, p.Name)
 		dst = appendAttr(dst, ` required="`, strconv.FormatBool(p.Required))
-		dst = append(strconv.AppendInt(append(dst, ` size="`...), p.Size, 10), '"')
-		dst = appendAttrIfAny(dst, ` hash="`, p.SHA1)
-		dst = appendAttrIfAny(dst, ` hash_sha256="`, p.SHA256)
-		dst = append(appendAttrIfAny(dst, ` fp="`, p.Fingerprint), `/>`...)
+		dst = append(dst, ` size="`...)
+		dst = strconv.AppendInt(dst, p.Size, 10)
+		dst = append(dst, '"')
+		dst = appendNonEmptyAttr(dst, ` hash="`, p.SHA1)
+		dst = appendNonEmptyAttr(dst, ` hash_sha256="`, p.SHA256)
+		dst = appendNonEmptyAttr(dst, ` fp="`, p.Fingerprint)
+		dst = append(dst, `/>`...)
 	}
 	dst = append(dst, `</packages><actions>`...)
 	for i := range m.Update.Steps {
 		step := &m.Update.Steps[i]
 		dst = appendAttr(dst, `<action event="`, step.Event)
-		dst = appendAttrIfAny(dst, ` run="`, step.Run)
-		dst = appendAttrIfAny(dst, ` arguments="`, step.Arguments)
-		dst = append(appendExtra(dst, step.Extra), `/>`...)
+		dst = appendNonEmptyAttr(dst, ` run="`, step.Run)
+		dst = appendNonEmptyAttr(dst, ` arguments="`, step.Arguments)
+		dst = appendExtra(dst, step.Extra)
+		dst = append(dst, `/>`...)
 	}
 	return append(dst, `</actions></manifest>`...)
 }
@@ -108,17 +113,20 @@ func (r *Reply) appendDataXML(dst []byte) []byte {
 	if r.dataText() == "" {
 		return append(dst, `/>`...)
 	}
-	dst = appendEscaped(append(dst, '>'), r.Data.Text)
+	dst = append(dst, '>')
+	dst = appendEscaped(dst, r.Data.Text)
 	return append(dst, `</data>`...)
 }
 
 // appendAttr adds the opening, which ends in a quote mark, then the value and the closing quote mark.
 func appendAttr(dst []byte, opening, value string) []byte {
-	return append(appendEscaped(append(dst, opening...), value), '"')
+	dst = append(dst, opening...)
+	dst = appendEscaped(dst, value)
+	return append(dst, '"')
 }
 
-func appendAttrIfAny(dst []byte, opening, value string) []byte {
-	return appendSetAttr(dst, opening, Text{value, value != ""})
+func appendNonEmptyAttr(dst []byte, opening, value string) []byte {
+	return appendSetAttr(dst, opening, Text{Value: value, Set: value != ""})
 }
 
 func appendSetAttr(dst []byte, opening string, text Text) []byte {
@@ -130,18 +138,20 @@ func appendSetAttr(dst []byte, opening string, text Text) []byte {
 
 func appendExtra(dst []byte, extra []Attribute) []byte {
 	for _, a := range extra {
-		dst = appendAttr(append(append(dst, ' '), a.Name...), `="`, a.Value)
+		dst = append(dst, ' ')
+		dst = append(dst, a.Name...)
+		dst = appendAttr(dst, `="`, a.Value)
 	}
 	return dst
 }
 
-// White space is escaped too, or a reader would normalise it.
+// escapes includes tabs and line ends, which a reader would otherwise turn into spaces.
 var escapes = [...]string{
 	'&': "&amp;", '<': "&lt;", '>': "&gt;", '"': "&quot;", '\t': "&#9;", '\n': "&#10;", '\r': "&#13;",
 }
 
 func appendEscaped(dst []byte, text string) []byte {
-	plain := 0
+	plain := 0 // the start of the text that has yet to be copied
 	for i, r := range text {
 		var escape string
 		switch {
@@ -152,7 +162,8 @@ func appendEscaped(dst []byte, text string) []byte {
 		default:
 			continue
 		}
-		dst = append(append(dst, text[plain:i]...), escape...)
+		dst = append(dst, text[plain:i]...)
+		dst = append(dst, escape...)
 		_, size := utf8.DecodeRuneInString(text[i:])
 		plain = i + size
 	}

@@ -49,21 +49,24 @@ func (p *Parser) Parse(body []byte, h Handler) error {
 // release drops all that points into the body, so that an idle parser holds little.
 func (p *Parser) release() {
 	p.scan.Release()
-	p.client, p.pkg, p.launch, p.bad = Client{}, Package{}, Launch{}, BadRecord{}
+	p.client = Client{}
+	p.pkg = Package{}
+	p.launch = Launch{}
+	p.bad = BadRecord{}
 }
 
-// readRecords takes records wherever they stand: a client forgets what a server has acknowledged,
-// so none may be passed over for being in the wrong list.
+// readRecords accepts records at any depth. A client deletes its data once the server has acknowledged the report,
+// so a record that was skipped for being in the wrong list would be lost.
 func (p *Parser) readRecords(h Handler) {
 	s := &p.scan
 	for s.NextDescendant(1) {
 		switch s.Key() {
 		case "pkg_data":
-			if p.usable(p.readPackage(), h) {
+			if p.checkRecord(p.readPackage(), h) {
 				h.Package(&p.pkg)
 			}
 		case "app_record":
-			if p.usable(p.readLaunch(), h) {
+			if p.checkRecord(p.readLaunch(), h) {
 				h.Launch(&p.launch)
 			}
 		case rootKey:
@@ -72,8 +75,9 @@ func (p *Parser) readRecords(h Handler) {
 	}
 }
 
-// usable reports whether the record just read is sound, and hands it to h.BadRecord if it is not.
-func (p *Parser) usable(problem string, h Handler) bool {
+// checkRecord reports whether the record that was just read can be used. If it cannot, because of problem or
+// because its tag is broken, it goes to h.BadRecord.
+func (p *Parser) checkRecord(problem string, h Handler) bool {
 	s := &p.scan
 	if broken := s.Recover(); broken != "" {
 		problem = broken

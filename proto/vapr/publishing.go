@@ -13,7 +13,7 @@ const (
 	CacheControl = "no-cache"
 )
 
-// Publishing is the answer to GetPackage. The client unpublishes whatever it leaves out.
+// Publishing is the response to GetPackage. The client unpublishes whatever it leaves out.
 // Its ids are GUIDs without braces.
 type Publishing struct {
 	// Legacy selects protocol 1.0, for a client that sent no version. That has no optional members.
@@ -66,7 +66,8 @@ func (p *Publishing) Append(dst []byte) []byte {
 		for i := range p.Packages {
 			dst = p.Packages[i].append(dst)
 		}
-		dst = p.appendNoGroup(append(dst, "</Packages>"...))
+		dst = append(dst, "</Packages>"...)
+		dst = p.appendNoGroup(dst)
 	}
 	if len(p.Groups) > 0 {
 		dst = append(dst, "<Groups>"...)
@@ -79,30 +80,38 @@ func (p *Publishing) Append(dst []byte) []byte {
 }
 
 func (p *PublishedPackage) append(dst []byte) []byte {
-	dst = appendValue(dst, `<Package PackageId="`, p.ID)
-	dst = appendValue(dst, ` VersionId="`, p.VersionID)
-	dst = appendValue(dst, ` PackageUrl="`, p.URL)
+	dst = appendAttr(dst, `<Package PackageId="`, p.ID)
+	dst = appendAttr(dst, ` VersionId="`, p.VersionID)
+	dst = appendAttr(dst, ` PackageUrl="`, p.URL)
 	if p.Deployment == nil && p.User == nil {
 		return append(dst, "/>"...)
 	}
 	dst = append(dst, '>')
 	if p.Deployment != nil {
-		dst = append(p.Deployment.appendAttrs(append(dst, "<DeploymentConfiguration"...)), "/>"...)
+		dst = append(dst, "<DeploymentConfiguration"...)
+		dst = p.Deployment.appendAttrs(dst)
+		dst = append(dst, "/>"...)
 	}
 	if p.User != nil {
-		dst = p.User.appendAttrs(append(dst, "<UserConfiguration"...))
-		dst = append(appendValue(dst, ` Conflict="`, strconv.FormatBool(p.Conflict)), "/>"...)
+		dst = append(dst, "<UserConfiguration"...)
+		dst = p.User.appendAttrs(dst)
+		dst = appendAttr(dst, ` Conflict="`, strconv.FormatBool(p.Conflict))
+		dst = append(dst, "/>"...)
 	}
 	return append(dst, "</Package>"...)
 }
 
 func (c *Configuration) appendAttrs(dst []byte) []byte {
-	dst = strconv.AppendUint(append(dst, ` ConfigurationId="`...), uint64(c.ID), 10)
-	dst = appendValue(dst, `" Path="`, c.Path)
-	return append(c.Timestamp.UTC().AppendFormat(append(dst, ` Timestamp="`...), time.RFC3339), '"')
+	dst = append(dst, ` ConfigurationId="`...)
+	dst = strconv.AppendUint(dst, uint64(c.ID), 10)
+	dst = appendAttr(dst, `" Path="`, c.Path)
+	dst = append(dst, ` Timestamp="`...)
+	dst = c.Timestamp.UTC().AppendFormat(dst, time.RFC3339)
+	return append(dst, '"')
 }
 
-// appendNoGroup writes an element that the specification lacks and Microsoft's server sends.
+// appendNoGroup lists the packages that are in no group, if there are any. The specification lacks this element,
+// but Microsoft's server sends it.
 func (p *Publishing) appendNoGroup(dst []byte) []byte {
 	grouped := map[string]bool{}
 	for _, group := range p.Groups {
@@ -110,40 +119,43 @@ func (p *Publishing) appendNoGroup(dst []byte) []byte {
 			grouped[member.ID] = true
 		}
 	}
-	without := len(dst)
+	elementStart := len(dst)
 	dst = append(dst, "<NoGroup>"...)
-	opened := len(dst)
+	contentStart := len(dst)
 	for i := range p.Packages {
 		if id := p.Packages[i].ID; !grouped[id] {
-			dst = append(appendValue(dst, `<Package PackageId="`, id), "/>"...)
+			dst = appendAttr(dst, `<Package PackageId="`, id)
+			dst = append(dst, "/>"...)
 		}
 	}
-	if len(dst) == opened {
-		return dst[:without]
+	if len(dst) == contentStart {
+		return dst[:elementStart]
 	}
 	return append(dst, "</NoGroup>"...)
 }
 
 func (g *Group) append(dst []byte, legacy bool) []byte {
-	dst = appendValue(dst, `<Group GroupId="`, g.ID)
-	dst = appendValue(dst, ` VersionId="`, g.VersionID)
-	dst = appendValue(dst, ` Priority="`, strconv.Itoa(int(g.Priority)))
-	dst = append(appendValue(dst, ` Name="`, g.Name), '>')
+	dst = appendAttr(dst, `<Group GroupId="`, g.ID)
+	dst = appendAttr(dst, ` VersionId="`, g.VersionID)
+	dst = appendAttr(dst, ` Priority="`, strconv.Itoa(int(g.Priority)))
+	dst = appendAttr(dst, ` Name="`, g.Name)
+	dst = append(dst, '>')
 	for _, member := range g.Members {
-		dst = appendValue(dst, `<Package PackageId="`, member.ID)
+		dst = appendAttr(dst, `<Package PackageId="`, member.ID)
 		if member.VersionID != "" {
-			dst = appendValue(dst, ` VersionId="`, member.VersionID)
+			dst = appendAttr(dst, ` VersionId="`, member.VersionID)
 		}
 		if !legacy {
-			dst = appendValue(dst, ` VersionOptional="`, strconv.FormatBool(member.VersionID == ""))
-			dst = appendValue(dst, ` PackageOptional="`, strconv.FormatBool(member.Optional))
+			dst = appendAttr(dst, ` VersionOptional="`, strconv.FormatBool(member.VersionID == ""))
+			dst = appendAttr(dst, ` PackageOptional="`, strconv.FormatBool(member.Optional))
 		}
 		dst = append(dst, "/>"...)
 	}
 	return append(dst, "</Group>"...)
 }
 
-func appendValue(dst []byte, opening, value string) []byte {
+// appendAttr adds the opening, which ends in a quote mark, then the escaped value and the closing quote mark.
+func appendAttr(dst []byte, opening, value string) []byte {
 	dst = append(dst, opening...)
 	for i := range len(value) {
 		if c := value[i]; c < ' ' || c > '~' || c == '&' || c == '<' || c == '"' {
@@ -152,5 +164,6 @@ func appendValue(dst []byte, opening, value string) []byte {
 			return append(escaped.Bytes(), '"')
 		}
 	}
-	return append(append(dst, value...), '"')
+	dst = append(dst, value...)
+	return append(dst, '"')
 }

@@ -1,6 +1,7 @@
 package vapr
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"strconv"
@@ -22,31 +23,47 @@ func ParseQuery(raw string) (Query, error) {
 	var q Query
 	for pair := range strings.SplitSeq(raw, "&") {
 		key, value, _ := strings.Cut(pair, "=")
-		if key, value = unescape(key), unescape(value); value == "" {
+		value = unescape(value)
+		if value == "" {
 			continue
 		}
 		var err error
-		before := q
-		switch strings.ToLower(key) {
+		switch strings.ToLower(unescape(key)) {
 		case "clientversion":
-			key, q.HasVersion = "ClientVersion", true
-			if q.Version, err = ParseClientVersion(value); !before.HasVersion {
-				before = q
-			}
+			err = q.setVersion(value)
 		case "clientos":
-			key = "ClientOS"
-			if q.OS, err = ParseOS(value); before.OS == (OS{}) {
-				before = q
-			}
+			err = q.setOS(value)
 		}
 		if err != nil {
-			return Query{}, fmt.Errorf("%s: %w", key, err)
-		}
-		if q != before {
-			return Query{}, fmt.Errorf("%s is given twice, with different values", key)
+			return Query{}, err
 		}
 	}
 	return q, nil
+}
+
+func (q *Query) setVersion(text string) error {
+	version, err := ParseClientVersion(text)
+	if err != nil {
+		return fmt.Errorf("ClientVersion: %w", err)
+	}
+	if q.HasVersion && version != q.Version {
+		return errors.New("ClientVersion is given twice, with different values")
+	}
+	q.Version = version
+	q.HasVersion = true
+	return nil
+}
+
+func (q *Query) setOS(text string) error {
+	os, err := ParseOS(text)
+	if err != nil {
+		return fmt.Errorf("ClientOS: %w", err)
+	}
+	if q.OS != (OS{}) && os != q.OS {
+		return errors.New("ClientOS is given twice, with different values")
+	}
+	q.OS = os
+	return nil
 }
 
 func unescape(text string) string {
@@ -86,11 +103,13 @@ type OS struct {
 
 // ParseOS reads a value such as WindowsClient_10.0_x64, whatever its case.
 func ParseOS(text string) (OS, error) {
-	if parts := strings.SplitN(strings.ToLower(text), "_", 3); len(parts) == 3 {
-		version, err := ParseOSVersion(parts[1])
-		if err == nil && (parts[0] == "windowsclient" || parts[0] == "windowsserver") && (parts[2] == "x86" || parts[2] == "x64") {
-			return OS{Type: strings.TrimPrefix(parts[0], "windows"), Version: version, Arch: parts[2]}, nil
-		}
+	product, rest, _ := strings.Cut(strings.ToLower(text), "_")
+	versionText, arch, _ := strings.Cut(rest, "_")
+	version, err := ParseOSVersion(versionText)
+	knownProduct := product == "windowsclient" || product == "windowsserver"
+	knownArch := arch == "x86" || arch == "x64"
+	if err == nil && knownProduct && knownArch {
+		return OS{Type: strings.TrimPrefix(product, "windows"), Version: version, Arch: arch}, nil
 	}
 	return OS{}, fmt.Errorf("%s is not like WindowsClient_10.0_x64 or WindowsServer_6.2_x86", xmlscan.Quote(text))
 }
@@ -101,12 +120,13 @@ func ParseOSVersion(text string) (string, error) {
 	major, majorErr := strconv.ParseUint(first, 10, 32)
 	minor, minorErr := strconv.ParseUint(second, 10, 32)
 	if majorErr != nil || minorErr != nil {
-		return "", fmt.Errorf("%s is not a major and a minor version, like 6.1 or 10.0 (which Windows 11 also is)", xmlscan.Quote(text))
+		return "", fmt.Errorf("%s is not a major and a minor version, like 6.1 or 10.0 (which Windows 11 also is)",
+			xmlscan.Quote(text))
 	}
 	return strconv.FormatUint(major, 10) + "." + strconv.FormatUint(minor, 10), nil
 }
 
-// Admits reports whether each part that the limit names is the client's.
+// Admits reports whether the client matches every part of the limit that is not empty.
 func (limit OS) Admits(client OS) bool {
 	return (limit.Type == "" || limit.Type == client.Type) &&
 		(limit.Version == "" || limit.Version == client.Version) &&

@@ -28,20 +28,20 @@ func (p *Parser) flaw() string {
 	return ""
 }
 
+// readClient reads the root's attributes. It returns false if the report cannot be read.
 func (p *Parser) readClient() bool {
 	s := &p.scan
-	switch s.Key() {
-	case rootKey:
-	case "request", "gupdate":
+	if key := s.Key(); key == "request" || key == "gupdate" {
 		s.FailElement("the root element is " + s.QuoteName() + ": this is an Omaha request, not an App-V report")
-	default:
+	} else if key != rootKey {
 		s.FailElement("the root element is " + s.QuoteName() + `, not "CLIENT_DATA"`)
 	}
 
 	c := &p.client
 	*c = Client{}
 	for s.NextAttr() {
-		switch key, value := p.attr(); key {
+		key, value := p.attr()
+		switch key {
 		case "host":
 			c.Host = value
 			if flaw := p.flaw(); flaw != "" {
@@ -70,11 +70,14 @@ func (p *Parser) readPackage() (problem string) {
 	pkg := &p.pkg
 	*pkg = Package{PercentCached: -1}
 	for p.scan.NextAttr() {
-		switch key, value := p.attr(); key {
+		key, value := p.attr()
+		switch key {
 		case "guid":
-			pkg.ID, problem = value, cmp.Or(problem, p.flaw())
+			pkg.ID = value
+			problem = cmp.Or(problem, p.flaw())
 		case "verguid":
-			pkg.VersionID, problem = value, cmp.Or(problem, p.flaw())
+			pkg.VersionID = value
+			problem = cmp.Or(problem, p.flaw())
 		case "name":
 			pkg.Name = value
 		case "ver":
@@ -106,15 +109,20 @@ func (p *Parser) readLaunch() (problem string) {
 	*l = Launch{}
 	var launched, shutdown string
 	for p.scan.NextAttr() {
-		switch key, value := p.attr(); key {
+		key, value := p.attr()
+		switch key {
 		case "name":
-			l.Name, problem = value, cmp.Or(problem, p.flaw())
+			l.Name = value
+			problem = cmp.Or(problem, p.flaw())
 		case "user":
-			l.User, problem = value, cmp.Or(problem, p.flaw())
+			l.User = value
+			problem = cmp.Or(problem, p.flaw())
 		case "packageversion":
-			l.PackageVersionID, problem = value, cmp.Or(problem, p.flaw())
+			l.PackageVersionID = value
+			problem = cmp.Or(problem, p.flaw())
 		case "launchstatus":
-			l.Status, problem = value, cmp.Or(problem, p.flaw())
+			l.Status = value
+			problem = cmp.Or(problem, p.flaw())
 		case "launched":
 			launched = value
 		case "shutdown":
@@ -142,7 +150,8 @@ func (p *Parser) readLaunch() (problem string) {
 
 func (l *Launch) setTimes(launched, shutdown string) (problem string) {
 	var err error
-	if l.Launched, err = parseTime(launched); err != nil || !inRange(l.Launched) {
+	l.Launched, err = parseTime(launched)
+	if err != nil || !inRange(l.Launched) {
 		return timeProblem("Launched", launched, err)
 	}
 	if shutdown == "" {
@@ -164,7 +173,7 @@ func inRange(t time.Time) bool {
 	return firstYear <= year && year <= lastYear
 }
 
-// isPlaceholder knows the zero times of .NET and of Windows, and the last time of .NET.
+// isPlaceholder recognises the times that stand for "none": the zero times of .NET and Windows, and .NET's maximum.
 // An offset can move them into the next year or the one before.
 func isPlaceholder(t time.Time) bool {
 	year := t.Year()

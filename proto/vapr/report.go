@@ -1,5 +1,11 @@
 // Package vapr reads the usage reports that App-V clients send (MS-VAPR SetReport), and writes
 // the lists of packages that they ask for (GetPackage). It does no I/O.
+//
+// A report can be tens of megabytes, so [Parser.Parse] does not build it in memory. It passes each package and launch
+// to a [Handler] as it reads them. A record that cannot be used is passed on as a [BadRecord], and the rest of the
+// report is still read.
+//
+// For GetPackage, [ParseQuery] reads what the client says about itself, and [Publishing.Append] writes the list.
 package vapr
 
 import "time"

@@ -32,7 +32,8 @@ const (
 // It is a success if bit 0x80 of the first is set, or if it is all zeros.
 // Text that cannot be read is a failure with no component or code.
 func ParseStatus(s string) Status {
-	if s = strings.TrimSpace(s); s == "" {
+	s = strings.TrimSpace(s)
+	if s == "" {
 		return Status{}
 	}
 	if strings.Trim(s, "0") == "" {

@@ -10,7 +10,8 @@ import (
 // Each of these finishes a sentence that starts with the attribute and its value.
 var (
 	errUnreadable = errors.New("is not a date and time such as 2025-03-10T08:02:11Z")
-	errAmbiguous  = errors.New("is ambiguous, as the day or the month may come first: write it as 2025-03-10T08:02:11Z")
+	errAmbiguous  = errors.New(
+		"is ambiguous, as the day or the month may come first: write it as 2025-03-10T08:02:11Z")
 	errOutOfRange = fmt.Errorf("is outside the years %d to %d", firstYear, lastYear)
 )
 
@@ -18,7 +19,7 @@ var (
 // It is written by hand because trying layouts in turn with time.Parse allocates an error for each miss.
 func parseTime(text string) (time.Time, error) {
 	if len(text) >= len("2006-01-02T15:04:05Z") && text[4] == '-' && text[10] == 'T' && text[len(text)-1] == 'Z' {
-		if t, err := time.Parse(time.RFC3339, text); err == nil { // The usual spelling, for which it has a fast path.
+		if t, err := time.Parse(time.RFC3339, text); err == nil { // This usual spelling has a fast path there.
 			return t, nil
 		}
 	}
@@ -46,6 +47,7 @@ type cursor struct {
 	failed bool
 }
 
+// require marks the timestamp as unreadable unless ok is true.
 func (c *cursor) require(ok bool) { c.failed = c.failed || !ok }
 
 // accept moves past the word, in any case, if it comes next.
@@ -71,7 +73,7 @@ func (c *cursor) digits() (n int) {
 	return n
 }
 
-// number reads as many digits as it may.
+// number reads a number of fewest to most digits, taking as many as it can.
 func (c *cursor) number(fewest, most int) (value int) {
 	n := min(c.digits(), most)
 	c.require(n >= fewest)
@@ -103,6 +105,7 @@ func (c *cursor) separator() {
 	c.require(len(c.rest) < before)
 }
 
+// date reads a date in any order of its parts. It is ambiguous if the day and the month could be swapped.
 func (c *cursor) date() (year, month, day int, ambiguous bool) {
 	switch c.digits() {
 	case len("20060102"), len("20060102150405"):
@@ -110,7 +113,8 @@ func (c *cursor) date() (year, month, day int, ambiguous bool) {
 	case len("2006"):
 		year = c.number(4, 4)
 		c.separator()
-		if month = c.monthName(); month == 0 {
+		month = c.monthName()
+		if month == 0 {
 			month = c.number(1, 2)
 		}
 		c.separator()
@@ -133,17 +137,20 @@ func (c *cursor) monthAndDay() (month, day int, ambiguous bool) {
 			break
 		}
 	}
-	if month = c.monthName(); month != 0 {
+	month = c.monthName()
+	if month != 0 {
 		c.separator()
 		return month, c.number(1, 2), false
 	}
 	first := c.number(1, 2)
 	c.separator()
-	if month = c.monthName(); month != 0 {
+	month = c.monthName()
+	if month != 0 {
 		return month, first, false
 	}
 	second := c.number(1, 2)
-	return min(first, second), max(first, second), first != second && first <= 12 && second <= 12
+	ambiguous = first != second && first <= 12 && second <= 12
+	return min(first, second), max(first, second), ambiguous // Only the day can be above 12.
 }
 
 // clock returns the time since midnight.
@@ -152,12 +159,15 @@ func (c *cursor) clock() time.Duration {
 	var fraction time.Duration
 	hasSeconds := c.digits() == len("150405")
 	if hasSeconds {
-		hour, minute, second = c.number(2, 2), c.number(2, 2), c.number(2, 2)
+		hour = c.number(2, 2)
+		minute = c.number(2, 2)
+		second = c.number(2, 2)
 	} else {
 		hour = c.number(1, 2)
 		c.require(c.accept(":"))
 		minute = c.number(2, 2)
-		if hasSeconds = c.accept(":"); hasSeconds {
+		hasSeconds = c.accept(":")
+		if hasSeconds {
 			second = c.number(2, 2)
 		}
 	}
@@ -202,7 +212,9 @@ func (c *cursor) zone() time.Duration {
 	if c.accept("Z") {
 		return 0
 	}
-	_ = c.accept("UTC") || c.accept("GMT")
+	if !c.accept("UTC") {
+		c.accept("GMT")
+	}
 	sign := time.Minute
 	if c.accept("-") {
 		sign = -sign
@@ -210,7 +222,8 @@ func (c *cursor) zone() time.Duration {
 		return 0
 	}
 	c.require(c.digits() != 3) // +130 could be 1:30 or 13:0
-	hours, minutes := c.number(1, 2), 0
+	hours := c.number(1, 2)
+	minutes := 0
 	if c.accept(":") || c.digits() > 0 {
 		minutes = c.number(2, 2)
 	}

@@ -1,4 +1,8 @@
 // Package capture reads the files that can be imported: App-V reports, and JSON Lines of captured requests.
+//
+// Read recognises a file's format and compression from its first bytes, and yields one Item for each request. A line
+// that cannot be used becomes an Item with an error, and the lines after it are still read. Identities gives each
+// item an id that is made from its content, so that importing a file twice counts it once.
 package capture
 
 import (
@@ -17,7 +21,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/textfile"
 )
 
-// Item is one request from a file, or the reason why a part of the file is none.
+// Item is one request from a file, or the error for a part of the file that cannot be used.
 // Its Body is valid until the next item.
 type Item struct {
 	// Line is 0 when the item is a whole file.
@@ -35,14 +39,16 @@ type Item struct {
 type Header struct{ Name, Value string }
 
 const (
-	sniffBytes = 4 << 10
+	// sniffBytes is how much of a file decides its format.
+	sniffBytes  = 4 << 10
+	bufferBytes = 64 << 10
 	// A body may double in length as a JSON string.
 	lineSlack = 2
 )
 
 var (
 	indentedJSON = regexp.MustCompile(`^\{\s*\n`)
-	// It need not be the first line, which may be broken, or a title.
+	// objectLine may match any line, because the first may be broken or be a title.
 	objectLine = regexp.MustCompile(`(?m)^\s*\{\s*"`)
 )
 
@@ -50,18 +56,20 @@ var (
 // It keeps one request in memory at a time, of at most about maxBody bytes.
 func Read(file io.Reader, maxBody int) iter.Seq[Item] {
 	return func(yield func(Item) bool) {
-		r := bufio.NewReaderSize(file, 64<<10)
+		r := bufio.NewReaderSize(file, bufferBytes)
 		if magic, _ := r.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
 			inflater, err := gzip.NewReader(r)
 			if err != nil {
 				yield(Item{Err: fmt.Errorf("the file is damaged gzip: %w", err)})
 				return
 			}
-			r = bufio.NewReaderSize(inflater, 64<<10)
+			r = bufio.NewReaderSize(inflater, bufferBytes)
 		}
 		start, _ := r.Peek(sniffBytes)                  // An error comes again on reading.
 		text := bytes.ReplaceAll(start, []byte{0}, nil) // UTF-16 then reads as ASCII.
-		switch content := bytes.TrimLeft(text, " \t\r\n\xef\xbb\xbf\xfe\xff"); {
+		const spaceAndByteOrderMarks = " \t\r\n\xef\xbb\xbf\xfe\xff"
+		content := bytes.TrimLeft(text, spaceAndByteOrderMarks)
+		switch {
 		case len(start) > 0 && len(text) == 0:
 			yield(Item{Err: errors.New("the file starts with nothing but zero bytes, as a crash can leave it")})
 		case bytes.HasPrefix(content, []byte("<")):
@@ -90,16 +98,18 @@ func wholeFile(r io.Reader, maxBody int) Item {
 }
 
 func readLines(text io.Reader, maxLine int, yield func(Item) bool) {
-	r := bufio.NewReaderSize(text, 64<<10)
+	r := bufio.NewReaderSize(text, bufferBytes)
 	var line []byte
-	for number, end := 1, false; !end; number++ {
+	end := false
+	for number := 1; !end; number++ {
 		var err error
 		line, err = appendLine(line[:0], r, maxLine)
 		end = err != nil
 
 		var item Item
 		// Joined files keep their byte-order marks, and old editors leave a Ctrl-Z.
-		switch trimmed := bytes.Trim(line, " \t\r\n\x00\x1a\ufeff"); {
+		trimmed := bytes.Trim(line, " \t\r\n\x00\x1a\ufeff")
+		switch {
 		case end && !errors.Is(err, io.EOF):
 			item.Err = fmt.Errorf("the rest of the file cannot be read: %w", err)
 		case len(line) > maxLine:
@@ -109,7 +119,8 @@ func readLines(text io.Reader, maxLine int, yield func(Item) bool) {
 		default:
 			item = parseLine(trimmed)
 		}
-		if item.Line = number; !yield(item) {
+		item.Line = number
+		if !yield(item) {
 			return
 		}
 	}

@@ -7,20 +7,21 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 )
 
-// remembered is how many lines back, at least, a twin is recognised.
+// remembered is the least number of lines within which an identical request is recognised.
 const remembered = 100_000
 
-// Identities names the items of one file by their own content, so that a line keeps its name when
-// the file is compressed, grows, is split, or has another line mended. The names are stored: the
-// recipe is fixed. The zero value is ready.
+// Identities gives each item of one file an id that is a hash of its content. A line therefore keeps its id when the
+// file is compressed, extended or split, or another line is repaired. The ids are stored, so the way in which they
+// are made must never change. The zero value is ready.
 //
-// Two machines can send the same bytes in the same second, so such twins are numbered. Twins
-// further apart than is remembered pass for copies.
+// Two machines can send the same bytes in the same second, so identical items are numbered to give each its own id.
+// If they are further apart than remembered, they get the same id, and count as one.
 type Identities struct {
+	// These count the items with each hash. When recent is full it replaces older, which bounds the memory.
 	recent, older map[[16]byte]uint32
 }
 
-// Next names the file's next item.
+// Next returns the id of the file's next item.
 func (ids *Identities) Next(item *Item) *record.Import {
 	var name record.Import
 	var at [8]byte
@@ -38,12 +39,14 @@ func (ids *Identities) Next(item *Item) *record.Import {
 	}
 	content := [16]byte(hash.Sum(nil))
 
-	twins := max(ids.recent[content], ids.older[content])
+	earlierCopies := max(ids.recent[content], ids.older[content])
 	if ids.recent == nil || len(ids.recent) >= remembered {
-		ids.older, ids.recent = ids.recent, map[[16]byte]uint32{}
+		ids.older = ids.recent
+		ids.recent = map[[16]byte]uint32{}
 	}
-	ids.recent[content] = twins + 1
+	ids.recent[content] = earlierCopies + 1
 
-	name.IdHigh, name.IdLow = binary.BigEndian.Uint64(content[:]), binary.BigEndian.Uint64(content[8:])+uint64(twins)
+	name.IdHigh = binary.BigEndian.Uint64(content[:])
+	name.IdLow = binary.BigEndian.Uint64(content[8:]) + uint64(earlierCopies)
 	return &name
 }

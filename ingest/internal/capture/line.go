@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 )
 
+// line is one line of a JSON Lines capture.
 type line struct {
 	ReceivedAt scalar  `json:"received_at"`
 	Body       *string `json:"body"`
@@ -74,13 +75,14 @@ func parseLine(text []byte) Item {
 		return Item{Err: errors.New(`the line has no "body"`)}
 	}
 	item := Item{Body: []byte(*l.Body)}
-	if item.ReceivedAt, item.NoZone, item.Err = parseTime(string(l.ReceivedAt)); item.Err != nil {
+	item.ReceivedAt, item.NoZone, item.Err = parseTime(string(l.ReceivedAt))
+	if item.Err != nil {
 		return Item{Err: item.Err}
 	}
 	for name, value := range l.Headers {
 		// CGI and nginx write X-RequestAge as HTTP_X_REQUESTAGE.
 		name = strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(name), "_", "-"), "http-")
-		item.Headers = append(item.Headers, Header{name, strings.TrimSpace(string(value))})
+		item.Headers = append(item.Headers, Header{Name: name, Value: strings.TrimSpace(string(value))})
 	}
 	slices.SortFunc(item.Headers, func(a, b Header) int {
 		return cmp.Or(strings.Compare(a.Name, b.Name), strings.Compare(a.Value, b.Value))
@@ -88,27 +90,33 @@ func parseLine(text []byte) Item {
 	return item
 }
 
-// Go reads a fraction after the seconds without being told.
+// The accepted spellings of a time. time.Parse also accepts a fraction after the seconds.
 var (
 	dateLayouts  = []string{"2006-01-02T", "2006-01-02 ", "2006/01/02 "}
 	clockLayouts = []string{"15:04:05", "15:04"}
 	zoneLayouts  = []string{"Z07:00", "Z0700", "Z07", " Z07:00", " Z0700", " UTC", " GMT", " Z0700 MST", ""}
-	otherLayouts = []string{"Mon, 02 Jan 2006 15:04:05 GMT", time.RFC1123Z, "02/Jan/2006:15:04:05 -0700", "20060102T150405Z0700"}
+	otherLayouts = []string{
+		"Mon, 02 Jan 2006 15:04:05 GMT", time.RFC1123Z, "02/Jan/2006:15:04:05 -0700", "20060102T150405Z0700",
+	}
 )
 
 // Omaha's days begin in 2007, and ClickHouse's seconds end in 2106.
 const firstYear, lastYear = 2007, 2105
 
 func parseTime(text string) (t time.Time, noZone bool, err error) {
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	if text == "" {
 		return t, false, errors.New(`the line has no "received_at"`)
 	}
 	t, noZone, found := parseSpelling(text)
 	if !found {
-		return t, false, fmt.Errorf(`"received_at" is %.40q, which is not a time or could mean several; write it like 2026-03-10T08:00:00Z`, text)
+		return t, false, fmt.Errorf(`"received_at" is %.40q, which is not a time or could mean several; `+
+			`write it like 2026-03-10T08:00:00Z`, text)
 	}
-	if t = t.UTC(); t.Year() < firstYear || t.Year() > lastYear {
-		return t, false, fmt.Errorf(`"received_at" is %.40q, which is outside the years %d to %d`, text, firstYear, lastYear)
+	t = t.UTC()
+	if t.Year() < firstYear || t.Year() > lastYear {
+		return t, false, fmt.Errorf(`"received_at" is %.40q, which is outside the years %d to %d`,
+			text, firstYear, lastYear)
 	}
 	return t, noZone, nil
 }
@@ -143,5 +151,6 @@ func parseUnixTime(text string) (time.Time, bool) {
 	seconds, secondsErr := strconv.ParseUint(whole[:secondDigits], 10, 63)
 	digits := whole[secondDigits:] + fraction + strings.Repeat("0", nanoDigits)
 	nanos, nanosErr := strconv.ParseUint(digits[:nanoDigits], 10, 63)
-	return time.Unix(int64(seconds), int64(nanos)), secondsErr == nil && nanosErr == nil && strings.Trim(digits, "0123456789") == ""
+	ok := secondsErr == nil && nanosErr == nil && strings.Trim(digits, "0123456789") == ""
+	return time.Unix(int64(seconds), int64(nanos)), ok
 }

@@ -44,7 +44,8 @@ func Read(body []byte) *Element {
 		}
 	}
 	document := &Element{}
-	open, names := []*Element{document}, []xml.Name{{}}
+	open := []*Element{document}
+	names := []xml.Name{{}}
 	decoder := xml.NewDecoder(bytes.NewReader(body))
 	for {
 		start := decoder.InputOffset()
@@ -55,7 +56,8 @@ func Read(body []byte) *Element {
 		if err != nil {
 			return nil
 		}
-		source, top := body[start:decoder.InputOffset()], len(open)-1
+		source := body[start:decoder.InputOffset()]
+		top := len(open) - 1
 		switch token := token.(type) {
 		case xml.Directive:
 			return nil
@@ -70,12 +72,14 @@ func Read(body []byte) *Element {
 			}
 			child := newElement(token)
 			open[top].Children = append(open[top].Children, child)
-			open, names = append(open, child), append(names, token.Name)
+			open = append(open, child)
+			names = append(names, token.Name)
 		case xml.EndElement:
 			if top == 0 || names[top] != token.Name {
 				return nil
 			}
-			open, names = open[:top], names[:top]
+			open = open[:top]
+			names = names[:top]
 		}
 	}
 }
@@ -92,7 +96,7 @@ func newElement(start xml.StartElement) *Element {
 			name = attr.Name.Space + ":" + name
 		}
 		// XML asks for white space in a value to become spaces, which encoding/xml leaves undone.
-		e.Attrs = append(e.Attrs, Attr{name, flatten.Replace(attr.Value)})
+		e.Attrs = append(e.Attrs, Attr{Name: name, Value: flatten.Replace(attr.Value)})
 	}
 	return e
 }

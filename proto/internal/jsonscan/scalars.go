@@ -13,7 +13,7 @@ import (
 const (
 	isSpace = 1 << iota
 	isUpper
-	stopsString // a quote, or what a string cannot hold as it stands
+	stopsString // ends a string, begins an escape, or is not allowed
 )
 
 var classes = func() (table [256]uint8) {
@@ -32,14 +32,17 @@ var classes = func() (table [256]uint8) {
 	return table
 }()
 
-// readKey starts after the opening quote.
+// readKey reads a member's name, from after its opening quote. Most are plain lower case, and need no copy.
 func (s *Scanner) readKey(start int) bool {
-	src, end := s.src, start
+	src := s.src
+	end := start
 	for uint(end) < uint(len(src)) && classes[src[end]]&(stopsString|isUpper) == 0 {
 		end++
 	}
 	if byteAt(src, end) == '"' {
-		s.name, s.key, s.pos = src[start:end], src[start:end], end+1
+		s.name = src[start:end]
+		s.key = s.name
+		s.pos = end + 1
 		return true
 	}
 	if !s.readString(start) {
@@ -52,28 +55,33 @@ func (s *Scanner) readKey(start int) bool {
 			s.arena[mark+i] = c + ('a' - 'A')
 		}
 	}
-	s.name, s.key = s.text, s.since(mark)
+	s.name = s.text
+	s.key = s.arenaFrom(mark)
 	return true
 }
 
-// readString starts after the opening quote.
+// readString reads a string, from after its opening quote. Only one with escapes is copied to the arena.
 func (s *Scanner) readString(start int) bool {
 	src := s.src
 	end := plainEnd(src, start)
 	if byteAt(src, end) == '"' {
-		s.text, s.pos = src[start:end], end+1
+		s.text = src[start:end]
+		s.pos = end + 1
 		return true
 	}
-	for mark := len(s.arena); ; end = plainEnd(src, start) {
+	mark := len(s.arena)
+	for {
 		s.arena = append(s.arena, src[start:end]...)
 		switch {
 		case end == len(src):
 			return s.expected(end, "the closing quote of a string")
 		case src[end] == '"':
-			s.text, s.pos = s.since(mark), end+1
+			s.text = s.arenaFrom(mark)
+			s.pos = end + 1
 			return true
 		case src[end] != '\\':
-			return s.fail(end, "not valid JSON: a string holds a line break or another control character, or lacks its closing quote")
+			return s.fail(end,
+				"not valid JSON: a string holds a line break or another control character, or lacks its closing quote")
 		}
 		r, size := escape(src[end:])
 		if size == 0 {
@@ -82,7 +90,9 @@ func (s *Scanner) readString(start int) bool {
 		if r < ' ' && classes[r]&isSpace == 0 {
 			r = utf8.RuneError
 		}
-		s.arena, start = utf8.AppendRune(s.arena, r), end+size
+		s.arena = utf8.AppendRune(s.arena, r)
+		start = end + size
+		end = plainEnd(src, start)
 	}
 }
 
@@ -94,7 +104,9 @@ func plainEnd(src string, i int) int {
 		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
 		// Each subtraction sets the high bit of the first ASCII byte that it looks for.
-		quotes, backslashes, controls := (word^(ones*'"'))-ones, (word^(ones*'\\'))-ones, word-ones*' '
+		quotes := (word ^ (ones * '"')) - ones
+		backslashes := (word ^ (ones * '\\')) - ones
+		controls := word - ones*' '
 		if found := (quotes | backslashes | controls) &^ word & highs; found != 0 {
 			return i + bits.TrailingZeros64(found)/8
 		}
@@ -105,7 +117,7 @@ func plainEnd(src string, i int) int {
 	return i
 }
 
-// escape reads what starts with the backslash at the start of src. The size is 0 if it is no escape.
+// escape decodes the escape at the start of src. The size is 0 if it is not valid.
 func escape(src string) (r rune, size int) {
 	if i := strings.IndexByte(`"\/bfnrt`, byteAt(src, 1)); i >= 0 {
 		return rune("\"\\/\b\f\n\r\t"[i]), 2
@@ -113,13 +125,15 @@ func escape(src string) (r rune, size int) {
 	r, size = codeUnit(src)
 	if utf16.IsSurrogate(r) {
 		low, more := codeUnit(src[size:])
-		if r = utf16.DecodeRune(r, low); r != utf8.RuneError {
+		r = utf16.DecodeRune(r, low)
+		if r != utf8.RuneError {
 			size += more
 		}
 	}
 	return r, size
 }
 
+// codeUnit decodes a \u escape. The size is 0 if src does not start with one.
 func codeUnit(src string) (r rune, size int) {
 	size = len(`\u0000`)
 	if len(src) < size || !strings.HasPrefix(src, `\u`) {
@@ -136,12 +150,14 @@ func (s *Scanner) readWord(i int, word string) bool {
 	if !strings.HasPrefix(s.src[i:], word) {
 		return s.expected(i, "a value")
 	}
-	s.text, s.pos = word, i+len(word)
+	s.text = word
+	s.pos = i + len(word)
 	return true
 }
 
 func (s *Scanner) readNumber(start int) bool {
-	src, i := s.src, start
+	src := s.src
+	i := start
 	if byteAt(src, i) == '-' {
 		i++
 	}
@@ -157,7 +173,8 @@ func (s *Scanner) readNumber(start int) bool {
 		end = skipDigits(src, i)
 	}
 	if end > i && byteAt(src, end)|0x20 == 'e' {
-		if i = end + 1; byteAt(src, i) == '+' || byteAt(src, i) == '-' {
+		i = end + 1
+		if byteAt(src, i) == '+' || byteAt(src, i) == '-' {
 			i++
 		}
 		end = skipDigits(src, i)
@@ -165,7 +182,8 @@ func (s *Scanner) readNumber(start int) bool {
 	if end == i {
 		return s.expected(i, "a digit")
 	}
-	s.text, s.pos = src[start:end], end
+	s.text = src[start:end]
+	s.pos = end
 	return true
 }
 
@@ -176,7 +194,7 @@ func skipDigits(src string, i int) int {
 	return i
 }
 
-// since shares what the arena has gained since it had the given length.
-func (s *Scanner) since(mark int) string {
+// arenaFrom returns the arena from the offset mark to its end, as a string and without a copy.
+func (s *Scanner) arenaFrom(mark int) string {
 	return unsafe.String(unsafe.SliceData(s.arena[mark:]), len(s.arena)-mark)
 }

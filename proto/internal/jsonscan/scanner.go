@@ -1,5 +1,8 @@
 // Package jsonscan is a pull scanner for one JSON document. It runs in linear time and, once its
-// buffer has grown, allocates nothing for a sound document. Its errors quote nothing of the document.
+// buffer has grown, allocates nothing for a well-formed document. Its errors never quote the document.
+//
+// The caller moves to the document's value with Root, and through the items of an object or array with Next.
+// Whatever it does not ask for is checked and skipped.
 //
 // It refuses nesting beyond MaxDepth. It departs from RFC 8259 so as to give what xmlscan would:
 //
@@ -19,7 +22,7 @@ import (
 // MaxDepth is the deepest nesting of objects and arrays that is read. The root is at depth 1.
 const MaxDepth = xmlscan.MaxDepth
 
-// maxKeptBuffer is the largest buffer that outlives its document.
+// maxKeptBuffer is the size of the largest buffer that is kept for the next document.
 const maxKeptBuffer = 256 << 10
 
 // Kind is the kind of a value.
@@ -41,19 +44,21 @@ type Scanner struct {
 	src string
 	pos int
 
-	closers [MaxDepth + 1]byte // of the open objects and arrays, by depth
-	depth   int
-	opened  bool // the innermost has had no item yet
+	closers    [MaxDepth + 1]byte // the "}" or "]" that will close each open value, by depth
+	depth      int
+	justOpened bool // the innermost object or array has had no item yet, so no comma is due
 
-	start     int // of the current item
+	// The current item.
+	start     int
 	name, key string
 	kind      Kind
 	text      string
 
+	// The error that stopped the scan, if reason is set.
 	failedAt int
 	reason   string
 
-	arena []byte // strings that differ from their source
+	arena []byte // holds the strings that had to be unescaped or put in lower case
 }
 
 // Reset starts on the document at text[start:], which must be valid UTF-8.
@@ -74,14 +79,15 @@ func (s *Scanner) Root() bool {
 // the current one. It returns false at that object's or array's end.
 func (s *Scanner) Next(depth int) bool {
 	for s.depth >= depth && s.reason == "" {
-		if parent := s.depth; s.step() && parent == depth {
+		parent := s.depth
+		if s.step() && parent == depth {
 			return true
 		}
 	}
 	return false
 }
 
-// End reads to the end of the root, and checks that nothing of substance follows it.
+// End reads to the end of the root, and checks that only white space or a terminator follows it.
 func (s *Scanner) End() {
 	for s.Next(1) {
 		continue
@@ -130,7 +136,8 @@ func (s *Scanner) Err() error {
 // fail returns false, for its callers to pass on.
 func (s *Scanner) fail(at int, reason string) bool {
 	if s.reason == "" {
-		s.failedAt, s.reason = at, reason
+		s.failedAt = at
+		s.reason = reason
 	}
 	return false
 }
@@ -144,15 +151,18 @@ func (s *Scanner) expected(at int, what string) bool {
 
 // step reads the next item of the innermost object or array, or else its end.
 func (s *Scanner) step() bool {
-	src, closer := s.src, s.closers[s.depth]
+	src := s.src
+	closer := s.closers[s.depth]
 	i := skipSpace(src, s.pos)
-	switch c := byteAt(src, i); {
+	c := byteAt(src, i)
+	switch {
 	case c == closer:
-		s.pos, s.opened = i+1, false
+		s.pos = i + 1
+		s.justOpened = false
 		s.depth--
 		return false
-	case s.opened:
-		s.opened = false
+	case s.justOpened:
+		s.justOpened = false
 	case c == ',':
 		i = skipSpace(src, i+1)
 	default:
@@ -166,7 +176,8 @@ func (s *Scanner) step() bool {
 		if !s.readKey(i + 1) {
 			return false
 		}
-		if i = skipSpace(src, s.pos); byteAt(src, i) != ':' {
+		i = skipSpace(src, s.pos)
+		if byteAt(src, i) != ':' {
 			return s.expected(i, `":" after a key`)
 		}
 		i = skipSpace(src, i+1)
@@ -199,8 +210,11 @@ func (s *Scanner) open(i int, kind Kind, closer byte) bool {
 		return s.fail(i, "objects and arrays are nested more than "+strconv.Itoa(MaxDepth)+" deep")
 	}
 	s.depth++
-	s.closers[s.depth], s.opened = closer, true
-	s.kind, s.text, s.pos = kind, "", i+1
+	s.closers[s.depth] = closer
+	s.justOpened = true
+	s.kind = kind
+	s.text = ""
+	s.pos = i + 1
 	return true
 }
 
