@@ -38,7 +38,8 @@ omaha:
 				batch  spool.Batch
 				stream strings.Reader
 			)
-			headers := head("POST", omahaPath+"?cup2hreq=0", append([]string{"User-Agent: Google Update", "Cookie: c=1"}, advisoryHeaders...)...)
+			headers := head("POST", omahaPath+"?cup2hreq=0",
+				append([]string{"User-Agent: Google Update", "Cookie: c=1"}, advisoryHeaders...)...)
 			if err := ctx.Request.Header.Read(bufio.NewReader(strings.NewReader(headers))); err != nil {
 				t.Fatal(err)
 			}
@@ -46,7 +47,8 @@ omaha:
 			text := string(body)
 			allocations := testing.AllocsPerRun(100, func() {
 				stream.Reset(text)
-				if _, refused := s.readOmaha(&ctx, &work, &batch, new(proof)); refused != nil || s.endpointOf(ctx.Path()) != omahaEndpoint {
+				if _, refused := s.readOmaha(&ctx, &work, &batch, new(proof)); refused != nil ||
+					s.endpointOf(ctx.Path()) != omahaEndpoint {
 					t.Fatalf("%s: %v", name, refused)
 				}
 				work.body.reset()

@@ -41,7 +41,8 @@ func TestOmahaLimitsHoldHoweverTheBodyComes(t *testing.T) {
 		r.expect(r.post(omahaPath, body), status)
 		r.expect(r.post(omahaPath, gzipped(body)), status)
 		r.expect(r.exchange(head("POST", omahaPath, chunked), inChunks(body)), status)
-		r.expect(r.exchange(head("POST", omahaPath, chunked, "Content-Encoding: gzip"), inChunks(gzipped(body))), status)
+		r.expect(r.exchange(head("POST", omahaPath, chunked, "Content-Encoding: gzip"), inChunks(gzipped(body))),
+			status)
 	}
 	bomb := strings.Repeat(gzipped(padded("", 1<<20)), 400)
 	r.expect(r.post(omahaPath, bomb), 413, "1 MiB")
@@ -79,7 +80,8 @@ func TestReportLimitsHoldHoweverTheBodyComes(t *testing.T) {
 
 	// These clients read nothing until they have sent far more than a socket holds.
 	r.expect(r.dial().send(head("POST", reportPath, sized(limit+1))).send(body...).send(" ").reply(), 413, "64 MiB")
-	r.expect(r.dial().send(head("POST", reportPath, chunked), "4000001\r\n").send(body...).send(" \r\n0\r\n\r\n").reply(), 413, "64 MiB")
+	r.expect(r.dial().send(head("POST", reportPath, chunked),
+		"4000001\r\n").send(body...).send(" \r\n0\r\n\r\n").reply(), 413, "64 MiB")
 	r.expect(r.exchange(head("POST", reportPath, sized(limit+1), "Expect: 100-continue")), 413, "64 MiB")
 
 	r.expectWholeBudget()

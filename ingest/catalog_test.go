@@ -37,7 +37,8 @@ func withCatalog(t *testing.T, text string) func(*Config) {
 // openAlone returns a server that does not run.
 func openAlone(t *testing.T, adjust func(*Config)) *Server {
 	t.Helper()
-	cfg := Config{SpoolDir: t.TempDir(), MaxSpoolBytes: 1 << 30, Now: time.Now, Zone: time.UTC, Metrics: prometheus.NewRegistry()}
+	cfg := Config{SpoolDir: t.TempDir(), MaxSpoolBytes: 1 << 30, Now: time.Now, Zone: time.UTC,
+		Metrics: prometheus.NewRegistry()}
 	adjust(&cfg)
 	s, err := Open(cfg)
 	if err != nil {
@@ -55,9 +56,11 @@ func TestTheRecordHasTheOfferAndNeitherBucketNorToken(t *testing.T) {
 		<app appid="b" version="1"><updatecheck/><ping r="1"/></app></request>`),
 		200, `cohort="1:2f:~07"`, `<manifest version="2.10">`, `<app appid="b" status="error-unknownApplication"></app>`)
 	stored := r.expectPublished(outcomes{"accepted": 1})[0].Omaha
-	for i, want := range []string{"1:2f: ok offered 2.10 false", " noupdate up_to_date  false", " error-unknownApplication unknown_app  true"} {
+	for i, want := range []string{"1:2f: ok offered 2.10 false", " noupdate up_to_date  false",
+		" error-unknownApplication unknown_app  true"} {
 		app := stored.Apps[i]
-		if got := fmt.Sprint(app.Cohort, " ", app.UpdateCheck.Status, " ", app.UpdateCheck.Reason, " ", app.Offered, " ", app.Ping != nil); got != want {
+		if got := fmt.Sprint(app.Cohort, " ", app.UpdateCheck.Status, " ", app.UpdateCheck.Reason, " ", app.Offered,
+			" ", app.Ping != nil); got != want {
 			t.Errorf("app %d is stored as %q, want %q", i, got, want)
 		}
 	}
@@ -67,10 +70,14 @@ func TestTheRecordHasTheOfferAndNeitherBucketNorToken(t *testing.T) {
 }
 
 func TestTheCatalogIsReplacedUnderLoad(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds: it replaces the catalog a hundred times")
+	}
 	// Every part of generation n's answer, for both apps, says n.
 	generation := func(n int) string {
 		release := fmt.Sprintf(`[{version: 1.%[1]d, urls: ["https://dl.example.com/%[1]d/"], packages: [{name: p%[1]d, size: %[1]d, sha256: "%064[1]d"}]}]`, n)
-		return fmt.Sprintf("version: 1\nomaha:\n  - id: a\n    releases: %[1]s\n  - id: b\n    releases: %[1]s\n", release)
+		return fmt.Sprintf("version: 1\nomaha:\n  - id: a\n    releases: %[1]s\n  - id: b\n    releases: %[1]s\n",
+			release)
 	}
 	parts := regexp.MustCompile(`(?:example.com/|manifest version="1\.|name="p|size="|hash_sha256="0*)(\d+)`)
 	const check = `<request protocol="3.0"><app appid="a"><updatecheck/></app><app appid="b"><updatecheck/></app></request>`
@@ -120,7 +127,8 @@ func TestTheCatalogIsReplacedUnderLoad(t *testing.T) {
 	for n := 2; n <= 101 && !t.Failed(); n++ {
 		text := generation(n)
 		bad, isBroken := map[int]string{
-			1: text[:len(text)-20], 3: strings.Replace(text, "size", "sise", 1), 5: "", 7: strings.Replace(text, "id: b", "id: a", 1),
+			1: text[:len(text)-20], 3: strings.Replace(text, "size", "sise", 1), 5: "",
+			7: strings.Replace(text, "id: b", "id: a", 1),
 		}[n%10]
 		if isBroken {
 			text = bad

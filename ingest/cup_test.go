@@ -52,13 +52,15 @@ func TestEveryAnswerToASignedRequestHasAProof(t *testing.T) {
 	huge := strings.Repeat(" ", maxOmahaBody+1)
 	for id, key := range public {
 		for body, status := range map[string]int{pingBody: 200, "": 400, `<request protocol="2.0"/>`: 400, huge: 413} {
-			got := r.post(fmt.Sprintf("%s?cup2key=%s:no_nce-&cup2hreq=%x", omahaPath, id, sha256.Sum256([]byte(body))), body)
+			got := r.post(fmt.Sprintf("%s?cup2key=%s:no_nce-&cup2hreq=%x", omahaPath, id, sha256.Sum256([]byte(body))),
+				body)
 			r.expect(got, status)
 			r.expectProof(got, key, id+":no_nce-", body)
 		}
 	}
 	// The body's own hash counts, whatever the client says of it.
-	r.expectProof(r.post(omahaPath+"?cup2key=1%3An&cup2hreq="+strings.Repeat("0", 64), pingBody), public["1"], "1:n", pingBody)
+	r.expectProof(r.post(omahaPath+"?cup2key=1%3An&cup2hreq="+strings.Repeat("0", 64), pingBody), public["1"], "1:n",
+		pingBody)
 
 	r.server.waiting.Add(defaultMaxWaiting)
 	got := r.post(omahaPath+"?cup2key=2:n", pingBody, "X-Goog-Update-Interactivity: bg")
@@ -78,7 +80,8 @@ func TestAnUnknownKeyIsNamedAndThePingNotCounted(t *testing.T) {
 func TestWhatCannotBeSignedIsAnsweredAndCounted(t *testing.T) {
 	r := startRig(t)
 	for _, got := range []reply{
-		r.post(omahaPath+"?w=3:proposed-key", pingBody, `If-Match: "proof"`, "Cookie: c=1"), r.post(omahaPath+"?cup2key=1:n", pingBody),
+		r.post(omahaPath+"?w=3:proposed-key", pingBody, `If-Match: "proof"`, "Cookie: c=1"),
+		r.post(omahaPath+"?cup2key=1:n", pingBody),
 	} {
 		if r.expect(got, 200); got.header.Get("ETag")+got.header.Get("Set-Cookie") != "" {
 			t.Errorf("the answer has the headers %v", got.header)

@@ -42,7 +42,8 @@ func TestAFullSpoolRefusesThenRecoversAndCounts(t *testing.T) {
 	r.expect(r.get("/readyz"), 503, "full")
 	r.expect(r.get("/healthz"), 200)
 	if accepted < 10 || r.refusedCount("spool_full") != 2 {
-		t.Errorf("with Kafka down, %d were accepted, and the metric has %d refused", accepted, r.refusedCount("spool_full"))
+		t.Errorf("with Kafka down, %d were accepted, and the metric has %d refused", accepted,
+			r.refusedCount("spool_full"))
 	}
 
 	r.must(r.broker.Restart(t.Context()))
@@ -86,7 +87,7 @@ func TestSlowClientsTimeOut(t *testing.T) {
 }
 
 func TestAStopAnswersRequestsUnderWay(t *testing.T) {
-	r := startRig(t)
+	r := startRig(t, func(cfg *Config) { cfg.DrainTimeout = waitLimit })
 	idle, refused := r.dial(), r.dial()
 	r.expect(idle.send(head("POST", omahaPath, sized(len(pingBody))), pingBody).reply(), 200)
 	r.expect(refused.send(head("POST", omahaPath, sized(2<<20)), "<").reply(), 413)
@@ -123,7 +124,8 @@ func (l *failingListener) Accept() (net.Conn, error) {
 }
 
 func TestALackOfFilesDoesNotEndTheServer(t *testing.T) {
-	listener := retryingListener{&failingListener{errs: []error{syscall.EMFILE, syscall.ENFILE, net.ErrClosed}}, zerolog.Nop()}
+	listener := retryingListener{&failingListener{errs: []error{syscall.EMFILE, syscall.ENFILE, net.ErrClosed}},
+		zerolog.Nop()}
 	if _, err := listener.Accept(); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v, want only the closing of the listener", err)
 	}

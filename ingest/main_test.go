@@ -64,8 +64,9 @@ func startRig(t *testing.T, adjust ...func(*Config)) *rig {
 	r.clock.Store(time.Date(2026, 3, 10, 8, 0, 0, 0, time.UTC).UnixNano())
 	cfg := Config{
 		SpoolDir: filepath.Join(t.TempDir(), "spool"), MaxSpoolBytes: 1 << 30,
-		Kafka: kafka.Config{Brokers: []string{r.broker.Addr()}, User: r.broker.User(), Password: r.broker.Password(), Topic: "t", Partitions: 1},
-		Now:   func() time.Time { return time.Unix(0, r.clock.Load()) }, Zone: time.UTC,
+		Kafka: kafka.Config{Brokers: []string{r.broker.Addr()}, User: r.broker.User(), Password: r.broker.Password(),
+			Topic: "t", Partitions: 1},
+		Now: func() time.Time { return time.Unix(0, r.clock.Load()) }, Zone: time.UTC,
 		MaxBodyBytes: MaxReportBytes, MaxConnections: 100, ReadTimeout: waitLimit,
 		Log: zerolog.New(zerolog.SyncWriter(&r.log)), Metrics: prometheus.NewRegistry(),
 	}
@@ -148,7 +149,8 @@ func (c client) reply() reply {
 }
 
 func head(method, path string, headers ...string) string {
-	return strings.Join(append([]string{method + " " + path + " HTTP/1.1", "Host: test"}, headers...), "\r\n") + "\r\n\r\n"
+	return strings.Join(append([]string{method + " " + path + " HTTP/1.1", "Host: test"}, headers...), "\r\n") +
+		"\r\n\r\n"
 }
 
 func sized(length int) string { return fmt.Sprint("Content-Length: ", length) }
@@ -195,6 +197,7 @@ func (r *rig) expectRetryLater(got reply, says string) {
 func (r *rig) published() (records []*record.Record) {
 	r.Helper()
 	r.eventually("the spool is drained", func() bool { r.server.spoolRefusalCounts(); return r.server.Pending() == 0 })
+	r.server.cfg.DrainTimeout = waitLimit // The stop spools the last warnings, and a slow Kafka must not lose the race.
 	r.stop()
 	ctx, cancel := context.WithTimeout(r.Context(), waitLimit)
 	defer cancel()

@@ -24,7 +24,8 @@ func TestTheAnswerMirrorsTheRequest(t *testing.T) {
 	if kind := got.header.Get("Content-Type"); !strings.HasPrefix(kind, "text/xml") {
 		t.Errorf("Content-Type is %q", kind)
 	}
-	if apps := r.expectPublished(outcomes{"accepted": 1})[0].Omaha.Apps; len(apps) != 2 || apps[0].UpdateCheck.Status != "noupdate" {
+	if apps := r.expectPublished(outcomes{"accepted": 1})[0].Omaha.Apps; len(apps) != 2 ||
+		apps[0].UpdateCheck.Status != "noupdate" {
 		t.Errorf("the record has the apps %v", apps)
 	}
 }
@@ -53,7 +54,8 @@ func TestDayStartIsTrueInTheServersZone(t *testing.T) {
 		now, err := time.Parse(time.RFC3339, c.now)
 		r.must(err)
 		r.clock.Store(now.UnixNano())
-		r.expect(r.post(omahaPath, pingBody), 200, fmt.Sprintf(`elapsed_seconds="%d" elapsed_days="%d"`, c.seconds, c.day))
+		r.expect(r.post(omahaPath, pingBody), 200,
+			fmt.Sprintf(`elapsed_seconds="%d" elapsed_days="%d"`, c.seconds, c.day))
 	}
 	for i, rec := range r.expectPublished(outcomes{"accepted": uint64(len(cases))}) {
 		if int(rec.Omaha.Day) != cases[i].day {
@@ -63,7 +65,8 @@ func TestDayStartIsTrueInTheServersZone(t *testing.T) {
 }
 
 var advisoryHeaders = []string{
-	"X-RequestAge: -30", "X-Retry-Count: 1", "X-HTTP-Attempts: 2", "X-Last-HR: 0x80072ee2", "X-Last-HTTP-Status-Code: 503",
+	"X-RequestAge: -30", "X-Retry-Count: 1", "X-HTTP-Attempts: 2", "X-Last-HR: 0x80072ee2",
+	"X-Last-HTTP-Status-Code: 503",
 	"X-Proxy-Retry-Count: 3", "X-Proxy-Manual-Auth: 1", "X-Goog-Update-Interactivity: fg",
 }
 
@@ -83,7 +86,8 @@ func TestAdvisoryHeadersAreKeptInAnyCase(t *testing.T) {
 		{strings.ToUpper(lines), all},
 		{"X-GoogleUpdate-Interactivity: bg", &record.Headers{Interactivity: "bg"}},
 		{"X-RequestAge: 86400.5", &record.Headers{RequestAge: 86400}},
-		{"X-RequestAge: 99999999999999999999\r\nX-Last-HR: 0x\r\nX-Retry-Count:\r\nX-Goog-Update-Interactivity: no", &record.Headers{}},
+		{"X-RequestAge: 99999999999999999999\r\nX-Last-HR: 0x\r\nX-Retry-Count:\r\nX-Goog-Update-Interactivity: no",
+			&record.Headers{}},
 	}
 	for _, c := range cases {
 		r.expect(r.post(omahaPath, pingBody, c.lines), 200)

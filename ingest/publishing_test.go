@@ -58,7 +58,8 @@ func TestGetPackageWithNoLogin(t *testing.T) {
 func TestPublishingNeverFailsWithAnEmptyList(t *testing.T) {
 	t.Parallel()
 	for want, text := range map[string]string{
-		"no --catalog": "", "no appv section": "version: 1\n", "line 9 of the catalog depends on who asks": openPackages + "      access: {users: [alice]}\n",
+		"no --catalog": "", "no appv section": "version: 1\n",
+		"line 9 of the catalog depends on who asks": openPackages + "      access: {users: [alice]}\n",
 	} {
 		t.Run(want, func(t *testing.T) {
 			r := startRig(t, func(cfg *Config) {
@@ -85,7 +86,8 @@ func TestABadCredentialGetsAChallengeAndNoList(t *testing.T) {
 		for _, path := range []string{"/?ClientOS=WindowsClient_10.0_x64", "/appv/config/none.xml"} {
 			got := r.exchange(head("GET", path, "Authorization: "+credential))
 			r.expect(got, 401, want)
-			if !slices.Equal(got.header.Values("WWW-Authenticate"), []string{"Negotiate"}) || strings.Contains(got.body, "LedgerPro") {
+			if !slices.Equal(got.header.Values("WWW-Authenticate"), []string{"Negotiate"}) ||
+				strings.Contains(got.body, "LedgerPro") {
 				t.Errorf("%.30s got %v and %s", credential, got.header, got.body)
 			}
 		}

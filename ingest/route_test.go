@@ -26,7 +26,8 @@ func TestEveryRouteAnswersWithoutARedirect(t *testing.T) {
 		for _, end := range []string{"", "/", "/?cup2key=1:2"} {
 			post, get := r.post(c.path+end, c.body), r.get(c.path+end)
 			if post.status != c.post || get.status != c.get {
-				t.Errorf("%s: POST gets %d and GET %d, want %d and %d", c.path+end, post.status, get.status, c.post, c.get)
+				t.Errorf("%s: POST gets %d and GET %d, want %d and %d", c.path+end, post.status, get.status, c.post,
+					c.get)
 			}
 			want[map[int]string{200: "accepted", 404: "unknown_path"}[c.post]]++
 		}

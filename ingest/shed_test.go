@@ -29,7 +29,8 @@ func TestBackgroundRequestsAreShedFirst(t *testing.T) {
 		t.Error("all are to come back at once")
 	}
 	r.expect(r.post(omahaPath, checkBody, foreground), 200)
-	r.expect(r.post(omahaPath, strings.Replace(checkBody, "protocol", `installsource="ondemandupdate" protocol`, 1)), 200)
+	r.expect(r.post(omahaPath, strings.Replace(checkBody, "protocol", `installsource="ondemandupdate" protocol`, 1)),
+		200)
 	r.expect(r.post(omahaPath, strings.Replace(checkBody, "updatecheck", `event eventtype="3"`, 1)), 200)
 	r.expect(r.post(reportPath, reportBody), 200)
 
@@ -39,6 +40,9 @@ func TestBackgroundRequestsAreShedFirst(t *testing.T) {
 }
 
 func TestTheLastOfTheSpoolIsKeptForTheForeground(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds: it waits out the drain timeout")
+	}
 	r := startRig(t, func(cfg *Config) {
 		cfg.MaxSpoolBytes = 20_000
 		cfg.Kafka.Password = "wrong, so that nothing leaves the spool"
@@ -46,7 +50,8 @@ func TestTheLastOfTheSpoolIsKeptForTheForeground(t *testing.T) {
 	conn := r.dial()
 	untilRefused := func(header string) (accepted int, refusal reply) {
 		for ; accepted < 1000; accepted++ {
-			if refusal = conn.send(head("POST", omahaPath, header, sized(len(checkBody))), checkBody).reply(); refusal.status != 200 {
+			if refusal = conn.send(head("POST", omahaPath, header, sized(len(checkBody))),
+				checkBody).reply(); refusal.status != 200 {
 				break
 			}
 		}

@@ -73,7 +73,8 @@ func TestLoadReadsKeysAsToolsWriteThem(t *testing.T) {
 		t.Errorf("got the ids %q", keys.IDs())
 	}
 	for _, id := range want {
-		if key, err := keys.Find([]byte(id + ":a:b")); err != nil || key.ID() != id || !private.PublicKey.Equal(key.Public()) {
+		if key, err := keys.Find([]byte(id + ":a:b")); err != nil || key.ID() != id ||
+			!private.PublicKey.Equal(key.Public()) {
 			t.Errorf("%s: got another key, or %v", id, err)
 		}
 	}
@@ -90,11 +91,13 @@ func TestLoadSaysWhatIsWrong(t *testing.T) {
 		{"1.pem", block("ENCRYPTED PRIVATE KEY", nil), "encrypted"},
 		{"1.pem", block("RSA PRIVATE KEY", nil), "P-256"},
 		{"1.pem", block("EC PRIVATE KEY", must(x509.MarshalECPrivateKey(p384))), "P-256"},
-		{"1.pem", block("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(make([]byte, 32))))), "P-256"},
+		{"1.pem", block("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(make([]byte, 32))))),
+			"P-256"},
 		{"a:b.pem", pkcs8, `"a:b" cannot be a key id`},
 		{"07.pem", pkcs8, "leading zeros"},
 	} {
-		if _, err := cup.Load(folder(t, map[string]string{c.name: c.text})); err == nil || !strings.Contains(err.Error(), c.says) {
+		if _, err := cup.Load(folder(t, map[string]string{c.name: c.text})); err == nil ||
+			!strings.Contains(err.Error(), c.says) {
 			t.Errorf("got %v, want an error with %q", err, c.says)
 		}
 	}
@@ -142,7 +145,8 @@ func TestProofsFollowTheClientsFormula(t *testing.T) {
 		if len(parts) != 3 || parts[0] != "kept" || parts[2] != hex.EncodeToString(hash(request)) {
 			t.Fatalf("got %s", proof)
 		}
-		if !ecdsa.VerifyASN1(&private.PublicKey, hash(hash(hash(request), hash(response), cup2key)), must(hex.DecodeString(parts[1]))) {
+		if !ecdsa.VerifyASN1(&private.PublicKey, hash(hash(hash(request), hash(response), cup2key)),
+			must(hex.DecodeString(parts[1]))) {
 			t.Fatalf("%s does not verify", proof)
 		}
 	})

@@ -56,6 +56,9 @@ func requestHashOf(request cup.RSARequest) []byte {
 
 // A server that treated some plaintexts differently would tell a sender something about them.
 func TestEveryRSAPlaintextIsAnsweredAlike(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds: it needs many RSA decryptions")
+	}
 	keys, modulus := rsaKeys(t)
 	rapid.Check(t, func(t *rapid.T) {
 		plaintext := make([]byte, 256)

@@ -13,7 +13,8 @@ func littleEndian(text string) []byte { return xmltest.UTF16(text, binary.Little
 func declare(label string) string { return `<?xml version="1.0" encoding='` + label + `'?>` }
 
 func TestBytesWinOverTheDeclaration(t *testing.T) {
-	for _, declaration := range []string{"", declare("UTF-8"), declare("utf-16"), declare("UTF-32"), declare("latin1")} {
+	for _, declaration := range []string{"", declare("UTF-8"), declare("utf-16"), declare("UTF-32"),
+		declare("latin1")} {
 		for name, body := range xmltest.Encodings(declaration + `<a b="Büro 設計 𠮷 㱁"/>`) {
 			if got, err := scan(string(body)); got != "1:a[b=Büro 設計 𠮷 㱁]" || err != nil {
 				t.Errorf("%s in %s: got %q, %v", declaration, name, got, err)
@@ -24,7 +25,8 @@ func TestBytesWinOverTheDeclaration(t *testing.T) {
 
 func TestDamagedUTF16(t *testing.T) {
 	high, low := []byte{0x42, 0xD8}, []byte{0xB7, 0xDF}
-	body := slices.Concat(littleEndian("\n<a b='"), high, littleEndian("x"), low, high, high, low, littleEndian("'/>"), []byte{7})
+	body := slices.Concat(littleEndian("\n<a b='"), high, littleEndian("x"), low, high, high, low, littleEndian("'/>"),
+		[]byte{7})
 	if got, err := scan(string(body)); got != "1:a[b=\uFFFDx\uFFFD\uFFFD𠮷]" || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}

@@ -22,6 +22,9 @@ func cpuTime(t *testing.T) time.Duration {
 
 // Each body takes a fraction of a second in linear time, and would take minutes in quadratic time.
 func TestTimeIsLinear(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds: it scans many megabytes")
+	}
 	many := func(text string) string { return strings.Repeat(text, (2<<20)/len(text)) }
 	for _, body := range []string{
 		"<r" + many(` a="&amp;"`) + "/>",

@@ -33,7 +33,8 @@ func TestSamplesMatchTheReferenceInAnySpelling(t *testing.T) {
 
 // randomElement has most of the attributes that its kind can have.
 func randomElement(random *rand.Rand, key string, childKeys ...string) *xmltest.Element {
-	odd := []string{"", " 1 ", "0", "-1", "True", "true", "false", "7.0", "1e+3", "0x80070005", "4294967295", "9999999999", "é & <x>"}
+	odd := []string{"", " 1 ", "0", "-1", "True", "true", "false", "7.0", "1e+3", "0x80070005", "4294967295",
+		"9999999999", "é & <x>"}
 	e := &xmltest.Element{Key: key}
 	for entry := range strings.FieldsSeq(fields[key] + " _own=") {
 		name, field, _ := strings.Cut(entry, "=")
@@ -47,7 +48,8 @@ func randomElement(random *rand.Rand, key string, childKeys ...string) *xmltest.
 	}
 	for range random.IntN(len(childKeys) + 1) {
 		if key := childKeys[random.IntN(len(childKeys))]; key == "app" {
-			e.Children = append(e.Children, randomElement(random, key, "ping", "updatecheck", "event", "event", "data", "new"))
+			e.Children = append(e.Children,
+				randomElement(random, key, "ping", "updatecheck", "event", "event", "data", "new"))
 		} else {
 			e.Children = append(e.Children, randomElement(random, key))
 		}
@@ -86,7 +88,8 @@ func FuzzParse(f *testing.F) {
 		if request.Protocol == "2.0" {
 			return // FuzzParseGupdate checks it.
 		}
-		if answer := mirror(request).Append(nil); request.Format == omaha.XML && unmarshalResponse(t, answer).Protocol != request.Protocol {
+		if answer := mirror(request).Append(nil); request.Format == omaha.XML &&
+			unmarshalResponse(t, answer).Protocol != request.Protocol {
 			t.Fatalf("%q was answered with %q", body, answer)
 		}
 	})

@@ -30,17 +30,22 @@ func TestChromiumJSONCheck(t *testing.T) {
 		RequestID: "{8183fb95-d11d-4c3e-8b21-6ba0b76ded05}", SessionID: "{af74dff7-6e8a-43d5-aa37-9f2148a32f24}",
 		Updater: "ChromiumUpdater", UpdaterVersion: "140.0.7273.0", ProdVersion: "140.0.7273.0",
 		UpdaterOS: "win", UpdaterArch: "x64", IsMachine: yes, DomainJoined: omaha.No,
-		Hardware: omaha.Hardware{PhysMemory: set(16), SSE: yes, SSE2: yes, SSE3: yes, SSSE3: yes, SSE41: yes, SSE42: yes, AVX: yes},
-		OS:       omaha.OS{Platform: "Windows", Version: "10.0.26100.3194", Arch: "x86_64"},
+		Hardware: omaha.Hardware{PhysMemory: set(16), SSE: yes, SSE2: yes, SSE3: yes, SSSE3: yes, SSE41: yes,
+			SSE42: yes, AVX: yes},
+		OS: omaha.OS{Platform: "Windows", Version: "10.0.26100.3194", Arch: "x86_64"},
 		Apps: []omaha.App{{
-			ID: "{4aa2cf57-b91e-4523-849c-9736c1685bb4}", Version: "4.1.9.3", AP: "x64-stable", Brand: "ACME", Lang: "en-US",
+			ID: "{4aa2cf57-b91e-4523-849c-9736c1685bb4}", Version: "4.1.9.3", AP: "x64-stable", Brand: "ACME",
+			Lang:   "en-US",
 			Cohort: "1:2f:", CohortName: "Stable", Enabled: yes, InstallDate: set(6720),
 			Fingerprints: []string{"c90924b271afb76c57755d315f3eae5ded6764a18ac038df71303c0859f279d2"},
 			Actions:      checkAndPing, HasPing: true, HasUpdateCheck: true,
-			Ping: omaha.Ping{ActiveDate: set(6980), RollCallDate: set(6981), Freshness: "{a2b3169a-466a-4506-a37a-5b0d81fcedd0}"},
+			Ping: omaha.Ping{ActiveDate: set(6980), RollCallDate: set(6981),
+				Freshness: "{a2b3169a-466a-4506-a37a-5b0d81fcedd0}"},
 		}, {
-			ID: "{0862e704-c827-4388-a255-91e3223f405f}", Version: "1.0.0.0", Lang: "en-US", Enabled: yes, InstallDate: set(-1),
-			Actions: checkAndPing, HasPing: true, HasUpdateCheck: true, Ping: omaha.Ping{ActiveDate: set(-1), RollCallDate: set(-1)},
+			ID: "{0862e704-c827-4388-a255-91e3223f405f}", Version: "1.0.0.0", Lang: "en-US", Enabled: yes,
+			InstallDate: set(-1),
+			Actions:     checkAndPing, HasPing: true, HasUpdateCheck: true,
+			Ping: omaha.Ping{ActiveDate: set(-1), RollCallDate: set(-1)},
 		}},
 	}
 	text := string(sample(t, "07-chromium-json40-check.json"))
@@ -56,7 +61,8 @@ func TestChromiumJSONCheck(t *testing.T) {
 func TestJSONUpdaterAndOS(t *testing.T) {
 	got := parse(t, `{"x":[{}],"request":{"@updater":"a","@os":"b","protocol":3.0,"version":1.10,
 		"updater":{"name":"c","version":"2","ismachine":true},"updaters":[{"name":"d"}],"os":{"deviceformfactor":"e","sp":"f"}}}`)
-	want := &omaha.Request{Format: omaha.JSON, Protocol: "3.0", Updater: "a", UpdaterOS: "b", UpdaterVersion: "1.10", OS: omaha.OS{ServicePack: "f"}}
+	want := &omaha.Request{Format: omaha.JSON, Protocol: "3.0", Updater: "a", UpdaterOS: "b", UpdaterVersion: "1.10",
+		OS: omaha.OS{ServicePack: "f"}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}
@@ -69,7 +75,8 @@ func TestJSONApps(t *testing.T) {
 		`"ping":null,"updatecheck":null,"events":[null],"data":[],"appid":null,"_own":null`: {},
 		`"new":{"ping":{"r":"x"}},"version":["1"],"tttoken":"t"`:                            {},
 		`"ping":{"r":null,"rd":7.002e3,"ad":" 7001 ","active":1,"ping_freshness":{}}`: {
-			Actions: actions(ping), HasPing: true, Ping: omaha.Ping{RollCallDate: set(7002), ActiveDate: set(7001), Active: omaha.Yes},
+			Actions: actions(ping), HasPing: true,
+			Ping: omaha.Ping{RollCallDate: set(7002), ActiveDate: set(7001), Active: omaha.Yes},
 		},
 		`"_Own":true,"data":"d","disabled":0`:                                                     {Extra: []omaha.Attribute{{Name: "_Own", Value: "true"}, {Name: "data", Value: "d"}, {Name: "disabled", Value: "0"}}},
 		`"disabled":[{"reason":1},{"reason":"8"},{}]`:                                             {DisabledReasons: []int64{1, 8}},
@@ -78,7 +85,8 @@ func TestJSONApps(t *testing.T) {
 			Actions: actions(event, event), Events: []omaha.Event{{Total: set(3221225472)}, {ErrorCode: -2147024891}},
 		},
 		`"data":[{"name":"install","index":"i"},{"#text":"a\u003C\u001b","name":"untrusted"}]`: {
-			Actions: actions(data, data), Data: []omaha.Data{{Name: "install", Index: "i"}, {Name: "untrusted", Text: "a<\uFFFD"}},
+			Actions: actions(data, data),
+			Data:    []omaha.Data{{Name: "install", Index: "i"}, {Name: "untrusted", Text: "a<\uFFFD"}},
 		},
 	} {
 		if got := parse(t, inJSONApp(members)).Apps; !reflect.DeepEqual(got, []omaha.App{want}) {
@@ -174,7 +182,8 @@ func FuzzParseJSON(f *testing.F) {
 		if !strings.HasPrefix(rest, "\x00") && !json.Valid([]byte(strings.TrimRight(body, " \t\r\n\x00\x1A\uFEFF"))) {
 			t.Fatalf("%q was accepted", body)
 		}
-		if got := unmarshalJSONResponse(t, mirror(request).Append(nil)); got.Protocol != request.Protocol || len(got.App)+len(got.Apps) != len(request.Apps) {
+		if got := unmarshalJSONResponse(t, mirror(request).Append(nil)); got.Protocol != request.Protocol ||
+			len(got.App)+len(got.Apps) != len(request.Apps) {
 			t.Fatalf("%q was answered with %+v", body, got)
 		}
 	})

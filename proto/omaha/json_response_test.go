@@ -39,9 +39,11 @@ func TestAppendJSON(t *testing.T) {
 		`{"appid":"c","status":"ok"},{"appid":"d","status":"ok","data":[{"status":"ok","name":"install","index":"i","#text":"1<\"2\""},` +
 		`{"status":"ok","name":"install","index":""},{"status":"ok","name":"untrusted"}]}]}}`
 	for _, rename := range []*strings.Replacer{
-		strings.NewReplacer(), strings.NewReplacer("3.1", "3.0"), strings.NewReplacer("3.1", "4.0", `"app"`, `"apps"`, `"event"`, `"events"`),
+		strings.NewReplacer(), strings.NewReplacer("3.1", "3.0"),
+		strings.NewReplacer("3.1", "4.0", `"app"`, `"apps"`, `"event"`, `"events"`),
 	} {
-		if got, want := string(mirror(parse(t, rename.Replace(inJSONRequest(apps)))).Append([]byte("kept"))), rename.Replace(want); got != want {
+		if got, want := string(mirror(parse(t,
+			rename.Replace(inJSONRequest(apps)))).Append([]byte("kept"))), rename.Replace(want); got != want {
 			t.Errorf("\n got %s\nwant %s", got, want)
 		}
 	}
@@ -52,14 +54,17 @@ func FuzzAppendJSON(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		data := omaha.Reply{Action: omaha.ActionData, Status: omaha.StatusOK, Data: omaha.Data{Name: "install", Text: text}}
+		data := omaha.Reply{Action: omaha.ActionData, Status: omaha.StatusOK,
+			Data: omaha.Data{Name: "install", Text: text}}
 		extra := []omaha.Attribute{{Name: "_" + text, Value: text}}
-		check := omaha.Reply{Action: omaha.ActionUpdateCheck, Status: text, Token: text, Extra: extra, Update: &omaha.Update{
-			Version: text, URLs: []string{text, text}, Packages: []omaha.Package{{Name: text, SHA256: text}},
-			Steps: []omaha.Step{{Event: "install", Run: text, Arguments: text, Extra: extra}},
-		}}
+		check := omaha.Reply{Action: omaha.ActionUpdateCheck, Status: text, Token: text, Extra: extra,
+			Update: &omaha.Update{
+				Version: text, URLs: []string{text, text}, Packages: []omaha.Package{{Name: text, SHA256: text}},
+				Steps: []omaha.Step{{Event: "install", Run: text, Arguments: text, Extra: extra}},
+			}}
 		for _, protocol := range []string{"3.1", "4.0"} {
-			response := omaha.Response{Format: omaha.JSON, Protocol: protocol, Apps: []omaha.AppResponse{{ID: text, Replies: []omaha.Reply{data, check}}}}
+			response := omaha.Response{Format: omaha.JSON, Protocol: protocol,
+				Apps: []omaha.AppResponse{{ID: text, Replies: []omaha.Reply{data, check}}}}
 			got, want := unmarshalJSONResponse(t, response.Append(nil)), string([]rune(text))
 			if app := append(got.App, got.Apps...)[0]; app.AppID != want || app.Data[0].Text != want {
 				t.Errorf("%q: got %+v", text, app)

@@ -65,8 +65,9 @@ func TestApps(t *testing.T) {
 	const ping, check, event = omaha.ActionPing, omaha.ActionUpdateCheck, omaha.ActionEvent
 	for element, want := range map[string]omaha.App{
 		`<app/>`: {},
-		`<APP AppID=" a " installage="soon" installdate="" enabled="TRUE" delta_okay="-1"/>`: {ID: "a", Enabled: omaha.Yes},
-		`<app _Own="a&b" xmlns:o="c" tttoken="d"/>`:                                          {Extra: []omaha.Attribute{{Name: "_Own", Value: "a&b"}}},
+		`<APP AppID=" a " installage="soon" installdate="" enabled="TRUE" delta_okay="-1"/>`: {ID: "a",
+			Enabled: omaha.Yes},
+		`<app _Own="a&b" xmlns:o="c" tttoken="d"/>`: {Extra: []omaha.Attribute{{Name: "_Own", Value: "a&b"}}},
 		`<app enabled="0"<disabled reason="1"/><disabled reason="8"/>><packages><package fp="f"/></packages></app>`: {
 			Enabled: omaha.No, DisabledReasons: []int64{1, 8}, Fingerprints: []string{"f"},
 		},
@@ -191,7 +192,8 @@ func TestMemoryIsBounded(t *testing.T) {
 	// The worst mix takes each list just past a point at which it grows.
 	worst := strings.Repeat("<app/>", 513) + "<app " + strings.Repeat(`a=""`, 1<<17+1) + ">" +
 		strings.Repeat("<event/>", 513) + strings.Repeat("<data/>", 1<<15) + "</app>"
-	worstJSON := strings.Repeat("{},", 513) + "{" + strings.Repeat(`"":0,`, 180_000) + `"event":[` + strings.Repeat("{},", 1<<15) + "{}]}"
+	worstJSON := strings.Repeat("{},", 513) + "{" + strings.Repeat(`"":0,`, 180_000) + `"event":[` +
+		strings.Repeat("{},", 1<<15) + "{}]}"
 	for text, limit := range map[string]uint64{
 		inApp(strings.Repeat("<event/>", 1<<17)): 13e6, inRequest(worst): 40e6, inJSONRequest(worstJSON): 40e6,
 	} {

@@ -20,19 +20,22 @@ func TestEveryAttributeOfTheSpecIsRead(t *testing.T) {
 	</app></request>`))
 	n := func(value int64) Int { return Int{value, true} }
 	want := &Request{
-		Protocol: "3.0", UpdaterVersion: "1.3", IsMachine: Yes, RequestID: "r", SessionID: "s", UserID: "u", InstallSource: "scheduler",
-		OriginURL: "https://example.com/", TestSource: "qa", Dedup: "cr", UpdaterChannel: "dev",
+		Protocol: "3.0", UpdaterVersion: "1.3", IsMachine: Yes, RequestID: "r", SessionID: "s", UserID: "u",
+		InstallSource: "scheduler",
+		OriginURL:     "https://example.com/", TestSource: "qa", Dedup: "cr", UpdaterChannel: "dev",
 		Hardware: Hardware{PhysMemory: n(16), SSE: Yes, SSE2: No, SSSE3: Yes, SSE41: No, SSE42: Yes, AVX: No},
 		OS:       OS{Platform: "win", Version: "6.1", ServicePack: "Service Pack 1", Arch: "x64"},
 		Apps: []App{{
-			ID: "a", Version: "1", NextVersion: "2", Lang: "en", Brand: "b", Client: "c", AP: "beta", Experiments: "e", InstallID: "i",
+			ID: "a", Version: "1", NextVersion: "2", Lang: "en", Brand: "b", Client: "c", AP: "beta", Experiments: "e",
+			InstallID:  "i",
 			InstallAge: n(-1), Cohort: "co", CohortHint: "hint", CohortName: "name",
 			Actions:        []Action{ActionUpdateCheck, ActionEvent, ActionPing, ActionData, ActionData, ActionUnknown},
 			HasUpdateCheck: true, UpdateCheck: UpdateCheck{Token: "t", UpdateDisabled: Yes, TargetVersionPrefix: "1.$"},
 			Events: []Event{{
 				Type: 3, Result: 4, ErrorCode: -5, ExtraCode: 6, DownloadTimeMS: n(7), Downloaded: n(8), Total: n(9),
 				UpdateCheckTimeMS: n(10), InstallTimeMS: n(11), SourceURLIndex: n(12), StateCancelled: n(13),
-				TimeSinceUpdateAvailableMS: n(14), TimeSinceDownloadStartMS: n(15), NextVersion: "16", PreviousVersion: "17",
+				TimeSinceUpdateAvailableMS: n(14), TimeSinceDownloadStartMS: n(15), NextVersion: "16",
+				PreviousVersion: "17",
 			}},
 			HasPing: true, Ping: Ping{Active: Yes, ActiveDays: n(2), RollCallDays: n(3)},
 			Data: []Data{{Name: "install", Index: "x"}, {Name: "untrusted", Text: "text"}},

@@ -11,13 +11,15 @@ import (
 func offer(format omaha.Format, protocol string) *omaha.Response {
 	return &omaha.Response{Format: format, Protocol: protocol, Apps: []omaha.AppResponse{{
 		ID: "a", Status: omaha.StatusOK, Experiments: "e=1",
-		Cohort: omaha.Text{Value: "c~4", Set: true}, CohortHint: omaha.Text{Set: true}, CohortName: omaha.Text{Value: "N", Set: true},
+		Cohort: omaha.Text{Value: "c~4", Set: true}, CohortHint: omaha.Text{Set: true},
+		CohortName: omaha.Text{Value: "N", Set: true},
 		Replies: []omaha.Reply{{
 			Action: omaha.ActionUpdateCheck, Status: omaha.StatusOK, Token: "t", ErrorURL: "https://e/?a&b",
 			Extra: []omaha.Attribute{{Name: "_urgent", Value: "true"}},
 			Update: &omaha.Update{
 				Version: "1.10", URLs: []string{"https://a/", "https://b/"},
-				Packages: []omaha.Package{{Name: "p.crx", Size: 5e9, Required: true, SHA256: "ab", SHA1: "q=", Fingerprint: "1.ab"}},
+				Packages: []omaha.Package{{Name: "p.crx", Size: 5e9, Required: true, SHA256: "ab", SHA1: "q=",
+					Fingerprint: "1.ab"}},
 				Steps: []omaha.Step{
 					{Event: "preinstall", Run: "pre.exe"},
 					{Event: "install", Run: "setup.exe", Arguments: `/d "C:\A"`},
@@ -48,12 +50,13 @@ const offerStartJSON = `[{"appid":"a","status":"ok","cohort":"c~4","cohorthint":
 	`"updatecheck":{"status":"ok","tttoken":"t","errorurl":"https://e/?a&b","_urgent":"true",`
 
 func TestUpdateInXML(t *testing.T) {
-	wantInAnswer(t, offer(omaha.XML, "3.0"), `<app appid="a" status="ok" cohort="c~4" cohorthint="" cohortname="N" experiments="e=1">`+
-		`<updatecheck status="ok" tttoken="t" errorurl="https://e/?a&amp;b" _urgent="true">`+
-		`<urls><url codebase="https://a/"/><url codebase="https://b/"/></urls><manifest version="1.10"><packages>`+
-		`<package name="p.crx" required="true" size="5000000000" hash="q=" hash_sha256="ab" fp="1.ab"/></packages>`+
-		`<actions><action event="preinstall" run="pre.exe"/><action event="install" run="setup.exe" arguments="/d &quot;C:\A&quot;"/>`+
-		`<action event="postinstall" onsuccess="exitsilently"/></actions></manifest></updatecheck></app>`)
+	wantInAnswer(t, offer(omaha.XML, "3.0"),
+		`<app appid="a" status="ok" cohort="c~4" cohorthint="" cohortname="N" experiments="e=1">`+
+			`<updatecheck status="ok" tttoken="t" errorurl="https://e/?a&amp;b" _urgent="true">`+
+			`<urls><url codebase="https://a/"/><url codebase="https://b/"/></urls><manifest version="1.10"><packages>`+
+			`<package name="p.crx" required="true" size="5000000000" hash="q=" hash_sha256="ab" fp="1.ab"/></packages>`+
+			`<actions><action event="preinstall" run="pre.exe"/><action event="install" run="setup.exe" arguments="/d &quot;C:\A&quot;"/>`+
+			`<action event="postinstall" onsuccess="exitsilently"/></actions></manifest></updatecheck></app>`)
 }
 
 func TestUpdateInJSON3(t *testing.T) {

@@ -78,7 +78,8 @@ func FuzzAppend(f *testing.F) {
 			t.Fatal(err)
 		}
 
-		reply := omaha.Reply{Action: omaha.ActionData, Status: omaha.StatusOK, Data: omaha.Data{Name: "install", Text: text}}
+		reply := omaha.Reply{Action: omaha.ActionData, Status: omaha.StatusOK,
+			Data: omaha.Data{Name: "install", Text: text}}
 		response := omaha.Response{Apps: []omaha.AppResponse{{ID: text, Replies: []omaha.Reply{reply}}}}
 		answer := response.Append(nil)
 		if got := unmarshalResponse(t, answer).App; got.ID != want || got.Data != want || !utf8.Valid(answer) {

@@ -108,7 +108,8 @@ func FuzzParse(f *testing.F) {
 		var got contents
 		_ = new(vapr.Parser).Parse(body, &got)
 		for _, launch := range got.launches {
-			if year := launch.Launched.Year(); year < 1970 || year > 2148 || !utf8.ValidString(launch.Name+launch.User) {
+			if year := launch.Launched.Year(); year < 1970 || year > 2148 ||
+				!utf8.ValidString(launch.Name+launch.User) {
 				t.Fatalf("%q: got %+v", body, launch)
 			}
 		}

@@ -57,7 +57,8 @@ func inReport(records string) string {
 
 func TestSamplesGiveTheTotalsOfTheirIndex(t *testing.T) {
 	type totals struct{ records, failed, open, seconds int }
-	for i, want := range []totals{{3, 0, 0, 10650}, {5, 2, 0, 9600}, {2, 0, 1, 1200}, {3, 0, 0, 14100}, {}, {4, 0, 0, 183}} {
+	for i, want := range []totals{{3, 0, 0, 10650}, {5, 2, 0, 9600}, {2, 0, 1, 1200}, {3, 0, 0, 14100}, {},
+		{4, 0, 0, 183}} {
 		for encoding, body := range xmltest.Encodings(sample(t, samples[i])) {
 			report := parse(t, body)
 			got := totals{records: len(report.launches)}
@@ -85,7 +86,8 @@ func TestVersion46Report(t *testing.T) {
 	want := contents{
 		clients:  []vapr.Client{{Host: "h", Version: "4.6 SP2"}},
 		packages: []vapr.Package{{Name: "p", ID: "g", VersionID: "v", PercentCached: -1}},
-		launches: []vapr.Launch{{Name: "a", Version: "1", Server: "s", User: "u", Launched: time.Date(2011, 11, 10, 8, 0, 0, 0, time.UTC)}},
+		launches: []vapr.Launch{{Name: "a", Version: "1", Server: "s", User: "u",
+			Launched: time.Date(2011, 11, 10, 8, 0, 0, 0, time.UTC)}},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("\n got %+v\nwant %+v", got, want)
@@ -97,7 +99,8 @@ func TestJunkAfterAndBetweenReports(t *testing.T) {
 	one := parse(t, text)
 	for _, encoding := range []string{"UTF-8", "UTF-16LE", "UTF-16LE+BOM", "UTF-16BE", "UTF-16BE+BOM"} {
 		report := xmltest.Encodings(text)[encoding]
-		for _, junk := range []string{"", "\x00", "\x00\x00", "\x00\x01\x02", "\x00\xFD\xFD", "\x00\x00\x00\xD8", "<<x>&"} {
+		for _, junk := range []string{"", "\x00", "\x00\x00", "\x00\x01\x02", "\x00\xFD\xFD", "\x00\x00\x00\xD8",
+			"<<x>&"} {
 			if got := parse(t, slices.Concat(report, []byte(junk))); !reflect.DeepEqual(got, one) {
 				t.Errorf("%s, then %q: got %+v", encoding, junk, got)
 			}
@@ -144,7 +147,8 @@ func TestABadRecordCostsNoOther(t *testing.T) {
 			}
 		}
 	}
-	if got := parse(t, inReport(`<APP_RECORD Name=a></APP_RECORD>`+goodLaunch)); len(got.bad) != 1 || len(got.launches) != 1 {
+	if got := parse(t, inReport(`<APP_RECORD Name=a></APP_RECORD>`+goodLaunch)); len(got.bad) != 1 ||
+		len(got.launches) != 1 {
 		t.Errorf("with an end tag: got %+v", got)
 	}
 }
@@ -152,10 +156,12 @@ func TestABadRecordCostsNoOther(t *testing.T) {
 func TestUsableRecordsAreKept(t *testing.T) {
 	got := parse(t, inReport("<PKG_DATA VerGuid='v' Name='R&D\x01' Source='&x;'/>\x02&y;"+
 		strings.Replace(goodLaunch, "/>", " Ver='1&#0;'/>", 1)))
-	if got.bad != nil || got.packages[0].Name != "R&D\uFFFD" || got.packages[0].Source != "&x;" || got.launches[0].Version != "1\uFFFD" {
+	if got.bad != nil || got.packages[0].Name != "R&D\uFFFD" || got.packages[0].Source != "&x;" ||
+		got.launches[0].Version != "1\uFFFD" {
 		t.Errorf("got %+v", got)
 	}
-	for _, none := range []string{"", " ", "0001-01-01T00:00:00", "0001-01-01T00:00:00+02:00", "1601-01-01T00:00:00Z", "9999-12-31T23:59:59.9999999Z"} {
+	for _, none := range []string{"", " ", "0001-01-01T00:00:00", "0001-01-01T00:00:00+02:00", "1601-01-01T00:00:00Z",
+		"9999-12-31T23:59:59.9999999Z"} {
 		got := parse(t, inReport(strings.Replace(goodLaunch, "/>", ` Shutdown="`+none+`"/>`, 1)))
 		if len(got.launches) != 1 || !got.launches[0].Shutdown.IsZero() {
 			t.Errorf("Shutdown %q: got %+v", none, got)
@@ -180,7 +186,8 @@ func TestRefusals(t *testing.T) {
 	} {
 		var got contents
 		err := new(vapr.Parser).Parse([]byte(body), &got)
-		if err == nil || !strings.Contains(err.Error(), says) || errors.Is(err, vapr.ErrEmpty) != (says == "empty") || got.bad != nil {
+		if err == nil || !strings.Contains(err.Error(), says) || errors.Is(err, vapr.ErrEmpty) != (says == "empty") ||
+			got.bad != nil {
 			t.Errorf("%q: got %v and %v, want an error with %q", body, err, got.bad, says)
 		}
 	}

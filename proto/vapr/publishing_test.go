@@ -13,7 +13,8 @@ import (
 )
 
 func TestQuerySpellings(t *testing.T) {
-	want := vapr.Query{Version: 5<<48 | 10066<<16, HasVersion: true, OS: vapr.OS{Type: "client", Version: "6.2", Arch: "x64"}}
+	want := vapr.Query{Version: 5<<48 | 10066<<16, HasVersion: true,
+		OS: vapr.OS{Type: "client", Version: "6.2", Arch: "x64"}}
 	for _, raw := range []string{
 		"ClientVersion=5.0.10066.0&ClientOS=WindowsClient_6.2_x64",
 		"clientos=windowsclient_6.2_X64&CLIENTVERSION=5.00.10066.0&other=%zz&",
@@ -30,9 +31,12 @@ func TestQuerySpellings(t *testing.T) {
 
 func TestABadQueryNamesItsParameter(t *testing.T) {
 	for _, raw := range []string{
-		"ClientVersion=5.1", "ClientVersion=5.1.0.0.0", "ClientVersion=5.1.65536.0", "ClientVersion=5.-1.0.0", "ClientVersion=5..0.0",
-		"ClientVersion=5.1.0.0&clientversion=5.2.0.0", "ClientOS=WindowsClient_10.0_x64&ClientOS=WindowsClient_10.0_x86",
-		"ClientOS=Linux", "ClientOS=WindowsClient_10_x64", "ClientOS=WindowsPhone_10.0_x64", "ClientOS=WindowsClient_10.0_ia64",
+		"ClientVersion=5.1", "ClientVersion=5.1.0.0.0", "ClientVersion=5.1.65536.0", "ClientVersion=5.-1.0.0",
+		"ClientVersion=5..0.0",
+		"ClientVersion=5.1.0.0&clientversion=5.2.0.0",
+		"ClientOS=WindowsClient_10.0_x64&ClientOS=WindowsClient_10.0_x86",
+		"ClientOS=Linux", "ClientOS=WindowsClient_10_x64", "ClientOS=WindowsPhone_10.0_x64",
+		"ClientOS=WindowsClient_10.0_ia64",
 	} {
 		name, _, _ := strings.Cut(raw, "=")
 		if _, err := vapr.ParseQuery(raw); !strings.HasPrefix(fmt.Sprint(err), name) {
@@ -46,7 +50,8 @@ func TestClientVersionPacksFourNumbers(t *testing.T) {
 		n := rapid.SliceOfN(rapid.Uint16(), 4, 4).Draw(t, "numbers")
 		text := fmt.Sprintf("%d.%d.%d.%d", n[0], n[1], n[2], n[3])
 		got, err := vapr.ParseClientVersion(text)
-		if err != nil || fmt.Sprintf("%016x", uint64(got)) != fmt.Sprintf("%04x%04x%04x%04x", n[0], n[1], n[2], n[3]) || got.String() != text {
+		if err != nil || fmt.Sprintf("%016x", uint64(got)) != fmt.Sprintf("%04x%04x%04x%04x", n[0], n[1], n[2], n[3]) ||
+			got.String() != text {
 			t.Fatalf("%s gave %x, %v", text, uint64(got), err)
 		}
 	})
@@ -89,7 +94,8 @@ func TestPublishingDocuments(t *testing.T) {
 				},
 				{ID: "b", VersionID: "b1", URL: "http://s/b"},
 			},
-			Groups: []vapr.Group{{ID: "g", VersionID: "g1", Name: "G", Priority: 255, Members: []vapr.Member{{ID: "c", Optional: true}, {ID: "a", VersionID: "a1"}}}},
+			Groups: []vapr.Group{{ID: "g", VersionID: "g1", Name: "G", Priority: 255,
+				Members: []vapr.Member{{ID: "c", Optional: true}, {ID: "a", VersionID: "a1"}}}},
 		},
 
 		`<Publishing Protocol="1.0"><Packages><Package PackageId="a" VersionId="a1" PackageUrl="u"/></Packages>` +

@@ -56,11 +56,13 @@ func TestEverySavedFormOfRandomLinesReadsAlike(t *testing.T) {
 			zone := time.FixedZone("", 900*(random.IntN(97)-48))
 			fmt.Fprintf(&text, `{"path":"/","Body":%s,"received_at":%q,"headers":{"b":["2","3"],"a":%d}}`+"\n",
 				quoted, at.In(zone).Format(time.RFC3339Nano), number)
-			want = append(want, Item{Line: number, ReceivedAt: at, Body: []byte(string(body)), Headers: []Header{{"a", fmt.Sprint(number)}, {"b", "2"}}})
+			want = append(want, Item{Line: number, ReceivedAt: at, Body: []byte(string(body)),
+				Headers: []Header{{"a", fmt.Sprint(number)}, {"b", "2"}}})
 		}
 		plain := text.String()
 		for name, file := range map[string][]byte{
-			"plain": []byte(plain), "no last break": []byte(strings.TrimSuffix(plain, "\n")), "BOM": []byte("\ufeff" + plain),
+			"plain": []byte(plain), "no last break": []byte(strings.TrimSuffix(plain, "\n")),
+			"BOM":  []byte("\ufeff" + plain),
 			"CRLF": []byte(strings.ReplaceAll(plain, "\n", "\r\n")), "gzip": gzipped([]byte(plain)),
 			"UTF-16LE": xmltest.UTF16(plain, binary.LittleEndian), "UTF-16BE": xmltest.UTF16(plain, binary.BigEndian),
 			"gzip of UTF-16 with BOM": gzipped(xmltest.UTF16("\ufeff"+plain, binary.LittleEndian)),
@@ -77,15 +79,17 @@ func TestTimes(t *testing.T) {
 	for text, wantNoZone := range map[string]bool{
 		"2026-03-10T08:00:00Z": false, "2026-03-10t08:00:00.000z": false, "2026-03-10T09:00:00+01:00": false,
 		"2026-03-10 00:00:00-0800": false, "2026-03-10 08:00:00+00": false, "2026-03-10 08:00:00 UTC": false,
-		"2026-03-10 09:00:00 +0100 CET": false, "Tue, 10 Mar 2026 08:00:00 GMT": false, "10/Mar/2026:03:00:00 -0500": false,
-		"1773129600": false, "1773129600.000": false, "1773129600000": false, "1773129600000000000": false,
+		"2026-03-10 09:00:00 +0100 CET": false, "Tue, 10 Mar 2026 08:00:00 GMT": false,
+		"10/Mar/2026:03:00:00 -0500": false,
+		"1773129600":                 false, "1773129600.000": false, "1773129600000": false, "1773129600000000000": false,
 		"2026-03-10 08:00:00": true, "2026/03/10 08:00": true,
 	} {
 		if got, noZone, err := parseTime(text); err != nil || !got.Equal(want) || noZone != wantNoZone {
 			t.Errorf("%s: got %v, no zone %t, %v", text, got, noZone, err)
 		}
 	}
-	for _, text := range []string{"", "03/10/2026 08:00", "2026-03-10", "2026-03-10 08:00:00 PST", "1970-01-01T00:00:00Z", "17731296", "1773129600.x"} {
+	for _, text := range []string{"", "03/10/2026 08:00", "2026-03-10", "2026-03-10 08:00:00 PST",
+		"1970-01-01T00:00:00Z", "17731296", "1773129600.x"} {
 		if got, _, err := parseTime(text); err == nil {
 			t.Errorf("%q was read as %v", text, got)
 		}
@@ -114,7 +118,8 @@ func TestABadLineCostsOnlyItself(t *testing.T) {
 func TestFormsOfHeaders(t *testing.T) {
 	age := []Header{{"x-requestage", "60"}}
 	for form, want := range map[string][]Header{
-		`null`: nil, `[]`: nil, `""`: nil, `{"X-RequestAge":" 60"}`: age, `{"HTTP_X_REQUESTAGE":60}`: age, `[{"name":"X-RequestAge","value":"60"}]`: age,
+		`null`: nil, `[]`: nil, `""`: nil, `{"X-RequestAge":" 60"}`: age, `{"HTTP_X_REQUESTAGE":60}`: age,
+		`[{"name":"X-RequestAge","value":"60"}]`: age,
 	} {
 		item := parseLine([]byte(`{"received_at":1773129600,"body":"","headers":` + form + `}`))
 		if item.Err != nil || !reflect.DeepEqual(item.Headers, want) {
@@ -130,7 +135,8 @@ func TestWholeFiles(t *testing.T) {
 	}
 	many := gzipped([]byte(strings.Repeat(`{"received_at":1773129600,"body":"x"}`+"\n", 10_000)))
 	for want, file := range map[string][]byte{
-		"JSON array": []byte(`[{"body":""}]`), "neither": []byte("Read me: {see} the wiki\n"), "indented": []byte("{\r\n  \"body\": 1\r\n}"),
+		"JSON array": []byte(`[{"body":""}]`), "neither": []byte("Read me: {see} the wiki\n"),
+		"indented":   []byte("{\r\n  \"body\": 1\r\n}"),
 		"zero bytes": make([]byte, 5000), "damaged gzip": {0x1f, 0x8b, 0},
 		"over the limit": bytes.Repeat([]byte("<"), testLimit+1), "rest of the file": many[:len(many)/2],
 	} {
@@ -142,14 +148,16 @@ func TestWholeFiles(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	seed := `{"received_at":"2026-03-10T08:00:00Z","body":"<request/>","headers":{"a":["1"]}}` + "\n" + `{"received_at":1773129600.5,"body":""}`
+	seed := `{"received_at":"2026-03-10T08:00:00Z","body":"<request/>","headers":{"a":["1"]}}` + "\n" +
+		`{"received_at":1773129600.5,"body":""}`
 	f.Add([]byte(seed))
 	f.Add(xmltest.UTF16(seed, binary.BigEndian))
 	f.Add(gzipped([]byte("<CLIENT_DATA/>")))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		items, previous := readAll(file), -1
 		for _, item := range items {
-			if year := item.ReceivedAt.Year(); item.Line <= previous || item.Err == nil && item.Line > 0 && (year < firstYear || year > lastYear) {
+			if year := item.ReceivedAt.Year(); item.Line <= previous || item.Err == nil && item.Line > 0 &&
+				(year < firstYear || year > lastYear) {
 				t.Fatalf("after line %d: %+v", previous, item)
 			}
 			previous = item.Line

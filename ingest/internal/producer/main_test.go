@@ -40,7 +40,8 @@ func newRig(t *testing.T, partitions int32) *rig {
 	t.Parallel()
 	r := &rig{T: t, broker: testrig.Kafka(t), dir: t.TempDir()}
 	r.cfg = kafka.Config{
-		Brokers: []string{r.broker.Addr()}, User: r.broker.User(), Password: r.broker.Password(), Topic: "t", Partitions: partitions,
+		Brokers: []string{r.broker.Addr()}, User: r.broker.User(), Password: r.broker.Password(), Topic: "t",
+		Partitions: partitions,
 	}
 	r.open()
 	t.Cleanup(func() { r.must(r.queue.Close()) })
@@ -74,7 +75,8 @@ func (r *rig) add(n, size int) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for range n {
 		r.added++
-		value, err := (&record.Record{Version: 1, ReceivedAt: r.added, Refusal: &record.Refusal{Sample: noise}}).MarshalVT()
+		value, err := (&record.Record{Version: 1, ReceivedAt: r.added,
+			Refusal: &record.Refusal{Sample: noise}}).MarshalVT()
 		r.must(err)
 		copy(batch.Add(uint64(r.added), len(value)), value)
 	}
@@ -145,7 +147,8 @@ func (r *rig) read() *topic {
 	ends.Each(func(end kadm.ListedOffset) { left += end.Offset })
 
 	got := &topic{records: map[int32][]*record.Record{}, batches: map[int32][]kgo.FetchBatchMetrics{}}
-	client, err := r.cfg.Client(kgo.ConsumeTopics(r.cfg.Topic), kgo.WithHooks(got), kgo.FetchMaxWait(50*time.Millisecond))
+	client, err := r.cfg.Client(kgo.ConsumeTopics(r.cfg.Topic), kgo.WithHooks(got),
+		kgo.FetchMaxWait(50*time.Millisecond))
 	r.must(err)
 	defer client.Close()
 	for left > 0 {

@@ -30,6 +30,9 @@ func withFile(t testing.TB, path string, content []byte) (*Spool, string) {
 }
 
 func TestATornTailOfAnyLengthCostsOnlyItself(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds: it syncs a spool for each length")
+	}
 	t.Parallel()
 	payloads := []string{"one", "", "three"}
 	path := writeSegments(t, t.TempDir(), payloads)[0]
@@ -71,9 +74,10 @@ func TestDamageToAnOlderSegmentIsCounted(t *testing.T) {
 		damage func(path string) error
 		left   []string
 	}{
-		"missing":     {os.Remove, []string{"a", "e"}},
-		"cut short":   {func(path string) error { return os.Truncate(path, frameHeader+3) }, []string{"a", "b", "e"}},
-		"overwritten": {func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte{1}, 500), 0o600) }, []string{"a", "e"}},
+		"missing":   {os.Remove, []string{"a", "e"}},
+		"cut short": {func(path string) error { return os.Truncate(path, frameHeader+3) }, []string{"a", "b", "e"}},
+		"overwritten": {func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte{1}, 500), 0o600) },
+			[]string{"a", "e"}},
 	} {
 		for _, when := range []string{"stopped", "running"} {
 			t.Run(name+" while "+when, func(t *testing.T) {
@@ -118,7 +122,8 @@ func TestABadCursorOnlyCausesAReplay(t *testing.T) {
 }
 
 func TestAnUnknownFormatIsRefusedAndLeftAlone(t *testing.T) {
-	for _, name := range []string{"0000000000000001-0000000000000001.spool2", "0000000000000001-0000000000000001.spool10", "1-1.spool1"} {
+	for _, name := range []string{"0000000000000001-0000000000000001.spool2",
+		"0000000000000001-0000000000000001.spool10", "1-1.spool1"} {
 		path := filepath.Join(t.TempDir(), name)
 		must(t, os.WriteFile(path, []byte("data"), 0o600))
 		if _, err := Open(filepath.Dir(path), roomy); err == nil || !strings.Contains(err.Error(), name) {
@@ -137,7 +142,8 @@ func TestVersion1StaysReadable(t *testing.T) {
 	s := open(t, dir, roomy)
 	r := s.Reader()
 	const source = 0x0123456789abcdef
-	want := []Entry{{source, 42, 2, []byte("first")}, {source, 43, 1<<64 - 1, []byte{}}, {source, 44, 0, []byte("\x00\xfflast")}}
+	want := []Entry{{source, 42, 2, []byte("first")}, {source, 43, 1<<64 - 1, []byte{}},
+		{source, 44, 0, []byte("\x00\xfflast")}}
 	if got := catchUp(t, r); !reflect.DeepEqual(got, want) || r.Lost > 0 {
 		t.Errorf("read %v and lost %d, want %v", got, r.Lost, want)
 	}
@@ -166,14 +172,16 @@ func FuzzReader(f *testing.F) {
 		previous := -1
 		for n, entry := range entries {
 			i := int(entry.Sequence) - 41
-			if i <= previous || i >= len(payloads) || string(entry.Payload) != payloads[i] || n < frameAt(payloads, start) && i != n {
+			if i <= previous || i >= len(payloads) || string(entry.Payload) != payloads[i] ||
+				n < frameAt(payloads, start) && i != n {
 				t.Fatalf("read %v", entries)
 			}
 			previous = i
 		}
 		// A disk does not close a gap, so the reader may doubt a sequence too high for the size of its file.
 		lastIsWhole := end <= len(whole)-frameHeader-len(payloads[3]) && len(patch) >= end-start
-		if len(entries) < frameAt(payloads, start) || lastIsWhole && previous != 3 || uint64(len(entries))+r.Lost != pending {
+		if len(entries) < frameAt(payloads, start) || lastIsWhole && previous != 3 ||
+			uint64(len(entries))+r.Lost != pending {
 			t.Fatalf("read %v and lost %d, of %d", entries, r.Lost, pending)
 		}
 	})

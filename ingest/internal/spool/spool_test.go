@@ -40,7 +40,8 @@ func TestConcurrentAppendsAreReadOnceAndInOrder(t *testing.T) {
 			_, err := fmt.Sscan(string(entry.Payload), &w, &n)
 			must(t, err)
 			if sequence++; entry.Sequence != sequence || n != next[w] || n%parts > 0 && w != previous {
-				t.Fatalf("entry %d is %q with sequence %d, after one of writer %d", sequence, entry.Payload, entry.Sequence, previous)
+				t.Fatalf("entry %d is %q with sequence %d, after one of writer %d", sequence, entry.Payload,
+					entry.Sequence, previous)
 			}
 			next[w], previous = n+1, w
 		}
@@ -70,7 +71,8 @@ func TestRandomHistoriesAgreeWithAQueue(t *testing.T) {
 				case action < 4:
 					var payloads []string
 					for i := range 1 + random.IntN(4) {
-						payloads = append(payloads, fmt.Sprint(step, i)+strings.Repeat("x", random.IntN(1<<random.IntN(19))))
+						payloads = append(payloads,
+							fmt.Sprint(step, i)+strings.Repeat("x", random.IntN(1<<random.IntN(19))))
 					}
 					must(t, add(s, payloads...))
 					queue = append(queue, payloads...)
@@ -83,7 +85,8 @@ func TestRandomHistoriesAgreeWithAQueue(t *testing.T) {
 						receipt := [2]uint64{entry.Source, entry.Sequence}
 						if string(entry.Payload) != queue[i] || entry.Key != uint64(len(queue[i])) ||
 							replay != used[receipt] || replay && !reflect.DeepEqual(first, entry) {
-							t.Fatalf("step %d: got %.12q with receipt %v, want %.12q with its own", step, entry.Payload, receipt, queue[i])
+							t.Fatalf("step %d: got %.12q with receipt %v, want %.12q with its own", step, entry.Payload,
+								receipt, queue[i])
 						}
 						receipts[queue[i]], used[receipt] = entry, true
 					}
@@ -122,7 +125,8 @@ func TestAFullSpoolRefusesAndRecovers(t *testing.T) {
 		accepted = append(accepted, payload)
 	}
 	for range 2 { // A restart does not forget that it is full.
-		if err := add(s, "refused"); !errors.Is(err, ErrFull) || !errors.Is(s.Stats().Err, ErrFull) || diskBytes(t, dir) != limit {
+		if err := add(s, "refused"); !errors.Is(err, ErrFull) || !errors.Is(s.Stats().Err, ErrFull) ||
+			diskBytes(t, dir) != limit {
 			t.Fatalf("got %v, with %+v", err, s.Stats())
 		}
 		must(t, s.Close())
@@ -144,7 +148,8 @@ func TestADrainedSpoolFreesItsDisk(t *testing.T) {
 	must(t, add(s, largest, largest, largest))
 	expect(t, s, 0, largest, largest, largest)
 	must(t, s.Release(3))
-	for deadline := time.Now().Add(time.Minute); diskBytes(t, dir) > 0 || s.Stats().Bytes > 0; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); diskBytes(t, dir) > 0 ||
+		s.Stats().Bytes > 0; time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("%d bytes are left, with %+v", diskBytes(t, dir), s.Stats())
 		}

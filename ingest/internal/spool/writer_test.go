@@ -38,7 +38,8 @@ func TestAFailedWriteIsTakenBack(t *testing.T) {
 	for range 2 { // in a segment that has entries, then in a new one
 		err := add(s, "fits, and must go all the same", strings.Repeat("x", 2000))
 		stats := s.Stats()
-		if !errors.Is(err, syscall.EFBIG) || stats.Err == nil || stats.Pending != 1 || stats.Bytes != size || diskBytes(t, dir) != size {
+		if !errors.Is(err, syscall.EFBIG) || stats.Err == nil || stats.Pending != 1 || stats.Bytes != size ||
+			diskBytes(t, dir) != size {
 			t.Fatalf("got %v, with %+v and %d bytes on disk", err, stats, diskBytes(t, dir))
 		}
 	}

@@ -139,7 +139,8 @@ func TestErrorsSayWhereAndWhy(t *testing.T) {
 }
 
 func FuzzScanner(f *testing.F) {
-	f.Add(`{"Key":[1.5e+3,-0,true,null,{"\u0041":"\ud83d\ude00\ud83d\u0001\n"}],"longer than a word":{}}`+"\x00", uint8(9))
+	f.Add(`{"Key":[1.5e+3,-0,true,null,{"\u0041":"\ud83d\ude00\ud83d\u0001\n"}],"longer than a word":{}}`+"\x00",
+		uint8(9))
 	f.Add(strings.Repeat("[", 32)+strings.Repeat("]", 32), uint8(2))
 	f.Fuzz(func(t *testing.T, text string, limit uint8) { compare(t, new(jsonscan.Scanner), text, int(limit)) })
 }
