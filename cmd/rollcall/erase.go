@@ -76,6 +76,7 @@ func printFound(found []erase.Found, actionPrefix string) {
 		total += rows.Rows
 	}
 	if total == 0 {
-		fmt.Println("No table has that name. Case and braces are ignored, but it must be whole, as the console shows it.")
+		fmt.Println("No table has that name. " +
+			"Case and braces are ignored, but it must be whole, as the console shows it.")
 	}
 }

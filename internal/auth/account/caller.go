@@ -18,7 +18,10 @@ func (h Home) netBIOS() string {
 
 // Has reports whether n, as a person would type it, is an account of this domain.
 func (h Home) Has(n Name) bool {
-	return n.form == plain && (n.domain == "" || strings.EqualFold(n.domain, h.Realm) || strings.EqualFold(n.domain, h.netBIOS()))
+	if n.form != plain {
+		return false
+	}
+	return n.domain == "" || strings.EqualFold(n.domain, h.Realm) || strings.EqualFold(n.domain, h.netBIOS())
 }
 
 // Caller is a user or a machine, under every name that it and its groups have.
@@ -30,9 +33,9 @@ type Caller struct {
 	// HasSIDs is set once the SIDs of its groups are known, even if there are none.
 	HasSIDs bool
 
-	domains []string
+	domains []string // The spellings of its domain.
 	names   []Name
-	groups  map[Name]struct{}
+	groups  map[Name]struct{} // As relative returns them.
 }
 
 // Caller returns the account of the given realm. netBIOS is its ticket's name for that realm, or "".
@@ -43,7 +46,8 @@ func (h Home) Caller(account, realm, netBIOS string) *Caller {
 	}
 	for _, domain := range []string{realm, netBIOS} {
 		// Another realm cannot take the home domain's names by claiming them.
-		if spelled := (Name{domain: strings.ToLower(domain)}); !h.Has(spelled) {
+		spelled := Name{domain: strings.ToLower(domain)}
+		if !h.Has(spelled) {
 			c.domains = append(c.domains, spelled.domain)
 		}
 	}
@@ -74,6 +78,7 @@ func (c *Caller) Join(groups ...Name) {
 
 // In reports whether the caller is a member of group.
 func (c *Caller) In(group Name) bool {
+	// In a catalog, a name with no domain means a group of the home domain, not one of the caller's.
 	if c.Foreign && group.form == plain && group.domain == "" {
 		return false
 	}
@@ -81,6 +86,7 @@ func (c *Caller) In(group Name) bool {
 	return member
 }
 
+// relative drops a group's domain if it is the caller's own, so that all spellings of that domain compare equal.
 func (c *Caller) relative(group Name) Name {
 	for _, domain := range c.domains {
 		if group.domain == domain {

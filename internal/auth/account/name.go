@@ -1,4 +1,8 @@
 // Package account compares the names of Windows users, machines and groups across their spellings.
+//
+// One account can be written as alice, CORP\alice, alice@corp.example.com or a SID, and a group also as a distinguished
+// name. A [Name] is one such spelling, as a catalog's access list has it. A [Caller] is a client that has logged in,
+// with all the spellings of its account and its groups, so that checking an access list is a plain comparison.
 package account
 
 import (
@@ -11,10 +15,11 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
+// form is the notation of a name.
 type form uint8
 
 const (
-	plain form = iota
+	plain form = iota // name, DOMAIN\name or name@REALM
 	securityID
 	distinguished
 )
@@ -54,7 +59,9 @@ func Parse(text string) (Name, error) {
 	if !qualified {
 		name, domain, qualified = strings.Cut(lower, "@")
 	}
-	if name == "" || (qualified && domain == "") || strings.Contains(name, `\`) || strings.Contains(domain, "@") {
+	hasEmptyPart := name == "" || (qualified && domain == "")
+	hasExtraSeparator := strings.Contains(name, `\`) || strings.Contains(domain, "@")
+	if hasEmptyPart || hasExtraSeparator {
 		return Name{}, fmt.Errorf(`%#q is not like name, DOMAIN\name or name@REALM`, text)
 	}
 	return Name{domain: domain, text: name}, nil

@@ -1,4 +1,7 @@
-// Package certificate serves a TLS certificate from files, and takes up a renewed one without a restart.
+// Package certificate reads TLS certificates from PEM files, for Rollcall's listeners ([Pair]) and for its connections
+// to Kafka and ClickHouse ([Client]).
+//
+// A handshake reads the files again if the last read was over a second ago, so a renewed certificate needs no restart.
 package certificate
 
 import (
@@ -24,6 +27,7 @@ type Pair struct {
 	log               zerolog.Logger
 	current           atomic.Pointer[tls.Certificate]
 
+	// checking guards the fields below. A handshake never waits for it.
 	checking  sync.Mutex
 	checked   time.Time
 	cert, key []byte // as last read, good or not
@@ -35,18 +39,23 @@ func Load(certFile, keyFile string, log zerolog.Logger) (*Pair, error) {
 	return p, p.read()
 }
 
-// Config is for a server.
+// Config returns the TLS settings of a server that presents the certificate.
 func (p *Pair) Config() *tls.Config {
-	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-		p.refresh()
-		return p.current.Load(), nil
-	}}
+	return &tls.Config{
+		MinVersion:     tls.VersionTLS12,
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return p.latest(), nil },
+	}
 }
 
 // Expiry is when the certificate in use ends.
 func (p *Pair) Expiry() time.Time {
+	return p.latest().Leaf.NotAfter
+}
+
+// latest returns the newest good certificate.
+func (p *Pair) latest() *tls.Certificate {
 	p.refresh()
-	return p.current.Load().Leaf.NotAfter
+	return p.current.Load()
 }
 
 func (p *Pair) refresh() {
@@ -72,7 +81,8 @@ func (p *Pair) read() error {
 	if p.current.Load() != nil && bytes.Equal(cert, p.cert) && bytes.Equal(key, p.key) {
 		return nil
 	}
-	p.cert, p.key = cert, key
+	p.cert = cert
+	p.key = key
 	pair, err := tls.X509KeyPair(cert, key)
 	if err != nil {
 		return fmt.Errorf("%s and %s must be a PEM certificate chain and its key: %w", p.certFile, p.keyFile, err)

@@ -42,8 +42,7 @@ func (c Client) Config(base *tls.Config) (*tls.Config, error) {
 			return nil, err
 		}
 		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			pair.refresh()
-			return pair.current.Load(), nil
+			return pair.latest(), nil
 		}
 	}
 	return config, nil

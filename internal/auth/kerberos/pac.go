@@ -1,6 +1,7 @@
 package kerberos
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -25,7 +26,11 @@ const (
 
 var errBadPAC = errors.New("the ticket's list of groups (its PAC) is damaged, or not signed for this service")
 
-func identify(ticket *messages.EncTicketPart, serviceKey types.EncryptionKey, home account.Home) (*account.Caller, error) {
+// identify returns the ticket's client. If the ticket has a PAC (Privilege Attribute Certificate), the caller also gets
+// the SIDs of the account and its groups.
+func identify(
+	ticket *messages.EncTicketPart, serviceKey types.EncryptionKey, home account.Home,
+) (*account.Caller, error) {
 	name := ticket.CName.PrincipalNameString()
 	logon, err := readLogon(ticket.AuthorizationData, serviceKey)
 	if err != nil {
@@ -34,7 +39,8 @@ func identify(ticket *messages.EncTicketPart, serviceKey types.EncryptionKey, ho
 	if logon == nil {
 		return home.Caller(name, ticket.CRealm, ""), nil
 	}
-	// The ticket has the name as it was typed, which may be a user principal name, or a machine's without its $.
+	// The PAC has the account's real name. The ticket has it as it was typed, which may be a user principal name, or
+	// a machine's name without its $.
 	caller := home.Caller(logon.EffectiveName.Value, ticket.CRealm, logon.LogonDomainName.Value)
 	caller.HasSIDs = true
 	inDomain := func(relativeID uint32) account.Name {
@@ -71,18 +77,25 @@ func readLogon(data types.AuthorizationData, serviceKey types.EncryptionKey) (*p
 }
 
 func readPAC(data []byte, serviceKey types.EncryptionKey) (*pac.KerbValidationInfo, error) {
-	// The library allocates whatever a count or a size asks for.
-	const bufferHeader = 16
-	if len(data) < 4 || int(data[0])*bufferHeader > len(data) || data[1]|data[2]|data[3] != 0 {
+	// The library allocates whatever a count or a size asks for, so both are checked first.
+	const maxBuffers = 255
+	const bufferHeaderSize = 16
+	if len(data) < 4 {
+		return nil, errBadPAC
+	}
+	buffers := binary.LittleEndian.Uint32(data)
+	if buffers > maxBuffers || int(buffers)*bufferHeaderSize > len(data) {
 		return nil, errBadPAC
 	}
 	var p pac.PACType
-	if p.Unmarshal(data) != nil || slices.ContainsFunc(p.Buffers, func(b pac.InfoBuffer) bool { return int64(b.CBBufferSize) > int64(len(data)) }) {
+	isOversized := func(b pac.InfoBuffer) bool { return int64(b.CBBufferSize) > int64(len(data)) }
+	if p.Unmarshal(data) != nil || slices.ContainsFunc(p.Buffers, isOversized) {
 		return nil, errBadPAC
 	}
 	if !slices.ContainsFunc(p.Buffers, func(b pac.InfoBuffer) bool { return b.ULType == logonInfo }) {
 		return nil, nil
 	}
+	// The library gets only the buffers that we need, so that it cannot fail on another.
 	p.Buffers = slices.DeleteFunc(p.Buffers, func(b pac.InfoBuffer) bool {
 		return !slices.Contains([]uint32{logonInfo, serverSignature, kdcSignature, clientInfo}, b.ULType)
 	})

@@ -10,10 +10,11 @@ import (
 // maxCachedNames bounds the cache at about 50 MB, however many groups each account has.
 const maxCachedNames = 500_000
 
-// cache keeps answers for a short time, and never a failure.
+// cache keeps each account's groups for a short time. It never keeps a failure, and when it is full it drops entries
+// at random.
 type cache struct {
-	limit  int
-	asking singleflight.Group
+	limit   int // The most names in all entries together.
+	lookups singleflight.Group
 
 	mu      sync.Mutex
 	entries map[string]cached
@@ -27,21 +28,24 @@ type cached struct {
 
 func (c cached) size() int { return 1 + len(c.groups) }
 
-func (c *cache) get(key string, now time.Time, keepFor time.Duration, ask func() (membership, error)) (membership, error) {
+// get returns the cached groups, or else calls lookUp. Concurrent calls for one key share a lookup.
+func (c *cache) get(
+	key string, now time.Time, keepFor time.Duration, lookUp func() (membership, error),
+) (membership, error) {
 	c.mu.Lock()
 	entry, found := c.entries[key]
 	c.mu.Unlock()
 	if found && now.Before(entry.expires) {
 		return entry.membership, nil
 	}
-	answer, err, _ := c.asking.Do(key, func() (any, error) {
-		m, err := ask()
+	result, err, _ := c.lookups.Do(key, func() (any, error) {
+		m, err := lookUp()
 		if err == nil {
-			c.put(key, cached{m, now.Add(keepFor)})
+			c.put(key, cached{membership: m, expires: now.Add(keepFor)})
 		}
 		return m, err
 	})
-	return answer.(membership), err
+	return result.(membership), err
 }
 
 func (c *cache) put(key string, entry cached) {

@@ -1,7 +1,11 @@
-// Package ldap asks an LDAP server, such as Active Directory, for an account's groups, and checks passwords.
+// Package ldap reads an account's groups from an LDAP server, such as Active Directory, and checks passwords there.
+//
+// Each operation opens a connection of its own to the server that last worked, and moves on to the next server if that
+// fails. Groups (groups.go) are cached for a short time (cache.go). Passwords are never cached.
 package ldap
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -29,7 +33,7 @@ var (
 
 // Config says how to reach a directory.
 type Config struct {
-	// URLs are tried in turn, from the last that answered. With ldap:// StartTLS is required, unless NoTLS is set.
+	// URLs are tried in turn, from the last that worked. With ldap:// StartTLS is required, unless NoTLS is set.
 	URLs  []string
 	NoTLS bool
 	Roots *x509.CertPool // nil for the system's
@@ -39,16 +43,17 @@ type Config struct {
 	// BindDN is empty for anonymous searches.
 	BindDN, BindPassword string
 
-	// Timeout is for each server's whole answer. Groups are kept for CacheFor.
+	// Timeout is for one operation on one server. Groups are kept for CacheFor.
 	Timeout, CacheFor time.Duration
 	Now               func() time.Time
 }
 
-// Directory is safe for concurrent use. It holds no connection between questions.
+// Directory is safe for concurrent use. It holds no connection between operations.
 type Directory struct {
-	cfg         Config
-	servers     []*url.URL
-	lastGood    atomic.Int32 // is asked first, so that a dead server costs one timeout and not one for each login
+	cfg     Config
+	servers []*url.URL
+	// lastGood is the index of the server to try first, so that a dead one costs one timeout and not one per login.
+	lastGood    atomic.Int32
 	realm       string
 	connections *semaphore.Weighted
 	cache       cache
@@ -59,8 +64,9 @@ func New(cfg Config) (*Directory, error) {
 	d := &Directory{cfg: cfg, connections: semaphore.NewWeighted(maxConnections), cache: cache{limit: maxCachedNames}}
 	for _, text := range cfg.URLs {
 		server, err := url.Parse(strings.TrimSpace(text))
-		if err != nil || (server.Scheme != "ldap" && server.Scheme != "ldaps") || server.Hostname() == "" || server.User != nil || len(server.Path) > 1 {
-			return nil, errors.New("a directory's URL is ldaps://HOST or ldap://HOST, with at most a port") // It might hold a password.
+		if err != nil || !isServerURL(server) {
+			// The error does not quote the URL, which might hold a password.
+			return nil, errors.New("a directory's URL is ldaps://HOST or ldap://HOST, with at most a port")
 		}
 		d.servers = append(d.servers, server)
 	}
@@ -74,14 +80,25 @@ func New(cfg Config) (*Directory, error) {
 	if (cfg.BindDN == "") != (cfg.BindPassword == "") {
 		return nil, errors.New("the directory's bind name and its password go together")
 	}
+	d.realm = realmOf(base)
+	return d, nil
+}
+
+func isServerURL(u *url.URL) bool {
+	isLDAP := u.Scheme == "ldap" || u.Scheme == "ldaps"
+	return isLDAP && u.Hostname() != "" && u.User == nil && len(u.Path) <= len("/")
+}
+
+// realmOf turns DC=corp,DC=example,DC=com into CORP.EXAMPLE.COM.
+func realmOf(base *ldap.DN) string {
 	var labels []string
 	for _, rdn := range base.RDNs {
-		if part := rdn.Attributes[0]; strings.EqualFold(part.Type, "dc") {
-			labels = append(labels, strings.ToUpper(part.Value))
+		attribute := rdn.Attributes[0]
+		if strings.EqualFold(attribute.Type, "dc") {
+			labels = append(labels, strings.ToUpper(attribute.Value))
 		}
 	}
-	d.realm = strings.Join(labels, ".")
-	return d, nil
+	return strings.Join(labels, ".")
 }
 
 // Realm returns the domain that the base spells, or "".
@@ -92,7 +109,7 @@ func (d *Directory) CheckPassword(ctx context.Context, name, password string) er
 	if password == "" { // To LDAP that is an anonymous bind, which succeeds.
 		return ErrWrongPassword
 	}
-	err := d.ask(ctx, func(conn *ldap.Conn) error {
+	err := d.withFailover(ctx, func(conn *ldap.Conn) error {
 		entry, err := d.find(conn, name)
 		if err != nil {
 			return err
@@ -111,8 +128,9 @@ func (d *Directory) CheckPassword(ctx context.Context, name, password string) er
 	return err
 }
 
-// ask puts question to each server until one answers it.
-func (d *Directory) ask(ctx context.Context, question func(*ldap.Conn) error) error {
+// withFailover runs operation on each server in turn, until one gives a result. An unknown account and a wrong
+// password are results, and are not tried elsewhere.
+func (d *Directory) withFailover(ctx context.Context, operation func(*ldap.Conn) error) error {
 	waiting, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
 	defer cancel()
 	if d.connections.Acquire(waiting, 1) != nil {
@@ -124,7 +142,7 @@ func (d *Directory) ask(ctx context.Context, question func(*ldap.Conn) error) er
 	for tried := range d.servers {
 		i := (first + tried) % len(d.servers)
 		server := d.servers[i]
-		err := d.askServer(ctx, server, question)
+		err := d.runOn(ctx, server, operation)
 		if err == nil || errors.Is(err, ErrUnknownAccount) || errors.Is(err, ErrWrongPassword) {
 			d.lastGood.Store(int32(i))
 			return err
@@ -134,7 +152,8 @@ func (d *Directory) ask(ctx context.Context, question func(*ldap.Conn) error) er
 	return errors.Join(failures...)
 }
 
-func (d *Directory) askServer(ctx context.Context, server *url.URL, question func(*ldap.Conn) error) (err error) {
+// runOn connects and binds to one server, and runs operation there.
+func (d *Directory) runOn(ctx context.Context, server *url.URL, operation func(*ldap.Conn) error) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
 	defer cancel()
 	defer func() {
@@ -142,23 +161,18 @@ func (d *Directory) askServer(ctx context.Context, server *url.URL, question fun
 			err = fmt.Errorf("no answer within %s", d.cfg.Timeout)
 		}
 	}()
-	secure, address := server.Scheme == "ldaps", server.Host
-	if server.Port() == "" && secure {
-		address = net.JoinHostPort(server.Hostname(), ldap.DefaultLdapsPort)
-	} else if server.Port() == "" {
-		address = net.JoinHostPort(server.Hostname(), ldap.DefaultLdapPort)
-	}
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	secure := server.Scheme == "ldaps"
+	socket, err := new(net.Dialer).DialContext(ctx, "tcp", addressOf(server))
 	if err != nil {
 		return err
 	}
 	// The library's own timeout covers neither a TLS handshake nor a search that trickles.
 	context.AfterFunc(ctx, func() { _ = socket.Close() })
 
-	trust := &tls.Config{ServerName: server.Hostname(), RootCAs: d.cfg.Roots}
+	tlsConfig := &tls.Config{ServerName: server.Hostname(), RootCAs: d.cfg.Roots}
 	transport := socket
 	if secure {
-		encrypted := tls.Client(socket, trust)
+		encrypted := tls.Client(socket, tlsConfig)
 		if err := encrypted.HandshakeContext(ctx); err != nil {
 			return err
 		}
@@ -168,7 +182,7 @@ func (d *Directory) askServer(ctx context.Context, server *url.URL, question fun
 	conn.Start()
 	defer conn.Close()
 	if !secure && !d.cfg.NoTLS {
-		if err := conn.StartTLS(trust); err != nil {
+		if err := conn.StartTLS(tlsConfig); err != nil {
 			return fmt.Errorf("start TLS: %w", err)
 		}
 	}
@@ -177,5 +191,14 @@ func (d *Directory) askServer(ctx context.Context, server *url.URL, question fun
 			return fmt.Errorf("bind as %s: %w", d.cfg.BindDN, err)
 		}
 	}
-	return question(conn)
+	return operation(conn)
+}
+
+// addressOf returns the server's host and port, which by default is that of its scheme.
+func addressOf(server *url.URL) string {
+	defaultPort := ldap.DefaultLdapPort
+	if server.Scheme == "ldaps" {
+		defaultPort = ldap.DefaultLdapsPort
+	}
+	return net.JoinHostPort(server.Hostname(), cmp.Or(server.Port(), defaultPort))
 }

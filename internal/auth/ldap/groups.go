@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	maxGroups      = 5000 // Windows stops at about 1,000.
-	termsPerSearch = 100
-	entriesPerPage = 500
+	maxGroups        = 5000 // Windows stops at about 1,000.
+	filtersPerSearch = 100
+	entriesPerPage   = 500
 )
 
 // membership is what the directory knows of an account.
@@ -30,13 +30,14 @@ func (d *Directory) AddGroups(ctx context.Context, caller *account.Caller) error
 	if caller.Foreign {
 		return nil
 	}
-	found, err := d.cache.get(strings.ToLower(caller.Account), d.cfg.Now(), d.cfg.CacheFor, func() (m membership, err error) {
-		err = d.ask(ctx, func(conn *ldap.Conn) (err error) {
+	lookUp := func() (m membership, err error) {
+		err = d.withFailover(ctx, func(conn *ldap.Conn) (err error) {
 			m, err = d.lookUp(conn, caller.Account)
 			return err
 		})
 		return m, err
-	})
+	}
+	found, err := d.cache.get(strings.ToLower(caller.Account), d.cfg.Now(), d.cfg.CacheFor, lookUp)
 	if err != nil {
 		return err
 	}
@@ -48,14 +49,17 @@ func (d *Directory) AddGroups(ctx context.Context, caller *account.Caller) error
 	return nil
 }
 
+// find returns the entry of the account with the given name.
 func (d *Directory) find(conn *ldap.Conn, name string) (*ldap.Entry, error) {
-	entries, err := d.search(conn, []string{term("sAMAccountName", name), term("uid", name)}, "uid")
+	filters := []string{equalityFilter("sAMAccountName", name), equalityFilter("uid", name)}
+	entries, err := d.search(conn, filters, "uid")
 	if err != nil {
 		return nil, err
 	}
-	// The server's match is looser than ours: it ignores some spaces, for one.
+	// The server's match is looser than ours: it ignores batch spaces, for one.
+	isName := func(own string) bool { return strings.EqualFold(own, name) }
 	entries = slices.DeleteFunc(entries, func(entry *ldap.Entry) bool {
-		return !slices.ContainsFunc(namesOf(entry, "uid"), func(own string) bool { return strings.EqualFold(own, name) })
+		return !slices.ContainsFunc(namesOf(entry, "uid"), isName)
 	})
 	switch len(entries) {
 	case 0:
@@ -67,63 +71,74 @@ func (d *Directory) find(conn *ldap.Conn, name string) (*ldap.Entry, error) {
 }
 
 // namesOf prefers Active Directory's name, which is unique in its domain.
-func namesOf(entry *ldap.Entry, otherwise string) []string {
+func namesOf(entry *ldap.Entry, fallbackAttribute string) []string {
 	if names := entry.GetEqualFoldAttributeValues("sAMAccountName"); len(names) > 0 {
 		return names
 	}
-	return entry.GetEqualFoldAttributeValues(otherwise)
+	return entry.GetEqualFoldAttributeValues(fallbackAttribute)
 }
 
+// lookUp finds all the groups of an account.
+//
+// Active Directory lists their SIDs in the account's tokenGroups, including nested groups and the primary group, which
+// no member attribute shows. One search then gets their names. On other servers, each search finds the groups that
+// contain those of the search before, until there are no new ones.
 func (d *Directory) lookUp(conn *ldap.Conn, name string) (membership, error) {
 	entry, err := d.find(conn, name)
 	if err != nil {
 		return membership{}, err
 	}
-	// Active Directory works this out, with the primary group that no member attribute shows, but only for one entry at a time.
+	// The server computes tokenGroups only in a search for a single entry.
 	computed, err := conn.Search(&ldap.SearchRequest{
-		BaseDN: entry.DN, Scope: ldap.ScopeBaseObject, Filter: "(objectClass=*)", Attributes: []string{"tokenGroups"},
+		BaseDN:     entry.DN,
+		Scope:      ldap.ScopeBaseObject,
+		Filter:     "(objectClass=*)",
+		Attributes: []string{"tokenGroups"},
 	})
 	if err != nil {
 		return membership{}, err
 	}
 	m := membership{own: sidsOf(entry, "objectSid")}
-	var terms []string
+	var filters []string
 	for _, self := range computed.Entries {
 		m.groups = sidsOf(self, "tokenGroups")
 		for _, sid := range self.GetEqualFoldAttributeValues("tokenGroups") {
-			terms = append(terms, term("objectSid", sid))
+			filters = append(filters, equalityFilter("objectSid", sid))
 		}
 	}
-	nestingKnown := len(terms) > 0
+	nestingKnown := len(filters) > 0
 	if !nestingKnown {
-		terms = holding(entry)
+		filters = parentFilters(entry)
 		for _, own := range namesOf(entry, "uid") {
-			terms = append(terms, term("memberUid", own))
+			filters = append(filters, equalityFilter("memberUid", own))
 		}
 	}
 
-	for seen := map[string]bool{}; len(terms) > 0; {
-		groups, err := d.search(conn, terms, "cn")
+	seen := map[string]bool{} // Groups can contain each other in a circle.
+	for len(filters) > 0 {
+		groups, err := d.search(conn, filters, "cn")
 		if err != nil {
 			return membership{}, err
 		}
-		terms = nil
+		filters = nil
 		for _, group := range groups {
 			if seen[group.DN] {
 				continue
 			}
-			if seen[group.DN] = true; len(seen) > maxGroups {
+			seen[group.DN] = true
+			if len(seen) > maxGroups {
 				return membership{}, fmt.Errorf("an account is in over %d groups", maxGroups)
 			}
 			m.groups = appendSpellings(m.groups, group)
 			if !nestingKnown {
-				terms = append(terms, holding(group)...)
+				filters = append(filters, parentFilters(group)...)
 			}
 		}
 	}
 	return m, nil
 }
 
+// appendSpellings adds each way in which a catalog can name the group: its name, its DN and its SID.
 func appendSpellings(names []account.Name, group *ldap.Entry) []account.Name {
 	for _, name := range namesOf(group, "cn") {
 		names = append(names, account.Group(name))
@@ -134,19 +149,23 @@ func appendSpellings(names []account.Name, group *ldap.Entry) []account.Name {
 	return append(names, sidsOf(group, "objectSid")...)
 }
 
-func holding(member *ldap.Entry) []string {
-	return []string{term("member", member.DN), term("uniqueMember", member.DN)}
+// parentFilters match the groups that have member as a direct member.
+func parentFilters(member *ldap.Entry) []string {
+	return []string{equalityFilter("member", member.DN), equalityFilter("uniqueMember", member.DN)}
 }
 
-func term(attribute, value string) string {
+func equalityFilter(attribute, value string) string {
 	return "(" + attribute + "=" + ldap.EscapeFilter(value) + ")"
 }
 
-// search returns the entries that match any of terms.
-func (d *Directory) search(conn *ldap.Conn, terms []string, nameAttribute string) (entries []*ldap.Entry, err error) {
-	for some := range slices.Chunk(terms, termsPerSearch) {
+// search returns the entries that match any of filters.
+func (d *Directory) search(conn *ldap.Conn, filters []string, nameAttribute string) ([]*ldap.Entry, error) {
+	var entries []*ldap.Entry
+	for batch := range slices.Chunk(filters, filtersPerSearch) {
 		result, err := conn.SearchWithPaging(&ldap.SearchRequest{
-			BaseDN: d.cfg.Base, Scope: ldap.ScopeWholeSubtree, Filter: "(|" + strings.Join(some, "") + ")",
+			BaseDN:     d.cfg.Base,
+			Scope:      ldap.ScopeWholeSubtree,
+			Filter:     "(|" + strings.Join(batch, "") + ")",
 			Attributes: []string{"sAMAccountName", "objectSid", nameAttribute},
 		}, entriesPerPage)
 		if err != nil {
@@ -157,17 +176,33 @@ func (d *Directory) search(conn *ldap.Conn, terms []string, nameAttribute string
 	return entries, nil
 }
 
-// sidsOf reads the binary form of MS-DTYP, section 2.4.2.2.
+// sidsOf returns the well-formed SIDs in an attribute.
 func sidsOf(entry *ldap.Entry, attribute string) (sids []account.Name) {
 	for _, raw := range entry.GetEqualFoldRawAttributeValues(attribute) {
-		if len(raw) < 8 || len(raw) != 8+4*int(raw[1]) {
-			continue
+		if sid, ok := parseSID(raw); ok {
+			sids = append(sids, sid)
 		}
-		text := fmt.Appendf(nil, "S-%d-%d", raw[0], binary.BigEndian.Uint64(raw)&(1<<48-1))
-		for part := range slices.Chunk(raw[8:], 4) {
-			text = fmt.Appendf(text, "-%d", binary.LittleEndian.Uint32(part))
-		}
-		sids = append(sids, account.SID(string(text)))
 	}
 	return sids
+}
+
+// parseSID reads the binary form of MS-DTYP, section 2.4.2.2: a byte for the revision, a byte for the number of
+// sub-authorities, six bytes for the authority, and four for each sub-authority.
+func parseSID(raw []byte) (sid account.Name, ok bool) {
+	const headerSize = 8
+	const subAuthoritySize = 4
+	if len(raw) < headerSize {
+		return sid, false
+	}
+	revision := raw[0]
+	subAuthorities := int(raw[1])
+	authority := binary.BigEndian.Uint64(raw) & (1<<48 - 1)
+	if len(raw) != headerSize+subAuthoritySize*subAuthorities {
+		return sid, false
+	}
+	text := fmt.Appendf(nil, "S-%d-%d", revision, authority)
+	for subAuthority := range slices.Chunk(raw[headerSize:], subAuthoritySize) {
+		text = fmt.Appendf(text, "-%d", binary.LittleEndian.Uint32(subAuthority))
+	}
+	return account.SID(string(text)), true
 }

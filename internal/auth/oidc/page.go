@@ -15,22 +15,34 @@ var signInHTML string
 
 var signInPage = template.Must(template.New("signin").Parse(signInHTML))
 
-const policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+const contentSecurityPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; " +
+	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+// signInView is the data of signin.html.
+type signInView struct {
+	Problem string
+	// Next is the page to show after the sign-in.
+	Next string
+	// FormPath is empty without a token, and the two fields after it are empty without a provider.
+	FormPath     string
+	ProviderLink string
+	ProviderHost string
+}
 
 func (g *Guard) showSignIn(w http.ResponseWriter, status int, next, problem string) {
-	view := struct{ Problem, Next, FormPath, ProviderLink, ProviderHost string }{Problem: problem, Next: localPath(next)}
+	view := signInView{Problem: problem, Next: localPath(next)}
 	if g.cfg.Token != "" {
 		view.FormPath = signInPath
 	}
 	if g.provider != nil {
-		// The whole URL, since the attempt's cookie must be set on the host to which the provider returns.
+		// The link is absolute, since the flow's cookie must be set on the host to which the provider returns.
 		view.ProviderLink = g.cfg.URL + oidcPath + "?" + url.Values{"next": {view.Next}}.Encode()
 		if issuer, err := url.Parse(g.provider.Issuer); err == nil {
 			view.ProviderHost = issuer.Hostname()
 		}
 	}
 	writeHeader(w, status, "text/html; charset=utf-8")
-	_ = signInPage.Execute(w, view) // The browser has left.
+	_ = signInPage.Execute(w, view) // It fails only if the browser has gone.
 }
 
 func redirect(w http.ResponseWriter, to string) {
@@ -41,7 +53,7 @@ func redirect(w http.ResponseWriter, to string) {
 func writeHeader(w http.ResponseWriter, status int, contentType string) {
 	h := w.Header()
 	h.Set("Content-Type", contentType)
-	h.Set("Content-Security-Policy", policy)
+	h.Set("Content-Security-Policy", contentSecurityPolicy)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Cache-Control", "no-store")
 	// With no-referrer, a form would be posted with "Origin: null", which looks like another site's.
@@ -66,8 +78,12 @@ func localPath(next string) string {
 	}
 	next = escaped.String()
 	page, err := url.Parse(next)
-	if err != nil || len(next) > maxLength || !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") ||
-		strings.HasPrefix(path.Clean(page.Path), "/auth/") {
+	if err != nil || len(next) > maxLength {
+		return "/"
+	}
+	isOnThisHost := strings.HasPrefix(next, "/") && !strings.HasPrefix(next, "//")
+	isPartOfSignIn := strings.HasPrefix(path.Clean(page.Path), "/auth/")
+	if !isOnThisHost || isPartOfSignIn {
 		return "/"
 	}
 	return next

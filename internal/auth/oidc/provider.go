@@ -21,7 +21,8 @@ type OIDC struct {
 	Allow        Rules
 }
 
-// provider is asked nothing until it is needed, so the process starts while it is down.
+// provider is the client of an OpenID Connect provider. It runs discovery on first use, so that the process can
+// start while the provider is down.
 type provider struct {
 	OIDC
 	redirectURL string
@@ -31,6 +32,7 @@ type provider struct {
 	discovered  atomic.Pointer[endpoints]
 }
 
+// endpoints is the result of discovery.
 type endpoints struct {
 	*oidc.Provider
 	oauth    oauth2.Config
@@ -41,73 +43,99 @@ func newProvider(cfg OIDC, redirectURL string, now func() time.Time) *provider {
 	sorted := func(list []string) string { return fmt.Sprintf("%q", slices.Sorted(slices.Values(list))) }
 	rules := cfg.Allow
 	return &provider{
-		OIDC: cfg, redirectURL: redirectURL, now: now, http: &http.Client{Timeout: 10 * time.Second},
+		OIDC:        cfg,
+		redirectURL: redirectURL,
+		now:         now,
+		http:        &http.Client{Timeout: 10 * time.Second},
 		key: newSessionKey(cfg.ClientSecret, "oidc", cfg.Issuer, cfg.ClientID,
-			sorted(rules.Emails), sorted(rules.Domains), sorted(rules.Groups), rules.GroupsClaim, fmt.Sprint(rules.Anyone)),
+			sorted(rules.Emails), sorted(rules.Domains), sorted(rules.Groups),
+			rules.GroupsClaim, fmt.Sprint(rules.Anyone)),
 	}
 }
 
+// discover reads the provider's configuration, and keeps it once that has succeeded.
 func (p *provider) discover(ctx context.Context) (*endpoints, error) {
 	if known := p.discovered.Load(); known != nil {
 		return known, nil
 	}
 	found, err := oidc.NewProvider(oidc.ClientContext(ctx, p.http), p.Issuer)
 	if err != nil {
-		return nil, fmt.Errorf("read the provider's configuration: %.300s", err.Error()) // It may quote a whole error page.
+		// The error is cut short, as it may quote a whole error page.
+		return nil, fmt.Errorf("read the provider's configuration: %.300s", err.Error())
 	}
-	var offered claims
-	if err := found.Claims(&offered); err != nil {
+	var metadata claims
+	if err := found.Claims(&metadata); err != nil {
 		return nil, err
 	}
-	// Some providers send groups only for a scope of that name, and others refuse a scope that they do not know.
-	scopes := []string{oidc.ScopeOpenID, "email"}
-	for _, scope := range []string{"groups", p.Allow.GroupsClaim} {
-		if len(p.Allow.Groups) > 0 && slices.Contains(offered.list("scopes_supported"), scope) && !slices.Contains(scopes, scope) {
-			scopes = append(scopes, scope)
-		}
-	}
 	p.discovered.CompareAndSwap(nil, &endpoints{
-		Provider: found, verifier: found.Verifier(&oidc.Config{ClientID: p.ClientID, Now: p.now}),
-		oauth: oauth2.Config{ClientID: p.ClientID, ClientSecret: p.ClientSecret, Endpoint: found.Endpoint(), RedirectURL: p.redirectURL, Scopes: scopes},
+		Provider: found,
+		verifier: found.Verifier(&oidc.Config{ClientID: p.ClientID, Now: p.now}),
+		oauth: oauth2.Config{
+			ClientID:     p.ClientID,
+			ClientSecret: p.ClientSecret,
+			Endpoint:     found.Endpoint(),
+			RedirectURL:  p.redirectURL,
+			Scopes:       p.scopes(metadata.list("scopes_supported")),
+		},
 	})
 	return p.discovered.Load(), nil
 }
 
-// redeem finds out who a code stands for, and whether the rules let them in.
-func (p *provider) redeem(ctx context.Context, code string, try attempt) (person claims, allowed bool, err error) {
+// scopes asks for groups only if a rule needs them and the provider supports such a scope. Some providers send groups
+// only for that scope, and others refuse a scope that they do not know.
+func (p *provider) scopes(supported []string) []string {
+	scopes := []string{oidc.ScopeOpenID, "email"}
+	if len(p.Allow.Groups) == 0 {
+		return scopes
+	}
+	for _, scope := range []string{"groups", p.Allow.GroupsClaim} {
+		if slices.Contains(supported, scope) && !slices.Contains(scopes, scope) {
+			scopes = append(scopes, scope)
+		}
+	}
+	return scopes
+}
+
+// redeem exchanges an authorization code for the person's claims, and reports whether the rules allow them.
+func (p *provider) redeem(ctx context.Context, code string, pending flow) (person claims, allowed bool, err error) {
 	ctx = oidc.ClientContext(ctx, p.http)
-	at, err := p.discover(ctx)
+	endpoints, err := p.discover(ctx)
 	if err != nil {
 		return nil, false, err
 	}
-	tokens, err := at.oauth.Exchange(ctx, code, oauth2.VerifierOption(try.verifier))
+	tokens, err := endpoints.oauth.Exchange(ctx, code, oauth2.VerifierOption(pending.verifier))
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		// The rest of the answer may repeat our secret.
-		return nil, false, fmt.Errorf("the provider refused the code or the client secret: status %d, error %.64q", refusal.Response.StatusCode, refusal.ErrorCode)
-	} else if err != nil {
+		// The rest of the response is left out, as it may repeat our secret.
+		return nil, false, fmt.Errorf("the provider refused the code or the client secret: status %d, error %.64q",
+			refusal.Response.StatusCode, refusal.ErrorCode)
+	}
+	if err != nil {
 		return nil, false, err
 	}
-	raw, _ := tokens.Extra("id_token").(string)
-	id, err := at.verifier.Verify(ctx, raw)
-	if err == nil {
-		err = id.Claims(&person)
-	}
-	switch party := person.text("azp"); {
-	case err != nil:
+	rawIDToken, _ := tokens.Extra("id_token").(string)
+	idToken, err := endpoints.verifier.Verify(ctx, rawIDToken)
+	if err != nil {
 		return nil, false, err
-	case !matches(id.Nonce, try.nonce):
+	}
+	if err := idToken.Claims(&person); err != nil {
+		return nil, false, err
+	}
+	if !matches(idToken.Nonce, pending.nonce) {
 		return nil, false, errors.New("the ID token has the nonce of another sign-in")
-	case party != "" && party != p.ClientID:
+	}
+	authorizedParty := person.text("azp")
+	if authorizedParty != "" && authorizedParty != p.ClientID {
 		return nil, false, errors.New("the ID token was issued to another client")
-	case p.Allow.allow(person):
+	}
+	if p.Allow.allows(person) {
 		return person, true, nil
 	}
 
-	// A provider may keep the email and the groups out of the ID token.
-	var more claims
-	if info, err := at.UserInfo(ctx, oauth2.StaticTokenSource(tokens)); err == nil && info.Subject == id.Subject &&
-		info.Claims(&more) == nil && p.Allow.allow(more) {
-		return more, true, nil
+	// Some providers give the email address and the groups only at their UserInfo endpoint.
+	info, err := endpoints.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
+	var infoClaims claims
+	if err == nil && info.Subject == idToken.Subject && info.Claims(&infoClaims) == nil && p.Allow.allows(infoClaims) {
+		return infoClaims, true, nil
 	}
 	return person, false, nil
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Rules say who may enter, of those whom the provider knows. One match is enough.
+// Rules say which of the provider's users may use the console. One match is enough.
 type Rules struct {
 	// Emails and Domains ignore case, and hold only for an address that the provider has verified.
 	Emails, Domains []string
@@ -20,11 +20,11 @@ type Rules struct {
 type claims map[string]json.RawMessage
 
 func (c claims) text(name string) (value string) {
-	_ = json.Unmarshal(c[name], &value) // Another type is as good as none.
+	_ = json.Unmarshal(c[name], &value) // A claim of another type counts as missing.
 	return value
 }
 
-// list also takes a lone string.
+// list reads a claim that is an array of strings, or a single string.
 func (c claims) list(name string) (values []string) {
 	if json.Unmarshal(c[name], &values) != nil {
 		return []string{c.text(name)}
@@ -32,24 +32,37 @@ func (c claims) list(name string) (values []string) {
 	return values
 }
 
+// emailVerified accepts the string "true" as well, which some providers send.
 func (c claims) emailVerified() bool {
 	return string(c["email_verified"]) == "true" || c.text("email_verified") == "true"
 }
 
-func (r *Rules) allow(person claims) bool {
-	if r.Anyone || slices.ContainsFunc(person.list(r.GroupsClaim), func(group string) bool { return group != "" && slices.Contains(r.Groups, group) }) {
-		return true
-	}
+func (r *Rules) allows(person claims) bool {
+	return r.Anyone || r.allowsGroup(person) || r.allowsEmail(person)
+}
+
+func (r *Rules) allowsGroup(person claims) bool {
+	return slices.ContainsFunc(person.list(r.GroupsClaim), func(group string) bool {
+		return group != "" && slices.Contains(r.Groups, group)
+	})
+}
+
+func (r *Rules) allowsEmail(person claims) bool {
 	email := person.text("email")
 	at := strings.LastIndexByte(email, '@')
-	return at > 0 && person.emailVerified() && (containsName(r.Emails, email) || containsName(r.Domains, email[at+1:]))
+	if at <= 0 || !person.emailVerified() {
+		return false
+	}
+	domain := email[at+1:]
+	return containsName(r.Emails, email) || containsName(r.Domains, domain)
 }
 
 func containsName(names []string, name string) bool {
 	return slices.ContainsFunc(names, func(other string) bool { return lowerASCII(other) == lowerASCII(name) })
 }
 
-// lowerASCII leaves other letters alone: Unicode's rules would make the Kelvin sign a k, and so one domain another.
+// lowerASCII leaves other letters alone. Unicode lowers the Kelvin sign to k, which would let one domain pass as
+// another.
 func lowerASCII(text string) string {
 	return strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' {

@@ -13,15 +13,15 @@ import (
 
 const (
 	sessionCookie = "rollcall_session"
-	attemptCookie = "rollcall_attempt"
+	flowCookie    = "rollcall_attempt"
 )
 
 // sessionKey signs sessions. A session is the Unix time of its end, a dot, and the signature of that.
 type sessionKey []byte
 
-// newSessionKey derives a key from a secret and the terms of entry, so that a change to either ends every session.
-func newSessionKey(secret string, terms ...string) sessionKey {
-	return sign([]byte(secret), fmt.Sprintf("rollcall session 1 %q", terms))
+// newSessionKey derives a key from a secret and the access settings, so that a change to either ends every session.
+func newSessionKey(secret string, settings ...string) sessionKey {
+	return sign([]byte(secret), fmt.Sprintf("rollcall session 1 %q", settings))
 }
 
 func sign(key []byte, text string) []byte {
@@ -35,13 +35,18 @@ func (k sessionKey) issue(end time.Time) string {
 	return unix + "." + base64.RawURLEncoding.EncodeToString(sign(k, unix))
 }
 
-func (k sessionKey) admits(session string, now time.Time) bool {
+// verifies reports whether k signed the session, and it has not expired. A nil key verifies nothing.
+func (k sessionKey) verifies(session string, now time.Time) bool {
 	unix, _, _ := strings.Cut(session, ".")
 	end, err := strconv.ParseInt(unix, 10, 64)
-	return k != nil && err == nil && now.Unix() < end && hmac.Equal([]byte(session), []byte(k.issue(time.Unix(end, 0))))
+	if k == nil || err != nil || now.Unix() >= end {
+		return false
+	}
+	expected := k.issue(time.Unix(end, 0))
+	return hmac.Equal([]byte(session), []byte(expected))
 }
 
-// cookieName has the prefix with which browsers let no other host of the domain set the cookie.
+// cookieName adds the __Host- prefix on HTTPS. With it, browsers let no other host of the domain set the cookie.
 func (g *Guard) cookieName(name string) string {
 	if g.cfg.Secure {
 		return "__Host-" + name
@@ -51,9 +56,14 @@ func (g *Guard) cookieName(name string) string {
 
 func (g *Guard) setCookie(w http.ResponseWriter, name, value string, life time.Duration) {
 	http.SetCookie(w, &http.Cookie{
-		Name: g.cookieName(name), Value: value, Path: "/", MaxAge: int(life / time.Second),
-		// Strict would hold it back on the return from the provider, and on a link from a chat or a mail.
-		HttpOnly: true, Secure: g.cfg.Secure, SameSite: http.SameSiteLaxMode,
+		Name:     g.cookieName(name),
+		Value:    value,
+		Path:     "/",
+		MaxAge:   int(life / time.Second),
+		HttpOnly: true,
+		Secure:   g.cfg.Secure,
+		// With Strict, browsers would omit it on the return from the provider, and on a link from a chat or a mail.
+		SameSite: http.SameSiteLaxMode,
 	})
 }
 

@@ -111,7 +111,12 @@ func readRunning(dir string) (Running, error) {
 	if err != nil {
 		return Running{}, fmt.Errorf("%s: %w", file.Name(), err)
 	}
-	return Running{Kafka: content.Kafka, Database: db, Console: content.Console, ConsoleToken: content.ConsoleToken}, nil
+	return Running{
+		Kafka:        content.Kafka,
+		Database:     db,
+		Console:      content.Console,
+		ConsoleToken: content.ConsoleToken,
+	}, nil
 }
 
 // LocalTLS is for calling a listener of an `up` on this machine. Its certificate cannot be checked, because it names

@@ -28,7 +28,8 @@ type childSpec struct {
 // isChild is true, print any error to standard error, where the parent reads
 // it, and exit.
 func RunChild() (isChild bool, err error) {
-	switch name := os.Getenv(childVariable); name {
+	name := os.Getenv(childVariable)
+	switch name {
 	case "":
 		return false, nil
 	case clickHouseName:
@@ -48,7 +49,7 @@ func runChild(serve func(context.Context, childSpec) error) error {
 	signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	syscall.Umask(0o077)
 
-	// ClickHouse puts standard input to its own use.
+	// The pipe from the parent needs another descriptor, as attachTerminal replaces standard input.
 	descriptor, err := syscall.Dup(syscall.Stdin)
 	if err != nil {
 		return err
@@ -61,14 +62,7 @@ func runChild(serve func(context.Context, childSpec) error) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
-	go func() {
-		_, _ = io.Copy(io.Discard, parent)
-		stop()
-		time.Sleep(shutdownGrace)
-		fmt.Fprintf(os.Stderr, "still running %s after being told to stop\n", shutdownGrace)
-		// Native code can block an orderly exit.
-		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
-	}()
+	go stopWithParent(parent, stop)
 
 	if err := os.MkdirAll(spec.Dir, 0o700); err != nil {
 		return err
@@ -89,4 +83,14 @@ func runChild(serve func(context.Context, childSpec) error) error {
 		return err
 	}
 	return serve(ctx, spec)
+}
+
+// stopWithParent calls stop when the parent's pipe closes, and kills this process if it has not ended soon after.
+func stopWithParent(parent io.Reader, stop func()) {
+	_, _ = io.Copy(io.Discard, parent)
+	stop()
+	time.Sleep(shutdownGrace)
+	fmt.Fprintf(os.Stderr, "still running %s after being told to stop\n", shutdownGrace)
+	// os.Exit would not do, as native code can block an orderly exit.
+	_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
 }

@@ -20,20 +20,25 @@ func StartClickHouse(ctx context.Context, cfg Config) (*ClickHouse, error) {
 	if cfg.Library == "" {
 		return nil, errors.New("embedded clickhouse needs the path of its library")
 	}
-	var err error
-	if cfg.Library, err = filepath.Abs(cfg.Library); err != nil {
+	library, err := filepath.Abs(cfg.Library) // The child runs in another folder.
+	if err != nil {
 		return nil, err
 	}
+	cfg.Library = library
 	s, err := startSupervisor(ctx, clickHouseName, cfg, pingClickHouse)
 	if err != nil {
 		return nil, err
 	}
-	return &ClickHouse{s}, nil
+	return &ClickHouse{supervisor: s}, nil
 }
 
 // DSN returns the engine's address with its credentials, and no database.
 func (c *ClickHouse) DSN() string {
-	dsn := url.URL{Scheme: "clickhouse", User: url.UserPassword(userName, c.spec.Password), Host: loopbackAddr(c.spec.Port)}
+	dsn := url.URL{
+		Scheme: "clickhouse",
+		User:   url.UserPassword(userName, c.spec.Password),
+		Host:   loopbackAddr(c.spec.Port),
+	}
 	return dsn.String()
 }
 

@@ -28,17 +28,10 @@ var (
 
 // serveClickHouse runs `clickhouse local`, which serves TCP while it waits at its prompt.
 func serveClickHouse(ctx context.Context, spec childSpec) error {
-	passwordHash := sha256.Sum256([]byte(spec.Password))
-	for name, content := range map[string]string{
-		"config.xml": strings.Replace(clickHouseConfig, "</clickhouse>", spec.Server+"</clickhouse>", 1),
-		"users.xml": strings.NewReplacer("PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]),
-			"</users>", spec.Users+"</users>", "</profiles>", spec.Profiles+"</profiles>").Replace(clickHouseUsers),
-	} {
-		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
-			return err
-		}
+	if err := writeClickHouseConfig(spec); err != nil {
+		return err
 	}
-	// At its prompt, the engine would outlive a failure to listen.
+	// If the engine failed to listen, it would still sit at its prompt, and the parent would wait for it in vain.
 	if err := checkPortFree(ctx, spec.Port); err != nil {
 		return err
 	}
@@ -65,6 +58,21 @@ func serveClickHouse(ctx context.Context, spec childSpec) error {
 		"--interactive", "--history_file=history", "--disable_suggestion", "--progress=off", "--progress-table=off")
 }
 
+// writeClickHouseConfig writes config.xml and users.xml to the working directory.
+func writeClickHouseConfig(spec childSpec) error {
+	config := strings.Replace(clickHouseConfig, "</clickhouse>", spec.Server+"</clickhouse>", 1)
+	if err := os.WriteFile("config.xml", []byte(config), 0o600); err != nil {
+		return err
+	}
+	passwordHash := sha256.Sum256([]byte(spec.Password))
+	users := strings.NewReplacer(
+		"PASSWORD_SHA256", hex.EncodeToString(passwordHash[:]),
+		"</users>", spec.Users+"</users>",
+		"</profiles>", spec.Profiles+"</profiles>",
+	).Replace(clickHouseUsers)
+	return os.WriteFile("users.xml", []byte(users), 0o600)
+}
+
 // attachTerminal makes standard input a terminal that hangs up when ctx ends.
 // Without one `clickhouse local` is not interactive, and then any failed
 // handshake, such as a wrong password or an unknown database, aborts it.
@@ -78,8 +86,8 @@ func attachTerminal(ctx context.Context) error {
 	return unix.Dup2(int(terminal.Fd()), unix.Stdin)
 }
 
-// disconnectClients shuts this process's sockets on the port. The engine would
-// wait five seconds for them, and then exit without closing its tables.
+// disconnectClients shuts down this process's connections on the port. When it stops, the engine would otherwise wait
+// five seconds for them, and then exit without closing its tables.
 func disconnectClients(port int) {
 	descriptors, _ := os.ReadDir("/dev/fd")
 	for _, entry := range descriptors {
@@ -88,8 +96,10 @@ func disconnectClients(port int) {
 			continue
 		}
 		address, _ := unix.Getsockname(descriptor)
-		_, noPeer := unix.Getpeername(descriptor) // the listener has none
-		if local, ok := address.(*unix.SockaddrInet4); ok && local.Port == port && noPeer == nil {
+		local, isIPv4 := address.(*unix.SockaddrInet4)
+		_, err = unix.Getpeername(descriptor)
+		hasPeer := err == nil // The listener has none, and must stay open.
+		if isIPv4 && local.Port == port && hasPeer {
 			_ = unix.Shutdown(descriptor, unix.SHUT_RDWR)
 		}
 	}
@@ -116,6 +126,7 @@ func loadChdb(path string) (*chdb, error) {
 	return &lib, err
 }
 
+// bind makes function call the library's symbol of the given name.
 func bind[F any](function *F, handle uintptr, name string) error {
 	address, err := purego.Dlsym(handle, name)
 	if err != nil {
@@ -125,6 +136,7 @@ func bind[F any](function *F, handle uintptr, name string) error {
 	return nil
 }
 
+// runLocal runs `clickhouse local` with the given command line, and returns when it ends.
 func (lib *chdb) runLocal(args ...string) error {
 	var pinner runtime.Pinner
 	defer pinner.Unpin()

@@ -16,7 +16,8 @@ import (
 
 func startClickHouse(t *testing.T, dir string) (*engine.ClickHouse, *logBuffer) {
 	t.Helper()
-	log, library := new(logBuffer), testrig.Library(t)
+	log := new(logBuffer)
+	library := testrig.Library(t)
 	server, err := engine.StartClickHouse(bounded(t), engine.Config{Dir: dir, Library: library, Log: zerolog.New(log)})
 	must(t, err)
 	t.Cleanup(func() { must(t, server.Stop()) })
@@ -51,8 +52,10 @@ func TestClickHouseKeepsTablesViewsAndTokens(t *testing.T) {
 	server, log := startClickHouse(t, dir)
 	execute(t, connect(t, server.DSN()),
 		"CREATE DATABASE d",
-		"CREATE TABLE d.rows (n UInt64) ENGINE MergeTree ORDER BY n SETTINGS non_replicated_deduplication_window = 100",
-		"CREATE TABLE d.sums (k UInt8, n UInt64) ENGINE SummingMergeTree ORDER BY k SETTINGS non_replicated_deduplication_window = 100",
+		"CREATE TABLE d.rows (n UInt64) ENGINE MergeTree ORDER BY n "+
+			"SETTINGS non_replicated_deduplication_window = 100",
+		"CREATE TABLE d.sums (k UInt8, n UInt64) ENGINE SummingMergeTree ORDER BY k "+
+			"SETTINGS non_replicated_deduplication_window = 100",
 		"CREATE MATERIALIZED VIEW d.view TO d.sums AS SELECT 0 AS k, n FROM d.rows")
 
 	// Each step repeats every earlier insert, and adds one.
@@ -60,7 +63,8 @@ func TestClickHouseKeepsTablesViewsAndTokens(t *testing.T) {
 	check := func(value, wantSum string) {
 		t.Helper()
 		conn := connect(t, server.DSN()+"/d")
-		inserts = append(inserts, "INSERT INTO rows SETTINGS async_insert = 0, deduplicate_blocks_in_dependent_materialized_views = 1, "+
+		inserts = append(inserts, "INSERT INTO rows SETTINGS async_insert = 0, "+
+			"deduplicate_blocks_in_dependent_materialized_views = 1, "+
 			"insert_deduplication_token = 't"+value+"' VALUES ("+value+")")
 		execute(t, conn, inserts[len(inserts)-1])
 		for _, replay := range [][]string{nil, inserts} {
@@ -86,20 +90,26 @@ func TestClickHouseKeepsTablesViewsAndTokens(t *testing.T) {
 }
 
 func TestClickHouseMergesAndExpiresInTheBackgroundAfterARestart(t *testing.T) {
+	testrig.SkipIfShort(t, "waits for background merges")
 	server, _ := startClickHouse(t, t.TempDir())
 	execute(t, connect(t, server.DSN()),
 		"CREATE DATABASE d",
-		"CREATE TABLE d.merged (n UInt64) ENGINE MergeTree ORDER BY n SETTINGS old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 1, cleanup_delay_period_random_add = 0",
+		"CREATE TABLE d.merged (n UInt64) ENGINE MergeTree ORDER BY n "+
+			"SETTINGS old_parts_lifetime = 1, cleanup_delay_period = 1, "+
+			"max_cleanup_delay_period = 1, cleanup_delay_period_random_add = 0",
 		"CREATE TABLE d.expired (at DateTime) ENGINE MergeTree ORDER BY at TTL at + INTERVAL 2 SECOND")
 	must(t, server.Stop())
 	must(t, server.Restart(bounded(t)))
 
 	conn := connect(t, server.DSN())
-	execute(t, conn, "INSERT INTO d.expired SELECT now()")
+	// Expiry is held back until the row has been seen, however long that takes.
+	execute(t, conn, "SYSTEM STOP TTL MERGES d.expired", "INSERT INTO d.expired SELECT now()")
 	if got := scalar(t, conn, "SELECT count() FROM d.expired"); got != "1" {
 		t.Fatalf("%s rows before their expiry, want 1", got)
 	}
-	execute(t, conn, "INSERT INTO d.merged SELECT number FROM numbers(30) SETTINGS max_block_size = 1, min_insert_block_size_rows = 1")
+	execute(t, conn, "SYSTEM START TTL MERGES d.expired")
+	execute(t, conn, "INSERT INTO d.merged SELECT number FROM numbers(30) "+
+		"SETTINGS max_block_size = 1, min_insert_block_size_rows = 1")
 	eventually(t, "parts are merged, and their sources removed", func() bool {
 		return scalar(t, conn, "SELECT max(level) > 0 AND count() < 10 FROM system.parts WHERE table = 'merged'") == "1"
 	})
@@ -121,7 +131,8 @@ func TestClickHouseRefusesStrangersAndCarriesOn(t *testing.T) {
 	wantError(t, connect(t, "clickhouse://rollcall:wrong@"+addr).Ping(bounded(t)), "Authentication failed")
 	wantError(t, connect(t, server.DSN()+"/missing").Ping(bounded(t)), "does not exist")
 	for range 2 { // a refused login must not free the engine's own session
-		wantError(t, connect(t, "clickhouse://default@"+addr).Exec(bounded(t), "SELECT file('users.xml')"), "overflown session count")
+		err := connect(t, "clickhouse://default@"+addr).Exec(bounded(t), "SELECT file('users.xml')")
+		wantError(t, err, "overflown session count")
 	}
 	execute(t, connect(t, server.DSN()), "SELECT sleep(0.2)")
 	if log.String() != "" {

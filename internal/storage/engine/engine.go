@@ -1,9 +1,14 @@
 // Package engine runs the embedded ClickHouse and Kafka engines.
 //
-// Each engine is a child process of the current executable, so a program (or a
-// test binary) that starts one must call [RunChild] before anything else. An
-// engine listens on loopback with a generated password, is restarted when it
-// dies, and ends with its parent.
+// Each engine is a child process of the current executable, so a program (or a test binary) that starts one must call
+// [RunChild] before anything else. An engine listens on loopback with a generated password, and is used through its
+// ordinary wire protocol, just like an external server.
+//
+// In the parent, a supervisor (supervisor.go) starts the child (process.go), and restarts it when it dies. It sends the
+// child its settings on standard input, and closes that pipe to stop it. The pipe also closes when the parent is
+// killed, so no engine outlives its parent. The child's own code is in child.go and the two *_child.go files.
+//
+// ClickHouse is a shared library of several hundred megabytes. [Locate] finds it, or downloads it on first use.
 package engine
 
 import (
@@ -39,6 +44,8 @@ type Config struct {
 type Node struct {
 	Port     int
 	Password string
-	// These are XML elements to add to ClickHouse's configuration, its users and its profiles.
-	Server, Users, Profiles string
+	// Server, Users and Profiles are XML elements to add to those parts of ClickHouse's configuration.
+	Server   string
+	Users    string
+	Profiles string
 }

@@ -22,7 +22,7 @@ func StartKafka(ctx context.Context, cfg Config) (*Kafka, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Kafka{s}, nil
+	return &Kafka{supervisor: s}, nil
 }
 
 // Addr returns the broker's host and port.

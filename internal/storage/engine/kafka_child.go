@@ -26,6 +26,8 @@ const (
 	century           = 100 * 365 * 24 * time.Hour
 )
 
+// serveKafka runs the broker until ctx ends. kfake was written for tests, so the rest of this file works around the
+// ways in which it would lose data across a crash.
 func serveKafka(ctx context.Context, spec childSpec) error {
 	if err := trimTornCommit(filepath.Join(kafkaLogDir, "groups.log")); err != nil {
 		return err
@@ -70,7 +72,7 @@ func openKafka(spec childSpec) (*kfake.Cluster, error) {
 		if deletion, ok := request.(*kmsg.DeleteRecordsRequest); ok {
 			keepNewestRecord(cluster, deletion)
 		}
-		return nil, nil, false // the broker answers the amended request
+		return nil, nil, false // "Not handled": the broker carries on with the amended request.
 	})
 	return cluster, nil
 }
@@ -105,8 +107,10 @@ func trimTornCommit(path string) error {
 	castagnoli := crc32.MakeTable(crc32.Castagnoli)
 	rest := log
 	for len(rest) >= headerSize {
-		end := headerSize + int(binary.LittleEndian.Uint32(rest))
-		if end == headerSize || end > len(rest) || crc32.Checksum(rest[headerSize:end], castagnoli) != binary.LittleEndian.Uint32(rest[4:]) {
+		length := int(binary.LittleEndian.Uint32(rest))
+		checksum := binary.LittleEndian.Uint32(rest[4:])
+		end := headerSize + length
+		if length == 0 || end > len(rest) || crc32.Checksum(rest[headerSize:end], castagnoli) != checksum {
 			break
 		}
 		rest = rest[end:]

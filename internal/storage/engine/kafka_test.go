@@ -38,7 +38,7 @@ func startKafka(t *testing.T, dir string) *broker {
 	kafka, err := engine.StartKafka(bounded(t), engine.Config{Dir: dir, Log: zerolog.New(log)})
 	must(t, err)
 	t.Cleanup(func() { must(t, kafka.Stop()) })
-	return &broker{kafka, t, dir, log}
+	return &broker{Kafka: kafka, t: t, dir: dir, log: log}
 }
 
 func startKafkaWithTopic(t *testing.T) *broker {
@@ -205,7 +205,10 @@ func TestKafkaForgetsGroupMembersOnRestart(t *testing.T) {
 			b := startKafkaWithTopic(t)
 			b.produce("a")
 			// A member that was remembered would hold the partition for longer than read waits.
-			member := []kgo.Opt{kgo.ConsumerGroup(group), kgo.DisableAutoCommit(), kgo.SessionTimeout(4 * patience), kgo.RebalanceTimeout(4 * patience)}
+			member := []kgo.Opt{
+				kgo.ConsumerGroup(group), kgo.DisableAutoCommit(),
+				kgo.SessionTimeout(4 * testTimeout), kgo.RebalanceTimeout(4 * testTimeout),
+			}
 			ctx, abandon := context.WithCancel(t.Context())
 			defer abandon()
 			b.read(1, append(member, kgo.WithContext(ctx))...)

@@ -15,9 +15,10 @@ const libraryName = "libchdb.so"
 
 // release is an npm package that holds the ClickHouse library.
 type release struct {
-	name, version string
-	platform      string // GOOS/GOARCH
-	integrity     string // of the tarball, in npm's notation
+	name      string
+	version   string
+	platform  string // GOOS/GOARCH
+	integrity string // of the tarball, in npm's notation
 }
 
 var pinned = release{
@@ -41,7 +42,8 @@ func Locate(ctx context.Context, file string, progress io.Writer) (string, error
 	if progress == nil {
 		progress = io.Discard
 	}
-	if binary, err := os.Executable(); err == nil && file == "" {
+	binary, err := os.Executable()
+	if err == nil && file == "" {
 		file = pinned.beside(binary)
 	}
 	return pinned.locate(ctx, file, progress)
@@ -60,7 +62,9 @@ func (r release) beside(binary string) string {
 		return ""
 	}
 	// In a folder like /tmp, anyone could have put it there.
-	if info, err := os.Stat(filepath.Dir(binary)); err != nil || info.Mode()&0o002 != 0 {
+	const writableByAnyone = 0o002
+	info, err := os.Stat(filepath.Dir(binary))
+	if err != nil || info.Mode()&writableByAnyone != 0 {
 		return ""
 	}
 	if library := filepath.Join(filepath.Dir(binary), r.path()); exists(library) {
@@ -114,7 +118,7 @@ func (r release) install(ctx context.Context, tarball, library string, progress 
 		return err
 	}
 	defer unlock()
-	if exists(library) {
+	if exists(library) { // Another process installed it while this one waited.
 		return nil
 	}
 

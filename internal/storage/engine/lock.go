@@ -27,7 +27,8 @@ func TryLockDir(dir string) (unlock func(), err error) {
 		return nil, err
 	}
 	unlock = func() { _ = file.Close() }
-	if err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err == nil {
+	err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if err == nil {
 		return unlock, nil
 	}
 	unlock()
@@ -40,7 +41,8 @@ func TryLockDir(dir string) (unlock func(), err error) {
 // LockDir is [TryLockDir], but waits its turn.
 func LockDir(ctx context.Context, dir string) (unlock func(), err error) {
 	for {
-		if unlock, err = TryLockDir(dir); !errors.Is(err, ErrLocked) {
+		unlock, err = TryLockDir(dir)
+		if !errors.Is(err, ErrLocked) {
 			return unlock, err
 		}
 		if err := retry.Sleep(ctx, pollInterval); err != nil {

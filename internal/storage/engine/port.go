@@ -12,11 +12,16 @@ import (
 // It lies below the range that the kernel lends to outgoing connections, so
 // none of those takes it while the server is down.
 func FreePort(ctx context.Context) (int, error) {
-	const first, count, attempts = 12000, 20000, 100
+	const (
+		firstPort = 12000
+		portCount = 20000
+		attempts  = 100
+	)
 	var err error
 	for range attempts {
-		port := first + rand.IntN(count)
-		if err = checkPortFree(ctx, port); err == nil {
+		port := firstPort + rand.IntN(portCount)
+		err = checkPortFree(ctx, port)
+		if err == nil {
 			return port, nil
 		}
 	}

@@ -19,10 +19,10 @@ import (
 // keptLines bounds the output that an error quotes.
 const keptLines = 20
 
-// chatter matches what ClickHouse prints that is no news: its greeting and its terminal codes.
-var chatter = regexp.MustCompile(`\x1b\[[0-9?;]*[A-Za-z]|ClickHouse local version [0-9.]+`)
+// terminalNoise matches ClickHouse's greeting and its terminal codes, which are not worth logging.
+var terminalNoise = regexp.MustCompile(`\x1b\[[0-9?;]*[A-Za-z]|ClickHouse local version [0-9.]+`)
 
-// process is one life of a child.
+// process is one run of an engine's child process. A restart makes a new one.
 type process struct {
 	cmd   *exec.Cmd
 	stdin io.Closer
@@ -77,7 +77,8 @@ func (p *process) readOutput(output io.Reader) {
 	lines := bufio.NewReader(output)
 	for {
 		line, err := lines.ReadString('\n')
-		if line = strings.TrimSpace(chatter.ReplaceAllString(line, "")); line != "" {
+		line = strings.TrimSpace(terminalNoise.ReplaceAllString(line, ""))
+		if line != "" {
 			p.record(line)
 		}
 		if err != nil {
@@ -86,6 +87,7 @@ func (p *process) readOutput(output io.Reader) {
 	}
 }
 
+// record logs a line of the child's output, or holds it back if the child is still starting.
 func (p *process) record(line string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -106,7 +108,8 @@ func (p *process) markReady() {
 	for _, line := range p.unlogged {
 		p.log.Warn().Msg(line)
 	}
-	p.ready, p.unlogged = true, nil
+	p.ready = true
+	p.unlogged = nil
 }
 
 // startFailure says on one line why a child exited before it was ready.

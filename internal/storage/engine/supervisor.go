@@ -22,19 +22,22 @@ const (
 	maxBackoff   = 10 * time.Second
 )
 
+// probeFunc succeeds once the engine takes requests.
+type probeFunc func(context.Context, childSpec) error
+
 // supervisor keeps one engine running on one port, with one password.
 type supervisor struct {
 	name  string
 	spec  childSpec
 	log   zerolog.Logger
-	probe func(context.Context, childSpec) error // succeeds once the engine serves
+	probe probeFunc
 	pid   atomic.Int64
 
 	mu   sync.Mutex
-	halt func() error // nil while stopped
+	halt func() error // It ends keepRunning and returns its result. It is nil while the engine is stopped.
 }
 
-func startSupervisor(ctx context.Context, name string, cfg Config, probe func(context.Context, childSpec) error) (*supervisor, error) {
+func startSupervisor(ctx context.Context, name string, cfg Config, probe probeFunc) (*supervisor, error) {
 	if cfg.Dir == "" {
 		return nil, fmt.Errorf("embedded %s needs a data folder", name)
 	}
@@ -45,7 +48,8 @@ func startSupervisor(ctx context.Context, name string, cfg Config, probe func(co
 	node := cfg.Node
 	node.Password = cmp.Or(node.Password, rand.Text())
 	if node.Port == 0 {
-		if node.Port, err = FreePort(ctx); err != nil {
+		node.Port, err = FreePort(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -72,14 +72,21 @@ func TestEnginesIgnoreTheSignalsMeantForTheirParent(t *testing.T) {
 		}
 		for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGINT} {
 			must(t, syscall.Kill(pid, signal))
-			time.Sleep(100 * time.Millisecond)
+			eventually(t, "the signal is delivered", func() bool { return !hasPendingSignal(t, pid) })
 		}
 	}
 	execute(t, connect(t, clickHouse.DSN()), "SELECT sleep(0.5)")
 	kafka.produce("a")
+	must(t, errors.Join(clickHouse.Stop(), kafka.Stop()))
 	if log := clickHouseLog.String() + kafka.log.String(); log != "" {
 		t.Errorf("the engines logged %s", log)
 	}
+}
+
+func hasPendingSignal(t *testing.T, pid int) bool {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	must(t, err)
+	return !strings.Contains(string(status), "ShdPnd:\t0000000000000000")
 }
 
 func TestEnginesKeepTheirDataAndPasswordsPrivate(t *testing.T) {
@@ -153,12 +160,13 @@ func listeners(t *testing.T, pid int) string {
 }
 
 func TestAFolderInUseIsRefused(t *testing.T) {
+	testrig.SkipIfShort(t, "waits for a lock to time out")
 	t.Parallel()
 	first := startKafka(t, t.TempDir())
 	_, err := engine.StartKafka(bounded(t), engine.Config{Dir: first.dir})
 	wantError(t, err, first.dir+" is in use")
 
-	ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+	ctx, cancel := context.WithDeadline(t.Context(), time.Unix(0, 0))
 	defer cancel()
 	if _, err := engine.StartKafka(ctx, engine.Config{Dir: first.dir}); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("a start that ran out of time returned %v", err)
@@ -166,6 +174,7 @@ func TestAFolderInUseIsRefused(t *testing.T) {
 }
 
 func TestStopEndsAFrozenEngine(t *testing.T) {
+	testrig.SkipIfShort(t, "waits for a shutdown to time out")
 	t.Parallel()
 	kafka := startKafka(t, t.TempDir())
 	wantError(t, kafka.Restart(bounded(t)), "already running")
@@ -185,11 +194,8 @@ func TestStopDoesNotWaitForALongQuery(t *testing.T) {
 		ended <- conn.Exec(t.Context(), "SELECT sum(sleepEachRow(0.1)) FROM numbers(600) SETTINGS max_block_size = 1")
 	}()
 	eventually(t, "the query runs", func() bool { return scalar(t, conn, "SELECT count() FROM system.processes") == "2" })
-	began := time.Now()
+	// An engine that waited for the query would be killed at the end of its grace period, and Stop would say so.
 	must(t, server.Stop())
-	if took := time.Since(began); took > 4*time.Second {
-		t.Errorf("stopping took %s", took)
-	}
 	if <-ended == nil {
 		t.Error("the query ran to its end")
 	}

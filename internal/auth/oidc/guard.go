@@ -1,5 +1,14 @@
-// Package oidc keeps the console's data from whoever has neither its token nor a sign-in at an
-// OpenID Connect provider. It stores nothing, so any node honours a session that another began.
+// Package oidc is the console's login. Besides OpenID Connect, it also handles the console's shared token, because
+// both end in the same sign-in page and the same session cookie.
+//
+// A [Guard] wraps the console's handler, and admits a request in one of two ways:
+//
+//   - A program sends the token as a bearer token.
+//   - A browser sends a session cookie. It gets one by entering the token in the sign-in form, or by signing in at an
+//     OpenID Connect provider (code_flow.go) as someone whom the [Rules] allow.
+//
+// The server stores nothing. A session is an expiry time signed with a key that derives from the configuration
+// (session.go), so every node accepts it, and a change to a secret or a rule ends all sessions.
 package oidc
 
 import (
@@ -21,9 +30,6 @@ const (
 	signInPath   = "/auth/sign-in"
 	oidcPath     = "/auth/oidc"
 	callbackPath = "/auth/callback"
-
-	// MinSecret is the fewest characters in a secret that signs cookies.
-	MinSecret = 16
 )
 
 // Config sets up a Guard. It needs a Token, an OIDC or both.
@@ -47,17 +53,17 @@ type Config struct {
 
 // Guard admits or refuses requests.
 type Guard struct {
-	cfg          Config
-	byToken      sessionKey // nil without a token
-	provider     *provider  // nil without OIDC
-	throttledLog zerolog.Logger
+	cfg           Config
+	tokenSessions sessionKey // nil without a token
+	provider      *provider  // nil without OIDC
+	throttledLog  zerolog.Logger
 }
 
-// New does no I/O.
+// New returns a guard. It does no I/O.
 func New(cfg Config) *Guard {
 	g := &Guard{cfg: cfg, throttledLog: retry.Throttle(cfg.Log)}
 	if cfg.Token != "" {
-		g.byToken = newSessionKey(cfg.Token, "token")
+		g.tokenSessions = newSessionKey(cfg.Token, "token")
 	}
 	if cfg.OIDC != nil {
 		g.provider = newProvider(*cfg.OIDC, cfg.URL+callbackPath, cfg.Now)
@@ -65,31 +71,43 @@ func New(cfg Config) *Guard {
 	return g
 }
 
-// Admits reports whether r has credentials.
+// Admits reports whether r has a valid bearer token or session.
 func (g *Guard) Admits(r *http.Request) bool {
+	return g.hasBearerToken(r) || g.hasSession(r)
+}
+
+func (g *Guard) hasBearerToken(r *http.Request) bool {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if token = strings.TrimSpace(token); strings.EqualFold(scheme, "Bearer") && (matches(token, g.cfg.Token) || matches(token, g.cfg.ToolToken)) {
-		return true
-	}
+	token = strings.TrimSpace(token)
+	return strings.EqualFold(scheme, "Bearer") && (matches(token, g.cfg.Token) || matches(token, g.cfg.ToolToken))
+}
+
+func (g *Guard) hasSession(r *http.Request) bool {
 	for _, cookie := range r.CookiesNamed(g.cookieName(sessionCookie)) {
-		if g.byToken.admits(cookie.Value, g.cfg.Now()) || g.provider != nil && g.provider.key.admits(cookie.Value, g.cfg.Now()) {
+		if g.tokenSessions.verifies(cookie.Value, g.cfg.Now()) {
+			return true
+		}
+		if g.provider != nil && g.provider.key.verifies(cookie.Value, g.cfg.Now()) {
 			return true
 		}
 	}
 	return false
 }
 
-// matches compares hashes, so that its time tells not even the length. Nothing matches an empty secret.
+// matches compares in constant time. It compares hashes, so that not even the secret's length leaks.
+// Nothing matches an empty secret.
 func matches(given, secret string) bool {
-	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(secret))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && secret != ""
+	givenHash := sha256.Sum256([]byte(given))
+	secretHash := sha256.Sum256([]byte(secret))
+	return subtle.ConstantTimeCompare(givenHash[:], secretHash[:]) == 1 && secret != ""
 }
 
 // Protect adds the sign-in to console. Of console's own routes, only the assets stay open.
 func (g *Guard) Protect(console http.Handler) http.Handler {
 	forms := http.NewCrossOriginProtection()
 	if g.cfg.URL != "" {
-		_ = forms.AddTrustedOrigin(g.cfg.URL) // A proxy may change Host. A bad URL only stays untrusted.
+		// Behind a proxy, the Host header may differ from the origin. If the URL is invalid, it just stays untrusted.
+		_ = forms.AddTrustedOrigin(g.cfg.URL)
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /assets/", console)
@@ -103,15 +121,15 @@ func (g *Guard) Protect(console http.Handler) http.Handler {
 	mux.Handle("POST "+signInPath, forms.Handler(http.HandlerFunc(g.signInByToken)))
 	mux.Handle("POST "+SignOutPath, forms.Handler(http.HandlerFunc(g.signOut)))
 	if g.provider != nil {
-		mux.HandleFunc("GET "+oidcPath, g.leaveForProvider)
-		mux.HandleFunc("GET "+callbackPath, g.returnFromProvider)
+		mux.HandleFunc("GET "+oidcPath, g.startFlow)
+		mux.HandleFunc("GET "+callbackPath, g.finishFlow)
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case g.Admits(r):
 			console.ServeHTTP(w, r)
 		case strings.HasPrefix(r.URL.Path, "/api/") || r.URL.Path == "/metrics":
-			g.refuseProgram(w, r)
+			g.refuseAPIRequest(w, r)
 		default:
 			g.showSignIn(w, http.StatusUnauthorized, r.URL.RequestURI(), "")
 		}
@@ -119,25 +137,26 @@ func (g *Guard) Protect(console http.Handler) http.Handler {
 	return mux
 }
 
-func (g *Guard) refuseProgram(w http.ResponseWriter, r *http.Request) {
-	var answer struct {
+func (g *Guard) refuseAPIRequest(w http.ResponseWriter, r *http.Request) {
+	var response struct {
 		Error string `json:"error"`
 	}
 	switch {
 	case g.cfg.Token == "":
-		answer.Error = "sign in to the console first; for programs, the server needs a --console-token"
+		response.Error = "sign in to the console first; for programs, the server needs a --console-token"
 	case r.Header.Get("Authorization") != "":
-		answer.Error = "that is not this console's bearer token"
+		response.Error = "that is not this console's bearer token"
 	default:
-		answer.Error = "sign in to the console first, or send its token in the header Authorization: Bearer TOKEN"
+		response.Error = "sign in to the console first, or send its token in the header Authorization: Bearer TOKEN"
 	}
 	writeHeader(w, http.StatusUnauthorized, "application/json")
-	_ = json.NewEncoder(w).Encode(answer) // The client has left.
+	_ = json.NewEncoder(w).Encode(response) // It fails only if the client has gone.
 }
 
 func (g *Guard) signInByToken(w http.ResponseWriter, r *http.Request) {
 	const maxForm = 16 << 10
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(10 * time.Second)) // Only a test's recorder has none.
+	// This fails only for a test's recorder, which has no deadlines.
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(10 * time.Second))
 	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 	// The body alone is read: a token in a URL would end up in histories and proxies' logs.
 	next := r.PostFormValue("next")
@@ -146,7 +165,7 @@ func (g *Guard) signInByToken(w http.ResponseWriter, r *http.Request) {
 		g.showSignIn(w, http.StatusUnauthorized, next, "That is not this console's token.")
 		return
 	}
-	g.beginSession(w, g.byToken, next)
+	g.beginSession(w, g.tokenSessions, next)
 }
 
 func (g *Guard) beginSession(w http.ResponseWriter, key sessionKey, next string) {

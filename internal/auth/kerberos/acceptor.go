@@ -1,5 +1,9 @@
 // Package kerberos accepts the Kerberos tickets that come in HTTP Negotiate (RFC 4559). It never talks to a KDC.
 //
+// [Acceptor.Accept] unwraps the client's token (spnego.go), decrypts its ticket with the keytab, checks the
+// authenticator and refuses one that it has seen before (replay.go). It then reads the account's groups from the
+// ticket's PAC, if Active Directory has added one (pac.go).
+//
 // gokrb5 does the decoding and the cryptography. Its own acceptor is not used, as that takes the realm from
 // the client's word, refuses the PAC of an MIT KDC, and cannot answer a request for mutual authentication.
 package kerberos
@@ -25,7 +29,7 @@ const maxSkew = 5 * time.Minute
 type Acceptor struct {
 	keys *keytab.Keytab
 	now  func() time.Time
-	seen replays
+	seen replayCache
 }
 
 // Open reads a keytab. A ticket for any of its principals is accepted.
@@ -38,7 +42,7 @@ func Open(path string, now func() time.Time) (*Acceptor, error) {
 	if keys.Unmarshal(data) != nil || len(keys.Entries) == 0 { // The library's error would quote the keys.
 		return nil, fmt.Errorf("%s is not a keytab with a key in it", path)
 	}
-	return &Acceptor{keys: keys, now: now, seen: replays{limit: maxReplays}}, nil
+	return &Acceptor{keys: keys, now: now, seen: replayCache{limit: replayCacheSize}}, nil
 }
 
 // Realm returns the realm of the keytab's first principal.
@@ -46,19 +50,21 @@ func (a *Acceptor) Realm() string {
 	return a.keys.Entries[0].Principal.Realm
 }
 
-// Accept returns who sent token, and the token with which to answer, if there is one.
+// Accept returns who sent token, and the token for the response, if there is one.
 // Its errors are fit for the client to read. Every one but ErrBusy is the token's fault.
 func (a *Acceptor) Accept(token []byte, home account.Home) (caller *account.Caller, reply []byte, err error) {
 	defer func() {
 		if recover() != nil { // gokrb5 slices what it is sent without checking lengths.
-			caller, reply, err = nil, nil, errMalformed
+			caller = nil
+			reply = nil
+			err = errMalformed
 		}
 	}()
-	offer, err := readOffer(token)
+	initial, err := parseInitToken(token)
 	if err != nil {
 		return nil, nil, err
 	}
-	request := &offer.request
+	request := &initial.request
 	serviceKey, err := a.decrypt(&request.Ticket)
 	if err != nil {
 		return nil, nil, err
@@ -66,10 +72,11 @@ func (a *Acceptor) Accept(token []byte, home account.Home) (caller *account.Call
 	if err := a.verify(request); err != nil {
 		return nil, nil, err
 	}
-	if caller, err = identify(&request.Ticket.DecryptedEncPart, serviceKey, home); err != nil {
+	caller, err = identify(&request.Ticket.DecryptedEncPart, serviceKey, home)
+	if err != nil {
 		return nil, nil, err
 	}
-	reply, err = offer.reply()
+	reply, err = initial.reply()
 	return caller, reply, err
 }
 
@@ -80,17 +87,22 @@ func (a *Acceptor) decrypt(ticket *messages.Ticket) (types.EncryptionKey, error)
 			return entry.Key, nil
 		}
 	}
-	return types.EncryptionKey{}, fmt.Errorf("the keytab has no key for this ticket, which is for %.200q with key version %d and encryption type %d",
+	return types.EncryptionKey{}, fmt.Errorf(
+		"the keytab has no key for this ticket, which is for %.200q with key version %d and encryption type %d",
 		ticket.SName.PrincipalNameString()+"@"+ticket.Realm, ticket.EncPart.KVNO, ticket.EncPart.EType)
 }
 
-// verify leaves out the ticket's addresses, which mean nothing behind a load balancer.
+// verify checks the authenticator and the ticket's lifetime. It ignores the ticket's client addresses, which mean
+// nothing behind a load balancer.
 func (a *Acceptor) verify(request *messages.APReq) error {
-	ticket, proof, now := &request.Ticket.DecryptedEncPart, &request.Authenticator, a.now()
+	ticket := &request.Ticket.DecryptedEncPart
+	authenticator := &request.Authenticator
+	decryptErr := request.DecryptAuthenticator(ticket.Key)
+	now := a.now()
 	switch {
-	case request.DecryptAuthenticator(ticket.Key) != nil || !proof.CName.Equal(ticket.CName) || proof.CRealm != ticket.CRealm:
+	case decryptErr != nil || !authenticator.CName.Equal(ticket.CName) || authenticator.CRealm != ticket.CRealm:
 		return errors.New("the authenticator does not belong to the ticket")
-	case now.Sub(proof.CTime).Abs() > maxSkew:
+	case now.Sub(authenticator.CTime).Abs() > maxSkew:
 		return errors.New("the clocks of client and server are over 5 minutes apart")
 	case ticket.StartTime.Sub(now) > maxSkew || types.IsFlagSet(&ticket.Flags, flags.Invalid):
 		return errors.New("the ticket is not yet valid")
@@ -99,5 +111,5 @@ func (a *Acceptor) verify(request *messages.APReq) error {
 	case ticket.CName.PrincipalNameString() == "WELLKNOWN/ANONYMOUS":
 		return errors.New("the ticket is anonymous")
 	}
-	return a.seen.add(request.EncryptedAuthenticator.Cipher, proof.CTime, now)
+	return a.seen.add(request.EncryptedAuthenticator.Cipher, authenticator.CTime, now)
 }

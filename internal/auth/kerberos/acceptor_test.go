@@ -184,7 +184,7 @@ func TestNTLMIsNamed(t *testing.T) {
 }
 
 func TestReplaysAreRememberedForAsLongAsTheyWouldPass(t *testing.T) {
-	r := replays{limit: 2}
+	r := replayCache{limit: 2}
 	for i, step := range []struct {
 		token       string
 		made, after time.Duration

@@ -98,7 +98,7 @@ func TestAnyChangeSpoilsASession(t *testing.T) {
 		from := rapid.IntRange(0, len(session)).Draw(t, "from")
 		to := rapid.IntRange(from, len(session)).Draw(t, "to")
 		changed := session[:from] + rapid.StringMatching(`[0-9A-Za-z.+=_-]{0,3}`).Draw(t, "with") + session[to:]
-		if key.admits(changed, now) != (changed == session) {
+		if key.verifies(changed, now) != (changed == session) {
 			t.Fatalf("%q, from %q", changed, session)
 		}
 	})
@@ -123,13 +123,13 @@ func FuzzCookies(f *testing.F) {
 	f.Add("/\\/other.example")
 	console, _ := url.Parse("https://console.example/auth/callback")
 	f.Fuzz(func(t *testing.T, text string) {
-		if newSessionKey(token).admits(text, time.Unix(0, 0)) {
+		if newSessionKey(token).verifies(text, time.Unix(0, 0)) {
 			t.Error("admitted")
 		}
-		if try := (attempt{"s", "n", "v", text}); parseAttempt(try.String()) != try {
-			t.Error("an attempt did not survive its cookie")
+		if started := (flow{state: "s", nonce: "n", verifier: "v", next: text}); parseFlow(started.String()) != started {
+			t.Error("a flow did not survive its cookie")
 		}
-		for _, next := range []string{localPath(text), localPath(parseAttempt(text).next)} {
+		for _, next := range []string{localPath(text), localPath(parseFlow(text).next)} {
 			if to, err := console.Parse(next); err != nil || to.Host != console.Host || strings.ContainsAny(next, "\\\t\r\n ") {
 				t.Errorf("returns to %q (%v)", next, err)
 			}
