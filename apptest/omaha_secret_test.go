@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 func TestTheOmahaSecretAdmitsItsFleetAndIsShownNowhere(t *testing.T) {
@@ -29,6 +31,16 @@ func TestTheOmahaSecretAdmitsItsFleetAndIsShownNowhere(t *testing.T) {
 	equal(t, "a broken body", status, http.StatusBadRequest)
 	equal(t, "refused requests", s.settled(t).Rejected, 5)
 
+	var pipeline string
+	testrig.Eventually(t, "the status warns of the wrong secret", func() bool {
+		_, pipeline = fetch(t, http.MethodGet, string(s.api)+"/api/v1/status", nil)
+		return strings.Contains(pipeline, "wrong_secret")
+	})
+	_, console := fetch(t, http.MethodGet, string(s.api)+"/", nil)
+	if !strings.Contains(console, "--omaha-secret") {
+		t.Errorf("the console has no banner: %.2000s", console)
+	}
+
 	_, refusals := fetch(t, http.MethodGet, string(s.api)+"/api/v1/refusals", nil)
 	_, metrics := fetch(t, http.MethodGet, string(s.api)+"/metrics", nil)
 	for _, text := range []string{refusals, metrics} {
@@ -37,7 +49,10 @@ func TestTheOmahaSecretAdmitsItsFleetAndIsShownNowhere(t *testing.T) {
 		}
 	}
 	noError(t, up.Stop())
-	for name, text := range map[string]string{"the refusals": refusals, "the metrics": metrics, "the log": up.Output()} {
+	for name, text := range map[string]string{
+		"the refusals": refusals, "the metrics": metrics, "the log": up.Output(),
+		"the status": pipeline, "the console": console,
+	} {
 		if strings.Contains(text, stem) {
 			t.Errorf("the secret is in %s", name)
 		}
