@@ -10,6 +10,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/store"
 )
 
@@ -21,21 +22,23 @@ const trimInterval = 3 * time.Second
 type batch struct {
 	start, end int64
 	messages   []rows.Message
+	// ids are the request ids and freshness values of the messages.
+	ids []seen.Wanted
 }
 
 // readBatch returns the pending batch if there is one, and otherwise a new batch.
 func (w *worker) readBatch(ctx context.Context) (batch, error) {
-	start := w.progress.Next
+	b := batch{start: w.progress.Next}
+	var err error
 	if w.hasPendingBatch() {
-		messages, err := w.fetcher.readUpTo(ctx, w.intent.end)
-		return batch{start: start, end: w.intent.end, messages: messages}, err
+		b.end = w.intent.end
+		b.messages, err = w.fetcher.readUpTo(ctx, b.end)
+	} else {
+		b.messages, err = w.fetcher.readNew(ctx)
+		b.end = w.fetcher.nextOffset
 	}
-	messages, err := w.fetcher.readNew(ctx)
-	if err != nil {
-		return batch{}, err
-	}
-	lastOffset := messages[len(messages)-1].Offset
-	return batch{start: start, end: lastOffset + 1, messages: messages}, nil
+	b.ids = rows.IDs(b.messages, w.cfg.Database.Zone)
+	return b, err
 }
 
 // storeBatch builds a batch's rows, announces the batch in Kafka, and inserts the rows. The order matters.
@@ -84,7 +87,7 @@ func (w *worker) storeBatch(ctx context.Context, b batch) error {
 // buildRows gives the same rows on every try. Its look-ups see only what was stored before the batch's start.
 func (w *worker) buildRows(ctx context.Context, b batch) (*rows.Tables, error) {
 	stream := w.store.Stream
-	history, err := w.index.Lookup(ctx, rows.IDs(b.messages), stream, b.start)
+	history, err := w.index.Lookup(ctx, b.ids, stream, b.start)
 	if err != nil {
 		return nil, err
 	}

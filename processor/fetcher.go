@@ -3,21 +3,23 @@ package processor
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 )
 
 const (
 	// An insert's cost is mostly fixed, so a batch that is not full waits this long after the one before.
 	batchInterval = 700 * time.Millisecond
-	// After a batch of busyRecords or more, it waits as long as it can for a request to be counted within 2 seconds.
-	busyBatchInterval = 1200 * time.Millisecond
-	busyRecords       = 500
+	// After a batch of busyRecords or more, it waits as long as it can for a request to be counted within 3 seconds.
+	busyBatchInterval = 2300 * time.Millisecond
+	busyRecords       = 50
 
 	// maxBatchWeight bounds a batch's memory. A message's weight is about the number of rows that it makes.
 	maxBatchWeight = 150_000
@@ -75,6 +77,9 @@ func (f *fetcher) readNew(ctx context.Context) ([]rows.Message, error) {
 			break
 		}
 		message, err := f.take()
+		if errors.Is(err, record.ErrNewerFormat) && len(messages) > 0 {
+			break // The records before it can be stored.
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -115,14 +120,19 @@ func (f *fetcher) scheduleNextBatch(batchSize int) {
 }
 
 // take removes the first buffered record, and decodes it.
+// A record in a newer format stays where it is, so the partition waits there until the processor is upgraded.
 func (f *fetcher) take() (rows.Message, error) {
-	record := f.buffered[0]
-	f.buffered = f.buffered[1:]
-	if record.Offset < f.nextOffset {
+	first := f.buffered[0]
+	if first.Offset < f.nextOffset {
 		return rows.Message{}, errors.New("the partition's offsets went back")
 	}
-	f.nextOffset = record.Offset + 1
-	return rows.Decode(record.Offset, record.Timestamp, record.Value), nil
+	message := rows.Decode(first.Offset, first.Timestamp, first.Value)
+	if err := message.NeedsNewerRelease(); err != nil {
+		return rows.Message{}, fmt.Errorf("waiting at offset %d until this processor is upgraded: %w", first.Offset, err)
+	}
+	f.buffered = f.buffered[1:]
+	f.nextOffset = first.Offset + 1
+	return message, nil
 }
 
 // awaitRecord returns once a record is buffered.

@@ -116,7 +116,7 @@ func (s *site) byHand() *worker {
 	group, err := p.join(noWork, context.WithoutCancel(s.Context()))
 	s.must(err)
 	w := &worker{Processor: p, group: group, log: s.cfg.Log}
-	s.Cleanup(func() { w.suspend(); group.Close() })
+	s.Cleanup(func() { w.suspend(); w.closeIndex(); group.Close() })
 	s.await("the group", p.joined.Load)
 	return w
 }

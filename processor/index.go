@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -14,36 +15,42 @@ const (
 	expirySlack = 24 * time.Hour
 )
 
-// loadIndex builds the index of seen ids from ClickHouse.
-func (w *worker) loadIndex(ctx context.Context) error {
-	w.index = nil // The old one need not stay in memory meanwhile.
-	index, err := seen.Load(ctx, w.store.Conn, w.partition)
-	if err != nil {
-		return err
-	}
-	w.index = index
+// openIndex starts to build a new index of seen ids from ClickHouse.
+func (w *worker) openIndex() {
+	w.closeIndex()
+	// Nearly every ping names today or yesterday as the day of the one before.
+	zone := w.cfg.Database.Zone
+	yesterday := day.Of(time.Now(), zone) - 1
+	w.index = seen.Open(w.store.Conn, w.partition, day.Of(yesterday.Start(zone), time.UTC))
 	w.indexedUpTo = w.progress.Next
-	w.metrics.filterBytes.With(w.labels()).Set(float64(index.Bytes()))
-	return nil
 }
 
-// maintainIndex drops expired ids, and rebuilds the index when it is stale. messages is the batch that comes next.
-// It does neither before a pending batch, whose look-ups must give the same results as on the first try.
-func (w *worker) maintainIndex(ctx context.Context, messages []rows.Message) error {
-	if w.hasPendingBatch() {
-		return nil
+func (w *worker) closeIndex() {
+	if w.index != nil {
+		w.index.Close()
+		w.index = nil
 	}
-	if time.Since(w.lastExpiry) > expiryInterval {
+}
+
+// prepareIndex makes the index ready for the look-ups of b.
+func (w *worker) prepareIndex(ctx context.Context, b batch) error {
+	// No id may expire before a pending batch, whose look-ups must give the same results as on the first try.
+	if !w.hasPendingBatch() && time.Since(w.lastExpiry) > expiryInterval {
 		// The window is counted back from the oldest message, so that a backlog still finds its earlier copies.
-		horizon := oldestReceipt(messages).Add(-w.cfg.Window - expirySlack)
-		if err := seen.Expire(ctx, w.store.Conn, w.partition, horizon); err != nil {
+		cutoff := oldestReceipt(b.messages).Add(-w.cfg.Window - expirySlack)
+		if err := seen.Expire(ctx, w.store.Conn, w.partition, cutoff); err != nil {
 			return err
 		}
 		w.lastExpiry = time.Now()
 	}
 	if w.index.Stale() {
-		return w.loadIndex(ctx)
+		w.openIndex()
 	}
+	if err := w.index.Prepare(ctx, len(b.ids)); err != nil {
+		w.closeIndex()
+		return err
+	}
+	w.metrics.filterBytes.With(w.labels()).Set(float64(w.index.Bytes()))
 	return nil
 }
 

@@ -30,7 +30,7 @@ func (w *worker) waitForMaintenance(ctx context.Context) error {
 			w.throttledLog.Info().Msg("pausing for a backup or a restore")
 		case state.Epoch != w.restoreEpoch:
 			w.restoreEpoch = state.Epoch
-			w.index = nil
+			w.closeIndex()
 			w.intent = intent{}
 			return errMustResume
 		default:

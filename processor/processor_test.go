@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -151,5 +152,27 @@ func TestABatchCostsAFewStatements(t *testing.T) {
 	// Four questions, and an insert into each of eight tables.
 	if got := conn.statements.Load(); got > 12 {
 		t.Errorf("%d statements", got)
+	}
+}
+
+func TestAPartitionWaitsAtARecordOfALaterRelease(t *testing.T) {
+	s := newSite(t, 1)
+	traffic := recordtest.Traffic(3)
+	const setVersionTo2 = "\x08\x02"
+	traffic[4] = append(traffic[4], setVersionTo2...)
+	s.produce(0, traffic...)
+	w := s.byHand()
+	for w.progress.Next < 4 {
+		s.must(w.step(t.Context()))
+	}
+	for range 2 { // It stays there when it resumes.
+		if err := w.step(t.Context()); !errors.Is(err, record.ErrNewerFormat) || !strings.Contains(err.Error(), "upgraded") {
+			t.Fatalf("got %v", err)
+		}
+		w.suspend()
+	}
+	s.expect(2)
+	if next, setAside := s.total("next_offset"), s.total("set_aside"); next != 4 || setAside != 0 {
+		t.Errorf("it went on to offset %d, and set aside %d records", next, setAside)
 	}
 }

@@ -16,9 +16,7 @@ func (w *worker) resume(ctx context.Context) error {
 	}
 	// The index is out of date if another owner has stored batches meanwhile.
 	if w.index == nil || w.indexedUpTo < w.progress.Next {
-		if err := w.loadIndex(ctx); err != nil {
-			return err
-		}
+		w.openIndex()
 	}
 	fetcher, err := newFetcher(w.cfg.Kafka, w.topic, w.partition, w.progress.Next)
 	w.fetcher = fetcher
@@ -83,7 +81,7 @@ func (w *worker) connect(ctx context.Context, stream uint64) error {
 	chosen := store.Store{Conn: node, Partition: w.partition, Stream: stream}
 	if chosen != w.store {
 		w.store = chosen
-		w.index = nil
+		w.closeIndex()
 	}
 	return nil
 }

@@ -81,6 +81,7 @@ func (p *Processor) startWorker(ctx context.Context, group *kgo.Client, partitio
 func (w *worker) run(ctx context.Context) {
 	defer close(w.stopped)
 	defer w.metrics.forget(w.labels())
+	defer w.closeIndex()
 	defer w.suspend()
 	for ctx.Err() == nil {
 		// Until fails only when ctx ends.
@@ -117,7 +118,7 @@ func (w *worker) step(ctx context.Context) error {
 	if err := w.waitForMaintenance(ctx); err != nil {
 		return err
 	}
-	if err := w.maintainIndex(ctx, next.messages); err != nil {
+	if err := w.prepareIndex(ctx, next); err != nil {
 		return err
 	}
 	w.reportLostRecords(next)

@@ -19,6 +19,9 @@ const (
 	sequenceField = 3
 )
 
+// ErrNewerFormat is the error for a record that a later release wrote. It must be kept until such a release reads it.
+var ErrNewerFormat = errors.New("a later release wrote it")
+
 // AppendReceipt adds the receipt to an encoded record. Protobuf lets fields come in any order.
 func AppendReceipt(encoded []byte, source, sequence uint64) []byte {
 	encoded = protowire.AppendTag(encoded, sourceField, protowire.Fixed64Type)
@@ -33,10 +36,14 @@ func Decode(value []byte) (*Record, error) {
 	if err := r.UnmarshalVTUnsafe(value); err != nil {
 		return nil, fmt.Errorf("not a Rollcall record: %w", err)
 	}
+	hasReceipt := r.Source != 0 && r.Sequence != 0
 	switch {
+	case r.Version > Version && hasReceipt: // Without a receipt, it is more likely some other program's.
+		return nil, fmt.Errorf("the record has format version %d, and this release reads version %d: %w",
+			r.Version, Version, ErrNewerFormat)
 	case r.Version != Version:
 		return nil, fmt.Errorf("the record has format version %d, and this release reads version %d", r.Version, Version)
-	case r.Source == 0 || r.Sequence == 0:
+	case !hasReceipt:
 		return nil, errors.New("the record has no receipt")
 	case r.Omaha == nil && r.Report == nil && r.Refusal == nil && len(r.Offers) == 0:
 		return nil, errors.New("the record holds no request")

@@ -2,6 +2,7 @@ package rows
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 	"time"
 
@@ -106,21 +107,31 @@ func (m *Message) Weight() int {
 	return weight
 }
 
-// IDs returns every id that Build will ask a History about.
-func IDs(messages []Message) []seen.ID {
-	ids := make([]seen.ID, 0, 2*len(messages))
+// IDs returns every id that Build will ask a History about. Days are numbered in zone.
+func IDs(messages []Message, zone *time.Location) []seen.Wanted {
+	days := earliestDays{zone: zone}
+	ids := make([]seen.Wanted, 0, 2*len(messages))
 	for i := range messages {
 		m := &messages[i]
+		req := m.record.GetOmaha()
 		if m.requestID != (seen.ID{}) {
-			ids = append(ids, m.requestID)
+			ids = append(ids, seen.Wanted{ID: m.requestID, Since: days.ofRequest(req)})
 		}
-		for _, app := range m.apps {
+		for j, app := range m.apps {
 			if app.freshness != (seen.ID{}) {
-				ids = append(ids, app.freshness)
+				ids = append(ids, seen.Wanted{ID: app.freshness, Since: days.ofPing(req.Apps[j].Ping)})
 			}
 		}
 	}
 	return ids
+}
+
+// NeedsNewerRelease returns an error if the record has a format that a later release introduced.
+func (m *Message) NeedsNewerRelease() error {
+	if errors.Is(m.err, record.ErrNewerFormat) {
+		return m.err
+	}
+	return nil
 }
 
 // Imports returns every ledger entry that Build will ask a History about.

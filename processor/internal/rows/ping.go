@@ -64,7 +64,13 @@ func (b *builder) presence(row *App, freshness seen.ID) Presence {
 		}
 	}
 	if freshness != (seen.ID{}) {
-		b.repair(&p, seen.Sighting{ID: freshness, Received: row.Message.Received.Unix(), Day: today, Active: p.Active})
+		b.repair(&p, seen.Sighting{
+			ID:       freshness,
+			Received: row.Message.Received.Unix(),
+			Day:      today,
+			Active:   p.Active,
+			Since:    b.days.ofPing(ping),
+		})
 	}
 	return p
 }

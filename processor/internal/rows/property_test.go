@@ -48,8 +48,8 @@ func buildInBatches(log []Message, size func() int) (rows []string, totals Total
 		batch := log[:min(size(), len(log))]
 		log = log[len(batch):]
 		history, known := new(seen.History), 0
-		for _, id := range IDs(batch) {
-			for _, s := range stored[id] {
+		for _, wanted := range IDs(batch, rules.Zone) {
+			for _, s := range stored[wanted.ID] {
 				history.Add(s)
 				known++
 			}

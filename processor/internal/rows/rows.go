@@ -79,6 +79,7 @@ type builder struct {
 	rules   Rules
 	history *seen.History
 	steps   *attempt.Log
+	days    earliestDays
 	counters
 
 	machineDays map[machineDay]int // index in MachineDays
@@ -90,7 +91,7 @@ type builder struct {
 func Build(messages []Message, history *seen.History, steps *attempt.Log, receipts map[uint64]uint64, rules Rules) *Tables {
 	b := builder{
 		Tables: Tables{Apps: make([]*App, 0, 2*len(messages)), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
-		rules:  rules, history: history, steps: steps,
+		rules:  rules, history: history, steps: steps, days: earliestDays{zone: rules.Zone},
 		machineDays: map[machineDay]int{}, weeks: map[day.Day]string{},
 	}
 	// Offers come first, as one ingest may publish an event before another has published its offer.
@@ -176,6 +177,11 @@ func (b *builder) isDuplicate(m *Message) bool {
 			return true
 		}
 	}
-	b.history.Add(seen.Sighting{ID: m.requestID, Received: received, Day: day.Clamp(int64(m.record.Omaha.Day))})
+	b.history.Add(seen.Sighting{
+		ID:       m.requestID,
+		Received: received,
+		Day:      day.Clamp(int64(m.record.Omaha.Day)),
+		Since:    b.days.ofRequest(m.record.Omaha),
+	})
 	return false
 }

@@ -1,51 +1,78 @@
 package seen
 
-import "math/bits"
+import (
+	"fmt"
+	"math/bits"
+	"runtime"
+	"unsafe"
 
-const (
-	// With room for 40% more ids, a new filter takes 3.2 bytes for each id that it was built from.
-	// It errs on about 1 new id in 2,000 when it is full.
-	bitsPerID   = 18
-	headroom    = 1.4
-	minCapacity = 100_000
+	"golang.org/x/sys/unix"
 )
 
-// filter is a Bloom filter that keeps each id's bits within one cache line.
+const (
+	// A full filter gives a false positive for fewer than 1 new id in 1,000.
+	bitsPerID = 17
+	// A new filter has room for a fifth more ids than it is built from. A small one has room for
+	// three quarters more, within these bounds, so that a young server need not keep rebuilding it.
+	headroomDivisor = 5
+	minHeadroom     = 100_000
+	smallHeadroom   = 2_000_000
+)
+
+// block is one cache line. An id sets one bit in each of its words.
+type block [8]uint64
+
+const blockBytes = int(unsafe.Sizeof(block{}))
+
+// filter is a Bloom filter that keeps each id's bits within one block.
 type filter struct {
-	blocks [][8]uint64
-	room   int
+	blocks []block
+	// room is how many more ids it can take before its false positives rise above the rate.
+	room int
 }
 
-func newFilter(ids int) *filter {
-	capacity := max(int(float64(ids)*headroom), minCapacity)
-	return &filter{blocks: make([][8]uint64, capacity*bitsPerID/512+1), room: capacity}
+// newFilter returns an empty filter for that many ids, and some more.
+//
+// Its memory lies outside Go's heap. The garbage collector lets the heap grow to twice the size of
+// what is in use, so on the heap the filter would cost double.
+func newFilter(ids int) (*filter, error) {
+	headroom := max(ids/headroomDivisor, min(ids*3/4, smallHeadroom), minHeadroom)
+	capacity := ids + headroom
+	blockCount := capacity*bitsPerID/(8*blockBytes) + 1
+	memory, err := unix.Mmap(-1, 0, blockCount*blockBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
+	if err != nil {
+		return nil, fmt.Errorf("allocate a duplicate filter for %d ids: %w", capacity, err)
+	}
+	f := &filter{blocks: unsafe.Slice((*block)(unsafe.Pointer(&memory[0])), blockCount), room: capacity}
+	runtime.AddCleanup(f, func(memory []byte) { _ = unix.Munmap(memory) }, memory) // It fails only for a wrong address.
+	return f, nil
 }
 
-// locate returns the hash's block, and six bits for each of its words.
-func (f *filter) locate(hash uint64) (*[8]uint64, uint64) {
+// locate returns the hash's block, and six bits for each of its words, which say which bit is the hash's.
+func (f *filter) locate(hash uint64) (*block, uint64) {
 	index, _ := bits.Mul64(hash, uint64(len(f.blocks)))
 	high, low := bits.Mul64(hash, 0x9e3779b97f4a7c15)
 	return &f.blocks[index], high ^ low
 }
 
 func (f *filter) add(hash uint64) {
-	block, positions := f.locate(hash)
-	for i := range block {
-		block[i] |= 1 << (positions >> (6 * i) & 63)
+	words, positions := f.locate(hash)
+	for i := range words {
+		words[i] |= 1 << (positions >> (6 * i) & 63)
 	}
 	f.room--
 }
 
 func (f *filter) mayHave(hash uint64) bool {
-	block, positions := f.locate(hash)
-	for i := range block {
-		if block[i]&(1<<(positions>>(6*i)&63)) == 0 {
-			return false
-		}
+	words, positions := f.locate(hash)
+	var missing uint64
+	for i := range words {
+		missing |= 1 << (positions >> (6 * i) & 63) &^ words[i]
 	}
-	return true
+	runtime.KeepAlive(f) // Its memory is freed once it is unreachable.
+	return missing == 0
 }
 
 func (f *filter) bytes() int {
-	return len(f.blocks) * 64
+	return len(f.blocks) * blockBytes
 }

@@ -5,9 +5,19 @@ import (
 	"testing"
 )
 
+func emptyFilter(t *testing.T, ids int) *filter {
+	t.Helper()
+	f, err := newFilter(ids)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return f
+}
+
 func TestFilter(t *testing.T) {
 	const loaded, probes = 200_000, 500_000
-	f, rng := newFilter(loaded), rand.New(rand.NewPCG(1, 1))
+	f := emptyFilter(t, loaded)
+	rng := rand.New(rand.NewPCG(1, 1))
 	if perID := float64(f.bytes()) / loaded; perID > 4 {
 		t.Errorf("%.2f bytes an id", perID)
 	}

@@ -3,6 +3,12 @@
 // ClickHouse holds them all, as hashes. For each batch, [Index.Lookup] loads the earlier sightings of the
 // batch's ids into a [History]. A Bloom filter in memory spares it the ids that have surely not been seen,
 // which are nearly all. A false positive of the filter costs a look-up, and can never drop a request.
+//
+// The filter need not hold the whole duplicate window. A ping that names the day of the client's previous
+// ping was composed on that day or later, so no copy of it can have been stored before that day. Its ids are
+// "dated". For most pings that day is today or yesterday, so the filter holds only those days' dated ids, and
+// the rare ping from a machine that was away for longer is looked up on disk. The ids of other requests, such
+// as saved events, are "undated". They are few, and stay in the filter for the whole window.
 package seen
 
 import (
@@ -38,12 +44,22 @@ func hash(text []byte) ID {
 	return ID{binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:])}
 }
 
+// Undated is the Since of an id whose copies may have been stored on any day.
+const Undated day.Day = 0
+
 // Sighting is one time that an id came.
 type Sighting struct {
 	ID       ID
 	Received int64 // seconds since 1970
 	Day      day.Day
 	Active   bool
+	// Since is as in Wanted. It is known only for a sighting of the present batch.
+	Since day.Day
+}
+
+// IsDated reports whether a later copy will search the day on which s is stored. That fails only if a clock is wrong.
+func (s *Sighting) IsDated(storedOn day.Day) bool {
+	return s.Since != Undated && s.Since <= storedOn
 }
 
 // History is what is known of the ids of one batch: from ClickHouse, and from the batch so far.

@@ -6,117 +6,165 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/ext"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
-// Index finds the earlier sightings of one Kafka partition's ids.
+// maxIndexAge is how long an index is used before it is rebuilt, to drop the ids that it no longer needs.
+const maxIndexAge = 24 * time.Hour
+
+// Index finds the earlier sightings of one Kafka partition's ids. One goroutine may use it at a time.
+//
+// Its filter holds every id that was stored on the day horizon or later, and every undated id.
+// The filter is loaded in the background, so that a processor can go on at once after a restart.
 type Index struct {
 	conn      driver.Conn
 	partition int32
-	filter    *filter
-	built     time.Time
+	horizon   day.Day
+	created   time.Time
+
+	// filter is nil until the load has been collected from loaded. Until then, added holds the new ids.
+	filter   *filter
+	added    []uint64
+	loaded   chan loadResult
+	stopLoad context.CancelFunc
+	// hasOldDays says that ClickHouse has ids from before horizon.
+	hasOldDays bool
 }
 
-// Load builds the partition's filter from all that ClickHouse holds.
-func Load(ctx context.Context, conn driver.Conn, partition int32) (*Index, error) {
-	const where = ` FROM seen WHERE kafka_partition = {partition:UInt32}`
-	arg := clickhouse.Named("partition", partition)
-	var count, hash uint64
-	if err := conn.QueryRow(ctx, `SELECT count()`+where, arg).Scan(&count); err != nil {
-		return nil, fmt.Errorf("count seen ids: %w", err)
+type loadResult struct {
+	filter     *filter
+	hasOldDays bool
+	err        error
+}
+
+// Open starts to load the partition's index. The caller must close it.
+// horizon is a day in UTC. Dated ids that were stored before it are looked up on disk.
+func Open(conn driver.Conn, partition int32, horizon day.Day) *Index {
+	ctx, cancel := database.WithoutReadTimeout(context.Background())
+	x := &Index{
+		conn:      conn,
+		partition: partition,
+		horizon:   horizon,
+		created:   time.Now(),
+		loaded:    make(chan loadResult, 1),
+		stopLoad:  cancel,
 	}
-	index := &Index{conn: conn, partition: partition, filter: newFilter(int(count)), built: time.Now()}
-	dest := []any{&hash}
-	err := database.Select(ctx, conn, func(rows driver.Rows) error {
-		err := rows.Scan(dest...)
-		index.filter.add(hash)
-		return err
-	}, `SELECT id_high`+where, arg)
+	go func() {
+		defer cancel()
+		x.loaded <- load(ctx, conn, partition, horizon)
+	}()
+	return x
+}
+
+// Close stops a load that is under way.
+func (x *Index) Close() {
+	x.stopLoad()
+}
+
+func load(ctx context.Context, conn driver.Conn, partition int32, horizon day.Day) loadResult {
+	const (
+		ofPartition = `FROM seen WHERE kafka_partition = {partition:UInt32}`
+		inFilter    = `(stored_on >= {horizon:Date} OR NOT dated)`
+	)
+	args := []any{clickhouse.Named("partition", partition), clickhouse.Named("horizon", horizon)}
+	// One thread leaves the others to the batches that are stored meanwhile.
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_threads": 1}))
+
+	var kept, all uint64
+	err := conn.QueryRow(ctx, `SELECT countIf`+inFilter+`, count() `+ofPartition, args...).Scan(&kept, &all)
 	if err != nil {
-		return nil, fmt.Errorf("load seen ids: %w", err)
+		return loadResult{err: fmt.Errorf("count seen ids: %w", err)}
 	}
-	return index, nil
+	f, err := newFilter(int(kept))
+	if err != nil {
+		return loadResult{err: err}
+	}
+	var hash uint64
+	into := []any{&hash}
+	err = database.Select(ctx, conn, func(rows driver.Rows) error {
+		err := rows.Scan(into...)
+		f.add(hash)
+		return err
+	}, `SELECT id_high `+ofPartition+` AND `+inFilter, args...)
+	if err != nil {
+		return loadResult{err: fmt.Errorf("load seen ids: %w", err)}
+	}
+	return loadResult{filter: f, hasOldDays: kept < all}
 }
 
-// Stale reports whether the filter has filled up, or is old enough to hold expired ids.
+// collectLoad takes the filter into use if it has been loaded. With wait set, it waits for that.
+// After a failure the index is of no more use.
+func (x *Index) collectLoad(ctx context.Context, wait bool) error {
+	if x.filter != nil || !wait && len(x.loaded) == 0 {
+		return nil
+	}
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case result := <-x.loaded:
+		if result.err != nil {
+			x.loaded <- result // Every later call fails too.
+			return result.err
+		}
+		x.filter = result.filter
+		x.hasOldDays = result.hasOldDays
+	}
+	for _, hash := range x.added {
+		x.filter.add(hash)
+	}
+	x.added = nil
+	return nil
+}
+
+// Prepare must come before the look-up of that many ids. It waits for the filter if they are too many to do without.
+func (x *Index) Prepare(ctx context.Context, ids int) error {
+	// Each id that is looked up on disk costs a read of about 8 KiB for each day of the window.
+	const mostWithoutFilter = 2000
+	return x.collectLoad(ctx, ids > mostWithoutFilter)
+}
+
+// Stale reports whether the filter has filled up, or is old enough to hold many ids that it no longer needs.
 func (x *Index) Stale() bool {
-	return x.filter.room < 0 || time.Since(x.built) > 24*time.Hour
+	return x.filter != nil && x.filter.room < 0 || time.Since(x.created) > maxIndexAge
 }
 
 // Bytes is the memory that the filter takes.
 func (x *Index) Bytes() int {
+	if x.filter == nil {
+		return 0
+	}
 	return x.filter.bytes()
 }
 
 // Add puts sightings in the filter. The caller stores them.
 func (x *Index) Add(sightings []Sighting) {
 	for i := range sightings {
-		x.filter.add(sightings[i].ID.High)
-	}
-}
-
-// Lookup returns the sightings of ids from before the batch that starts at offset start, with
-// one query at most. It must not see that batch's own sightings, which an earlier try may have stored.
-func (x *Index) Lookup(ctx context.Context, ids []ID, stream uint64, start int64) (*History, error) {
-	history := &History{
-		sightings: make([]Sighting, 0, len(ids)),
-		previous:  make([]int32, 0, len(ids)),
-		latest:    make(map[ID]int32, len(ids)),
-	}
-	candidates, err := ext.NewTable("candidates", ext.Column("id", "UInt64"))
-	if err != nil {
-		return nil, err
-	}
-	for _, id := range ids {
-		if x.filter.mayHave(id.High) {
-			if err := candidates.Append(id.High); err != nil {
-				return nil, err
-			}
+		hash := sightings[i].ID.High
+		if x.filter == nil {
+			x.added = append(x.added, hash)
+		} else {
+			x.filter.add(hash)
 		}
 	}
-	if candidates.Block().Rows() == 0 {
-		return history, nil
-	}
-	err = database.Select(clickhouse.Context(ctx, clickhouse.WithExternalTable(candidates)), x.conn, func(rows driver.Rows) error {
-		var (
-			s        Sighting
-			received uint32
-			unixDay  int32 // A Date would pass through the server's zone, which may skip a midnight.
-		)
-		err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &unixDay, &s.Active)
-		s.Received = int64(received)
-		s.Day = day.FromUnix(unixDay)
-		history.Add(s)
-		return err
-	}, `SELECT id_high, id_low, toUInt32(received_at), toInt32(day), active FROM seen
-		PREWHERE id_high IN candidates
-		WHERE kafka_partition = {partition:UInt32} AND NOT (stream = {stream:UInt64} AND batch > {start:UInt64})`,
-		clickhouse.Named("partition", x.partition), clickhouse.Named("stream", stream), clickhouse.Named("start", start))
-	if err != nil {
-		return nil, fmt.Errorf("look up seen ids: %w", err)
-	}
-	history.stored = len(history.sightings)
-	return history, nil
 }
 
-// Expire drops the partition's ids that were stored on days wholly before horizon.
-func Expire(ctx context.Context, conn driver.Conn, partition int32, horizon time.Time) error {
+// Expire drops the partition's ids that were stored on days wholly before cutoff.
+func Expire(ctx context.Context, conn driver.Conn, partition int32, cutoff time.Time) error {
 	var expired []string
 	err := conn.QueryRow(ctx, `
 		SELECT groupUniqArray(_partition_id) FROM seen
-		WHERE kafka_partition = {partition:UInt32} AND stored_on < {horizon:Date}`,
-		clickhouse.Named("partition", partition), clickhouse.Named("horizon", day.Of(horizon, time.UTC))).Scan(&expired)
-	for _, id := range expired {
-		if err == nil {
-			err = conn.Exec(ctx, `ALTER TABLE seen DROP PARTITION ID {id:String}`, clickhouse.Named("id", id))
-		}
-	}
+		WHERE kafka_partition = {partition:UInt32} AND stored_on < {cutoff:Date}`,
+		clickhouse.Named("partition", partition), clickhouse.Named("cutoff", day.Of(cutoff, time.UTC))).Scan(&expired)
 	if err != nil {
 		return fmt.Errorf("expire seen ids: %w", err)
+	}
+	for _, id := range expired {
+		if err := conn.Exec(ctx, `ALTER TABLE seen DROP PARTITION ID {id:String}`, clickhouse.Named("id", id)); err != nil {
+			return fmt.Errorf("expire seen ids: %w", err)
+		}
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package seen
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
@@ -29,13 +31,25 @@ func filled(t testing.TB, rows string) driver.Conn {
 	return conn
 }
 
-func lookUp(t testing.TB, conn driver.Conn, partition int32, ids []ID, start int64) (*Index, *History) {
+// loadedIndex returns an index whose filter is in use.
+func loadedIndex(t testing.TB, conn driver.Conn, partition int32, horizon day.Day) *Index {
 	t.Helper()
-	index, err := Load(t.Context(), conn, partition)
-	if err != nil {
+	index := Open(conn, partition, horizon)
+	t.Cleanup(index.Close)
+	if err := index.collectLoad(t.Context(), true); err != nil {
 		t.Fatal(err)
 	}
-	history, err := index.Lookup(t.Context(), ids, 7, start)
+	return index
+}
+
+func lookUp(t testing.TB, conn driver.Conn, partition int32, ids []ID, start int64) (*Index, *History) {
+	t.Helper()
+	index := loadedIndex(t, conn, partition, day.Min)
+	wanted := make([]Wanted, len(ids))
+	for i, id := range ids {
+		wanted[i].ID = id
+	}
+	history, err := index.Lookup(t.Context(), wanted, 7, start)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -84,11 +98,72 @@ func TestExpireDropsOnlyWholeOldDays(t *testing.T) {
 }
 
 func TestAFullFilterIsStale(t *testing.T) {
-	index := &Index{filter: newFilter(0), built: time.Now()}
-	if index.Add(make([]Sighting, minCapacity)); index.Stale() {
+	index := &Index{filter: emptyFilter(t, 0), created: time.Now()}
+	if index.Add(make([]Sighting, minHeadroom)); index.Stale() {
 		t.Error("stale within its capacity")
 	}
 	if index.Add(make([]Sighting, 1)); !index.Stale() {
 		t.Error("not stale past its capacity")
+	}
+}
+
+// Each id is stored on some day of the window, and names some day before that, or none, or a day yet to come.
+func TestEveryCopyIsFoundThoughOldIDsStayOnDisk(t *testing.T) {
+	const today, window = day.Day(7008), 15
+	conn := filled(t, `SELECT 1, 0, 0, now(), today(), false, today(), 7, 1`) // Another partition's.
+	insert, err := conn.PrepareBatch(t.Context(), `INSERT INTO seen (id_high, stored_on, dated)`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	var (
+		wanted   []Wanted
+		onlyDisk []ID
+	)
+	for range 2000 {
+		storedOn := today - day.Day(random.IntN(window))
+		s := Sighting{ID: ID{High: random.Uint64()}, Since: storedOn + 1 - day.Day(random.IntN(8))}
+		if random.IntN(5) == 0 {
+			s.Since = Undated
+		}
+		if err := insert.Append(s.ID.High, storedOn.Date(), s.IsDated(storedOn)); err != nil {
+			t.Fatal(err)
+		}
+		wanted = append(wanted, Wanted{ID: s.ID, Since: s.Since})
+		if s.IsDated(storedOn) && storedOn < today-1 {
+			onlyDisk = append(onlyDisk, s.ID)
+		}
+	}
+	if err := insert.Send(); err != nil {
+		t.Fatal(err)
+	}
+
+	loaded := loadedIndex(t, conn, 0, today-1)
+	stillLoading := &Index{conn: conn, horizon: today - 1}
+	for name, index := range map[string]*Index{"loaded": loaded, "still loading": stillLoading} {
+		history, err := index.Lookup(t.Context(), wanted, 7, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, w := range wanted {
+			if found := len(slices.Collect(history.Of(w.ID))); found != 1 {
+				t.Fatalf("%s: %+v is found %d times", name, w, found)
+			}
+		}
+	}
+	inMemory := slices.DeleteFunc(slices.Clone(onlyDisk), func(id ID) bool { return !loaded.filter.mayHave(id.High) })
+	if len(onlyDisk) < 1000 || len(inMemory) > 5 {
+		t.Errorf("%d of %d old dated ids are in the filter", len(inMemory), len(onlyDisk))
+	}
+}
+
+func TestIDsThatComeDuringTheLoadReachTheFilter(t *testing.T) {
+	conn := filled(t, `SELECT 0, 1, 0, now(), today(), false, today(), 7, 1`)
+	index := Open(conn, 0, day.Min)
+	defer index.Close()
+	const hash = 1 << 63
+	index.Add([]Sighting{{ID: ID{High: hash}}})
+	if err := index.Prepare(t.Context(), 1_000_000); err != nil || !index.filter.mayHave(hash) || !index.filter.mayHave(1) {
+		t.Errorf("an id is missing: %v", err)
 	}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
@@ -223,7 +224,9 @@ func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
 	add(t, "received_at", func(r *row) time.Time { return time.Unix(r.Received, 0) })
 	add(t, "day", func(r *row) time.Time { return r.Day.Date() })
 	add(t, "active", func(r *row) bool { return r.Active })
-	addConstant(t, "stored_on", s.storedAt.UTC().Truncate(24*time.Hour))
+	storedOn := day.Of(s.storedAt, time.UTC)
+	add(t, "dated", func(r *row) bool { return r.IsDated(storedOn) })
+	addConstant(t, "stored_on", storedOn.Date())
 	addConstant(t, "stream", s.stream)
 	addConstant(t, "batch", s.batch)
 	return t.block

@@ -1,0 +1,3 @@
+-- Most ids come with a day before which no copy of them can have been stored. Once such an id is old,
+-- the processor need not keep it in memory. The ids that are stored already count as having no such day.
+ALTER TABLE seen ADD COLUMN IF NOT EXISTS dated Bool DEFAULT false COMMENT 'Every copy of the id will name a day no later than stored_on';
