@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
 )
@@ -49,7 +50,7 @@ func measureDelay(ctx context.Context, t *trial, e *candidate) error {
 			return err
 		}
 	}
-	e.Add("From a 200 until the API counts it", "s", delays...)
+	e.Judge("From a 200 until the API counts it", "s", report.AtMost(3), delays...)
 	e.Add("From the start until ready", "s", starts...)
 	e.Note("There were %d probes, at %.0f requests/s.", len(delays), t.rate)
 	return nil
@@ -58,26 +59,35 @@ func measureDelay(ctx context.Context, t *trial, e *candidate) error {
 func probe(ctx context.Context, up *server, probes int) (delays []float64, err error) {
 	for i := range probes {
 		// Uneven pauses spread the probes over the processor's cycle.
-		if err := retry.Sleep(ctx, time.Duration(i*263%700)*time.Millisecond); err != nil {
+		if err := retry.Sleep(ctx, time.Duration(i*863%2300)*time.Millisecond); err != nil {
 			return nil, err
 		}
 		app := fmt.Sprint("probe-", i)
-		body := `<request protocol="3.0"><app appid="` + app + `"><ping r="-1"/></app></request>`
-		if err := up.postOne(&fleet.Request{Path: "/service/update2", Body: []byte(body)}); err != nil {
+		if err := up.sendPing(app); err != nil {
 			return nil, err
 		}
 		answered := time.Now()
-		err := awaitZero(ctx, "probe was not counted", 50*time.Millisecond, func() (int64, error) {
-			response, err := up.console.Counts(ctx, "omaha/users?app="+app)
-			if err != nil {
-				return 0, err
-			}
-			return 1 - response.Rows[0].RollCall, nil
-		})
-		if err != nil {
+		if err := up.awaitPing(ctx, app); err != nil {
 			return nil, err
 		}
 		delays = append(delays, time.Since(answered).Seconds())
 	}
 	return delays, nil
+}
+
+// sendPing sends the first ping of a new app. Its request id makes the processor look for a duplicate.
+func (s *server) sendPing(app string) error {
+	body := fmt.Sprintf(`<request protocol="3.0" requestid="%[1]s"><app appid="%[1]s"><ping r="-1"/></app></request>`, app)
+	return s.postOne(&fleet.Request{Path: "/service/update2", Body: []byte(body)})
+}
+
+// awaitPing returns once the API counts the app's ping.
+func (s *server) awaitPing(ctx context.Context, app string) error {
+	return awaitZero(ctx, "probe was not counted", 50*time.Millisecond, func() (int64, error) {
+		response, err := s.console.Counts(ctx, "omaha/users?app="+app)
+		if err != nil {
+			return 0, err
+		}
+		return 1 - response.Rows[0].RollCall, nil
+	})
 }

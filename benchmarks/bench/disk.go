@@ -62,7 +62,7 @@ func measureDisk(ctx context.Context, t *trial, e *candidate) error {
 	for _, table := range tables {
 		total += float64(table.bytes)
 	}
-	e.Judge("Disk for a one-app check, over all tables", "bytes", report.AtMost(80), total/checks)
+	e.Judge("Disk for a one-app check, over all tables", "bytes", report.AtMost(50), total/checks)
 	for _, table := range tables {
 		e.Add("Table "+table.name, "bytes", float64(table.bytes)/checks)
 	}

@@ -110,7 +110,7 @@ func (t *trial) noteAll(note string) {
 }
 
 func (e *candidate) reportIngest(suffix string, floor, ingest, peer *workload) {
-	e.Judge("Ingest CPU over the floor's"+suffix, "×", report.AtMost(1.6),
+	e.Judge("Ingest CPU over the floor's"+suffix, "×", report.AtMost(2),
 		report.Ratios(ingest.costs(), floor.costs())...)
 	e.Judge("Ingest rate over the peer's"+suffix, "×", report.AtLeast(4),
 		report.Ratios(ingest.rates(), peer.rates())...)

@@ -43,14 +43,15 @@ type options struct {
 
 // sizes are what the large measurements can be cut down by.
 type sizes struct {
-	pings, checks int64
-	outage, soak  time.Duration
-	reportMiB     float64
+	pings, checks, ids int64
+	outage, soak       time.Duration
+	reportMiB          float64
 }
 
 var (
 	fullSizes = sizes{
 		pings:     100_000_000,
+		ids:       140_000_000,
 		checks:    1_000_000,
 		outage:    10 * time.Minute,
 		soak:      20 * time.Minute,
@@ -58,6 +59,7 @@ var (
 	}
 	defaultSizes = sizes{
 		pings:     3_000_000,
+		ids:       7_000_000,
 		checks:    300_000,
 		outage:    15 * time.Second,
 		soak:      30 * time.Second,
@@ -80,6 +82,7 @@ func declareFlags(flags *flag.FlagSet) *options {
 	flags.IntVar(&o.connections, "connections", 256, "connections, each with one request in flight")
 	flags.Float64Var(&o.rate, "rate", 5000, "requests a second during outage, delay and soak")
 	flags.Int64Var(&o.pings, "pings", defaultSizes.pings, "pings under queries")
+	flags.Int64Var(&o.ids, "ids", defaultSizes.ids, "request ids and freshness values under aged")
 	flags.StringVar(&o.keep, "keep", "", "a `folder` in which the pings are kept for the next run")
 	flags.Int64Var(&o.checks, "checks", defaultSizes.checks, "requests under disk")
 	flags.DurationVar(&o.outage, "outage", defaultSizes.outage, "how long Kafka is down")
@@ -107,6 +110,8 @@ func (o *options) chosen() ([]measurement, error) {
 		return nil, errors.New("-rounds, -connections, -duration, -outage, -soak and -rate must be above 0")
 	case o.pings < 10_000 || o.checks < 1 || !(o.reportMiB >= 1 && o.reportMiB <= fullSizes.reportMiB):
 		return nil, errors.New("-pings must be at least 10000, -checks at least 1, and -report-mib from 1 to 64")
+	case o.ids < agedDays:
+		return nil, fmt.Errorf("-ids must be at least %d", agedDays)
 	case o.peerPID != 0 && o.peer == "":
 		return nil, errors.New("-peer-pid needs -peer")
 	case o.only == "":

@@ -61,6 +61,23 @@ var measurements = []measurement{
 		run:    measurePipeline,
 	},
 	{
+		name:  "quiet",
+		title: "CPU of the whole pipeline at the peak rate of a million clients",
+		method: "As pipeline, but the floor and rollcall up each get 116 requests a second, " +
+			"in rounds that are ten times as long.",
+		rounds: 3,
+		run:    measureQuiet,
+	},
+	{
+		name:  "aged",
+		title: "A server with two weeks of ids, against a new one",
+		method: "ClickHouse generates the ids, a tenth of them undated. A second history has only undated ids, as schema 4 " +
+			"stored them. Both servers are restarted on one core, and then take turns with 2% repeats: first at 116 " +
+			"requests a second, after which their resident memory is read, and then at the top rate.",
+		rounds: 3,
+		run:    oneByOne(measureAged),
+	},
+	{
 		name:  "appv",
 		title: "App-V reports, through to ClickHouse",
 		method: "Two rollcall up take turns on one core. One gets Omaha requests, " +

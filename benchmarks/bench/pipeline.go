@@ -146,7 +146,7 @@ func measureDrain(ctx context.Context, t *trial) error {
 		}
 	}
 	for i, e := range t.candidates {
-		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(1),
+		e.Judge("Rate of draining over that of filling", "×", report.AtLeast(2),
 			report.Ratios(drains[i].each(round.endToEndRate), fills[i].rates())...)
 		e.Add("The same, by CPU alone", "×", report.Ratios(fills[i].costs(), drains[i].costs())...)
 		e.describe("Fill", fills[i])

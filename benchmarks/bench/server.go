@@ -49,6 +49,8 @@ type server struct {
 	topic         []string   // flags, unless Kafka is its own
 	// acknowledged is what it has responded to, and so must count.
 	acknowledged load.Tally
+	// storedBeforeStart is how many of those an earlier process stored. They are not in this one's metrics.
+	storedBeforeStart int64
 }
 
 // launch describes a rollcall to start.

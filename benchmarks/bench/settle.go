@@ -59,7 +59,7 @@ func (s *server) awaitStored(ctx context.Context) error {
 	return awaitZero(ctx, "acknowledged requests were not stored", 100*time.Millisecond, func() (int64, error) {
 		done, err := s.metric(ctx, "rollcall_processor_stored_requests_total",
 			"rollcall_processor_duplicate_requests_total")
-		return s.acknowledged.Fresh + s.acknowledged.Duplicates - done, err
+		return s.acknowledged.Fresh + s.acknowledged.Duplicates - s.storedBeforeStart - done, err
 	})
 }
 

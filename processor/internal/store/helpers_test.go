@@ -55,7 +55,7 @@ func nth(n int) (*Batch, *Progress) {
 }
 
 func (s Store) blocks(b *Batch) []*block {
-	return summingBlocks(b.Tables, stamp{s.Stream, uint64(b.End), b.StoredAt, b.Deadline})
+	return exactlyOnceBlocks(b.Tables, stamp{s.Stream, uint64(b.End), b.StoredAt, b.Deadline})
 }
 
 // expect checks that each table that sums, and the progress, has exactly that many batches.

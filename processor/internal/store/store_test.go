@@ -41,7 +41,7 @@ func TestARetryCompletesAnySubsetOfTables(t *testing.T) {
 		batch, progress := nth(subset + 1)
 		for i, b := range s.blocks(batch) {
 			if subset>>i&1 == 1 {
-				must(t, insert(t.Context(), s.Conn, b, terms{token: fmt.Sprint("forgotten-", subset)}))
+				must(t, insert(t.Context(), s.Conn, b, insertOptions{token: fmt.Sprint("forgotten-", subset)}))
 			}
 		}
 		batch.Retried = true
@@ -77,9 +77,9 @@ func TestASpentTokenGivesWayToTheNext(t *testing.T) {
 		// A row of zeros, which is not the batch.
 		empty := newTable("omaha_ping_counts", []int{0})
 		addConstant(empty, "slice", "")
-		must(t, insert(t.Context(), s.Conn, empty.block, terms{token: s.token(batch, n)}))
+		must(t, insert(t.Context(), s.Conn, empty.block, insertOptions{token: s.token(batch, n)}))
 	}
-	must(t, insert(t.Context(), s.Conn, s.blocks(batch)[3], terms{token: s.token(batch, 0)}))
+	must(t, insert(t.Context(), s.Conn, s.blocks(batch)[3], insertOptions{token: s.token(batch, 0)}))
 	last, err := s.LastBatches(t.Context(), time.Unix(0, 0))
 	if must(t, err); last["omaha_ping_counts"].End != 0 {
 		t.Fatal("the token is not spent")
@@ -94,7 +94,7 @@ func TestALateInsertIsRefused(t *testing.T) {
 	batch, progress := nth(1)
 	batch.Deadline = time.Now().Add(-2 * time.Second)
 	for _, b := range s.blocks(batch) {
-		if err := insert(t.Context(), s.Conn, b, terms{token: s.token(batch, 0)}); err == nil || !strings.Contains(err.Error(), "lease") {
+		if err := insert(t.Context(), s.Conn, b, insertOptions{token: s.token(batch, 0)}); err == nil || !strings.Contains(err.Error(), "lease") {
 			t.Errorf("%s: %v", b.table, err)
 		}
 	}

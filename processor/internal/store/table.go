@@ -55,15 +55,15 @@ func addConstant[R, V any](t table[R], name string, value V) {
 	add(t, name, func(*R) V { return value })
 }
 
-// terms are how an insert is made.
-type terms struct {
+// insertOptions are the settings that differ from one insert to the next.
+type insertOptions struct {
 	token  string // if set, ClickHouse drops the block if it has seen this before
 	quorum int    // if set, the replicas that must have the block
 }
 
 // insert sends b as a single block.
-func insert(ctx context.Context, conn driver.Conn, b *block, t terms) error {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(t, Lease)))
+func insert(ctx context.Context, conn driver.Conn, b *block, options insertOptions) error {
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(options, Lease)))
 	names := make([]string, len(b.columns))
 	for i, c := range b.columns {
 		names[i] = c.name
@@ -116,19 +116,19 @@ func (b *block) fill(batch driver.Batch) error {
 	return nil
 }
 
-func insertSettings(t terms, patience time.Duration) clickhouse.Settings {
+func insertSettings(options insertOptions, timeout time.Duration) clickhouse.Settings {
 	return clickhouse.Settings{
 		// These differ by version, so none is left to its default.
 		"async_insert":               0,
 		"insert_deduplicate":         1,
-		"insert_deduplication_token": t.token,
-		"insert_quorum":              t.quorum,
+		"insert_deduplication_token": options.token,
+		"insert_quorum":              options.quorum,
 		"insert_quorum_parallel":     1,
-		"insert_quorum_timeout":      (patience / 2).Milliseconds(),
+		"insert_quorum_timeout":      (timeout / 2).Milliseconds(),
 		// A block that was split would not be stored atomically.
 		"max_insert_block_size": 1 << 30,
 		// A client that freezes between its block and its end mark is cut off.
-		"receive_timeout":                        int(patience.Seconds()),
+		"receive_timeout":                        int(timeout.Seconds()),
 		"low_cardinality_allow_in_native_format": 1,
 		"max_partitions_per_insert_block":        0,
 	}

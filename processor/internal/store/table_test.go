@@ -17,7 +17,7 @@ func TestAHugeBlockIsOnePart(t *testing.T) {
 	// ClickHouse's defaults for a block are about a million rows, and 256 MiB.
 	huge := newTable("huge", make([]uint32, 1_200_000))
 	addConstant(huge, "n", uint32(1))
-	must(t, insert(t.Context(), s.Conn, huge.block, terms{token: "token"}))
+	must(t, insert(t.Context(), s.Conn, huge.block, insertOptions{token: "token"}))
 	var parts, rows uint64
 	must(t, s.Conn.QueryRow(t.Context(), `SELECT uniqExact(_part), count() FROM huge`).Scan(&parts, &rows))
 	if parts != 1 || rows != uint64(huge.rows) {
@@ -40,7 +40,7 @@ func TestTextsComeBackFromTheirDictionary(t *testing.T) {
 		add(texts, "first", func(n *uint32) string { return strings.TrimPrefix(fmt.Sprint(*n), "0") })
 		add(texts, "second", func(n *uint32) string { return strings.Repeat("é", int(*n%100)) })
 		must(t, s.Conn.Exec(t.Context(), `TRUNCATE TABLE texts`))
-		must(t, insert(t.Context(), s.Conn, texts.block, terms{}))
+		must(t, insert(t.Context(), s.Conn, texts.block, insertOptions{}))
 		var right uint64
 		must(t, s.Conn.QueryRow(t.Context(), `SELECT count() FROM texts WHERE first = if(n = 0, '', toString(n)) AND second = repeat('é', n % 100)`).Scan(&right))
 		if right != uint64(len(numbers)) {
@@ -53,7 +53,7 @@ func TestTextsComeBackFromTheirDictionary(t *testing.T) {
 func TestAClientThatFreezesAfterItsBlockIsCutOff(t *testing.T) {
 	t.Parallel()
 	s := newStore(t)
-	settings := insertSettings(terms{token: "token"}, time.Second)
+	settings := insertSettings(insertOptions{token: "token"}, time.Second)
 	ctx := clickhouse.Context(t.Context(), clickhouse.WithSettings(settings), clickhouse.WithQueryID("frozen"))
 	batch, err := s.Conn.PrepareBatch(ctx, "INSERT INTO refusals (stored_at, deadline)")
 	must(t, err)
