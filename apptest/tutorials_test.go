@@ -145,7 +145,9 @@ func (s *tutorialShell) follow(t *testing.T, page string) {
 		loadsBefore := countCatalogLoads(t, console)
 		s.run(t, step)
 		if s.catalog(t) != catalogBefore {
-			awaitCatalogLoad(t, console, loadsBefore)
+			testrig.Eventually(t, "the server has loaded the changed catalog", func() bool {
+				return countCatalogLoads(t, console) > loadsBefore
+			})
 		}
 	}
 }
@@ -163,18 +165,6 @@ func countCatalogLoads(t *testing.T, console string) int {
 		t.Fatalf("the metrics do not count the catalog's loads:\n%s", metrics)
 	}
 	return must(strconv.Atoi(match[1]))(t)
-}
-
-func awaitCatalogLoad(t *testing.T, console string, loadsBefore int) {
-	t.Helper()
-	ctx := withTimeout(t)
-	for countCatalogLoads(t, console) == loadsBefore {
-		select {
-		case <-ctx.Done():
-			t.Fatal("the server did not load the changed catalog")
-		case <-time.After(25 * time.Millisecond):
-		}
-	}
 }
 
 // run runs a step to its end, and compares its standard output with the page's.
