@@ -42,6 +42,11 @@ func (s Slice) Name() string {
 	return strings.Join(names, ",")
 }
 
+// Index returns the position of s in Slices, or -1.
+func (s Slice) Index() int {
+	return slices.IndexFunc(Slices, func(other Slice) bool { return slices.Equal(s, other) })
+}
+
 // Expressions returns, by name, the SQL that reads each dimension from an aggregate's rows of this slice.
 // It leaves out the dimensions that are InEveryKey, which have columns of their own.
 func (s Slice) Expressions() map[string]string {

@@ -20,6 +20,7 @@ type Sum struct {
 	// Join is an ARRAY JOIN clause, for a row that counts under more than one key.
 	Join string
 	// Slices are the sets of dimensions by which the sums are kept, narrowest first. A row counts once in each.
+	// They must be among dimension.Slices.
 	Slices []dimension.Slice
 	// Keys are what the sums are kept by, besides the app, the day and the slice.
 	Keys []Column

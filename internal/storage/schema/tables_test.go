@@ -196,6 +196,11 @@ func checkSum(t *testing.T, conn driver.Conn, table *schema.Table, actual migrat
 	if len(sum.Slices) == 0 || len(sum.Measures) == 0 {
 		t.Fatal("its Sum needs Slices and Measures")
 	}
+	for _, slice := range sum.Slices {
+		if slice.Index() < 0 {
+			t.Errorf("its slice %q is not one of dimension.Slices", slice.Name())
+		}
+	}
 	if actual.sortingKey != sum.KeyColumns() {
 		t.Errorf("it is ordered by (%s), but its Sum has the key (%s)", actual.sortingKey, sum.KeyColumns())
 	}

@@ -29,6 +29,8 @@ type Tables struct {
 	PingCounts  []PingCount
 	EventCounts []EventCount
 	CheckCounts []CheckCount
+	// Sums holds the other summing aggregates, which AddToSum fills.
+	Sums []*Sum
 
 	Hosts     []Host
 	Inventory []Package

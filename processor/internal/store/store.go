@@ -108,14 +108,18 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 
 // exactlyOnceBlocks returns the inserts that would count twice if they were made twice.
 func exactlyOnceBlocks(t *rows.Tables, at stamp) []*block {
-	return withoutEmpty(
+	blocks := []*block{
 		appsBlock(t.Apps, at),
 		eventsBlock(t.Events, at),
 		refusalsBlock(t.Refusals, at),
 		pingCountsBlock(t.PingCounts, at),
 		eventCountsBlock(t.EventCounts, at),
 		checkCountsBlock(t.CheckCounts, at),
-	)
+	}
+	for _, sum := range t.Sums {
+		blocks = append(blocks, sumBlock(sum, at))
+	}
+	return withoutEmpty(blocks...)
 }
 
 // repeatableBlocks returns the inserts that can be made twice without harm.
