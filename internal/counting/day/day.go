@@ -1,4 +1,7 @@
-// Package day numbers calendar days as Omaha does.
+// Package day numbers calendar days as Omaha does, from 2007-01-01.
+//
+// The server sends that number to each client, and the client sends it back with its next ping. A [Day] has no zone
+// of its own: [Of] finds the day of an instant in the server's day zone, and all later arithmetic is on whole days.
 package day
 
 import (
@@ -12,7 +15,7 @@ type Day int32
 
 const (
 	secondsPerDay = 24 * 60 * 60
-	unixDayOfZero = 13514
+	unixDayOfZero = 13514 // 2007-01-01, in days since 1970-01-01
 )
 
 // Min and Max are the days that ClickHouse's Date can hold.
@@ -26,7 +29,7 @@ func Of(t time.Time, zone *time.Location) Day {
 	return Clamp(wallSeconds(t.In(zone))/secondsPerDay - unixDayOfZero)
 }
 
-// wallSeconds is what t's zone shows on its clocks, counted like Unix time.
+// wallSeconds returns the local time in t's zone, as seconds since midnight on 1970-01-01.
 func wallSeconds(t time.Time) int64 {
 	_, offset := t.Zone()
 	return t.Unix() + int64(offset)
@@ -74,7 +77,8 @@ func (d Day) Start(zone *time.Location) time.Time {
 
 // Monday returns the first day of d's week.
 func (d Day) Monday() Day {
-	return d - (d%7+7)%7
+	sinceMonday := (d%7 + 7) % 7 // Day 0 is a Monday, and d may be negative.
+	return d - sinceMonday
 }
 
 func (d Day) String() string {

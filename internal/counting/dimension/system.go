@@ -92,7 +92,8 @@ func OSName(platform string) string {
 func CPUName(platform, arch string) string {
 	cpu := Archs.Merge(arch)
 	// Flatcar has no 32-bit build, and Nebraska's mirror writes 64-bit ARM as "arm".
-	if os, _ := Platforms.Usual(platform); cpu == ARM && os == Flatcar {
+	os, _ := Platforms.Usual(platform)
+	if cpu == ARM && os == Flatcar {
 		return ARM64
 	}
 	return cpu
@@ -101,7 +102,8 @@ func CPUName(platform, arch string) string {
 // OSVersionAndArch returns a client's OSVersion and Arch. ChromeOS, Flatcar and macOS give a name as
 // the version, and "<version>_<cpu>" as the service pack.
 func OSVersionAndArch(version, servicePack, arch string) (string, string) {
-	if number, cpu, found := strings.Cut(servicePack, "_"); found && startsWithDigit(number) && !startsWithDigit(version) {
+	number, cpu, found := strings.Cut(servicePack, "_")
+	if found && startsWithDigit(number) && !startsWithDigit(version) {
 		return number, cmp.Or(arch, cpu)
 	}
 	return version, arch

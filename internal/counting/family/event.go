@@ -34,7 +34,7 @@ const (
 	ResultDeferred       = 9
 )
 
-// Event is what decides the meaning of an event.
+// Event holds the fields of an event and its request that decide what the event means.
 type Event struct {
 	Type, Result, ErrorCode int32
 	// Running is the version of the app that sent the event.
@@ -74,7 +74,10 @@ func IsVersion(version string) bool {
 
 // Read returns what an event means when a client of this family sends it.
 func (f *Family) Read(e *Event) Meaning {
-	m := Meaning{ErrorCode: int32(uint32(e.ErrorCode) << f.flagBits >> f.flagBits), InAttempt: slices.Contains(attemptTypes, e.Type)}
+	m := Meaning{
+		ErrorCode: f.withoutFlags(e.ErrorCode),
+		InAttempt: slices.Contains(attemptTypes, e.Type),
+	}
 	if IsVersion(e.Next) {
 		m.Release = e.Next
 	}
@@ -91,7 +94,13 @@ func (f *Family) Read(e *Event) Meaning {
 	return m
 }
 
-// readBoot reads event 3/2, which follows an update only if it names the version before.
+// withoutFlags clears the top bits of an error code, which this family uses as flags.
+func (f *Family) withoutFlags(errorCode int32) int32 {
+	return int32(uint32(errorCode) << f.flagBits >> f.flagBits)
+}
+
+// readBoot reads event 3/2 (type 3, result 2), which a client sends after a boot.
+// It follows an update only if it names the previous version.
 func (f *Family) readBoot(e *Event, m *Meaning) {
 	// go-omaha never names it, but after an update its caller sends the event by itself.
 	sentByItself := !f.decidesAtBoot && e.Previous == "" && !e.WithCheck
@@ -116,8 +125,9 @@ func (f *Family) readBoot(e *Event, m *Meaning) {
 func (f *Family) readEnd(e *Event, m *Meaning) {
 	switch e.Result {
 	case ResultCancelled, ResultNoUpdate, ResultDeferred:
+		m.Outcome = schema.OutcomeNone // The attempt has neither succeeded nor failed.
 	case ResultSuccess, ResultReboot, ResultRestartBrowser:
-		if slices.Contains(f.successes, eventKind{e.Type, e.Result}) {
+		if slices.Contains(f.successes, eventKind{eventType: e.Type, result: e.Result}) {
 			m.Outcome = schema.OutcomeSucceeded
 		} else if f.decidesAtBoot && e.Type == TypeUpdate {
 			m.Outcome = schema.OutcomeApplied

@@ -25,7 +25,7 @@ var Rust = &Family{
 	Codes:             "omaha",
 	recognises:        func(c Client) bool { return c.JSON },
 	successes:         installsAndUpdates,
-	failedChecks:      []codeRange{{0, 0}}, // The response could not be read.
+	failedChecks:      []codeRange{{first: 0, last: 0}}, // The response could not be read.
 	EmptyPingIsActive: true,
 }
 
@@ -57,10 +57,14 @@ var ChromeOS = &Family{
 	recognises: func(c Client) bool {
 		return isPlatform(&c, dimension.ChromeOS) || namesUpdateEngine(&c)
 	},
-	successes:    []eventKind{{TypeUpdate, ResultSuccess}, {TypeInstall, ResultSuccess}},
-	reportsBoot:  true,
-	flagBits:     4,
-	failedChecks: append([]codeRange{{46, 46}}, updateEngineCheckErrors...), // 46: the XML declares an entity.
+	successes: []eventKind{
+		{eventType: TypeUpdate, result: ResultSuccess},
+		{eventType: TypeInstall, result: ResultSuccess},
+	},
+	reportsBoot: true,
+	flagBits:    4,
+	// Code 46 says that the XML declares an entity.
+	failedChecks: append([]codeRange{{first: 46, last: 46}}, updateEngineCheckErrors...),
 
 	ResendsInSameSession: true,
 }
@@ -73,7 +77,7 @@ var GoOmaha = &Family{
 	Codes:        "omaha",
 	Form:         GoOmahaForm,
 	recognises:   func(c Client) bool { return c.HasMachineID },
-	successes:    []eventKind{{TypeUpdate, ResultSuccess}},
+	successes:    []eventKind{{eventType: TypeUpdate, result: ResultSuccess}},
 	reportsBoot:  true,
 	failedChecks: updateEngineCheckErrors,
 }
@@ -86,14 +90,18 @@ var Omaha = &Family{
 }
 
 var installsAndUpdates = []eventKind{
-	{TypeInstall, ResultSuccess}, {TypeInstall, ResultReboot}, {TypeInstall, ResultRestartBrowser},
-	{TypeUpdate, ResultSuccess}, {TypeUpdate, ResultReboot}, {TypeUpdate, ResultRestartBrowser},
+	{eventType: TypeInstall, result: ResultSuccess},
+	{eventType: TypeInstall, result: ResultReboot},
+	{eventType: TypeInstall, result: ResultRestartBrowser},
+	{eventType: TypeUpdate, result: ResultSuccess},
+	{eventType: TypeUpdate, result: ResultReboot},
+	{eventType: TypeUpdate, result: ResultRestartBrowser},
 }
 
 var updateEngineCheckErrors = []codeRange{
-	{30, 31},     // The response was empty, or was not XML.
-	{34, 34},     // The response was not valid.
-	{2000, 2999}, // 2000 plus the HTTP status, which is 0 if no response came.
+	{first: 30, last: 31},     // The response was empty, or was not XML.
+	{first: 34, last: 34},     // The response was not valid.
+	{first: 2000, last: 2999}, // 2000 plus the HTTP status, which is 0 if no response came.
 }
 
 func isPlatform(c *Client, name string) bool {

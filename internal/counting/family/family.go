@@ -7,6 +7,8 @@
 package family
 
 import (
+	"slices"
+
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
@@ -102,5 +104,5 @@ func OfRequest(req *omaha.Request, hasMachineID bool) *Family {
 
 // All lists every family.
 func All() []*Family {
-	return append(families[:len(families):len(families)], Omaha)
+	return append(slices.Clone(families), Omaha)
 }

@@ -24,11 +24,12 @@ func Fold(id string) string {
 // AppendFold appends Fold(id) to dst.
 func AppendFold(dst []byte, id string) []byte {
 	id = strings.TrimFunc(id, isPadding)
-	plain := 0
-	for ; plain < len(id) && folds[id[plain]] != 0; plain++ {
-		dst = append(dst, folds[id[plain]])
+	// The table handles the ASCII at the start, which is usually the whole id.
+	done := 0
+	for ; done < len(id) && asciiLower[id[done]] != 0; done++ {
+		dst = append(dst, asciiLower[id[done]])
 	}
-	for _, r := range id[plain:] {
+	for _, r := range id[done:] {
 		if r != '{' && r != '}' {
 			dst = utf8.AppendRune(dst, unicode.ToLower(r))
 		}
@@ -36,13 +37,14 @@ func AppendFold(dst []byte, id string) []byte {
 	return dst
 }
 
-// folds has the lower case of ASCII, but for braces. A GUID's letters and digits come at random,
-// so a branch for its case would often be mispredicted.
-var folds = func() (table [256]byte) {
+// asciiLower maps each ASCII byte to its lower case. It has 0 for braces and for all other bytes.
+// It is faster than testing for a capital: a GUID mixes letters and digits at random, which defeats branch prediction.
+var asciiLower = func() (table [256]byte) {
 	for c := range rune(utf8.RuneSelf) {
 		table[c] = byte(unicode.ToLower(c))
 	}
-	table['{'], table['}'] = 0, 0
+	table['{'] = 0
+	table['}'] = 0
 	return table
 }()
 
@@ -60,7 +62,7 @@ func Blank(id string) bool {
 	return true
 }
 
-// Hash is equal for ids that Fold alike.
+// Hash returns the xxHash64 of Fold(id).
 func Hash(id string) uint64 {
 	var buf [64]byte
 	return xxhash.Sum64(AppendFold(buf[:0], id))

@@ -1,4 +1,8 @@
 // Package version orders dotted versions, such as 4.3.0.1, and semantic ones, such as 2.0.0-rc.1+build5.
+//
+// A version is split into its numbers and its pre-release label. The numbers are compared first, one by one, and
+// then the labels, by the rules of Semantic Versioning. Ingest compares versions for every update check, so the
+// comparisons work on substrings and do not allocate.
 package version
 
 import (
@@ -23,8 +27,8 @@ func Compare(a, b string) int {
 	bNumbers, bLabel := split(b)
 	for aNumbers != "" || bNumbers != "" {
 		var x, y string
-		x, aNumbers = next(aNumbers)
-		y, bNumbers = next(bNumbers)
+		x, aNumbers = cutAtDot(aNumbers)
+		y, bNumbers = cutAtDot(bNumbers)
 		if order := compareNumbers(x, y); order != 0 {
 			return order
 		}
@@ -49,8 +53,8 @@ func HasPrefix(v, prefix string) bool {
 	numbers, _ := split(v)
 	for wanted != "" {
 		var x, y string
-		x, numbers = next(numbers)
-		y, wanted = next(wanted)
+		x, numbers = cutAtDot(numbers)
+		y, wanted = cutAtDot(wanted)
 		if compareNumbers(x, y) != 0 {
 			return false
 		}
@@ -58,9 +62,10 @@ func HasPrefix(v, prefix string) bool {
 	return true
 }
 
+// split returns the dotted numbers and the pre-release label. It drops a leading "v", and the build after a "+".
 func split(v string) (numbers, label string) {
 	v = strings.TrimSpace(v)
-	if len(v) > 1 && v[0]|0x20 == 'v' && isDigit(v[1]) {
+	if len(v) > 1 && (v[0] == 'v' || v[0] == 'V') && isDigit(v[1]) {
 		v = v[1:]
 	}
 	end := 0
@@ -74,7 +79,8 @@ func split(v string) (numbers, label string) {
 	return v[:end], strings.TrimPrefix(label, "-")
 }
 
-func next(dotted string) (first, rest string) {
+// cutAtDot returns the text before and after the first dot.
+func cutAtDot(dotted string) (first, rest string) {
 	for i := range len(dotted) {
 		if dotted[i] == '.' {
 			return dotted[:i], dotted[i+1:]
@@ -85,20 +91,24 @@ func next(dotted string) (first, rest string) {
 
 // compareNumbers works on the digits, as a date or a build number may not fit an integer.
 func compareNumbers(x, y string) int {
-	x, y = strings.TrimLeft(x, "0"), strings.TrimLeft(y, "0")
+	x = strings.TrimLeft(x, "0")
+	y = strings.TrimLeft(y, "0")
 	if len(x) != len(y) {
 		return cmp.Compare(len(x), len(y))
 	}
 	return strings.Compare(x, y)
 }
 
+// compareLabels compares pre-release labels part by part. A number comes before a word, and a shorter label first.
 func compareLabels(a, b string) int {
 	for a != "" && b != "" {
 		var x, y string
-		x, a = next(a)
-		y, b = next(b)
+		x, a = cutAtDot(a)
+		y, b = cutAtDot(b)
 		order := strings.Compare(x, y)
-		switch xIsNumber, yIsNumber := isNumber(x), isNumber(y); {
+		xIsNumber := isNumber(x)
+		yIsNumber := isNumber(y)
+		switch {
 		case xIsNumber && yIsNumber:
 			order = compareNumbers(x, y)
 		case xIsNumber:

@@ -46,47 +46,58 @@ func Connect(ctx context.Context, cfg Config) (*Cluster, error) {
 		c.Shards = []Shard{{Number: 1, Nodes: []*Node{node}}}
 		return c, err
 	}
-	if err := withDatabase(*options, "", func(seed driver.Conn) error { return c.discover(ctx, seed) }); err != nil {
+	err = withDatabase(*options, "", func(seed driver.Conn) error { return c.discover(ctx, seed) })
+	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
 }
 
+// discover asks one server for the cluster's shards and replicas.
 func (c *Cluster) discover(ctx context.Context, seed driver.Conn) error {
 	if err := checkServer(seed); err != nil {
 		return err
 	}
+	const query = `SELECT shard_num, host_name, port FROM system.clusters
+		WHERE cluster = {name:String} ORDER BY shard_num, replica_num`
 	err := Select(ctx, seed, func(rows driver.Rows) error {
 		var (
-			number uint32
-			host   string
-			port   uint16
+			shardNumber uint32
+			host        string
+			port        uint16
 		)
-		if err := rows.Scan(&number, &host, &port); err != nil {
+		if err := rows.Scan(&shardNumber, &host, &port); err != nil {
 			return err
 		}
-		node, err := newNode(c.options, net.JoinHostPort(host, strconv.Itoa(int(port))))
-		if err != nil {
-			return err
-		}
-		if len(c.Shards) < int(number) {
-			c.Shards = append(c.Shards, Shard{Number: int(number)})
-		}
-		shard := &c.Shards[len(c.Shards)-1]
-		shard.Nodes = append(shard.Nodes, node)
-		for _, each := range shard.Nodes {
-			each.hasPeers = len(shard.Nodes) > 1
-		}
-		return nil
-	}, `SELECT shard_num, host_name, port FROM system.clusters WHERE cluster = {name:String} ORDER BY shard_num, replica_num`,
-		clickhouse.Named("name", c.cfg.Cluster))
-	if err == nil && len(c.Shards) == 0 {
-		err = fmt.Errorf("--clickhouse-cluster: the server's system.clusters has no %q", c.cfg.Cluster)
+		return c.addNode(int(shardNumber), net.JoinHostPort(host, strconv.Itoa(int(port))))
+	}, query, clickhouse.Named("name", c.cfg.Cluster))
+	if err != nil {
+		return err
 	}
-	return err
+	if len(c.Shards) == 0 {
+		return fmt.Errorf("--clickhouse-cluster: the server's system.clusters has no %q", c.cfg.Cluster)
+	}
+	return nil
 }
 
-// using lends a connection to another database. The empty name is the user's default one.
+// addNode must be called in the order of the shards' numbers.
+func (c *Cluster) addNode(shardNumber int, address string) error {
+	node, err := newNode(c.options, address)
+	if err != nil {
+		return err
+	}
+	if len(c.Shards) < shardNumber {
+		c.Shards = append(c.Shards, Shard{Number: shardNumber})
+	}
+	shard := &c.Shards[len(c.Shards)-1]
+	shard.Nodes = append(shard.Nodes, node)
+	for _, replica := range shard.Nodes {
+		replica.hasPeers = len(shard.Nodes) > 1
+	}
+	return nil
+}
+
+// withDatabase calls use with a temporary connection to a database. The empty name is the user's default database.
 func withDatabase(options clickhouse.Options, database string, use func(driver.Conn) error) error {
 	options.Auth.Database = database
 	conn, err := clickhouse.Open(&options)
@@ -106,7 +117,8 @@ func (c *Cluster) Close() (err error) {
 	return err
 }
 
-// define runs DDL, as written for one server, on every replica. It may stop halfway, so the statement must be safe to repeat.
+// define runs DDL that is written for a single server on every replica.
+// It may stop halfway, so the statement must be safe to repeat.
 func (s Shard) define(ctx context.Context, ddl schema.Statement) error {
 	if len(s.Nodes) > 1 {
 		ddl = ddl.Replicated()
@@ -128,8 +140,8 @@ func (s Shard) change(ctx context.Context, statement string, args ...any) error 
 	return node.withAddress(node.Exec(ctx, statement, args...))
 }
 
-// Replica returns the first of the shard's servers that answers, once it has all that the others
-// have stored. Keep to it until it fails, since another may not yet have what it is given.
+// Replica returns the first of the shard's servers that responds, once it has all that the others have stored.
+// Keep using it until it fails, because another replica may not yet have what was written to this one.
 func (s Shard) Replica(ctx context.Context) (*Node, error) {
 	return s.first(func(n *Node) error {
 		if err := n.Ping(ctx); err != nil {
@@ -139,6 +151,7 @@ func (s Shard) Replica(ctx context.Context) (*Node, error) {
 	})
 }
 
+// first returns the first replica on which works succeeds, or else all of its errors.
 func (s Shard) first(works func(*Node) error) (*Node, error) {
 	var failures error
 	for _, node := range s.Nodes {

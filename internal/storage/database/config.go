@@ -38,13 +38,14 @@ func (c Config) Check() error {
 
 func (c Config) options() (*clickhouse.Options, error) {
 	options, err := clickhouse.ParseDSN(c.DSN)
-	if err != nil || options.Protocol != clickhouse.Native || spillsPassword(c.DSN) {
+	if err != nil || options.Protocol != clickhouse.Native || leaksPassword(c.DSN) {
 		// The parser's own message may quote the password.
-		return nil, errors.New("--clickhouse is not a DSN for the native protocol, like clickhouse://user:password@host:9000/rollcall " +
-			"(percent-encode any of / ? # % in the password)")
+		return nil, errors.New("--clickhouse is not a DSN for the native protocol, " +
+			"like clickhouse://user:password@host:9000/rollcall (percent-encode any of / ? # % in the password)")
 	}
 	if c.TLS != (certificate.Client{}) {
-		if options.TLS, err = c.TLS.Config(options.TLS); err != nil {
+		options.TLS, err = c.TLS.Config(options.TLS)
+		if err != nil {
 			return nil, fmt.Errorf("TLS to ClickHouse: %w", err)
 		}
 	}
@@ -56,9 +57,9 @@ func (c Config) options() (*clickhouse.Options, error) {
 	return options, nil
 }
 
-// spillsPassword reports a password that an unescaped /, ? or # cuts short. Its pieces would be
+// leaksPassword reports whether an unescaped /, ? or # cuts the password short. Its pieces would be
 // taken for a host and a database, and so be logged.
-func spillsPassword(dsn string) bool {
+func leaksPassword(dsn string) bool {
 	u, err := url.Parse(dsn)
 	if err != nil {
 		return true

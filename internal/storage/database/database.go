@@ -1,13 +1,16 @@
-// Package database connects the roles to ClickHouse, be it one server or a cluster.
+// Package database connects the roles to ClickHouse, and keeps its schema up to date.
 //
-// One server is a [Cluster] of one shard with one replica, so the same code serves both:
+// A single server is a [Cluster] of one shard with one replica, so the same code serves both:
 //
 //	to read all the data      [Open]
 //	to read or write a shard  [Connect] or [OpenCluster], then [Shard.Replica] of each of Shards
 //
-// A shard's tables have the same names, in the same database, as one server's. Rows must stay on
-// their shard, together with its progress. The table placement belongs to the cluster and not to
-// the data: a backup leaves it out, and it is worked out again from progress and seen.
+// Each shard has the same tables, in the same database, as a single server would. All the rows of a Kafka partition
+// are on one shard, together with that partition's progress, and placement.go chooses which. For readers, gather.go
+// builds a second database whose tables span all shards.
+//
+// The table placement describes the cluster and not the data. So a backup leaves it out, and it can be worked out
+// again from the tables progress and seen.
 package database
 
 import (
@@ -38,7 +41,7 @@ func hasCode(err error, codes ...int32) bool {
 	return ok && slices.Contains(codes, exception.Code)
 }
 
-// IsMissing reports an error that says that a table, or its whole database, does not exist.
+// IsMissing reports whether err says that a table, or its whole database, does not exist.
 func IsMissing(err error) bool {
 	return hasCode(err, unknownDatabase, unknownTable)
 }
@@ -50,10 +53,12 @@ func OpenCluster(ctx context.Context, cfg Config, log zerolog.Logger) (c *Cluste
 		return nil, err
 	}
 	err = retry.Until(ctx, log, "use ClickHouse", func() (err error) {
-		if c, err = Connect(ctx, cfg); err != nil {
+		c, err = Connect(ctx, cfg)
+		if err != nil {
 			return err
 		}
-		if err = c.prepare(ctx, log); err != nil {
+		err = c.prepare(ctx, log)
+		if err != nil {
 			_ = c.Close() // The first error says more.
 		}
 		return err
@@ -64,7 +69,8 @@ func OpenCluster(ctx context.Context, cfg Config, log zerolog.Logger) (c *Cluste
 	return c, nil
 }
 
-// Open is OpenCluster for one connection that reads all the data. Only with one server can it write.
+// Open is like OpenCluster, but returns one connection that reads all the data.
+// That connection can also write, but only if there is a single server.
 func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, error) {
 	c, err := OpenCluster(ctx, cfg, log)
 	if err != nil {
@@ -79,16 +85,17 @@ func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, err
 	return clickhouse.Open(c.gatheredOptions())
 }
 
+// prepare migrates the schema, and records the day zone on each shard.
 func (c *Cluster) prepare(ctx context.Context, log zerolog.Logger) error {
 	if err := c.migrate(ctx, log); err != nil {
 		return err
 	}
 	for _, shard := range c.Shards {
 		node, err := shard.first(func(n *Node) error { return n.Ping(ctx) })
-		if err == nil {
-			err = pinZone(ctx, node, c.cfg.Zone.String())
-		}
 		if err != nil {
+			return err
+		}
+		if err := pinZone(ctx, node, c.cfg.Zone.String()); err != nil {
 			return err
 		}
 	}
@@ -104,11 +111,15 @@ func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
 	err := conn.QueryRow(ctx, `
 		SELECT any(value), toBool(assumeNotNull((SELECT count() > 0 FROM progress WHERE stored > 0)))
 		FROM settings FINAL WHERE name = 'day_zone'`).Scan(&pinned, &hasData)
-	switch {
-	case err != nil || pinned == zone:
+	if err != nil {
 		return err
-	case pinned != "" && hasData:
-		return retry.Permanent(fmt.Errorf("the stored data counts days in %s, not %s: pass --day-zone %s", pinned, zone, pinned))
+	}
+	if pinned == zone {
+		return nil
+	}
+	if pinned != "" && hasData {
+		return retry.Permanent(fmt.Errorf("the stored data counts days in %s, not %s: pass --day-zone %s",
+			pinned, zone, pinned))
 	}
 	err = conn.Exec(ctx, `INSERT INTO settings SELECT 'day_zone', {zone:String}`, clickhouse.Named("zone", zone))
 	if hasCode(err, readOnly, accessDenied) {
@@ -117,8 +128,8 @@ func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
 	return err
 }
 
-// PlanQuickly adds to settings what suits a query that goes by the primary key, and is seldom repeated.
-// The features that it switches off cost such a query more than they save. Projections stay on: without them, a min() reads every row.
+// PlanQuickly adds the settings that suit a query which goes by the primary key and is seldom repeated. It switches
+// off features that cost such a query more than they save. Projections stay on, or a min() would read every row.
 func PlanQuickly(settings clickhouse.Settings) clickhouse.Settings {
 	for _, feature := range []string{
 		"optimize_move_to_prewhere", "collect_hash_table_stats_during_aggregation",

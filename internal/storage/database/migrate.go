@@ -16,84 +16,108 @@ const migrationsTable = `CREATE TABLE IF NOT EXISTS migrations (
 	version_id Int64, is_applied UInt8, date Date DEFAULT now(), tstamp DateTime DEFAULT now()
 ) ENGINE = MergeTree ORDER BY version_id`
 
-// migrate writes nothing unless a shard is behind, so it then needs neither rights nor every replica.
+// migrate brings every shard to the latest schema version. If none is behind it writes nothing, and then it needs
+// neither the permission to write nor every replica to be up.
 func (c *Cluster) migrate(ctx context.Context, log zerolog.Logger) error {
 	migrations, err := schema.Migrations()
 	if err != nil {
 		return retry.Permanent(err)
 	}
 	latest := int64(len(migrations))
-	oldest, current := latest, true
+	oldest := latest
+	allReady := true
 	for _, shard := range c.Shards {
 		version, ready, err := c.inspect(ctx, shard, latest)
 		if err != nil {
 			return err
 		}
-		oldest, current = min(oldest, version), current && ready
+		oldest = min(oldest, version)
+		allReady = allReady && ready
 	}
-	if current {
+	if allReady {
 		return nil
 	}
-	ctx, cancel := WithoutReadTimeout(ctx)
-	defer cancel()
-	if err = c.Shards[0].Nodes[0].ensureDatabase(ctx, c.options.Auth.Database); err == nil {
-		err = c.alone(ctx, func() error { return c.upgrade(ctx, migrations, log) })
-	}
+	err = c.lockAndUpgrade(ctx, migrations, log)
 	if hasCode(err, readOnly, accessDenied) {
-		return fmt.Errorf("the database %s has schema version %d of %d, and this user may not migrate it: start a processor of this release: %w",
-			c.options.Auth.Database, oldest, latest, err)
+		return fmt.Errorf("the database %s has schema version %d of %d, and this user may not migrate it: "+
+			"start a processor of this release: %w", c.options.Auth.Database, oldest, latest, err)
 	}
 	return err
 }
 
-// inspect returns the shard's version, and whether those of its servers that answer are ready for use.
+func (c *Cluster) lockAndUpgrade(ctx context.Context, migrations []schema.Migration, log zerolog.Logger) error {
+	ctx, cancel := WithoutReadTimeout(ctx)
+	defer cancel()
+	// The lock is a query in this database, so the database must exist first.
+	if err := c.lockNode().ensureDatabase(ctx, c.options.Auth.Database); err != nil {
+		return err
+	}
+	return c.withLock(ctx, func() error { return c.upgrade(ctx, migrations, log) })
+}
+
+// inspect returns the shard's schema version, and whether those of its servers that respond are ready for use.
 func (c *Cluster) inspect(ctx context.Context, shard Shard, latest int64) (version int64, ready bool, err error) {
 	var failures []error
-	ready = true
+	allGathered := true
 	for _, node := range shard.Nodes {
-		var stored int64
-		err := checkServer(node)
-		if err == nil {
-			err = node.QueryRow(ctx, `SELECT max(version_id) FROM migrations`).Scan(&stored)
-		}
-		if err == nil && stored == latest && c.cfg.Cluster != "" {
-			ready = ready && c.isGathered(ctx, node, latest)
-		}
-		if err != nil && !IsMissing(err) {
+		stored, err := node.schemaVersion(ctx)
+		if err != nil {
 			failures = append(failures, node.withAddress(err))
+			continue
+		}
+		if stored == latest && c.cfg.Cluster != "" {
+			allGathered = allGathered && c.isGathered(ctx, node, latest)
 		}
 		version = max(version, stored)
 	}
-	switch {
-	case version > latest:
-		err = retry.Permanent(fmt.Errorf("the database has schema version %d, and this release knows only %d: upgrade Rollcall", version, latest))
-	case len(failures) == len(shard.Nodes):
-		err = errors.Join(failures...)
+	if version > latest {
+		return version, false, retry.Permanent(fmt.Errorf(
+			"the database has schema version %d, and this release knows only %d: upgrade Rollcall", version, latest))
 	}
-	return version, ready && version == latest, err
+	if len(failures) == len(shard.Nodes) {
+		return version, false, errors.Join(failures...)
+	}
+	return version, allGathered && version == latest, nil
 }
 
+// schemaVersion returns 0 if the server has no database or no tables yet.
+func (n *Node) schemaVersion(ctx context.Context) (int64, error) {
+	var version int64
+	err := checkServer(n)
+	if err == nil {
+		err = n.QueryRow(ctx, `SELECT max(version_id) FROM migrations`).Scan(&version)
+	}
+	if IsMissing(err) {
+		return 0, nil
+	}
+	return version, err
+}
+
+// upgrade inspects each shard again, as another role may have migrated it while this one waited for the lock.
 func (c *Cluster) upgrade(ctx context.Context, migrations []schema.Migration, log zerolog.Logger) error {
+	latest := int64(len(migrations))
 	for _, shard := range c.Shards {
-		version, ready, err := c.inspect(ctx, shard, int64(len(migrations)))
-		if err == nil && !ready {
-			if 0 < version && version < int64(len(migrations)) {
-				log.Info().Int("shard", shard.Number).Int64("from", version).Int("to", len(migrations)).
-					Msg("migrating the schema, which can take long on a large database")
-			}
-			err = c.upgradeShard(ctx, shard, migrations, version)
-		}
+		version, ready, err := c.inspect(ctx, shard, latest)
 		if err != nil {
 			return fmt.Errorf("migrate the schema: %w", err)
 		}
-		if 0 < version && version < int64(len(migrations)) {
-			log.Info().Int("shard", shard.Number).Int64("from", version).Int("to", len(migrations)).Msg("migrated the schema")
+		if ready {
+			continue
 		}
+		shardLog := zerolog.Nop() // To create the tables of a new database is not worth a message.
+		if 0 < version && version < latest {
+			shardLog = log.With().Int("shard", shard.Number).Int64("from", version).Int64("to", latest).Logger()
+		}
+		shardLog.Info().Msg("migrating the schema, which can take long on a large database")
+		if err := c.upgradeShard(ctx, shard, migrations, version); err != nil {
+			return fmt.Errorf("migrate the schema: %w", err)
+		}
+		shardLog.Info().Msg("migrated the schema")
 	}
 	return nil
 }
 
-// upgradeShard takes the replicas through each statement together, as one cannot join a table that another has altered.
+// upgradeShard applies the migrations after the version from, and on a cluster rebuilds the gathered database.
 func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []schema.Migration, from int64) error {
 	for _, node := range shard.Nodes {
 		if err := node.ensureDatabase(ctx, c.options.Auth.Database); err != nil {
@@ -107,22 +131,7 @@ func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []sc
 		return err
 	}
 	for _, migration := range migrations[from:] {
-		for _, statement := range migration.Statements {
-			var err error
-			switch {
-			case statement.IsView() && c.cfg.Cluster != "": // See gather.
-			case statement.ChangesRows():
-				err = shard.change(ctx, string(statement))
-			default:
-				err = shard.define(ctx, statement)
-			}
-			if err != nil {
-				return fmt.Errorf("version %d: %w", migration.Version, err)
-			}
-		}
-		err := shard.change(ctx, `INSERT INTO migrations (version_id, is_applied) SELECT {version:Int64}, 1`,
-			clickhouse.Named("version", migration.Version))
-		if err != nil {
+		if err := c.apply(ctx, shard, migration); err != nil {
 			return err
 		}
 	}
@@ -138,4 +147,25 @@ func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []sc
 		}
 	}
 	return nil
+}
+
+// apply runs one migration on a shard, and records it. All replicas finish a statement before the next begins,
+// because a replica cannot join a table that another has already altered.
+func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migration) error {
+	for _, statement := range migration.Statements {
+		if statement.IsView() && c.cfg.Cluster != "" {
+			continue // On a cluster, gather creates the views.
+		}
+		var err error
+		if statement.ChangesRows() {
+			err = shard.change(ctx, string(statement))
+		} else {
+			err = shard.define(ctx, statement)
+		}
+		if err != nil {
+			return fmt.Errorf("version %d: %w", migration.Version, err)
+		}
+	}
+	return shard.change(ctx, `INSERT INTO migrations (version_id, is_applied) SELECT {version:Int64}, 1`,
+		clickhouse.Named("version", migration.Version))
 }

@@ -26,7 +26,7 @@ type Node struct {
 	driver.Conn
 
 	options  clickhouse.Options
-	hasPeers bool
+	hasPeers bool // Its shard has other replicas.
 }
 
 func newNode(options clickhouse.Options, addresses ...string) (*Node, error) {
@@ -43,6 +43,7 @@ func (n *Node) Address() string {
 	return strings.Join(n.options.Addr, ",")
 }
 
+// withAddress puts the server's address before an error. It returns nil for nil.
 func (n *Node) withAddress(err error) error {
 	if err == nil {
 		return nil
@@ -50,8 +51,8 @@ func (n *Node) withAddress(err error) error {
 	return fmt.Errorf("%s: %w", n.Address(), err)
 }
 
-// Sync waits until the server has every part that its shard has accepted. While the only copy
-// of one is on a replica that is away it fails, as going on without it could count a batch twice.
+// Sync waits until the server has every part that its shard has accepted. It fails if the only copy of a part is on
+// a replica that is down, because going on without that part could count a batch twice.
 func (n *Node) Sync(ctx context.Context) error {
 	if !n.hasPeers {
 		return nil
@@ -78,7 +79,7 @@ func (n *Node) Sync(ctx context.Context) error {
 	return nil
 }
 
-// Quorum is the insert_quorum for now: 2 while two replicas are up, so that either may fail, and else 0.
+// Quorum returns the insert_quorum to use now. It is 2 while two replicas are up, so that either may fail, or else 0.
 func (n *Node) Quorum(ctx context.Context) (int, error) {
 	if !n.hasPeers {
 		return 0, nil
@@ -92,7 +93,7 @@ func (n *Node) Quorum(ctx context.Context) (int, error) {
 	return int(quorum), nil
 }
 
-// ensureDatabase asks for no right to create one that exists.
+// ensureDatabase creates the database if it is missing. It looks first, as the user may lack that permission.
 func (n *Node) ensureDatabase(ctx context.Context, name string) error {
 	err := withDatabase(n.options, name, func(conn driver.Conn) error { return conn.Ping(ctx) })
 	if hasCode(err, unknownDatabase) {
@@ -106,15 +107,17 @@ func (n *Node) ensureDatabase(ctx context.Context, name string) error {
 	return n.withAddress(err)
 }
 
+// checkServer refuses a ClickHouse that is too old.
 func checkServer(conn driver.Conn) error {
 	server, err := conn.ServerVersion()
 	if err != nil || proto.CheckMinVersion(oldestServer, server.Version) {
 		return err
 	}
-	return retry.Permanent(fmt.Errorf("ClickHouse %s is too old: Rollcall needs %d.%d or later", server.Version, oldestServer.Major, oldestServer.Minor))
+	return retry.Permanent(fmt.Errorf("ClickHouse %s is too old: Rollcall needs %d.%d or later",
+		server.Version, oldestServer.Major, oldestServer.Minor))
 }
 
-// Quoted is name as an identifier in SQL.
+// Quoted returns name as an identifier in SQL.
 func Quoted(name string) string {
 	return "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(name) + "`"
 }

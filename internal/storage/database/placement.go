@@ -10,32 +10,29 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 )
 
-// placementTable says, on every shard, which shard has each Kafka partition. A shard is known by
-// a random id, in the row "self", since its number and its servers can change.
+// placementTable records, on every shard, which shard has each Kafka partition. A row's name is a partition's number.
+// A shard's number and its servers can change, so it is known by a random id, which it keeps in the row "self".
 const placementTable = `CREATE TABLE IF NOT EXISTS placement (name String, shard String)
 ENGINE = ReplacingMergeTree ORDER BY name
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1`
 
 const self = "self"
 
-// Place returns the shard of a Kafka partition, which is chosen once and for ever: only there is
-// it known which of its batches are stored, and which ids it has seen. stream is its present one.
-func (c *Cluster) Place(ctx context.Context, partition int32, stream uint64) (home Shard, err error) {
+// Place returns the shard of a Kafka partition. The shard is chosen once and never changes, because only that shard
+// knows which of the partition's batches are stored and which ids it has seen. stream is the partition's stream.
+func (c *Cluster) Place(ctx context.Context, partition int32, stream uint64) (Shard, error) {
 	if c.cfg.Cluster == "" {
 		return c.Shards[0], nil
 	}
-	// A shard is told last that it has a partition. So its word is enough, and the others may be down.
+	// A partition's own shard is the last to record the choice. So if a shard claims the partition, the choice is
+	// complete, and the other shards need not be up.
 	for _, shard := range c.Shards {
-		var has bool
-		_, err := shard.first(func(n *Node) error {
-			return n.QueryRow(ctx, `SELECT toBool(count() = 2 AND uniqExact(shard) = 1) FROM placement FINAL WHERE name IN ('self', {partition:String})`,
-				clickhouse.Named("partition", strconv.Itoa(int(partition)))).Scan(&has)
-		})
-		if err == nil && has {
+		if shard.claims(ctx, partition) {
 			return shard, nil
 		}
 	}
-	err = c.alone(ctx, func() (err error) {
+	var home Shard
+	err := c.withLock(ctx, func() (err error) {
 		home, err = c.choose(ctx, partition, stream)
 		return err
 	})
@@ -45,82 +42,116 @@ func (c *Cluster) Place(ctx context.Context, partition int32, stream uint64) (ho
 	return home, nil
 }
 
-// candidate is what one shard knows.
+// claims reports whether the shard has recorded the partition as its own. It is false if the shard is down.
+func (s Shard) claims(ctx context.Context, partition int32) bool {
+	const query = `SELECT toBool(count() = 2 AND uniqExact(shard) = 1) FROM placement FINAL
+		WHERE name IN ('self', {partition:String})`
+	var claimed bool
+	_, err := s.first(func(n *Node) error {
+		return n.QueryRow(ctx, query, clickhouse.Named("partition", strconv.Itoa(int(partition)))).Scan(&claimed)
+	})
+	return err == nil && claimed
+}
+
+// candidate is a shard on which a partition could be placed.
 type candidate struct {
 	Shard
-	node   *Node
-	placed map[string]string
-	// hasStream and hasIDs show rows that came before the cluster did, or from a backup.
-	hasStream, hasIDs bool
+	node *Node
+	// placement is the shard's copy of the table placement.
+	placement map[string]string
+	// hasStream and hasIDs say that it already has rows of the partition in progress or in seen.
+	// They are from a backup, or from before the server joined the cluster.
+	hasStream bool
+	hasIDs    bool
 }
 
+// choose picks the partition's shard, and records that on every shard. The caller must hold the lock.
 func (c *Cluster) choose(ctx context.Context, partition int32, stream uint64) (Shard, error) {
 	name := strconv.Itoa(int(partition))
-	all := make([]candidate, len(c.Shards))
-	var id string
-	for i, shard := range c.Shards {
-		var err error
-		if all[i], err = ask(ctx, shard, partition, stream); err != nil {
+	var candidates []candidate
+	var homeID string
+	for _, shard := range c.Shards {
+		loaded, err := loadCandidate(ctx, shard, partition, stream)
+		if err != nil {
 			return Shard{}, err
 		}
-		if said := all[i].placed[name]; said != "" {
-			id = said
+		candidates = append(candidates, loaded)
+		if loaded.placement[name] != "" { // An earlier choice stands, even if only some shards have recorded it.
+			homeID = loaded.placement[name]
 		}
 	}
-	if id == "" {
-		id = slices.MinFunc(all, func(a, b candidate) int { return a.cost() - b.cost() }).placed[self]
+	if homeID == "" {
+		homeID = slices.MinFunc(candidates, func(a, b candidate) int { return a.cost() - b.cost() }).id()
 	}
-	home := slices.IndexFunc(all, func(each candidate) bool { return each.placed[self] == id })
-	if home < 0 {
-		return Shard{}, fmt.Errorf("it is on a shard that %s did not have when this processor started: put the shard back, and restart", c.cfg.Cluster)
+	index := slices.IndexFunc(candidates, func(each candidate) bool { return each.id() == homeID })
+	if index < 0 {
+		return Shard{}, fmt.Errorf("it is on a shard that %s did not have when this processor started: "+
+			"put the shard back, and restart", c.cfg.Cluster)
 	}
-	for _, each := range slices.Concat(all[:home], all[home+1:], all[home:home+1]) {
-		if err := each.note(ctx, name, id); err != nil {
+	home := candidates[index]
+	for _, other := range slices.Delete(candidates, index, index+1) {
+		if err := other.record(ctx, name, homeID); err != nil {
 			return Shard{}, err
 		}
 	}
-	return all[home].Shard, nil
+	if err := home.record(ctx, name, homeID); err != nil {
+		return Shard{}, err
+	}
+	return home.Shard, nil
 }
 
-func ask(ctx context.Context, shard Shard, partition int32, stream uint64) (c candidate, err error) {
-	c.Shard = shard
-	if c.node, err = shard.Replica(ctx); err != nil {
-		return c, err
+// loadCandidate reads what a shard knows of the partition. It gives the shard an id if it has none.
+func loadCandidate(ctx context.Context, shard Shard, partition int32, stream uint64) (candidate, error) {
+	node, err := shard.Replica(ctx)
+	if err != nil {
+		return candidate{}, err
 	}
-	err = c.node.QueryRow(ctx, `
+	c := candidate{Shard: shard, node: node}
+	err = node.QueryRow(ctx, `
 		SELECT mapFromArrays(groupArray(name), groupArray(shard)),
 			toBool(assumeNotNull((SELECT count() FROM progress WHERE stream = {stream:UInt64}))),
 			toBool(assumeNotNull((SELECT count() FROM seen WHERE kafka_partition = {partition:UInt32})))
 		FROM placement FINAL`, clickhouse.Named("stream", stream), clickhouse.Named("partition", partition)).
-		Scan(&c.placed, &c.hasStream, &c.hasIDs)
-	if err != nil || c.placed[self] != "" {
-		return c, c.node.withAddress(err)
+		Scan(&c.placement, &c.hasStream, &c.hasIDs)
+	if err != nil {
+		return candidate{}, node.withAddress(err)
 	}
-	c.placed = map[string]string{self: rand.Text()}
-	return c, c.note(ctx, self, c.placed[self])
+	if c.id() != "" {
+		return c, nil
+	}
+	c.placement = map[string]string{self: rand.Text()}
+	return c, c.record(ctx, self, c.id())
+}
+
+func (c candidate) id() string {
+	return c.placement[self]
 }
 
 // cost is lowest for a shard that has the partition's rows, and next for the one with the fewest partitions.
-func (c candidate) cost() (partitions int) {
+func (c candidate) cost() int {
 	switch {
 	case c.hasStream:
 		return -2
 	case c.hasIDs:
 		return -1
 	}
-	for _, id := range c.placed {
-		if id == c.placed[self] {
+	partitions := 0
+	for _, id := range c.placement {
+		if id == c.id() {
 			partitions++
 		}
 	}
 	return partitions
 }
 
-func (c candidate) note(ctx context.Context, name, id string) error {
+// record writes one row to the shard's table placement.
+func (c candidate) record(ctx context.Context, name, shardID string) error {
 	quorum, err := c.node.Quorum(ctx)
-	if err == nil {
-		err = c.node.Exec(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"insert_quorum": quorum})),
-			`INSERT INTO placement SELECT {name:String}, {id:String}`, clickhouse.Named("name", name), clickhouse.Named("id", id))
+	if err != nil {
+		return c.node.withAddress(err)
 	}
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"insert_quorum": quorum}))
+	err = c.node.Exec(ctx, `INSERT INTO placement SELECT {name:String}, {id:String}`,
+		clickhouse.Named("name", name), clickhouse.Named("id", shardID))
 	return c.node.withAddress(err)
 }

@@ -9,8 +9,9 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 )
 
-// WithSession gives a tool one connection to each shard in turn, on which temporary tables last from one
-// statement to the next. The native pool cannot promise that, even with a size of one. It neither waits nor migrates.
+// WithSession calls use with a single connection to each shard in turn. Temporary tables last from one statement to
+// the next on it, which the driver's native pool cannot promise even with a size of one.
+// It neither waits for ClickHouse nor migrates.
 func WithSession(ctx context.Context, cfg Config, use func(*sql.Conn) error) (err error) {
 	c, err := Connect(ctx, cfg)
 	if err != nil {
@@ -33,7 +34,9 @@ func (s Shard) withSession(ctx context.Context, use func(*sql.Conn) error) (err 
 		return fmt.Errorf("reach ClickHouse: %w", err)
 	}
 	options := node.options
-	options.MaxOpenConns, options.MaxIdleConns = 0, 0 // database/sql has its own pool.
+	// database/sql has its own pool.
+	options.MaxOpenConns = 0
+	options.MaxIdleConns = 0
 	db := clickhouse.OpenDB(&options)
 	defer func() { err = errors.Join(err, db.Close()) }()
 	conn, err := db.Conn(ctx)
