@@ -57,8 +57,8 @@ func TestAnEmptyVariableIsUnset(t *testing.T) {
 
 func TestUpSaysWhatToDoWithNeitherNpmNorAnEngine(t *testing.T) {
 	t.Parallel()
-	cmd := exec.Command(testrig.Binary(t), "up", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--console",
-		"127.0.0.1:0")
+	cmd := exec.Command(testrig.Binary(t), "up", "--data", t.TempDir(), "--listen", "127.0.0.1:0",
+		"--console", "127.0.0.1:0")
 	emptyRegistry := httptest.NewServer(http.NotFoundHandler())
 	defer emptyRegistry.Close()
 	cmd.Env = []string{"PATH=" + t.TempDir(), "HOME=" + t.TempDir(), "npm_config_registry=" + emptyRegistry.URL}

@@ -68,8 +68,8 @@ func TestTheDemoKeepsOutOfRealStorage(t *testing.T) {
 	data, engine := t.TempDir(), must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer engine.Close()
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--kafka", engine.Addr().String())
-	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--clickhouse",
-		"clickhouse://"+engine.Addr().String()+"/rollcall")
+	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data,
+		"--clickhouse", "clickhouse://"+engine.Addr().String()+"/rollcall")
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--catalog", "catalog.yaml")
 	refusesInOneLine(t, "--demo", "up", "--demo", "--data", data, "--appv-report-login")
 	equal(t, "entries of --data", len(must(os.ReadDir(data))(t)), 0)

@@ -58,8 +58,8 @@ func TestErase(t *testing.T) {
 		expectCommand(t, true, append(args, "--dry-run"), "would be")
 		equal(t, "tables after a dry run", len(holders(trace)), len(before))
 		folders := scalar[[]string](t, conn, "SELECT groupArray(path) FROM system.parts WHERE database = currentDatabase() AND (table, name) IN ("+partsWith(before, trace)+")")
-		output := regexp.MustCompile(" +").ReplaceAllString(expectCommand(t, true, args, "not on ClickHouse's disks"),
-			" ")
+		output := expectCommand(t, true, args, "not on ClickHouse's disks")
+		output = regexp.MustCompile(" +").ReplaceAllString(output, " ")
 		for _, text := range says {
 			equal(t, output+" says "+text, strings.Contains(output, text), true)
 		}

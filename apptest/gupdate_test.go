@@ -128,8 +128,7 @@ func TestKeystoneIsAnsweredAndCounted(t *testing.T) {
 	equal(t, "the answer", readGupdate(t, s.send(t, "/service/update2", sample(t, "omaha/14-keystone-v2-check.xml"))),
 		gupdateApp{Status: "ok", Ping: gupdateAck{"ok"}, Check: gupdateCheck{
 			Status: "ok", Codebase: "https://dl.example.com/Acme.dmg", Size: "3", SHA1: "qZk+NkcGgWq6PiVxeFDCbJzQ2J0=",
-			Version: "3.1.0", Arguments: "--again",
-		}})
+			Version: "3.1.0", Arguments: "--again"}})
 	// Its report of an installer's exit code has no type, so it decides no attempt.
 	const stats = `<o:gupdate xmlns:o="http://www.google.com/update2/request" protocol="2.0">
 		<o:app appid="com.example.Acme"><o:event errorcode="0"/></o:app><o:kstat checks="1"/></o:gupdate>`

@@ -72,8 +72,8 @@ func TestWithoutCredentialsNoRouteGivesData(t *testing.T) {
 	defer provider.Server.Close()
 	provider.QueueError(&mockoidc.ServerError{Code: http.StatusServiceUnavailable, Error: "down"})
 	data, tokenFile := t.TempDir(), writeFile(t, t.TempDir()+"/token", []byte(consoleToken+"\r\n"))
-	up, s := startUp(t, data, "--console-token-file", tokenFile, "--pseudonym-key", pseudonymKey, "--oidc-issuer",
-		provider.Issuer(),
+	up, s := startUp(t, data, "--console-token-file", tokenFile, "--pseudonym-key", pseudonymKey,
+		"--oidc-issuer", provider.Issuer(),
 		"--oidc-client-id", provider.ClientID, "--oidc-client-secret", provider.ClientSecret, "--oidc-allow-domains", "example.com")
 	base := string(s.api)
 
@@ -125,8 +125,8 @@ func TestWithoutCredentialsNoRouteGivesData(t *testing.T) {
 	expectReport(t, []string{"classified 1"}, "--data", data)
 	expectReport(t, []string{"classified 1"}, "--url", base, "--console-token-file", tokenFile)
 	refusesInOneLine(t, "--console-token-file", "report", "--url", base)
-	refusesInOneLine(t, "not this console's bearer token", "report", "--url", base, "--console-token",
-		"not-"+consoleToken)
+	refusesInOneLine(t, "not this console's bearer token", "report", "--url", base,
+		"--console-token", "not-"+consoleToken)
 
 	stored := string(must(os.ReadFile(data + "/running.json"))(t))
 	noError(t, up.Stop())
@@ -152,8 +152,8 @@ func TestTheConsoleOverTLS(t *testing.T) {
 	}
 	data := t.TempDir()
 	up, _ := startUp(t, data, "--console-token", consoleToken,
-		"--tls-cert", inPEM("CERTIFICATE", pair.Certificate[0]), "--tls-key", inPEM("PRIVATE KEY",
-			must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)))
+		"--tls-cert", inPEM("CERTIFICATE", pair.Certificate[0]),
+		"--tls-key", inPEM("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)))
 	base := must(up.Await(withTimeout(t), `Its console is at\s+(https://127\S+)/\n`))(t)[1]
 
 	browser := lender.Client()
@@ -172,8 +172,8 @@ func TestOffLoopbackATokenOpensTheConsoleAndReadinessTellsNoMore(t *testing.T) {
 	t.Parallel()
 	silent := must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer silent.Close()
-	query := start(t, "query", "--clickhouse", "clickhouse://"+silent.Addr().String()+"/rollcall", "--console",
-		"0.0.0.0:0", "--console-token", consoleToken)
+	query := start(t, "query", "--clickhouse", "clickhouse://"+silent.Addr().String()+"/rollcall",
+		"--console", "0.0.0.0:0", "--console-token", consoleToken)
 	ready := "http://127.0.0.1:" + must(url.Parse(must(query.URL(withTimeout(t), "query"))(t)))(t).Port() + "/readyz"
 	for want, headers := range map[string][]string{"not ready\n": nil, "waiting for ClickHouse\n": bearer} {
 		status, body := fetch(t, http.MethodGet, ready, nil, headers...)

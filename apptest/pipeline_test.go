@@ -48,8 +48,8 @@ func TestEndToEndOnApacheKafkaWithEachRoleAlone(t *testing.T) {
 func TestUpAnswersWhileKafkaIsStopped(t *testing.T) {
 	t.Parallel()
 	broker := testrig.Kafka(t)
-	up, s := startUp(t, t.TempDir(), "--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password",
-		broker.Password())
+	up, s := startUp(t, t.TempDir(), "--kafka", broker.Addr(), "--kafka-user", broker.User(),
+		"--kafka-password", broker.Password())
 	outlastKafka(t, s, broker.Stop, func() error { return broker.Restart(withTimeout(t)) })
 	noError(t, up.Stop())
 }

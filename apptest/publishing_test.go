@@ -39,10 +39,10 @@ func startDomain(t *testing.T) *domain {
 		"--ldap-url", d.slapd.URL, "--ldap-ca", d.slapd.Certificate, "--ldap-base", testrig.DirectoryBase,
 		"--ldap-bind-dn", testrig.DirectoryReader, "--ldap-password-file", password, "--ldap-cache", "1ns",
 		"--ldap-timeout", "1m",
-		"--appv-basic", "--appv-report-login", "--tls-cert", d.slapd.Certificate, "--tls-key", d.slapd.Key, "--metrics",
-		"127.0.0.1:0",
-		"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password(), "--log-level",
-		"debug",
+		"--appv-basic", "--appv-report-login", "--tls-cert", d.slapd.Certificate, "--tls-key", d.slapd.Key,
+		"--metrics", "127.0.0.1:0",
+		"--kafka", broker.Addr(), "--kafka-user", broker.User(), "--kafka-password", broker.Password(),
+		"--log-level", "debug",
 	)
 	url := must(d.rollcall.URL(withTimeout(t), "ingest"))(t)
 	d.port = url[strings.LastIndexByte(url, ':')+1:]
@@ -56,8 +56,8 @@ func (d *domain) curl(t *testing.T, env []string, path string, args ...string) c
 	t.Helper()
 	host := testrig.ServiceHost + ":" + d.port
 	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "curl"), slices.Concat([]string{
-		"-q", "--silent", "--verbose", "--noproxy", "*", "--resolve", host + ":127.0.0.1", "--cacert",
-		d.slapd.Certificate,
+		"-q", "--silent", "--verbose", "--noproxy", "*", "--resolve", host + ":127.0.0.1",
+		"--cacert", d.slapd.Certificate,
 		"--write-out", "%{http_code}", "https://" + host + path,
 	}, args)...)
 	var trace strings.Builder
@@ -82,8 +82,8 @@ func (c curled) refused(t *testing.T, status, why string) {
 }
 
 func meetsSchema(t *testing.T, document string) (bool, string) {
-	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "xmllint"), "--noout", "--nonet", "--schema",
-		publishingFile(t, "publishing.xsd"), "-")
+	cmd := exec.CommandContext(withTimeout(t), testrig.Tool(t, "xmllint"), "--noout", "--nonet",
+		"--schema", publishingFile(t, "publishing.xsd"), "-")
 	cmd.Stdin = strings.NewReader(document)
 	output, err := cmd.CombinedOutput()
 	return err == nil, string(output)
