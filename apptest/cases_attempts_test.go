@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
@@ -16,6 +17,7 @@ const laterCatalog = "../testdata/omaha-cases/catalog-later.yaml"
 // startWithFourPartitions would keep a client's requests apart, unless ingest brought them together.
 func startWithFourPartitions(t *testing.T) *pipelineServer {
 	t.Helper()
+	testrig.SkipIfShort(t, "waits for four partitions to be stored")
 	cfg := pipeline.TestConfig(t, 4)
 	cfg.Catalog = casesCatalog
 	return startPipeline(t, cfg)

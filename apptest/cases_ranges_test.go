@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
@@ -54,7 +53,6 @@ func (s *pipelineServer) expectFortyUsers(t *testing.T, days int) {
 }
 
 func TestCaseAnExistingFleetCountsFromItsFirstDay(t *testing.T) {
-	testrig.SkipIfShort(t, "asks for many ranges in every form")
 	t.Parallel()
 	s := startWithoutCatalog(t)
 	s.replayCase(t, "f14-day-one")
@@ -95,7 +93,6 @@ func TestCaseAnExistingFleetCountsFromItsFirstDay(t *testing.T) {
 }
 
 func TestCaseAStrayOldPingDoesNotHideAnExistingFleet(t *testing.T) {
-	testrig.SkipIfShort(t, "asks for many ranges in every form")
 	t.Parallel()
 	s := startWithoutCatalog(t)
 	s.pingDaysAgo(t, existingFleet, 100)

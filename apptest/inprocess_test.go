@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
@@ -34,6 +35,7 @@ func startPipeline(t *testing.T, cfg pipeline.Config) *pipelineServer {
 // startWithoutCatalog is startPipeline on new engines, with two partitions.
 func startWithoutCatalog(t *testing.T) *pipelineServer {
 	t.Helper()
+	testrig.SkipIfShort(t, "waits for the pipeline, and queries it many times")
 	return startPipeline(t, pipeline.TestConfig(t, 2))
 }
 

@@ -12,7 +12,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 	"github.com/rollcall-telemetry/rollcall/internal/xmlscan/xmltest"
 )
@@ -71,7 +70,6 @@ func usersByApp(t *testing.T, s server) map[string]adds {
 
 // The values are those of testdata/omaha/INDEX.md.
 func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
-	testrig.SkipIfShort(t, "waits for the pipeline after each sample")
 	t.Parallel()
 	const (
 		updater   = "af232ca9-49a1-4eeb-833f-a65de0b2ff40"
@@ -137,7 +135,6 @@ func TestOmahaSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
 
 // The values are those of testdata/omaha/INDEX.md.
 func TestJSONSamplesGiveTheCountsOfTheirIndex(t *testing.T) {
-	testrig.SkipIfShort(t, "waits for the pipeline after each sample")
 	t.Parallel()
 	const (
 		desktop    = "4aa2cf57-b91e-4523-849c-9736c1685bb4"
@@ -254,7 +251,6 @@ func checkAppVSampleTotals(t *testing.T, s server) {
 }
 
 func TestAppVSamplesGiveTheTotalsOfTheirIndexInAnyOrder(t *testing.T) {
-	testrig.SkipIfShort(t, "waits for the pipeline after each sample")
 	t.Parallel()
 	files := must(filepath.Glob("../testdata/appv/*.xml"))(t)
 	equal(t, "samples", len(files), 6)

@@ -9,6 +9,7 @@
 //
 //   - If this machine lacks the part, the test is skipped with the reason. It fails instead when CI is set.
 //   - With go test -short, a test is skipped if it asks for an outside program, the binary or a ClickHouse cluster.
+//     Other slow tests call [SkipIfShort] themselves.
 //
 // The functions that take a context and return an error are for the benchmarks, which are not tests.
 //

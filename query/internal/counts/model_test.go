@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
@@ -194,7 +193,6 @@ func (m model) answer(q question) map[string][]int64 {
 
 // Two dimensions other than version with platform, or the downloader, take the path through the rows.
 func TestAnswersEqualTheModel(t *testing.T) {
-	testrig.SkipIfShort(t, "runs hundreds of queries")
 	t.Parallel()
 	w := newWorld(1)
 	reader := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -19,6 +20,7 @@ import (
 // It merges no parts, so the SQL meets all the copies that a merge would hide.
 func Stored(t *testing.T, zone *time.Location, batches ...[]*record.Record) driver.Conn {
 	t.Helper()
+	testrig.SkipIfShort(t, "fills a database through the processor")
 	cfg := pipeline.TestConfig(t, 1)
 	cfg.Zone = zone
 	conn, err := database.Open(t.Context(), database.Config{DSN: cfg.DSN, Zone: zone}, cfg.Log)
