@@ -8,7 +8,12 @@ require (
 	google.golang.org/protobuf v1.36.12
 )
 
-require github.com/blang/semver/v4 v4.0.0 // indirect
+require (
+	github.com/blang/semver/v4 v4.0.0 // indirect
+	github.com/dustin/go-humanize v1.1.0 // indirect
+	golang.org/x/net v0.62.0 // indirect
+	golang.org/x/text v0.45.0 // indirect
+)
 
 require (
 	github.com/ClickHouse/ch-go v0.75.0 // indirect
