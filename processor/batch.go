@@ -49,7 +49,7 @@ func (w *worker) storeBatch(ctx context.Context, b batch) error {
 		return err
 	}
 
-	// The inserts' deadline is counted from now. The commit below proves that the partition was still ours after now.
+	// The lease begins with this reading of the clock. The commit comes later, so it proves that we then owned the partition.
 	now, storedUpTo, err := w.store.Now(ctx)
 	if err != nil {
 		return err
@@ -66,7 +66,7 @@ func (w *worker) storeBatch(ctx context.Context, b batch) error {
 		return err
 	}
 
-	// The index may hold ids that are not stored, but it must never miss one that is. So it comes first.
+	// The index may know ids that are not stored, but it must find every id that is. So it is updated first.
 	w.index.Add(tables.Seen)
 	w.indexedUpTo = b.end
 	err = w.store.Write(ctx, &store.Batch{

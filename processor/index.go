@@ -15,13 +15,17 @@ const (
 	expirySlack = 24 * time.Hour
 )
 
-// openIndex starts to build a new index of seen ids from ClickHouse.
-func (w *worker) openIndex() {
-	w.closeIndex()
-	// Nearly every ping names today or yesterday as the day of the one before.
+// usualHorizon is the day in UTC on which yesterday began. Nearly every ping's rd is today or yesterday.
+func (w *worker) usualHorizon() day.Day {
 	zone := w.cfg.Database.Zone
 	yesterday := day.Of(time.Now(), zone) - 1
-	w.index = seen.Open(w.store.Conn, w.partition, day.Of(yesterday.Start(zone), time.UTC))
+	return day.Of(yesterday.Start(zone), time.UTC)
+}
+
+// openIndex starts to build a new index of seen ids, whose filter reaches back to horizon.
+func (w *worker) openIndex(horizon day.Day) {
+	w.closeIndex()
+	w.index = seen.Open(w.store.Conn, w.partition, horizon)
 	w.indexedUpTo = w.progress.Next
 }
 
@@ -43,10 +47,15 @@ func (w *worker) prepareIndex(ctx context.Context, b batch) error {
 		}
 		w.lastExpiry = time.Now()
 	}
-	if w.index.Stale() {
-		w.openIndex()
+	if w.index.NeedsRebuild() {
+		w.openIndex(w.usualHorizon())
 	}
-	if err := w.index.Prepare(ctx, len(b.ids)); err != nil {
+	err := w.index.Prepare(ctx, len(b.ids))
+	if err == nil && w.index.IsBacklog(b.ids) {
+		w.openIndex(day.Min)
+		err = w.index.Prepare(ctx, len(b.ids))
+	}
+	if err != nil {
 		w.closeIndex()
 		return err
 	}

@@ -16,7 +16,7 @@ func (w *worker) resume(ctx context.Context) error {
 	}
 	// The index is out of date if another owner has stored batches meanwhile.
 	if w.index == nil || w.indexedUpTo < w.progress.Next {
-		w.openIndex()
+		w.openIndex(w.usualHorizon())
 	}
 	fetcher, err := newFetcher(w.cfg.Kafka, w.topic, w.partition, w.progress.Next)
 	w.fetcher = fetcher

@@ -53,7 +53,7 @@ type worker struct {
 	// restoreEpoch changes when the database is restored from a backup.
 	restoreEpoch string
 
-	// index finds the ids that have been seen before. It has every id below the offset indexedUpTo.
+	// index finds the ids that have been seen before. It can find every id below the offset indexedUpTo.
 	index       *seen.Index
 	indexedUpTo int64
 

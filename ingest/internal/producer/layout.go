@@ -36,7 +36,7 @@ func (l layout) fits(topic kafka.Topic) bool {
 	return l.Topic == topic.Stream(0) && 0 < l.Partitions && l.Partitions <= topic.Partitions
 }
 
-// loadLayout returns the zero layout if none was saved, which means that nothing was sent from this spool.
+// loadLayout returns the zero layout if none was saved, or if it cannot be read.
 func loadLayout(dir string) layout {
 	text, err := os.ReadFile(filepath.Join(dir, layoutFile))
 	if err != nil {

@@ -14,10 +14,8 @@
 //     keys to partitions is saved beside the spool. See layout.
 //  2. No entry reaches its partition ahead of an earlier one, or the earlier one would be dropped as a replay. So a
 //     round holds at most one Kafka batch for each partition, which Kafka stores whole or not at all, and a round
-//     starts only after the previous one is acknowledged.
-//
-// franz-go can still split a partition's share of a round, if its sender is still awake from the previous round.
-// Its idempotent writes keep such batches in order.
+//     starts only after the previous one is acknowledged. Now and then franz-go splits a round's batch in two,
+//     and its idempotent writes then keep those in order.
 package producer
 
 import (

@@ -9,6 +9,7 @@
 // "dated". For most pings that day is today or yesterday, so the filter holds only those days' dated ids, and
 // the rare ping from a machine that was away for longer is looked up on disk. The ids of other requests, such
 // as saved events, are "undated". They are few, and stay in the filter for the whole window.
+// This assumes that an id always comes with the same rd, as it does from every known client.
 package seen
 
 import (
@@ -47,17 +48,19 @@ func hash(text []byte) ID {
 // Undated is the Since of an id whose copies may have been stored on any day.
 const Undated day.Day = 0
 
-// Sighting is one time that an id came.
+// Sighting is a recorded arrival of an id. A copy that is dropped leaves none.
 type Sighting struct {
 	ID       ID
 	Received int64 // seconds since 1970
-	Day      day.Day
-	Active   bool
-	// Since is as in Wanted. It is known only for a sighting of the present batch.
+	// Day is the day of the response, in the configured zone.
+	Day    day.Day
+	Active bool
+	// Since is the first day in UTC on which a copy can have been stored, or Undated. It is not read back from ClickHouse.
 	Since day.Day
 }
 
-// IsDated reports whether a later copy will search the day on which s is stored. That fails only if a clock is wrong.
+// IsDated reports whether s may leave the filter once it is old, because a copy would search its day on disk.
+// It is false for an undated id, and for one whose rd lies after storedOn.
 func (s *Sighting) IsDated(storedOn day.Day) bool {
 	return s.Since != Undated && s.Since <= storedOn
 }

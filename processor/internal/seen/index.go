@@ -15,6 +15,10 @@ import (
 // maxIndexAge is how long an index is used before it is rebuilt, to drop the ids that it no longer needs.
 const maxIndexAge = 24 * time.Hour
 
+// mostOnDisk is how many ids of a batch can be looked up without the filter's help at little cost.
+// Each of them takes a read of about 8 KiB for each day of the window.
+const mostOnDisk = 2000
+
 // Index finds the earlier sightings of one Kafka partition's ids. One goroutine may use it at a time.
 //
 // Its filter holds every id that was stored on the day horizon or later, and every undated id.
@@ -119,15 +123,13 @@ func (x *Index) collectLoad(ctx context.Context, wait bool) error {
 	return nil
 }
 
-// Prepare must come before the look-up of that many ids. It waits for the filter if they are too many to do without.
+// Prepare must come before the look-up of that many ids. It waits for the filter if they are too many to look up on disk.
 func (x *Index) Prepare(ctx context.Context, ids int) error {
-	// Each id that is looked up on disk costs a read of about 8 KiB for each day of the window.
-	const mostWithoutFilter = 2000
-	return x.collectLoad(ctx, ids > mostWithoutFilter)
+	return x.collectLoad(ctx, ids > mostOnDisk)
 }
 
-// Stale reports whether the filter has filled up, or is old enough to hold many ids that it no longer needs.
-func (x *Index) Stale() bool {
+// NeedsRebuild reports whether the filter has filled up, or is old enough to hold many ids that it no longer needs.
+func (x *Index) NeedsRebuild() bool {
 	return x.filter != nil && x.filter.room < 0 || time.Since(x.created) > maxIndexAge
 }
 

@@ -99,10 +99,10 @@ func TestExpireDropsOnlyWholeOldDays(t *testing.T) {
 
 func TestAFullFilterIsStale(t *testing.T) {
 	index := &Index{filter: emptyFilter(t, 0), created: time.Now()}
-	if index.Add(make([]Sighting, minHeadroom)); index.Stale() {
+	if index.Add(make([]Sighting, minHeadroom)); index.NeedsRebuild() {
 		t.Error("stale within its capacity")
 	}
-	if index.Add(make([]Sighting, 1)); !index.Stale() {
+	if index.Add(make([]Sighting, 1)); !index.NeedsRebuild() {
 		t.Error("not stale past its capacity")
 	}
 }
@@ -165,5 +165,16 @@ func TestIDsThatComeDuringTheLoadReachTheFilter(t *testing.T) {
 	index.Add([]Sighting{{ID: ID{High: hash}}})
 	if err := index.Prepare(t.Context(), 1_000_000); err != nil || !index.filter.mayHave(hash) || !index.filter.mayHave(1) {
 		t.Errorf("an id is missing: %v", err)
+	}
+}
+
+func TestOnlyALargeBatchOfOldIDsIsABacklog(t *testing.T) {
+	const today = day.Day(7008)
+	index := &Index{horizon: today - 1, hasOldDays: true}
+	batch := func(old, recent int) []Wanted {
+		return slices.Concat(slices.Repeat([]Wanted{{Since: today - 5}}, old), slices.Repeat([]Wanted{{Since: today}}, recent))
+	}
+	if !index.IsBacklog(batch(9000, 1000)) || index.IsBacklog(batch(3000, 50_000)) || index.IsBacklog(batch(100, 0)) {
+		t.Error("a batch is misjudged")
 	}
 }

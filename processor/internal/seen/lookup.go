@@ -20,7 +20,7 @@ type Wanted struct {
 	Since day.Day
 }
 
-// longWeekend is how many days before the horizon most of the machines that were switched off have last pinged.
+// Most returning machines were away for only a few days. They get a cheaper search, of this many days before the horizon.
 const longWeekend = 3
 
 // search is a group of ids that are looked up in the same days. Its cost is about their number times the days.
@@ -74,7 +74,7 @@ func (x *Index) plan(wanted []Wanted) []*search {
 	oldDays := &search{name: "in_old_days", from: day.Min, to: x.horizon - 1}
 	for _, w := range wanted {
 		hash := w.ID.High
-		mayBeOnlyOnDisk := x.hasOldDays && w.Since != Undated && w.Since < x.horizon
+		mayBeOnlyOnDisk := x.mayBeOnlyOnDisk(w)
 		switch {
 		case x.filter == nil || x.filter.mayHave(hash):
 			anyDay.hashes = append(anyDay.hashes, hash)
@@ -85,6 +85,22 @@ func (x *Index) plan(wanted []Wanted) []*search {
 		}
 	}
 	return []*search{anyDay, lastDays, oldDays}
+}
+
+func (x *Index) mayBeOnlyOnDisk(w Wanted) bool {
+	return x.hasOldDays && w.Since != Undated && w.Since < x.horizon
+}
+
+// IsBacklog reports whether a large batch consists mostly of ids that would have to be looked up on disk.
+// That happens after an outage of days, and during an import. An index of the whole window is then cheaper.
+func (x *Index) IsBacklog(wanted []Wanted) bool {
+	onDisk := 0
+	for _, w := range wanted {
+		if x.mayBeOnlyOnDisk(w) {
+			onDisk++
+		}
+	}
+	return onDisk > mostOnDisk && onDisk > len(wanted)/2
 }
 
 // table holds the search's hashes, to be sent with its query.
@@ -102,6 +118,7 @@ func (s *search) table() (*ext.Table, error) {
 }
 
 func (s *search) query() string {
+	// The column batch holds a batch's end offset, so the batch that begins at start has batch > start.
 	// The day is read as a number. A Date would pass through the server's zone, which may skip a midnight.
 	return fmt.Sprintf(`
 		SELECT id_high, id_low, toUInt32(received_at), toInt32(day), active FROM seen

@@ -44,7 +44,7 @@ type Store struct {
 // Batch is the rows of the offsets from a Progress's Next up to End.
 type Batch struct {
 	End int64
-	// StoredAt must be the same on every try. Tables are partitioned by it, and a token holds only within one partition.
+	// StoredAt must be the same on every try. It picks the ClickHouse partition, and a token holds only within one.
 	StoredAt time.Time
 	// Deadline is when the lease ends.
 	Deadline time.Time
