@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -38,104 +39,143 @@ type App struct {
 	Trend []int64 `json:"trend"`
 }
 
-// Apps answers /api/v1/omaha/apps: every app ever heard, most users first. It takes the filters of counts.Users.
-// Past the limit (100) it keeps the apps of the catalog, and then those with the most traffic of all time,
-// so that made-up ids crowd out neither a real app nor one that has gone silent.
+// Apps serves /api/v1/omaha/apps: every app that has ever reported, most users first. It takes the filters of
+// counts.Users. Past the limit (100) it keeps the apps of the catalog, and then those with the most traffic of all
+// time, so that made-up ids crowd out neither a real app nor one that has gone silent.
 func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error) {
-	f := &form{params: params}
+	f := &paramReader{params: params}
 	limit := f.number("limit", defaultApps, 1, maxApps)
-	r, err := s.request(ctx, counts.Users, f)
+	r, err := s.parseRequest(ctx, counts.Users, f)
 	if err != nil {
 		return Page[App]{}, err
 	}
 	if r.To-r.From >= counts.MaxDays {
-		return Page[App]{}, &counts.ParameterError{Name: "from", Err: fmt.Errorf("a trend is given for at most %d days", counts.MaxDays)}
+		err := fmt.Errorf("a trend is given for at most %d days", counts.MaxDays)
+		return Page[App]{}, &counts.ParameterError{Name: "from", Err: err}
 	}
-	var page Page[App]
-	page.Rows, err = collect(ctx, s, func(a *App) []any { return []any{&a.ID, &a.LastDay, &page.Total} }, fmt.Sprintf(`
-		SELECT app, toString(max(last)), toInt64(count() OVER ()) FROM (
-			SELECT app, max(day) AS last, sum(rollcall) AS traffic FROM omaha_ping_counts WHERE slice = '' GROUP BY app
-			UNION ALL SELECT app, max(day), sum(count) FROM omaha_event_counts WHERE slice = '' GROUP BY app
-			UNION ALL SELECT app, max(day), sum(count) FROM omaha_check_counts WHERE slice = 'version,platform' GROUP BY app
-			UNION ALL SELECT app, max(last_day), sum(last_day - first_day + 1) FROM (
-				SELECT app, min(known.first_day) AS first_day, max(known.last_day) AS last_day
-				FROM omaha_machines AS known GROUP BY app, machine_id
-			) GROUP BY app)
-		WHERE %s GROUP BY app ORDER BY sum(traffic) DESC, app LIMIT %d`, r.Where("app"), candidateApps), r.Args()...)
+	apps, total, err := s.appsByTraffic(ctx, r)
 	if err != nil {
-		return page, err
+		return Page[App]{}, err
 	}
-	for i := range page.Rows {
-		page.Rows[i].Name = s.Name(page.Rows[i].ID)
+	for i := range apps {
+		apps[i].Name = s.Name(apps[i].ID)
 	}
-	slices.SortStableFunc(page.Rows, func(a, b App) int { return min(len(b.Name), 1) - min(len(a.Name), 1) })
-	page.Rows = page.Rows[:min(limit, len(page.Rows))]
-	fromRows := false
-	if len(page.Rows) > 0 {
-		if fromRows, err = s.describeApps(ctx, r, page.Rows); err != nil {
-			return page, err
+	slices.SortStableFunc(apps, func(a, b App) int { return emptyLast(a.Name, b.Name) })
+	apps = apps[:min(limit, len(apps))]
+
+	fromRawRows := false
+	if len(apps) > 0 {
+		fromRawRows, err = s.fillAppCounts(ctx, r, apps)
+		if err != nil {
+			return Page[App]{}, err
 		}
 	}
-	page.Range, err = s.rangeOf(ctx, r, fromRows)
-	slices.SortStableFunc(page.Rows, func(a, b App) int { return cmp.Compare(b.RollCall, a.RollCall) })
-	return page, err
+	slices.SortStableFunc(apps, func(a, b App) int { return cmp.Compare(b.RollCall, a.RollCall) })
+	covered, err := s.rangeOf(ctx, r, fromRawRows)
+	return Page[App]{Range: covered, Total: total, Rows: apps}, err
 }
 
-// describeApps fills in the numbers of apps. fromRows says that they come from rows, which expire.
-func (s *Source) describeApps(ctx context.Context, r *counts.Request, apps []App) (fromRows bool, err error) {
+// appsByTraffic returns the ID and LastDay of the apps with the most traffic of all time, and how many apps there are.
+func (s *Source) appsByTraffic(ctx context.Context, r *counts.Request) (apps []App, total int64, err error) {
+	// trafficByTable yields an app's last day and its traffic, once for each table in which the app appears.
+	// The traffic of a machine is the number of days between its first and last request.
+	const trafficByTable = `
+		SELECT app, max(day) AS last, sum(rollcall) AS traffic FROM omaha_ping_counts WHERE slice = '' GROUP BY app
+		UNION ALL
+		SELECT app, max(day), sum(count) FROM omaha_event_counts WHERE slice = '' GROUP BY app
+		UNION ALL
+		SELECT app, max(day), sum(count) FROM omaha_check_counts WHERE slice = 'version,platform' GROUP BY app
+		UNION ALL
+		SELECT app, max(last_day), sum(last_day - first_day + 1) FROM (
+			SELECT app, min(known.first_day) AS first_day, max(known.last_day) AS last_day
+			FROM omaha_machines AS known GROUP BY app, machine_id
+		) GROUP BY app`
+	apps, err = selectRows(ctx, s, statement[App]{
+		sql: `
+			SELECT app, toString(max(last)), toInt64(count() OVER ())
+			FROM (` + trafficByTable + `)
+			WHERE ` + r.Where("app") + `
+			GROUP BY app ORDER BY sum(traffic) DESC, app LIMIT ` + strconv.Itoa(candidateApps),
+		args:   r.Args(),
+		fields: func(a *App) []any { return []any{&a.ID, &a.LastDay, &total} },
+	})
+	return apps, total, err
+}
+
+// fillAppCounts fills in the numbers of apps, and reports whether any of them came from raw rows.
+func (s *Source) fillAppCounts(ctx context.Context, r *counts.Request, apps []App) (fromRawRows bool, err error) {
 	byID := map[string]*App{}
 	for i := range apps {
-		apps[i].Trend, byID[apps[i].ID] = make([]int64, r.To-r.From+1), &apps[i]
+		apps[i].Trend = make([]int64, r.To-r.From+1)
+		byID[apps[i].ID] = &apps[i]
 	}
-	daily := regroup(r, counts.Users, "app")
-	daily.Filters = append(daily.Filters, counts.Filter{Dimension: daily.By[0], Values: slices.Sorted(maps.Keys(byID))})
-	daily.Limit = len(apps)
-	whole := regroup(daily, counts.Events, "app")
-	daily.Window = 1
+	byApp := regroup(r, counts.Users, "app")
+	onlyTheseApps := counts.Filter{Dimension: byApp.By[0], Values: slices.Sorted(maps.Keys(byID))}
+	byApp.Filters = append(byApp.Filters, onlyTheseApps)
+	byApp.Limit = len(apps)
+	eventsInRange := regroup(byApp, counts.Events, "app")
+	usersByDay := regroup(byApp, counts.Users, "app")
+	usersByDay.Window = 1
 
-	var users, events *counts.Answer
+	var users, events *counts.Result
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() (err error) { users, err = s.Reader.Ask(ctx, daily); return err })
-	group.Go(func() (err error) { events, err = s.Reader.Ask(ctx, whole); return err })
+	group.Go(func() (err error) {
+		users, err = s.Reader.Count(ctx, usersByDay)
+		return err
+	})
+	group.Go(func() (err error) {
+		events, err = s.Reader.Count(ctx, eventsInRange)
+		return err
+	})
 	group.Go(func() error { return s.findLastHeard(ctx, byID) })
 	if err := group.Wait(); err != nil {
 		return false, err
 	}
 	for _, row := range users.Rows {
-		app := byID[row.Key[0]]
-		if app.Trend[row.Day-r.From] = row.Measures[0]; row.Day == r.To {
-			app.RollCall, app.Active = row.Measures[0], row.Measures[1]
+		app := byID[row.Value()]
+		app.Trend[row.Day-r.From] = row.Measures[counts.UsersRollCall]
+		if row.Day == r.To {
+			app.RollCall = row.Measures[counts.UsersRollCall]
+			app.Active = row.Measures[counts.UsersActive]
 		}
 	}
 	for _, row := range events.Rows {
-		byID[row.Key[0]].Outcomes = outcomesOf(row)
+		byID[row.Value()].Outcomes = outcomesOf(row)
 	}
-	return users.FromRows || events.FromRows, nil
+	return users.FromRawRows || events.FromRawRows, nil
 }
 
-// findLastHeard reads only the rows from each app's last day in the aggregates, by the primary key.
+// findLastHeard sets the time of each app's last request. Only raw rows have it. To read few of them, it starts
+// at the app's LastDay, which the table's primary key can seek to.
 func (s *Source) findLastHeard(ctx context.Context, apps map[string]*App) error {
-	byDay := map[string][]string{}
+	idsByLastDay := map[string][]string{}
 	for id, app := range apps {
-		byDay[app.LastDay] = append(byDay[app.LastDay], id)
+		idsByLastDay[app.LastDay] = append(idsByLastDay[app.LastDay], id)
 	}
 	var (
-		ranges []string
-		args   []any
+		conditions []string
+		args       []any
 	)
-	for last, ids := range byDay {
-		n := len(ranges)
-		ranges = append(ranges, fmt.Sprintf("app IN {apps%d:Array(String)} AND day >= {day%[1]d:Date}", n))
-		args = append(args, clickhouse.Named(fmt.Sprint("apps", n), ids), clickhouse.Named(fmt.Sprint("day", n), last))
+	for lastDay, ids := range idsByLastDay {
+		appsParam := fmt.Sprint("apps", len(conditions))
+		dayParam := fmt.Sprint("day", len(conditions))
+		conditions = append(conditions, "app IN {"+appsParam+":Array(String)} AND day >= {"+dayParam+":Date}")
+		args = append(args, clickhouse.Named(appsParam, ids), clickhouse.Named(dayParam, lastDay))
 	}
-	heard, err := collect(ctx, s, func(a *App) []any { return []any{&a.ID, &a.LastDay, &a.LastHeard} }, `
-		SELECT app, toString(max(day)), toNullable(toDateTime(max(received_at), 'UTC')) FROM omaha_apps
-		PREWHERE `+strings.Join(ranges, " OR ")+` GROUP BY app`, args...)
+	found, err := selectRows(ctx, s, statement[App]{
+		sql: `
+			SELECT app, toString(max(day)), toNullable(toDateTime(max(received_at), 'UTC'))
+			FROM omaha_apps PREWHERE ` + strings.Join(conditions, " OR ") + `
+			GROUP BY app`,
+		args:   args,
+		fields: func(a *App) []any { return []any{&a.ID, &a.LastDay, &a.LastHeard} },
+	})
 	if err != nil {
 		return err
 	}
-	for _, h := range heard {
-		apps[h.ID].LastDay, apps[h.ID].LastHeard = h.LastDay, h.LastHeard
+	for _, latest := range found {
+		apps[latest.ID].LastDay = latest.LastDay
+		apps[latest.ID].LastHeard = latest.LastHeard
 	}
 	return nil
 }

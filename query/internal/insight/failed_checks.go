@@ -2,7 +2,6 @@ package insight
 
 import (
 	"context"
-	"fmt"
 	"net/url"
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
@@ -20,19 +19,23 @@ type FailedCheck struct {
 	Share float64 `json:"share"`
 }
 
-// FailedChecks answers /api/v1/omaha/failed-checks, most common first. It takes the filters of counts.Events.
+// FailedChecks serves /api/v1/omaha/failed-checks, most common first. It takes the filters of counts.Events.
 func (s *Source) FailedChecks(ctx context.Context, params url.Values) (Table[FailedCheck], error) {
-	r, err := s.request(ctx, counts.Events, &form{params: params}, "limit")
+	r, err := s.parseRequest(ctx, counts.Events, &paramReader{params: params}, "limit")
 	if err != nil {
 		return Table[FailedCheck]{}, err
 	}
-	table, err := tabulate(ctx, s, r, true, func(c *FailedCheck) []any {
-		return []any{&c.ErrorCode, &c.Scheme, &c.Count, &c.Share}
-	}, fmt.Sprintf(`
-		SELECT errorcode, toString(%s) AS scheme, toInt64(count()) AS checks, checks / sum(checks) OVER ()
-		FROM omaha_events WHERE outcome = '%s' AND %s AND %s
-		GROUP BY errorcode, scheme ORDER BY checks DESC, errorcode, scheme LIMIT {limit:UInt32}`,
-		codeScheme, schema.OutcomeCheckFailed, counts.InDays, r.Where()))
+	table, err := selectTable(ctx, s, r, statement[FailedCheck]{
+		// One row for each error code, with its share of all failed checks.
+		sql: `
+			SELECT errorcode, toString(` + codeScheme + `) AS scheme,
+				toInt64(count()) AS checks, checks / sum(checks) OVER ()
+			FROM omaha_events
+			WHERE outcome = '` + schema.OutcomeCheckFailed + `' AND ` + counts.InDays + ` AND ` + r.Where() + `
+			GROUP BY errorcode, scheme ORDER BY checks DESC, errorcode, scheme LIMIT {limit:UInt32}`,
+		fields:      func(c *FailedCheck) []any { return []any{&c.ErrorCode, &c.Scheme, &c.Count, &c.Share} },
+		fromRawRows: true,
+	})
 	for i := range table.Rows {
 		check := &table.Rows[i]
 		check.explain(codes.FailedCheck(codes.Scheme(check.Scheme), check.ErrorCode))

@@ -26,10 +26,10 @@ func (r *Release) AsFailing(app string) FailingRelease {
 	}
 }
 
-// FailingReleases answers /api/v1/omaha/failing: the releases that [Source.Releases] would mark as Failing,
+// FailingReleases serves /api/v1/omaha/failing: the releases that [Source.Releases] would mark as Failing,
 // for all apps at once, with the most failures first. It takes the filters of counts.Users.
 func (s *Source) FailingReleases(ctx context.Context, params url.Values) (Table[FailingRelease], error) {
-	r, err := s.request(ctx, counts.Users, &form{params: params})
+	r, err := s.parseRequest(ctx, counts.Users, &paramReader{params: params})
 	if err != nil {
 		return Table[FailingRelease]{}, err
 	}
@@ -40,7 +40,7 @@ func (s *Source) FailingReleases(ctx context.Context, params url.Values) (Table[
 	failing := []FailingRelease{}
 	for app, health := range apps {
 		releases := joinReleases(nil, health.inRange, nil, len(health.inRange))
-		health.judge(releases)
+		health.setVerdicts(releases)
 		for _, release := range releases {
 			if release.Failing {
 				failing = append(failing, release.AsFailing(app))
@@ -50,5 +50,5 @@ func (s *Source) FailingReleases(ctx context.Context, params url.Values) (Table[
 	slices.SortFunc(failing, func(a, b FailingRelease) int {
 		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(a.App, b.App), newestFirst(a.Release, b.Release))
 	})
-	return Table[FailingRelease]{covered, failing}, nil
+	return Table[FailingRelease]{Range: covered, Rows: failing}, nil
 }

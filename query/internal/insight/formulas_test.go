@@ -117,7 +117,7 @@ func TestSamplesKeepNoName(t *testing.T) {
 		}).Draw(t, "record")
 		text := strings.Repeat(fmt.Sprintf(record, name), 2)
 		text = text[:rapid.IntRange(0, len(text)).Draw(t, "cut")]
-		if got := source.disguiseText(text); strings.ContainsAny(got, "QЖ") {
+		if got := source.pseudonymizeText(text); strings.ContainsAny(got, "QЖ") {
 			t.Fatalf("%s became %s", text, got)
 		}
 	})
@@ -127,7 +127,7 @@ func FuzzDisguiseText(f *testing.F) {
 	f.Add(`<APP_RECORD Name="a" `, `" Ver="1"/>`)
 	source := &Source{PseudonymKey: []byte("key")}
 	f.Fuzz(func(t *testing.T, before, after string) {
-		if got := source.disguiseText(before + ` User="QЖQ` + after); strings.Contains(got, "QЖQ") && !strings.Contains(before+after, "Ж") {
+		if got := source.pseudonymizeText(before + ` User="QЖQ` + after); strings.Contains(got, "QЖQ") && !strings.Contains(before+after, "Ж") {
 			t.Fatalf("got %s", got)
 		}
 	})

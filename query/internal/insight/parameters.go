@@ -16,20 +16,20 @@ import (
 
 const maxTextBytes = 1024
 
-// form reads a question's own parameters, and keeps the first error.
-type form struct {
+// paramReader reads the URL parameters that are special to one route. It keeps the first error, which finish returns.
+type paramReader struct {
 	params url.Values
-	known  []string
+	known  []string // the names that have been read
 	err    error
 }
 
-func (f *form) fail(name string, err error) {
+func (f *paramReader) fail(name string, err error) {
 	if f.err == nil && err != nil {
 		f.err = &counts.ParameterError{Name: name, Err: err}
 	}
 }
 
-func (f *form) text(name string) string {
+func (f *paramReader) text(name string) string {
 	f.known = append(f.known, name)
 	if len(f.params[name]) > 1 {
 		f.fail(name, errors.New("it is given more than once"))
@@ -39,7 +39,7 @@ func (f *form) text(name string) string {
 	return strings.TrimSpace(f.params.Get(name))
 }
 
-func (f *form) required(name string) string {
+func (f *paramReader) required(name string) string {
 	value := f.text(name)
 	if value == "" {
 		f.fail(name, errors.New("it is required"))
@@ -47,7 +47,7 @@ func (f *form) required(name string) string {
 	return value
 }
 
-func (f *form) choice(name string, choices ...string) string {
+func (f *paramReader) choice(name string, choices ...string) string {
 	value := strings.ToLower(f.text(name))
 	if value != "" && !slices.Contains(choices, value) {
 		f.fail(name, fmt.Errorf("%q is neither %s", value, strings.Join(choices, " nor ")))
@@ -55,25 +55,26 @@ func (f *form) choice(name string, choices ...string) string {
 	return value
 }
 
-func (f *form) number(name string, byDefault, least, most int) int {
+// number reads a whole number from lowest to highest.
+func (f *paramReader) number(name string, byDefault, lowest, highest int) int {
 	value := f.text(name)
 	if value == "" {
 		return byDefault
 	}
 	n, err := strconv.Atoi(value)
-	if err != nil || n < least || n > most {
-		f.fail(name, fmt.Errorf("%q is not a whole number from %d to %d", value, least, most))
+	if err != nil || n < lowest || n > highest {
+		f.fail(name, fmt.Errorf("%q is not a whole number from %d to %d", value, lowest, highest))
 	}
 	return n
 }
 
-func (f *form) offset() int {
+func (f *paramReader) offset() int {
 	return f.number("offset", 0, 0, math.MaxInt32)
 }
 
-// done refuses the parameters that were not read, other than those listed.
-func (f *form) done(others ...string) error {
-	known := slices.Concat(f.known, others)
+// finish returns the first error. A parameter that has not been read is an error too, unless it is in alsoAllowed.
+func (f *paramReader) finish(alsoAllowed ...string) error {
+	known := slices.Concat(f.known, alsoAllowed)
 	for _, name := range slices.Sorted(maps.Keys(f.params)) {
 		if len(known) == 0 {
 			f.fail(name, errors.New("this route takes none but format"))
@@ -84,51 +85,58 @@ func (f *form) done(others ...string) error {
 	return f.err
 }
 
-// takesNone is the error for any parameter of a question that has none.
-func takesNone(params url.Values) error {
-	return (&form{params: params}).done()
+// rejectParameters returns an error if there is any parameter. It is for the routes that take none.
+func rejectParameters(params url.Values) error {
+	f := paramReader{params: params}
+	return f.finish()
 }
 
-// request reads what the form has left: the range, the subject's filters, and those of limit, by and window that also lists.
-func (s *Source) request(ctx context.Context, subject *counts.Subject, f *form, also ...string) (*counts.Request, error) {
-	shared := append([]string{"from", "to"}, also...)
-	for _, d := range subject.Dimensions {
+// parseRequest finishes f, and parses the parameters that the routes share: the range and the dataset's filters.
+// optional lists those of "limit", "by" and "window" that the route takes as well.
+func (s *Source) parseRequest(
+	ctx context.Context, dataset *counts.Dataset, f *paramReader, optional ...string,
+) (*counts.Request, error) {
+	shared := append([]string{"from", "to"}, optional...)
+	for _, d := range dataset.Dimensions {
 		shared = append(shared, d.Name)
 	}
-	if err := f.done(shared...); err != nil {
+	if err := f.finish(shared...); err != nil {
 		return nil, err
 	}
 	params := maps.Clone(f.params)
 	maps.DeleteFunc(params, func(name string, _ []string) bool { return !slices.Contains(shared, name) })
-	r, err := counts.ParseRequest(subject, params, s.Today())
+	r, err := counts.ParseRequest(dataset, params, s.Today())
 	if err != nil {
 		return nil, err
 	}
 	return r, s.resolvePseudonyms(ctx, r)
 }
 
-// limitTo changes the default limit.
-func (f *form) limitTo(r *counts.Request, byDefault int) {
+// setDefaultLimit sets r's limit, unless the URL has given one.
+func (f *paramReader) setDefaultLimit(r *counts.Request, limit int) {
 	if strings.TrimSpace(f.params.Get("limit")) == "" {
-		r.Limit = byDefault
+		r.Limit = limit
 	}
 }
 
-// checkOneApp refuses a question that would mix the versions of several apps.
-func checkOneApp(r *counts.Request) error {
-	if !slices.ContainsFunc(r.Filters, func(f counts.Filter) bool { return f.Name == "app" && len(f.Values) == 1 }) {
+// requireOneApp refuses a request that would mix the versions of several apps.
+func requireOneApp(r *counts.Request) error {
+	namesOneApp := func(f counts.Filter) bool { return f.Name == "app" && len(f.Values) == 1 }
+	if !slices.ContainsFunc(r.Filters, namesOneApp) {
 		return &counts.ParameterError{Name: "app", Err: errors.New("this route needs exactly one")}
 	}
 	return nil
 }
 
-// regroup is r with its range and filters, about another subject and by other dimensions.
-func regroup(r *counts.Request, subject *counts.Subject, by ...string) *counts.Request {
+// regroup returns a request with the range and filters of r, for another dataset and grouped by other dimensions.
+func regroup(r *counts.Request, dataset *counts.Dataset, by ...string) *counts.Request {
 	other := *r
-	other.Subject, other.By, other.Filters = subject, nil, slices.Clone(r.Filters)
+	other.Dataset = dataset
+	other.Filters = slices.Clone(r.Filters)
+	other.By = nil
 	for _, name := range by {
-		i := slices.IndexFunc(subject.Dimensions, func(d counts.Dimension) bool { return d.Name == name })
-		other.By = append(other.By, subject.Dimensions[i])
+		i := slices.IndexFunc(dataset.Dimensions, func(d counts.Dimension) bool { return d.Name == name })
+		other.By = append(other.By, dataset.Dimensions[i])
 	}
 	return &other
 }

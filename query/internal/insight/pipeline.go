@@ -27,9 +27,9 @@ type Status struct {
 	Warnings Warnings `json:"warnings"`
 }
 
-// CurrentStatus answers /api/v1/status.
+// CurrentStatus serves /api/v1/status.
 func (s *Source) CurrentStatus(ctx context.Context, params url.Values) (Status, error) {
-	if err := takesNone(params); err != nil {
+	if err := rejectParameters(params); err != nil {
 		return Status{}, err
 	}
 	status, err := s.Status(ctx)
@@ -62,37 +62,34 @@ type Step struct {
 	DelayMax    *int64 `json:"delay_max_seconds"`
 }
 
-// Traffic answers /api/v1/pipeline/traffic: the last minutes (60, at most 1,440) in 60 steps, oldest first.
+// Traffic serves /api/v1/pipeline/traffic: the last minutes (60, at most 1,440) in 60 steps, oldest first.
 func (s *Source) Traffic(ctx context.Context, params url.Values) (List[Step], error) {
-	f := &form{params: params}
-	length := int64(f.number("minutes", defaultMinutes, 1, maxMinutes)) * 60 / trafficSteps
-	if err := f.done(); err != nil {
+	f := &paramReader{params: params}
+	minutes := f.number("minutes", defaultMinutes, 1, maxMinutes)
+	if err := f.finish(); err != nil {
 		return List[Step]{}, err
 	}
+	stepSeconds := int64(minutes) * 60 / trafficSteps
 	now := s.Now.Unix()
-	since := now - now%length - (trafficSteps-1)*length
-	// The conditions on day and stored_at only let ClickHouse skip what is old. The hour allows for clocks that differ.
-	const (
-		step   = `intDiv(toInt64(received_at) - {since:Int64}, {length:Int64})`
-		recent = `received_at >= toDateTime({since:Int64}) AND received_at < toDateTime({now:Int64} + 1) AND stored_at >= toDateTime({since:Int64} - 3600)`
-	)
-	type stored struct {
+	lastStepStart := now - now%stepSeconds
+	since := lastStepStart - (trafficSteps-1)*stepSeconds
+
+	type numberedStep struct {
 		Step
 		index int64
 	}
-	found, err := collect(ctx, s, func(s *stored) []any {
-		return []any{&s.index, &s.Requests, &s.Reports, &s.Refused, &s.DelayMedian, &s.DelayMax}
-	}, `
-		SELECT step, toInt64(sum(requests)), toInt64(sum(reports)), toInt64(sum(refused)), max(median), max(longest) FROM (
-			WITH greatest(toInt64(stored_at) - toInt64(received_at), 0) AS delay
-			SELECT `+step+` AS step, uniqExact(stream, kafka_offset) AS requests, 0 AS reports, 0 AS refused,
-				toNullable(toInt64(quantileExactWeighted(0.5)(delay, 1))) AS median, toNullable(toInt64(max(delay))) AS longest
-			FROM omaha_apps WHERE day >= {day:Date} AND `+recent+` GROUP BY step
-			UNION ALL SELECT `+step+` AS step, 0, uniqExact(host, received_at), 0, NULL, NULL FROM appv_launches WHERE `+recent+` GROUP BY step
-			UNION ALL SELECT `+step+` AS step, 0, 0, sum(count), NULL, NULL FROM refusals WHERE kind = 'request' AND `+recent+` GROUP BY step)
-		GROUP BY step`,
-		clickhouse.Named("since", since), clickhouse.Named("now", now), clickhouse.Named("length", length),
-		clickhouse.Named("day", day.Of(time.Unix(since, 0), s.Zone)))
+	found, err := selectRows(ctx, s, statement[numberedStep]{
+		sql: trafficSQL(),
+		args: []any{
+			clickhouse.Named("since", since),
+			clickhouse.Named("now", now),
+			clickhouse.Named("step_seconds", stepSeconds),
+			clickhouse.Named("day", day.Of(time.Unix(since, 0), s.Zone)),
+		},
+		fields: func(n *numberedStep) []any {
+			return []any{&n.index, &n.Requests, &n.Reports, &n.Refused, &n.DelayMedian, &n.DelayMax}
+		},
+	})
 	if err != nil {
 		return List[Step]{}, err
 	}
@@ -101,11 +98,42 @@ func (s *Source) Traffic(ctx context.Context, params url.Values) (List[Step], er
 		steps[row.index] = row.Step
 	}
 	for i := range steps {
-		step, start := &steps[i], since+int64(i)*length
-		step.Start, step.Seconds = time.Unix(start, 0).UTC(), min(length, now+1-start)
+		step := &steps[i]
+		start := since + int64(i)*stepSeconds
+		step.Start = time.Unix(start, 0).UTC()
+		step.Seconds = min(stepSeconds, now+1-start)
 		step.PerSecond = float64(step.Requests+step.Reports+step.Refused) / float64(step.Seconds)
 	}
-	return List[Step]{steps}, nil
+	return List[Step]{Rows: steps}, nil
+}
+
+// trafficSQL yields a row for each step that has traffic: its index, its Omaha requests, App-V reports and refusals,
+// and the median and longest delay.
+func trafficSQL() string {
+	const (
+		stepIndex = `intDiv(toInt64(received_at) - {since:Int64}, {step_seconds:Int64})`
+		// The condition on stored_at, like that on day below, only lets ClickHouse skip old data.
+		// Its extra hour allows for clocks that differ.
+		isRecent = `received_at >= toDateTime({since:Int64}) AND received_at < toDateTime({now:Int64} + 1)
+			AND stored_at >= toDateTime({since:Int64} - 3600)`
+
+		omahaRequests = `
+			WITH greatest(toInt64(stored_at) - toInt64(received_at), 0) AS delay
+			SELECT ` + stepIndex + ` AS step, uniqExact(stream, kafka_offset) AS requests, 0 AS reports, 0 AS refused,
+				toNullable(toInt64(quantileExactWeighted(0.5)(delay, 1))) AS median,
+				toNullable(toInt64(max(delay))) AS longest
+			FROM omaha_apps WHERE day >= {day:Date} AND ` + isRecent + ` GROUP BY step`
+		appvReports = `
+			SELECT ` + stepIndex + ` AS step, 0, uniqExact(host, received_at), 0, NULL, NULL
+			FROM appv_launches WHERE ` + isRecent + ` GROUP BY step`
+		refusedRequests = `
+			SELECT ` + stepIndex + ` AS step, 0, 0, sum(count), NULL, NULL
+			FROM refusals WHERE kind = 'request' AND ` + isRecent + ` GROUP BY step`
+	)
+	return `
+		SELECT step, toInt64(sum(requests)), toInt64(sum(reports)), toInt64(sum(refused)), max(median), max(longest)
+		FROM (` + omahaRequests + ` UNION ALL ` + appvReports + ` UNION ALL ` + refusedRequests + `)
+		GROUP BY step`
 }
 
 // StoredTable is the size of one ClickHouse table.
@@ -117,13 +145,17 @@ type StoredTable struct {
 	UncompressedBytes int64 `json:"uncompressed_bytes"`
 }
 
-// Storage answers /api/v1/pipeline/storage: the tables that have rows, largest first. It takes no parameters.
+// Storage serves /api/v1/pipeline/storage: the tables that have rows, largest first. It takes no parameters.
 func (s *Source) Storage(ctx context.Context, params url.Values) (List[StoredTable], error) {
-	if err := takesNone(params); err != nil {
+	if err := rejectParameters(params); err != nil {
 		return List[StoredTable]{}, err
 	}
-	rows, err := collect(ctx, s, func(t *StoredTable) []any { return []any{&t.Table, &t.Rows, &t.Bytes, &t.UncompressedBytes} }, `
-		SELECT table, toInt64(sum(rows)), toInt64(sum(bytes_on_disk)) AS size, toInt64(sum(data_uncompressed_bytes))
-		FROM `+database.Parts(s.Sharded)+` WHERE active GROUP BY table ORDER BY size DESC, table`)
-	return List[StoredTable]{rows}, err
+	rows, err := selectRows(ctx, s, statement[StoredTable]{
+		sql: `
+			SELECT table, toInt64(sum(rows)), toInt64(sum(bytes_on_disk)) AS size, toInt64(sum(data_uncompressed_bytes))
+			FROM ` + database.Parts(s.Sharded) + `
+			WHERE active GROUP BY table ORDER BY size DESC, table`,
+		fields: func(t *StoredTable) []any { return []any{&t.Table, &t.Rows, &t.Bytes, &t.UncompressedBytes} },
+	})
+	return List[StoredTable]{Rows: rows}, err
 }

@@ -1,7 +1,6 @@
 package insight
 
 import (
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -17,10 +16,11 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
-// Pseudonyms are made here and not in SQL, so that the key never reaches ClickHouse's logs.
-
+// pseudonym returns the name that is shown for a user. It is computed here and not in SQL, so that the key never
+// reaches ClickHouse's logs.
 func (s *Source) pseudonym(user string) string {
-	if user = ident.Fold(user); user == "" {
+	user = ident.Fold(user)
+	if user == "" {
 		return ""
 	}
 	mac := hmac.New(sha256.New, s.PseudonymKey)
@@ -28,41 +28,41 @@ func (s *Source) pseudonym(user string) string {
 	return "user-" + hex.EncodeToString(mac.Sum(nil)[:6])
 }
 
-// resolvePseudonyms puts real names in r's filter on users. Any other value, such as a real name, matches nobody.
+// resolvePseudonyms replaces the pseudonyms in r's filter on users with the real names.
+// Any other value, such as a real name, matches nobody.
 func (s *Source) resolvePseudonyms(ctx context.Context, r *counts.Request) error {
 	i := slices.IndexFunc(r.Filters, func(f counts.Filter) bool { return f.Name == "user" })
 	if len(s.PseudonymKey) == 0 || i < 0 {
 		return nil
 	}
-	const nobody = "{}" // A stored name has no braces.
-	asked, names := r.Filters[i].Values, []string{nobody}
+	filter := &r.Filters[i]
+	// A filter needs at least one value. This one matches nobody, because a stored name has no braces.
+	realNames := []string{"{}"}
 	err := s.Reader.Select(ctx, func(rows driver.Rows) error {
 		var user string
 		err := rows.Scan(&user)
-		if slices.Contains(asked, s.pseudonym(user)) {
-			names = append(names, user)
+		if slices.Contains(filter.Values, s.pseudonym(user)) {
+			realNames = append(realNames, user)
 		}
 		return err
 	}, `SELECT DISTINCT user FROM appv_usage`)
-	r.Filters[i].Values = names
+	filter.Values = realNames
 	return err
 }
 
-func (s *Source) disguiseRows(r *counts.Request, rows []counts.Row) {
-	i := slices.IndexFunc(r.By, func(d counts.Dimension) bool { return d.Name == "user" })
-	if len(s.PseudonymKey) == 0 || i < 0 {
+// pseudonymizeRows replaces the user names in the keys of rows.
+func (s *Source) pseudonymizeRows(r *counts.Request, rows []counts.Row) {
+	user := slices.IndexFunc(r.By, func(d counts.Dimension) bool { return d.Name == "user" })
+	if len(s.PseudonymKey) == 0 || user < 0 {
 		return
 	}
 	for _, row := range rows {
 		if !row.Other {
-			row.Key[i] = s.pseudonym(row.Key[i])
+			row.Key[user] = s.pseudonym(row.Key[user])
 		}
 	}
-	// Ties came in the order of the real names. The Other row has the shortest key, and stays last.
-	slices.SortFunc(rows, func(a, b counts.Row) int {
-		return cmp.Or(cmp.Compare(a.Day, b.Day), cmp.Compare(len(b.Key), len(a.Key)),
-			cmp.Compare(b.Measures[0], a.Measures[0]), slices.Compare(a.Key, b.Key))
-	})
+	// Tied rows were in the order of the real names, which would hint at them.
+	counts.SortRows(rows)
 }
 
 var (
@@ -71,23 +71,31 @@ var (
 	valueEnd = regexp.MustCompile(`\s+\w+\s*=\s*["']|["']\s*/>|</|$`)
 )
 
-// disguiseText replaces the user names in a piece of a report.
-func (s *Source) disguiseText(text string) string {
+// pseudonymizeText replaces the user names in a piece of a report.
+func (s *Source) pseudonymizeText(text string) string {
 	if len(s.PseudonymKey) == 0 {
 		return text
 	}
 	var out strings.Builder
 	for {
-		found := userAttribute.FindStringIndex(text)
-		if found == nil {
+		attribute := userAttribute.FindStringIndex(text)
+		if attribute == nil {
 			return out.String() + text
 		}
-		rest := text[found[1]:]
-		value := rest[:valueEnd.FindStringIndex(rest)[0]]
-		if value != "" && len(value) < len(rest) && strings.ContainsRune(`"'`, rune(rest[len(value)])) {
-			value = rest[:len(value)+1]
-		}
-		out.WriteString(text[:found[1]] + `"` + s.pseudonym(html.UnescapeString(strings.Trim(value, `"'`))) + `"`)
-		text = rest[len(value):]
+		valueStart := attribute[1]
+		value := leadingValue(text[valueStart:])
+		user := html.UnescapeString(strings.Trim(value, `"'`))
+		out.WriteString(text[:valueStart] + `"` + s.pseudonym(user) + `"`)
+		text = text[valueStart+len(value):]
 	}
+}
+
+// leadingValue returns the attribute value with which text begins, including its quotes.
+func leadingValue(text string) string {
+	end := valueEnd.FindStringIndex(text)[0]
+	hasClosingQuote := end > 0 && end < len(text) && (text[end] == '"' || text[end] == '\'')
+	if hasClosingQuote {
+		end++
+	}
+	return text[:end]
 }

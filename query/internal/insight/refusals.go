@@ -39,31 +39,47 @@ type Refusal struct {
 	Sample     string    `json:"sample"`
 }
 
-// Refusals answers /api/v1/refusals, with the newest examples first. It takes kind, protocol, reason and limit (100).
+// Refusals serves /api/v1/refusals, with the newest examples first. It takes kind, protocol, reason and limit (100).
 // The export of Totals is /api/v1/refusals/totals.
 func (s *Source) Refusals(ctx context.Context, params url.Values) (Refusals, error) {
-	f := &form{params: params}
+	f := &paramReader{params: params}
 	args := []any{
-		clickhouse.Named("kind", f.choice("kind", "request", "record")), clickhouse.Named("protocol", f.text("protocol")),
-		clickhouse.Named("reason", f.text("reason")), clickhouse.Named("limit", f.number("limit", defaultRefusals, 1, maxRefusals)),
+		clickhouse.Named("kind", f.choice("kind", "request", "record")),
+		clickhouse.Named("protocol", f.text("protocol")),
+		clickhouse.Named("reason", f.text("reason")),
+		clickhouse.Named("limit", f.number("limit", defaultRefusals, 1, maxRefusals)),
 	}
-	if err := f.done(); err != nil {
+	if err := f.finish(); err != nil {
 		return Refusals{}, err
 	}
-	const matching = ` FROM refusals WHERE kind != 'warning' AND ({kind:String} = '' OR kind = {kind:String})
-		AND ({reason:String} = '' OR reason = {reason:String}) AND ({protocol:String} = '' OR protocol = {protocol:String})`
-	totals, err := collect(ctx, s, func(t *RefusalTotal) []any { return []any{&t.Kind, &t.Reason, &t.Count, &t.Last} },
-		`SELECT kind, reason, sum(count), max(received_at)`+matching+` GROUP BY kind, reason ORDER BY kind, reason`, args...)
+	const matchesFilters = `kind != 'warning'
+		AND ({kind:String} = '' OR kind = {kind:String})
+		AND ({reason:String} = '' OR reason = {reason:String})
+		AND ({protocol:String} = '' OR protocol = {protocol:String})`
+	totals, err := selectRows(ctx, s, statement[RefusalTotal]{
+		sql: `
+			SELECT kind, reason, sum(count), max(received_at) FROM refusals WHERE ` + matchesFilters + `
+			GROUP BY kind, reason ORDER BY kind, reason`,
+		args:   args,
+		fields: func(t *RefusalTotal) []any { return []any{&t.Kind, &t.Reason, &t.Count, &t.Last} },
+	})
 	if err != nil {
 		return Refusals{}, err
 	}
-	// Past ingest's budget for samples a refusal has no detail, and would only crowd out those that do.
-	rows, err := collect(ctx, s, func(r *Refusal) []any {
-		return []any{&r.ReceivedAt, &r.Kind, &r.Protocol, &r.Reason, &r.Status, &r.Count, &r.Detail, &r.Sample}
-	}, `SELECT received_at, kind, protocol, reason, status, count, detail, left(sample, 2048)`+matching+`
-		AND detail != '' ORDER BY received_at DESC LIMIT {limit:UInt32}`, args...)
-	for i := range rows {
-		rows[i].Detail, rows[i].Sample = s.disguiseText(rows[i].Detail), s.disguiseText(rows[i].Sample)
+	examples, err := selectRows(ctx, s, statement[Refusal]{
+		// Past ingest's budget for samples a refusal has no detail, and would only crowd out those that do.
+		sql: `
+			SELECT received_at, kind, protocol, reason, status, count, detail, left(sample, 2048)
+			FROM refusals WHERE ` + matchesFilters + ` AND detail != ''
+			ORDER BY received_at DESC LIMIT {limit:UInt32}`,
+		args: args,
+		fields: func(r *Refusal) []any {
+			return []any{&r.ReceivedAt, &r.Kind, &r.Protocol, &r.Reason, &r.Status, &r.Count, &r.Detail, &r.Sample}
+		},
+	})
+	for i := range examples {
+		examples[i].Detail = s.pseudonymizeText(examples[i].Detail)
+		examples[i].Sample = s.pseudonymizeText(examples[i].Sample)
 	}
-	return Refusals{totals, rows}, err
+	return Refusals{Totals: totals, Rows: examples}, err
 }

@@ -3,7 +3,6 @@ package insight
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"net/url"
 	"slices"
@@ -18,7 +17,7 @@ import (
 type Release struct {
 	// Release is empty in the last row, if there are events that do not say which version they tried to reach.
 	Release string `json:"release"`
-	// Offered counts answers, not machines. It is 0 for an update that another server offered.
+	// Offered counts responses, not machines. It is 0 for an update that another server offered.
 	Offered    int64 `json:"offered"`
 	Downloaded int64 `json:"downloaded"`
 	Outcomes
@@ -48,58 +47,81 @@ type Times struct {
 	InstallP95     *int64 `json:"install_p95_ms"`
 }
 
-// Releases answers /api/v1/omaha/releases: the versions of one app that were offered or tried in the range,
+// Releases serves /api/v1/omaha/releases: the versions of one app that were offered or tried in the range,
 // newest first. It needs app, and takes the other filters of counts.Users. Past the limit it keeps the busiest.
 // [Source.Errors] and [Source.Systems] with release= say why one fails, and where.
 func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release], error) {
-	r, err := s.request(ctx, counts.Users, &form{params: params}, "limit")
-	if err == nil {
-		err = checkOneApp(r)
-	}
+	r, err := s.parseRequest(ctx, counts.Users, &paramReader{params: params}, "limit")
 	if err != nil {
 		return Table[Release]{}, err
 	}
-	tried := regroup(r, counts.Events, "release")
-	tried.Limit = counts.MaxLimit
-	offered := regroup(tried, counts.Checks, "release")
+	if err := requireOneApp(r); err != nil {
+		return Table[Release]{}, err
+	}
+	eventsByRelease := regroup(r, counts.Events, "release")
+	eventsByRelease.Limit = counts.MaxLimit
+	checksByRelease := regroup(eventsByRelease, counts.Checks, "release")
 
 	var (
 		apps      map[string]appHealth
-		checks    *counts.Answer
+		checks    *counts.Result
 		downloads Table[Release]
 	)
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() (err error) { apps, _, err = s.healthByApp(ctx, r); return err })
-	group.Go(func() (err error) { checks, err = s.Reader.Ask(ctx, offered); return err })
-	group.Go(func() (err error) { downloads, err = s.downloads(ctx, tried); return err })
+	group.Go(func() (err error) {
+		apps, _, err = s.healthByApp(ctx, r)
+		return err
+	})
+	group.Go(func() (err error) {
+		checks, err = s.Reader.Count(ctx, checksByRelease)
+		return err
+	})
+	group.Go(func() (err error) {
+		downloads, err = s.downloads(ctx, eventsByRelease)
+		return err
+	})
 	if err := group.Wait(); err != nil {
 		return Table[Release]{}, err
 	}
 	health := apps[r.Apps()[0]]
 	releases := joinReleases(downloads.Rows, health.inRange, checks.Rows, r.Limit)
-	health.judge(releases)
-	return Table[Release]{downloads.Range, releases}, nil
+	health.setVerdicts(releases)
+	return Table[Release]{Range: downloads.Range, Rows: releases}, nil
 }
 
-// downloads counts requests and not events: Windows reports a download once for the attempt and once for its
-// completion, and Chromium once for a patch and once for the whole, but each in one request.
-// The release is the request's too, as in protocol 4.0 only the last event names it.
+// downloads returns each release's Downloaded and Times.
+//
+// It counts requests and not events. Windows reports a download once for the attempt and once for its completion,
+// and Chromium once for a patch and once for the whole, but each does so in one request.
+// The release is also taken from the request as a whole, because in protocol 4.0 only the last event names it.
 func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
-	return tabulate(ctx, s, r, true, func(r *Release) []any {
-		return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
-	}, fmt.Sprintf(`
-		SELECT tried, toInt64(countIf(downloaded)),
-			quantileExact(0.5)(download), quantileExact(0.95)(download), quantileExact(0.5)(install), quantileExact(0.95)(install)
-		FROM (
-			WITH type IN (1, 14) AND result = 1 AS fetched
-			SELECT max(release) AS tried, max(fetched) AS downloaded,
-				maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
-				maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
-			FROM omaha_events WHERE %s AND %s AND (fetched OR type IN (2, 3) AND outcome NOT IN ('routine', 'rebooted'))
-			GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))
-		GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`, counts.InDays, r.Where()))
+	// requests yields a row for each request that reports a finished download (event types 1 and 14),
+	// or a successful install or update (types 2 and 3).
+	requests := `(
+		WITH type IN (1, 14) AND result = 1 AS fetched
+		SELECT max(release) AS tried, max(fetched) AS downloaded,
+			maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
+			maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
+		FROM omaha_events
+		WHERE ` + counts.InDays + ` AND ` + r.Where() + `
+			AND (fetched OR type IN (2, 3) AND outcome NOT IN ('routine', 'rebooted'))
+		GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))`
+	return selectTable(ctx, s, r, statement[Release]{
+		sql: `
+			SELECT tried, toInt64(countIf(downloaded)),
+				quantileExact(0.5)(download), quantileExact(0.95)(download),
+				quantileExact(0.5)(install), quantileExact(0.95)(install)
+			FROM ` + requests + `
+			GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`,
+		fields: func(r *Release) []any {
+			return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
+		},
+		fromRawRows: true,
+	})
 }
 
+// joinReleases merges downloads, outcomes and offers into one row for each release.
+// It keeps the busiest releases up to the limit, and returns them newest first.
 func joinReleases(downloads []Release, tried []releaseHealth, checks []counts.Row, limit int) []Release {
 	byName := map[string]Release{}
 	for _, release := range downloads {
@@ -112,11 +134,14 @@ func joinReleases(downloads []Release, tried []releaseHealth, checks []counts.Ro
 		byName[release.Release] = release
 	}
 	for _, row := range checks {
-		if offers := row.Measures[1]; !row.Other && offers > 0 {
-			release := byName[row.Key[0]]
-			release.Release, release.Offered = row.Key[0], offers
-			byName[release.Release] = release
+		offers := row.Measures[counts.ChecksOffers]
+		if row.Other || offers == 0 {
+			continue
 		}
+		release := byName[row.Value()]
+		release.Release = row.Value()
+		release.Offered = offers
+		byName[release.Release] = release
 	}
 	releases := slices.AppendSeq([]Release{}, maps.Values(byName))
 	slices.SortFunc(releases, func(a, b Release) int {
@@ -127,7 +152,18 @@ func joinReleases(downloads []Release, tried []releaseHealth, checks []counts.Ro
 	return releases
 }
 
-// newestFirst puts the empty version last.
+// newestFirst orders versions from the newest to the oldest, with the empty version last.
 func newestFirst(a, b string) int {
-	return cmp.Or(min(len(b), 1)-min(len(a), 1), version.Compare(b, a), cmp.Compare(b, a))
+	return cmp.Or(emptyLast(a, b), version.Compare(b, a), cmp.Compare(b, a))
+}
+
+// emptyLast orders the empty string after all others, which it treats as equal.
+func emptyLast(a, b string) int {
+	switch {
+	case a == "" && b != "":
+		return 1
+	case a != "" && b == "":
+		return -1
+	}
+	return 0
 }

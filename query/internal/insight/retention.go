@@ -3,7 +3,9 @@ package insight
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
@@ -33,57 +35,66 @@ type Retained struct {
 	Unfinished bool `json:"unfinished"`
 }
 
-// Retention answers /api/v1/omaha/retention. Each install week of the range that has clients, oldest first,
+// Retention serves /api/v1/omaha/retention. Each install week of the range that has clients, oldest first,
 // has a row for each Age from 0 to the range's last week. The range starts on a Monday, by default 11 weeks before
 // the last. It takes the filters of counts.Users. Clients that send no install date, such as Flatcar, are in no row.
 func (s *Source) Retention(ctx context.Context, params url.Values) (Table[Retained], error) {
-	r, err := s.request(ctx, counts.Users, &form{params: params})
+	r, err := s.parseRequest(ctx, counts.Users, &paramReader{params: params})
 	if err != nil {
 		return Table[Retained]{}, err
 	}
 	if strings.TrimSpace(params.Get("from")) == "" {
 		r.From = r.To - 7*(defaultWeeks-1)
 	}
-	if r.From = max(r.From.Monday(), day.Min); r.To-r.From >= 7*maxWeeks {
-		return Table[Retained]{}, &counts.ParameterError{Name: "from", Err: fmt.Errorf("retention is given for at most %d weeks", maxWeeks)}
+	r.From = max(r.From.Monday(), day.Min)
+	if r.To-r.From >= 7*maxWeeks {
+		err := fmt.Errorf("retention is given for at most %d weeks", maxWeeks)
+		return Table[Retained]{}, &counts.ParameterError{Name: "from", Err: err}
 	}
-	weeks, first, err := s.Reader.CohortWeeks(ctx, *r)
+	weeks, firstDay, err := s.Reader.CohortWeeks(ctx, *r)
 	if err != nil {
 		return Table[Retained]{}, err
 	}
-	table := Table[Retained]{NewRange(r, first), []Retained{}}
-	for len(weeks) > 0 {
-		n := 1
-		for n < len(weeks) && weeks[n].Installed == weeks[0].Installed {
-			n++
-		}
-		table.Rows = append(table.Rows, s.retained(weeks[:n], first, r.To)...)
-		weeks = weeks[n:]
+	cohorts := map[day.Day][]counts.CohortWeek{}
+	for _, week := range weeks {
+		cohorts[week.Installed] = append(cohorts[week.Installed], week)
+	}
+	table := Table[Retained]{Range: NewRange(r, firstDay), Rows: []Retained{}}
+	for _, installed := range slices.Sorted(maps.Keys(cohorts)) {
+		table.Rows = append(table.Rows, s.cohortRows(cohorts[installed], firstDay, r.To)...)
 	}
 	return table, nil
 }
 
-// retained lays out one install week, given the data from first to last.
-func (s *Source) retained(weeks []counts.CohortWeek, first, last day.Day) []Retained {
+// cohortRows returns a row for each age of one install week. The data runs from firstDay to lastDay.
+func (s *Source) cohortRows(weeks []counts.CohortWeek, firstDay, lastDay day.Day) []Retained {
 	installed := weeks[0].Installed
-	rows := make([]Retained, (last-installed)/7+1)
-	var heard, largest int64
-	for _, w := range weeks {
-		row := &rows[(w.Week-installed)/7]
-		row.RollCall, row.Active = w.RollCall, w.Active
-		heard, largest = heard+w.FirstHeard, max(largest, w.RollCall, w.Active)
+	rows := make([]Retained, (lastDay-installed)/7+1)
+	var everHeard, largestWeek int64
+	for _, week := range weeks {
+		age := (week.Week - installed) / 7
+		rows[age].RollCall = week.RollCall
+		rows[age].Active = week.Active
+		everHeard += week.FirstHeard
+		largestWeek = max(largestWeek, week.RollCall, week.Active)
 	}
 	// A client whose first ping had no install date, or did not match the filters, shows only in later weeks.
-	size := max(heard, largest)
+	size := max(everHeard, largestWeek)
 	if size == 0 {
 		return nil
 	}
+	lastFinishedDay := min(lastDay, s.Today()-1)
 	for age := range rows {
-		row, monday := &rows[age], installed+day.Day(7*age)
-		row.InstallWeek, row.Week, row.Age = installed.String(), monday.String(), age
-		row.Unfinished = monday < first || monday+6 > min(last, s.Today()-1)
-		if installed >= first {
-			row.Size, row.RollCallShare, row.ActiveShare = &size, new(float64(row.RollCall)/float64(size)), new(float64(row.Active)/float64(size))
+		monday := installed + day.Day(7*age)
+		row := &rows[age]
+		row.InstallWeek = installed.String()
+		row.Week = monday.String()
+		row.Age = age
+		row.Unfinished = monday < firstDay || monday+6 > lastFinishedDay
+		if installed >= firstDay {
+			row.Size = &size
+			row.RollCallShare = new(float64(row.RollCall) / float64(size))
+			row.ActiveShare = new(float64(row.Active) / float64(size))
 		}
 	}
 	return rows

@@ -2,7 +2,6 @@ package insight
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"sort"
 
@@ -67,8 +66,14 @@ func (s *Source) healthByApp(ctx context.Context, r *counts.Request) (map[string
 		first           day.Day
 	)
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() (err error) { recent, first, err = s.releaseHealth(ctx, inRange); return err })
-	group.Go(func() (err error) { history, _, err = s.releaseHealth(ctx, &ever); return err })
+	group.Go(func() (err error) {
+		recent, first, err = s.releaseHealth(ctx, inRange)
+		return err
+	})
+	group.Go(func() (err error) {
+		history, _, err = s.releaseHealth(ctx, &ever)
+		return err
+	})
 	if err := group.Wait(); err != nil {
 		return nil, Range{}, err
 	}
@@ -79,7 +84,7 @@ func (s *Source) healthByApp(ctx context.Context, r *counts.Request) (map[string
 	return apps, NewRange(r, first), nil
 }
 
-// releaseHealth answers r, which is by app and release. It also returns the day from which the data is whole.
+// releaseHealth runs r, which is by app and release. It also returns the day from which the data is complete.
 func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[string][]releaseHealth, day.Day, error) {
 	events, err := s.Reader.Ask(ctx, r)
 	if err != nil {
@@ -95,7 +100,7 @@ func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[stri
 		if row.Other || attempts.finished() == 0 {
 			continue
 		}
-		key := appRelease{app: row.Key[0], release: row.Key[1]}
+		key := appRelease{app: r.ValueOf(row, "app"), release: r.ValueOf(row, "release")}
 		byID := machines[key]
 		apps[key.app] = append(apps[key.app], releaseHealth{
 			release:  key.release,
@@ -127,23 +132,29 @@ func (m machineOutcomes) replaceAttempts(all Outcomes) Outcomes {
 	return newOutcomes(succeeded, failed)
 }
 
-// machineOutcomes reads rows. The table's key lets it skip those of apps that have no machines.
+// machineOutcomes reads raw rows. The condition on app lets it skip the apps that have no machines.
 func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[appRelease]machineOutcomes, error) {
-	rows, err := collect(ctx, s, func(m *machineOutcomes) []any {
-		return []any{
-			&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines,
-		}
-	}, fmt.Sprintf(`
-		SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
-			toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
-		FROM (
-			SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures
-			FROM omaha_events
-			WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE %s) AND %s AND %s
-				AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
-			GROUP BY app, release, machine_id)
-		GROUP BY app, release ORDER BY count() DESC LIMIT {limit:UInt32}`,
-		r.Where("app"), counts.InDays, r.Where()), r.Args()...)
+	// attemptsByMachine yields each machine's successes and failures at each release.
+	attemptsByMachine := `(
+		SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures
+		FROM omaha_events
+		WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE ` + r.Where("app") + `)
+			AND ` + counts.InDays + ` AND ` + r.Where() + `
+			AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
+		GROUP BY app, release, machine_id)`
+	rows, err := selectRows(ctx, s, statement[machineOutcomes]{
+		sql: `
+			SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
+				toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
+			FROM ` + attemptsByMachine + `
+			GROUP BY app, release ORDER BY count() DESC LIMIT {limit:UInt32}`,
+		args: r.Args(),
+		fields: func(m *machineOutcomes) []any {
+			return []any{
+				&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines,
+			}
+		},
+	})
 	byRelease := map[appRelease]machineOutcomes{}
 	for _, row := range rows {
 		byRelease[row.appRelease] = row
@@ -151,15 +162,15 @@ func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[ap
 	return byRelease, err
 }
 
-// judge gives each release its baseline and its verdict.
+// setVerdicts gives each release its baseline and its verdict.
 // The baseline is the nearest older release with enough outcomes to judge by, or else the nearest with any.
-func (h appHealth) judge(releases []Release) {
+func (h appHealth) setVerdicts(releases []Release) {
 	inRange := map[string]releaseHealth{}
 	for _, health := range h.inRange {
 		inRange[health.release] = health
 	}
 	named := slices.DeleteFunc(slices.Clone(h.ever), func(r releaseHealth) bool { return r.release == "" })
-	sizeable := slices.DeleteFunc(slices.Clone(named), func(r releaseHealth) bool {
+	largeEnough := slices.DeleteFunc(slices.Clone(named), func(r releaseHealth) bool {
 		return r.tested.finished() < minOutcomes
 	})
 	for i := range releases {
@@ -168,7 +179,7 @@ func (h appHealth) judge(releases []Release) {
 			continue
 		}
 		health := inRange[release.Release]
-		baseline, found := nearestOlder(sizeable, release.Release)
+		baseline, found := nearestOlder(largeEnough, release.Release)
 		if !found {
 			baseline, _ = nearestOlder(named, release.Release)
 		}

@@ -36,10 +36,12 @@ func (warnings Warnings) String() string {
 
 // RecentWarnings returns one warning for each reason that has occurred in the last WarningHours.
 func (s *Source) RecentWarnings(ctx context.Context) (Warnings, error) {
-	columns := func(w *Warning) []any { return []any{&w.Reason, &w.Message, &w.Count, &w.Last} }
-	return collect(ctx, s, columns, `
-		SELECT reason, argMax(detail, received_at), sum(count), max(received_at) FROM refusals
-		WHERE kind = 'warning' AND received_at > toDateTime({since:Int64})
-		GROUP BY reason ORDER BY reason`,
-		clickhouse.Named("since", s.Now.Add(-WarningHours*time.Hour).Unix()))
+	return selectRows(ctx, s, statement[Warning]{
+		sql: `
+			SELECT reason, argMax(detail, received_at), sum(count), max(received_at) FROM refusals
+			WHERE kind = 'warning' AND received_at > toDateTime({since:Int64})
+			GROUP BY reason ORDER BY reason`,
+		args:   []any{clickhouse.Named("since", s.Now.Add(-WarningHours*time.Hour).Unix())},
+		fields: func(w *Warning) []any { return []any{&w.Reason, &w.Message, &w.Count, &w.Last} },
+	})
 }

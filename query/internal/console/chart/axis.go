@@ -7,8 +7,8 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
 
-// mostLabels fit under a wide chart. A narrow one shows every other label.
-const mostLabels = 8
+// maxLabels fit under a wide chart. A narrow one shows every other label.
+const maxLabels = 8
 
 // Tick is a label on an axis.
 type Tick struct {
@@ -24,22 +24,50 @@ type Scale struct {
 	Steps int
 }
 
-// NewScale covers 0 to largest in at most five round steps, none finer than finest, a power of ten.
+// NewScale covers 0 to largest in at most five round steps. No step is smaller than finest, which is a power of ten.
 func NewScale(largest, finest float64) Scale {
+	const maxSteps = 5
 	for power := math.Round(math.Log10(finest)); ; power++ {
 		for _, factor := range []float64{1, 2, 5} {
 			step := factor * math.Pow10(int(power))
-			if steps := math.Ceil(largest / step); steps <= 5 {
-				return Scale{step, max(int(steps), 1)}
+			steps := math.Ceil(largest / step)
+			if steps <= maxSteps {
+				return Scale{Step: step, Steps: max(int(steps), 1)}
 			}
 		}
 	}
 }
 
+// tickRule is one way to label an axis of days.
+type tickRule struct {
+	hasTick func(day.Day) bool
+	layout  string
+}
+
+// everyDays labels every nth day. Day 0 is a Monday, so multiples of 7 give Mondays.
+func everyDays(n day.Day) tickRule {
+	return tickRule{layout: "Jan 2", hasTick: func(d day.Day) bool { return d%n == 0 }}
+}
+
+// everyMonths labels the first day of every nth month.
+func everyMonths(n int, layout string) tickRule {
+	return tickRule{layout: layout, hasTick: func(d day.Day) bool {
+		year, month, date := d.Date().Date()
+		return date == 1 && (year*12+int(month)-1)%n == 0
+	}}
+}
+
+// tickRules runs from the finest rule to the coarsest.
+var tickRules = []tickRule{
+	everyDays(1), everyDays(2), everyDays(3), everyDays(7), everyDays(14),
+	everyMonths(1, "Jan 2"), everyMonths(2, "Jan 2006"), everyMonths(3, "Jan 2006"), everyMonths(6, "Jan 2006"),
+	everyMonths(12, "2006"), everyMonths(24, "2006"),
+}
+
 // Top is the largest value on the scale.
 func (s Scale) Top() float64 { return s.Step * float64(s.Steps) }
 
-// y is measured from the top, as in SVG.
+// y places a value. It is measured from the top, as in SVG.
 func (s Scale) y(value float64) Percent { return Percent(100 - 100*value/s.Top()) }
 
 func (s Scale) ticks(format func(float64) string) []Tick {
@@ -51,8 +79,8 @@ func (s Scale) ticks(format func(float64) string) []Tick {
 	return ticks
 }
 
-// x spreads n points from edge to edge.
-func x(i, n int) Percent {
+// xPosition places point i of n, which are spread from edge to edge.
+func xPosition(i, n int) Percent {
 	if n == 1 {
 		return 50
 	}
@@ -61,35 +89,20 @@ func x(i, n int) Percent {
 
 // DayTicks labels days, Mondays, months or years: the finest of them that fit.
 func DayTicks(from, to day.Day) []Tick {
-	days := func(step day.Day) func(day.Day) bool {
-		return func(d day.Day) bool { return d%step == 0 } // Day 0 is a Monday.
-	}
-	months := func(step int) func(day.Day) bool {
-		return func(d day.Day) bool {
-			year, month, date := d.Date().Date()
-			return date == 1 && (year*12+int(month)-1)%step == 0
-		}
-	}
+	points := int(to-from) + 1
 	var ticks []Tick
-	for _, rule := range []struct {
-		marks  func(day.Day) bool
-		layout string
-	}{
-		{days(1), "Jan 2"}, {days(2), "Jan 2"}, {days(3), "Jan 2"}, {days(7), "Jan 2"}, {days(14), "Jan 2"},
-		{months(1), "Jan 2"}, {months(2), "Jan 2006"}, {months(3), "Jan 2006"}, {months(6), "Jan 2006"},
-		{months(12), "2006"}, {months(24), "2006"},
-	} {
+	for _, rule := range tickRules {
 		ticks = ticks[:0]
 		for d := from; d <= to; d++ {
-			if rule.marks(d) {
-				ticks = append(ticks, Tick{At: x(int(d-from), int(to-from)+1), Label: d.Date().Format(rule.layout)})
+			if rule.hasTick(d) {
+				ticks = append(ticks, Tick{At: xPosition(int(d-from), points), Label: d.Date().Format(rule.layout)})
 			}
 		}
-		if len(ticks) <= mostLabels {
+		if len(ticks) <= maxLabels {
 			break
 		}
 	}
-	return thinned(ticks)
+	return markMinorTicks(ticks)
 }
 
 // TimeTicks labels some of a run of evenly spaced times.
@@ -98,9 +111,9 @@ func TimeTicks(times []time.Time, layout string) []Tick {
 		return nil
 	}
 	span := times[len(times)-1].Sub(times[0])
-	step := (span / mostLabels).Truncate(24*time.Hour) + 24*time.Hour
+	step := (span / maxLabels).Truncate(24*time.Hour) + 24*time.Hour
 	for _, minutes := range []int{720, 360, 240, 120, 60, 30, 10, 5, 1} {
-		if finer := time.Duration(minutes) * time.Minute; span < finer*mostLabels {
+		if finer := time.Duration(minutes) * time.Minute; span < finer*maxLabels {
 			step = finer
 		}
 	}
@@ -108,24 +121,25 @@ func TimeTicks(times []time.Time, layout string) []Tick {
 	for i, t := range times {
 		_, offset := t.Zone()
 		if (t.Unix()+int64(offset))%int64(step.Seconds()) == 0 {
-			ticks = append(ticks, Tick{At: x(i, len(times)), Label: t.Format(layout)})
+			ticks = append(ticks, Tick{At: xPosition(i, len(times)), Label: t.Format(layout)})
 		}
 	}
-	return thinned(ticks)
+	return markMinorTicks(ticks)
 }
 
 // NameTicks labels some of a run of points that each have a name.
 func NameTicks(names []string) []Tick {
 	var ticks []Tick
-	for i := 0; i < len(names); i += (len(names)-1)/mostLabels + 1 {
-		ticks = append(ticks, Tick{At: x(i, len(names)), Label: names[i]})
+	for i := 0; i < len(names); i += (len(names)-1)/maxLabels + 1 {
+		ticks = append(ticks, Tick{At: xPosition(i, len(names)), Label: names[i]})
 	}
-	return thinned(ticks)
+	return markMinorTicks(ticks)
 }
 
-func thinned(ticks []Tick) []Tick {
+// markMinorTicks marks every other tick as Minor if there are too many for a narrow chart. The last one always stays.
+func markMinorTicks(ticks []Tick) []Tick {
 	for i := range ticks {
-		ticks[i].Minor = len(ticks) > mostLabels/2 && (len(ticks)-i)%2 == 0
+		ticks[i].Minor = len(ticks) > maxLabels/2 && (len(ticks)-i)%2 == 0
 	}
 	return ticks
 }

@@ -15,8 +15,10 @@ type Percent float64
 
 func (p Percent) String() string { return p.number() + "%" }
 
+// number writes p to two decimals, without the percent sign.
 func (p Percent) number() string {
-	return strconv.FormatFloat(math.Round(float64(p)*100)/100+0, 'f', -1, 64)
+	rounded := math.Round(float64(p)*100)/100 + 0 // Adding 0 turns -0 into 0.
+	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
 // Share is part as a percentage of whole, and 0 if there is no whole.
@@ -82,10 +84,10 @@ type Band struct {
 func (f Frame) plot(scale Scale, points int) *Plot {
 	p := &Plot{X: f.X, Y: scale.ticks(f.Format)}
 	if f.Partial > 0 {
-		p.Partial = min(x(f.Partial, points), 100)
+		p.Partial = min(xPosition(f.Partial, points), 100)
 	}
 	if f.Unfinished && points > 1 {
-		p.Unfinished = x(points-2, points)
+		p.Unfinished = xPosition(points-2, points)
 	}
 	return p
 }
@@ -108,31 +110,37 @@ func Lines(f Frame, series ...Series) *Plot {
 	return p
 }
 
+// line draws a series. Points with no value break it into runs, each of which is a path of its own.
 func line(s Series, scale Scale, unfinished bool) Line {
-	l, n := Line{Name: s.Name}, len(s.Values)
+	drawn := Line{Name: s.Name}
+	points := len(s.Values)
 	var path, area strings.Builder
-	for start := 0; start < n; start++ {
+	for i := 0; i < points; i++ {
 		var run []Point
-		for ; start < n && !math.IsNaN(s.Values[start]); start++ {
-			run = append(run, Point{x(start, n), scale.y(s.Values[start])})
+		for i < points && !math.IsNaN(s.Values[i]) {
+			run = append(run, Point{X: xPosition(i, points), Y: scale.y(s.Values[i])})
+			i++
 		}
 		if len(run) == 1 {
-			l.Dots = append(l.Dots, run[0])
+			drawn.Dots = append(drawn.Dots, run[0])
 		}
 		if len(run) < 2 {
 			continue
 		}
-		area.WriteString(join(run) + "V100H" + run[0].X.number() + "Z")
-		if unfinished && start == n {
-			l.Tail, run = join(run[len(run)-2:]), run[:len(run)-1]
+		// The area follows the run, drops to the x axis, and returns along it.
+		area.WriteString(svgPath(run) + "V100H" + run[0].X.number() + "Z")
+		if unfinished && i == points {
+			drawn.Tail = svgPath(run[len(run)-2:])
+			run = run[:len(run)-1]
 		}
-		path.WriteString(join(run))
+		path.WriteString(svgPath(run))
 	}
-	l.Path, l.Area = path.String(), area.String()
-	return l
+	drawn.Path = path.String()
+	drawn.Area = area.String()
+	return drawn
 }
 
-func join(points []Point) string {
+func svgPath(points []Point) string {
 	parts := make([]string, len(points))
 	for i, p := range points {
 		parts[i] = p.String()
@@ -146,5 +154,5 @@ func Spark(values []float64, unfinished bool) Line {
 	for _, value := range values {
 		largest = max(largest, value)
 	}
-	return line(Series{Values: values}, Scale{largest, 1}, unfinished)
+	return line(Series{Values: values}, Scale{Step: largest, Steps: 1}, unfinished)
 }

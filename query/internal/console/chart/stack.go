@@ -10,51 +10,57 @@ const (
 
 // Shares stacks series of one length, the first at the bottom, each as its share of their sum.
 func Shares(f Frame, series ...Series) *Plot {
-	n := len(series[0].Values)
-	p := f.plot(Scale{0.25, 4}, n)
-	finished := n // A label keeps clear of the line that marks the rest.
+	points := len(series[0].Values)
+	plot := f.plot(Scale{Step: 0.25, Steps: 4}, points)
+	finished := points // Labels keep clear of the unfinished point.
 	if f.Unfinished {
 		finished--
 	}
-	totals, sums := make([]float64, n), make([]float64, n)
+	totals := make([]float64, points)
 	for _, s := range series {
 		for i, value := range s.Values {
 			totals[i] += value
 		}
 	}
-	edge := func() []Point {
-		points := make([]Point, n)
-		for i := range points {
-			points[i] = Point{x(i, n), 100 - Share(sums[i], totals[i])}
+	stacked := make([]float64, points) // the sum of the series drawn so far
+	topEdge := func() []Point {
+		edge := make([]Point, points)
+		for i := range edge {
+			edge[i] = Point{X: xPosition(i, points), Y: 100 - Share(stacked[i], totals[i])}
 		}
-		return points
+		return edge
 	}
 	for _, s := range series {
-		lower := edge()
+		lower := topEdge()
 		for i, value := range s.Values {
-			sums[i] += value
+			stacked[i] += value
 		}
-		upper := edge()
-		band := Band{Name: s.Name, Edge: join(upper), Label: roomiest(lower[:finished], upper[:finished])}
+		upper := topEdge()
+		band := Band{Name: s.Name, Edge: svgPath(upper), Label: labelPosition(lower[:finished], upper[:finished])}
+		// The outline runs right along the upper edge, and back along the lower.
 		slices.Reverse(lower)
-		band.Area = join(append(upper, lower...)) + "Z"
-		p.Bands = append(p.Bands, band)
+		band.Area = svgPath(append(upper, lower...)) + "Z"
+		plot.Bands = append(plot.Bands, band)
 	}
-	return p
+	return plot
 }
 
-// roomiest returns the middle of the tallest box of a label's width that lies between two edges.
-func roomiest(lower, upper []Point) *Point {
+// labelPosition returns the middle of the tallest box of a label's width that lies between two edges.
+// It returns nil if no box is tall enough for a label.
+func labelPosition(lower, upper []Point) *Point {
 	var best *Point
 	tallest := labelHeight
-	reach := int(labelHalfWidth*Percent(len(lower)-1)/100) + 1
-	for i := reach; i < len(lower)-reach; i++ {
-		top, bottom := Percent(0), Percent(100)
-		for j := i - reach; j <= i+reach; j++ {
-			top, bottom = max(top, upper[j].Y), min(bottom, lower[j].Y)
+	halfWidth := int(labelHalfWidth*Percent(len(lower)-1)/100) + 1 // in points
+	for i := halfWidth; i < len(lower)-halfWidth; i++ {
+		top := Percent(0)
+		bottom := Percent(100)
+		for j := i - halfWidth; j <= i+halfWidth; j++ {
+			top = max(top, upper[j].Y)
+			bottom = min(bottom, lower[j].Y)
 		}
 		if bottom-top > tallest {
-			tallest, best = bottom-top, &Point{lower[i].X, (top + bottom) / 2}
+			tallest = bottom - top
+			best = &Point{X: lower[i].X, Y: (top + bottom) / 2}
 		}
 	}
 	return best

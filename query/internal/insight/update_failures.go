@@ -22,8 +22,11 @@ type Code struct {
 	Meaning   string `json:"meaning"` // The disk is full
 }
 
-func (c *Code) explain(as codes.Entry) {
-	c.Hex, c.Name, c.Meaning = fmt.Sprintf("0x%08X", uint32(c.ErrorCode)), as.Name, as.Meaning
+// explain fills in the other fields from ErrorCode and its entry.
+func (c *Code) explain(entry codes.Entry) {
+	c.Hex = fmt.Sprintf("0x%08X", uint32(c.ErrorCode))
+	c.Name = entry.Name
+	c.Meaning = entry.Meaning
 }
 
 // codeScheme is the SQL for the codes.Scheme of a row of omaha_events, which follows from its client's family.
@@ -48,19 +51,25 @@ type Error struct {
 	Share float64 `json:"share"`
 }
 
-// Errors answers /api/v1/omaha/errors, most common first. It takes the filters of counts.Events, such as app and release.
+// Errors serves /api/v1/omaha/errors, most common first. It takes the filters of counts.Events, such as app and
+// release.
 func (s *Source) Errors(ctx context.Context, params url.Values) (Table[Error], error) {
-	r, err := s.request(ctx, counts.Events, &form{params: params}, "limit")
+	r, err := s.parseRequest(ctx, counts.Events, &paramReader{params: params}, "limit")
 	if err != nil {
 		return Table[Error]{}, err
 	}
-	table, err := tabulate(ctx, s, r, true, func(e *Error) []any {
-		return []any{&e.ErrorCode, &e.Scheme, &e.ErrorCat, &e.Failed, &e.Share}
-	}, fmt.Sprintf(`
-		SELECT errorcode, toString(%s) AS scheme, errorcat, toInt64(count()) AS failed, failed / sum(failed) OVER ()
-		FROM omaha_events WHERE outcome = 'failed' AND %s AND %s
-		GROUP BY errorcode, scheme, errorcat ORDER BY failed DESC, errorcode, scheme, errorcat LIMIT {limit:UInt32}`,
-		codeScheme, counts.InDays, r.Where()))
+	table, err := selectTable(ctx, s, r, statement[Error]{
+		// One row for each error code and category, with its share of all failures.
+		sql: `
+			SELECT errorcode, toString(` + codeScheme + `) AS scheme, errorcat,
+				toInt64(count()) AS failed, failed / sum(failed) OVER ()
+			FROM omaha_events
+			WHERE outcome = 'failed' AND ` + counts.InDays + ` AND ` + r.Where() + `
+			GROUP BY errorcode, scheme, errorcat
+			ORDER BY failed DESC, errorcode, scheme, errorcat LIMIT {limit:UInt32}`,
+		fields:      func(e *Error) []any { return []any{&e.ErrorCode, &e.Scheme, &e.ErrorCat, &e.Failed, &e.Share} },
+		fromRawRows: true,
+	})
 	for i := range table.Rows {
 		e := &table.Rows[i]
 		e.explain(codes.Omaha(codes.Scheme(e.Scheme), e.ErrorCat, e.ErrorCode))
@@ -77,35 +86,40 @@ type System struct {
 	OS string `json:"os"`
 }
 
-// Systems answers /api/v1/omaha/systems, most failures first. It takes the filters of counts.Events, such as app and release.
-// With by=os, the spellings of a platform share a row.
+// Systems serves /api/v1/omaha/systems, most failures first. It takes the filters of counts.Events, such as app and
+// release. With by=os, the spellings of a platform share a row.
 func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System], error) {
-	f := &form{params: params}
+	f := &paramReader{params: params}
 	by := cmp.Or(f.choice("by", "platform", "os"), "platform")
-	r, err := s.request(ctx, counts.Events, f, "limit")
+	r, err := s.parseRequest(ctx, counts.Events, f, "limit")
 	if err != nil {
 		return Table[System]{}, err
 	}
-	all := regroup(r, counts.Events, by, "os_version")
-	all.Limit = counts.MaxLimit
-	answer, err := s.Reader.Ask(ctx, all)
+	bySystem := regroup(r, counts.Events, by, "os_version")
+	bySystem.Limit = counts.MaxLimit
+	result, err := s.Reader.Count(ctx, bySystem)
 	if err != nil {
 		return Table[System]{}, err
 	}
 	systems := []System{}
-	for _, row := range answer.Rows {
+	for _, row := range result.Rows {
 		outcomes := outcomesOf(row)
 		if row.Other || outcomes.finished() == 0 {
 			continue
 		}
-		system := System{OS: dimension.OSName(row.Key[0]), OSVersion: row.Key[1], Outcomes: outcomes}
+		platform := bySystem.ValueOf(row, by)
+		system := System{
+			OS:        dimension.OSName(platform),
+			OSVersion: bySystem.ValueOf(row, "os_version"),
+			Outcomes:  outcomes,
+		}
 		if by == "platform" {
-			system.Platform = row.Key[0]
+			system.Platform = platform
 		}
 		systems = append(systems, system)
 	}
 	slices.SortStableFunc(systems, func(a, b System) int {
 		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(b.Succeeded, a.Succeeded))
 	})
-	return Table[System]{NewRange(r, answer.FirstDay), systems[:min(r.Limit, len(systems))]}, nil
+	return Table[System]{Range: NewRange(r, result.FirstDay), Rows: systems[:min(r.Limit, len(systems))]}, nil
 }
