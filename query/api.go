@@ -18,44 +18,40 @@ import (
 
 const apiPrefix = "/api/v1/"
 
-// answer can be written as JSON or as CSV.
-type answer struct {
-	json func() any
-	// covered is nil for an answer that is about no range of days.
-	covered *insight.Range
-	header  []cell
-	length  int
-	row     func(i int) []cell
-}
-
-// source returns what answers the questions of one HTTP request, for a page as for the API.
-// It fails if ClickHouse has not been reached yet; insight.Explain takes that error too.
+// source returns the Source for one page or snapshot, once ClickHouse has been reached.
+// insight.Explain understands its error too.
 func (s *Server) source(ctx context.Context) (*insight.Source, error) {
-	if err := s.await(ctx); err != nil {
+	if err := s.waitForConnection(ctx); err != nil {
 		return nil, err
 	}
 	return s.lazySource(), nil
 }
 
-// lazySource waits for ClickHouse only when it needs it, so that a bad parameter is named even while that is away.
+// lazySource returns a Source that waits for ClickHouse only when it runs a query.
+// So a bad parameter gets its own error even while ClickHouse is down.
 func (s *Server) lazySource() *insight.Source {
 	return &insight.Source{
-		Reader: counts.NewReader(s.connection), Zone: s.cfg.Database.Zone, Now: s.cfg.Now(),
-		AppName: s.cfg.AppName, PseudonymKey: s.cfg.PseudonymKey, Status: s.status, Sharded: s.cfg.Database.Cluster != "",
+		Reader:       counts.NewReader(s.connection),
+		Zone:         s.cfg.Database.Zone,
+		Now:          s.cfg.Now(),
+		Sharded:      s.cfg.Database.Cluster != "",
+		AppName:      s.cfg.AppName,
+		PseudonymKey: s.cfg.PseudonymKey,
+		Status:       s.status,
 	}
 }
 
 func (s *Server) connection(ctx context.Context) (driver.Conn, error) {
-	if err := s.await(ctx); err != nil {
+	if err := s.waitForConnection(ctx); err != nil {
 		return nil, err
 	}
 	return s.conn, nil
 }
 
 func (s *Server) routeAPI(mux *http.ServeMux) {
-	for name, ask := range endpoints {
+	for name, call := range endpoints {
 		duration := s.duration.MustCurryWith(prometheus.Labels{"route": apiPrefix + name})
-		mux.Handle("GET "+apiPrefix+name, promhttp.InstrumentHandlerDuration(duration, s.adapt(name, ask)))
+		mux.Handle("GET "+apiPrefix+name, promhttp.InstrumentHandlerDuration(duration, s.apiHandler(name, call)))
 	}
 	mux.HandleFunc("GET "+apiPrefix+"openapi.yaml", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/yaml")
@@ -63,7 +59,8 @@ func (s *Server) routeAPI(mux *http.ServeMux) {
 	})
 }
 
-func (s *Server) adapt(name string, ask endpoint) http.HandlerFunc {
+// apiHandler serves one endpoint, and turns its errors into HTTP responses.
+func (s *Server) apiHandler(name string, call endpoint) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), counts.Timeout)
 		defer cancel()
@@ -72,7 +69,9 @@ func (s *Server) adapt(name string, ask endpoint) http.HandlerFunc {
 			writeError(w, http.StatusBadRequest, "the query string cannot be read: "+err.Error())
 			return
 		}
-		if err = s.serve(ctx, w, name, ask, params); err == nil || r.Context().Err() != nil {
+		err = s.serve(ctx, w, name, call, params)
+		callerHasGone := r.Context().Err() != nil
+		if err == nil || callerHasGone {
 			return
 		}
 		status, message := insight.Explain(err)
@@ -83,14 +82,14 @@ func (s *Server) adapt(name string, ask endpoint) http.HandlerFunc {
 	}
 }
 
-// serve writes an answer, or returns an error before it has written anything.
-func (s *Server) serve(ctx context.Context, w http.ResponseWriter, name string, ask endpoint, params url.Values) error {
+// serve writes a response, or returns an error before it has written anything.
+func (s *Server) serve(ctx context.Context, w http.ResponseWriter, name string, call endpoint, params url.Values) error {
 	format := strings.ToLower(strings.Join(params["format"], ","))
 	if format != "" && format != "json" && format != "csv" {
 		return &counts.ParameterError{Name: "format", Err: fmt.Errorf("%q is neither json nor csv", format)}
 	}
 	params.Del("format")
-	found, err := ask(s.lazySource(), ctx, params)
+	found, err := call(s.lazySource(), ctx, params)
 	if err != nil {
 		return err
 	}

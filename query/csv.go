@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 )
 
-func writeCSV(w http.ResponseWriter, route string, table answer) {
+func writeCSV(w http.ResponseWriter, route string, table response) {
 	name := strings.ReplaceAll(route, "/", "-")
 	if table.covered != nil {
 		name += "_" + table.covered.From + "_" + table.covered.To
@@ -39,20 +39,27 @@ func writeCSV(w http.ResponseWriter, route string, table answer) {
 	}
 }
 
-// forSpreadsheet keeps a client's text from running as a formula.
+// forSpreadsheet keeps a client's text from running as a formula, by putting an apostrophe before it.
+//
+// The danger is not only at the start of the text. Where the list separator is a semicolon, Excel starts a new cell
+// after each semicolon, and after a line's end even within quotes.
 func (c cell) forSpreadsheet() string {
 	if !c.isText {
 		return c.value
 	}
-	// Where the list separator is a semicolon, Excel starts a cell there, and at a line's end even within quotes.
 	var safe strings.Builder
-	startsCell := true
+	atCellStart := true
 	for i, r := range strings.ToValidUTF8(c.value, string(utf8.RuneError)) {
-		if startsCell && strings.ContainsRune("=+-@＝＋－＠", r) || i == 0 && strings.ContainsRune("\t\r\n", r) {
+		startsFormula := atCellStart && strings.ContainsRune("=+-@＝＋－＠", r)
+		isLeadingControl := i == 0 && strings.ContainsRune("\t\r\n", r)
+		if startsFormula || isLeadingControl {
 			safe.WriteByte('\'')
 		}
-		startsCell = strings.ContainsRune(";\t\r\n", r) || startsCell && (r == '"' || unicode.IsSpace(r) || unicode.IsControl(r))
 		safe.WriteRune(r)
+
+		endsCell := strings.ContainsRune(";\t\r\n", r)
+		isSkipped := r == '"' || unicode.IsSpace(r) || unicode.IsControl(r)
+		atCellStart = endsCell || atCellStart && isSkipped
 	}
 	return safe.String()
 }

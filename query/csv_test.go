@@ -14,7 +14,7 @@ import (
 
 func TestCSVOfStructs(t *testing.T) {
 	w := httptest.NewRecorder()
-	writeCSV(w, "omaha/apps", structAnswer(0, &insight.Range{From: "2026-03-09", To: "2026-03-10", Partial: true}, []insight.App{
+	writeCSV(w, "omaha/apps", structResponse(0, &insight.Range{From: "2026-03-09", To: "2026-03-10", Partial: true}, []insight.App{
 		{ID: "=1+1", Name: `版, "2"`, RollCall: 3, Outcomes: insight.Outcomes{FailureRate: new(0.00001)}, LastHeard: new(time.Unix(86399, 0)), Trend: []int64{0, 3}},
 		{ID: "a;-b", Name: "a-b\xff"},
 	}))
@@ -33,7 +33,7 @@ func TestNoCellRunsAsAFormula(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.StringOf(rapid.RuneFrom([]rune("=+-@;,\" \t\r\na版"))).Draw(t, "text")
 		w := httptest.NewRecorder()
-		writeCSV(w, "", structAnswer(0, nil, []insight.Client{{ClientVersion: text, Arch: text}}))
+		writeCSV(w, "", structResponse(0, nil, []insight.Client{{ClientVersion: text, Arch: text}}))
 		records, err := csv.NewReader(strings.NewReader(w.Body.String())).ReadAll()
 		if err != nil || len(records) != 2 {
 			t.Fatalf("%q: %v", records, err)

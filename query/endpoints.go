@@ -8,75 +8,77 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
-// question is a method of insight.Source.
-type question[Answer any] func(*insight.Source, context.Context, url.Values) (Answer, error)
+// sourceMethod is a method of insight.Source.
+type sourceMethod[Result any] func(*insight.Source, context.Context, url.Values) (Result, error)
 
-type endpoint = question[answer]
+// endpoint computes the response of one route.
+type endpoint = sourceMethod[response]
 
 // endpoints are the routes under apiPrefix. openapi.yaml describes each.
 var endpoints = map[string]endpoint{
-	"omaha/apps":            paged((*insight.Source).Apps),
-	"omaha/users":           counted(counts.Users),
-	"omaha/uninstalls":      counted(counts.Uninstalls),
-	"omaha/events":          counted(counts.Events),
-	"omaha/checks":          counted(counts.Checks),
-	"omaha/releases":        tabled((*insight.Source).Releases),
-	"omaha/failing":         tabled((*insight.Source).FailingReleases),
-	"omaha/errors":          tabled((*insight.Source).Errors),
-	"omaha/failed-checks":   tabled((*insight.Source).FailedChecks),
-	"omaha/systems":         tabled((*insight.Source).Systems),
-	"omaha/retention":       tabled((*insight.Source).Retention),
-	"omaha/machines":        paged((*insight.Source).Machines),
-	"omaha/machines/days":   tabled((*insight.Source).MachineDays),
-	"omaha/machines/events": tabled((*insight.Source).MachineEvents),
+	"omaha/apps":            pageEndpoint((*insight.Source).Apps),
+	"omaha/users":           countsEndpoint(counts.Users),
+	"omaha/uninstalls":      countsEndpoint(counts.Uninstalls),
+	"omaha/events":          countsEndpoint(counts.Events),
+	"omaha/checks":          countsEndpoint(counts.Checks),
+	"omaha/releases":        tableEndpoint((*insight.Source).Releases),
+	"omaha/failing":         tableEndpoint((*insight.Source).FailingReleases),
+	"omaha/errors":          tableEndpoint((*insight.Source).Errors),
+	"omaha/failed-checks":   tableEndpoint((*insight.Source).FailedChecks),
+	"omaha/systems":         tableEndpoint((*insight.Source).Systems),
+	"omaha/retention":       tableEndpoint((*insight.Source).Retention),
+	"omaha/machines":        pageEndpoint((*insight.Source).Machines),
+	"omaha/machines/days":   tableEndpoint((*insight.Source).MachineDays),
+	"omaha/machines/events": tableEndpoint((*insight.Source).MachineEvents),
 
-	"appv/usage":     counted(counts.Usage),
-	"appv/failures":  tabled((*insight.Source).LaunchFailures),
-	"appv/peaks":     tabled((*insight.Source).Peaks),
-	"appv/hours":     tabled((*insight.Source).Hours),
-	"appv/unused":    tabled((*insight.Source).Unused),
-	"appv/inventory": tabled((*insight.Source).Inventory),
-	"appv/clients":   tabled((*insight.Source).Clients),
-	"appv/hosts":     paged((*insight.Source).Hosts),
+	"appv/usage":     countsEndpoint(counts.Usage),
+	"appv/failures":  tableEndpoint((*insight.Source).LaunchFailures),
+	"appv/peaks":     tableEndpoint((*insight.Source).Peaks),
+	"appv/hours":     tableEndpoint((*insight.Source).Hours),
+	"appv/unused":    tableEndpoint((*insight.Source).Unused),
+	"appv/inventory": tableEndpoint((*insight.Source).Inventory),
+	"appv/clients":   tableEndpoint((*insight.Source).Clients),
+	"appv/hosts":     pageEndpoint((*insight.Source).Hosts),
 
-	"status": laidOut((*insight.Source).CurrentStatus, func(s insight.Status) answer {
-		return structAnswer(s, nil, []insight.Status{s})
+	"status": newEndpoint((*insight.Source).CurrentStatus, func(s insight.Status) response {
+		return structResponse(s, nil, []insight.Status{s})
 	}),
-	"pipeline/traffic": listed((*insight.Source).Traffic),
-	"pipeline/storage": listed((*insight.Source).Storage),
-	"refusals": laidOut((*insight.Source).Refusals, func(r insight.Refusals) answer {
-		return structAnswer(r, nil, r.Rows)
+	"pipeline/traffic": listEndpoint((*insight.Source).Traffic),
+	"pipeline/storage": listEndpoint((*insight.Source).Storage),
+	"refusals": newEndpoint((*insight.Source).Refusals, func(r insight.Refusals) response {
+		return structResponse(r, nil, r.Rows)
 	}),
-	"refusals/totals": laidOut((*insight.Source).Refusals, func(r insight.Refusals) answer {
-		return structAnswer(insight.List[insight.RefusalTotal]{Rows: r.Totals}, nil, r.Totals)
+	"refusals/totals": newEndpoint((*insight.Source).Refusals, func(r insight.Refusals) response {
+		return structResponse(insight.List[insight.RefusalTotal]{Rows: r.Totals}, nil, r.Totals)
 	}),
 }
 
-func laidOut[Answer any](ask question[Answer], layOut func(Answer) answer) endpoint {
-	return func(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
-		found, err := ask(source, ctx, params)
-		return layOut(found), err
+// newEndpoint makes an endpoint of a method, and of a function that converts its result.
+func newEndpoint[Result any](call sourceMethod[Result], toResponse func(Result) response) endpoint {
+	return func(source *insight.Source, ctx context.Context, params url.Values) (response, error) {
+		found, err := call(source, ctx, params)
+		return toResponse(found), err
 	}
 }
 
-func tabled[Row any](ask question[insight.Table[Row]]) endpoint {
-	return laidOut(ask, func(t insight.Table[Row]) answer { return structAnswer(t, &t.Range, t.Rows) })
+func tableEndpoint[Row any](call sourceMethod[insight.Table[Row]]) endpoint {
+	return newEndpoint(call, func(t insight.Table[Row]) response { return structResponse(t, &t.Range, t.Rows) })
 }
 
-func paged[Row any](ask question[insight.Page[Row]]) endpoint {
-	return laidOut(ask, func(p insight.Page[Row]) answer { return structAnswer(p, &p.Range, p.Rows) })
+func pageEndpoint[Row any](call sourceMethod[insight.Page[Row]]) endpoint {
+	return newEndpoint(call, func(p insight.Page[Row]) response { return structResponse(p, &p.Range, p.Rows) })
 }
 
-func listed[Row any](ask question[insight.List[Row]]) endpoint {
-	return laidOut(ask, func(l insight.List[Row]) answer { return structAnswer(l, nil, l.Rows) })
+func listEndpoint[Row any](call sourceMethod[insight.List[Row]]) endpoint {
+	return newEndpoint(call, func(l insight.List[Row]) response { return structResponse(l, nil, l.Rows) })
 }
 
-func counted(subject *counts.Subject) endpoint {
-	return func(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
-		request, found, err := source.Counts(ctx, subject, params)
+func countsEndpoint(dataset *counts.Dataset) endpoint {
+	return func(source *insight.Source, ctx context.Context, params url.Values) (response, error) {
+		request, found, err := source.Counts(ctx, dataset, params)
 		if err != nil {
-			return answer{}, err
+			return response{}, err
 		}
-		return countsAnswer(request, found), nil
+		return countsResponse(request, found), nil
 	}
 }

@@ -1,4 +1,8 @@
-// Package query serves the counts in ClickHouse over HTTP.
+// Package query is the role that reads ClickHouse, and serves the API and the console over HTTP.
+//
+// Both get their numbers from the methods of insight.Source, which in turn use the formulas of package counts.
+// endpoints.go maps each API route to such a method, and response.go turns its result into JSON or CSV.
+// Package console builds the web pages. metrics.go exports some of the same numbers to Prometheus.
 package query
 
 import (
@@ -48,7 +52,7 @@ type Config struct {
 type Server struct {
 	cfg          Config
 	duration     *prometheus.HistogramVec
-	snapshots    *snapshots
+	collector    *snapshotCollector
 	throttledLog zerolog.Logger
 
 	connected chan struct{} // closed once conn and kafka are set
@@ -59,29 +63,34 @@ type Server struct {
 // New does no I/O.
 func New(cfg Config) *Server {
 	s := &Server{
-		cfg: cfg, connected: make(chan struct{}), throttledLog: retry.Throttle(cfg.Log),
+		cfg:          cfg,
+		connected:    make(chan struct{}),
+		throttledLog: retry.Throttle(cfg.Log),
 		duration: promauto.With(cfg.Metrics).NewHistogramVec(prometheus.HistogramOpts{
-			Name: "rollcall_query_request_seconds", Help: "Time to answer a request to the API.",
+			Name:    "rollcall_query_request_seconds",
+			Help:    "Time to answer a request to the API.",
 			Buckets: prometheus.ExponentialBuckets(0.005, 3, 9),
 		}, []string{"route", "code"}),
 	}
-	s.snapshots = newSnapshots(s)
+	s.collector = newSnapshotCollector(s)
 	return s
 }
 
 // Run waits for ClickHouse, and keeps the connections that Handler uses until ctx ends.
 func (s *Server) Run(ctx context.Context) (err error) {
 	if len(s.cfg.Kafka.Brokers) > 0 {
-		if s.kafka, err = s.cfg.Kafka.Client(); err != nil {
+		s.kafka, err = s.cfg.Kafka.Client()
+		if err != nil {
 			return err
 		}
 		defer s.kafka.Close()
 	}
-	if s.conn, err = database.Open(ctx, s.cfg.Database, s.cfg.Log); err != nil {
+	s.conn, err = database.Open(ctx, s.cfg.Database, s.cfg.Log)
+	if err != nil {
 		return retry.UnlessStopped(ctx, err)
 	}
 	close(s.connected)
-	s.snapshots.run(ctx)
+	s.collector.run(ctx)
 	return s.conn.Close()
 }
 
@@ -102,8 +111,8 @@ func (s *Server) Ready() error {
 
 var errWaiting = errors.New("waiting for ClickHouse")
 
-// await covers the moment between listening and being connected.
-func (s *Server) await(ctx context.Context) error {
+// waitForConnection waits briefly for ClickHouse. It covers the moment between listening and being connected.
+func (s *Server) waitForConnection(ctx context.Context) error {
 	select {
 	case <-s.connected:
 		return nil

@@ -12,14 +12,14 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
-// Anyone can make up an app id or a version, so one that the catalog lacks must earn its label.
+// Anyone can make up an app id or a version, so one that the catalog lacks gets a label only with enough clients.
 const (
 	maxLabelledApps     = 100
 	maxLabelledReleases = 10 // of each app
 	minClients          = 10 // on one day; or finished installs
 )
 
-// snapshot is what the metrics say of the data. It comes from the console's own questions.
+// snapshot is what the metrics say of the data. It comes from the console's own queries.
 type snapshot struct {
 	taken   time.Time
 	pending uint64
@@ -44,10 +44,10 @@ func (s *Server) takeSnapshot(ctx context.Context) (*snapshot, error) {
 	if err != nil {
 		return nil, err
 	}
-	shot := &snapshot{taken: source.Now, pending: pending}
+	snap := &snapshot{taken: source.Now, pending: pending}
 	for _, app := range apps.Rows {
-		earned := app.Name != "" || slices.Max(app.Trend) >= minClients || app.Succeeded+app.Failed >= minClients
-		if !earned || !isLabel(app.ID) {
+		isSignificant := app.Name != "" || slices.Max(app.Trend) >= minClients || app.Succeeded+app.Failed >= minClients
+		if !isSignificant || !isLabel(app.ID) {
 			continue
 		}
 		var releases insight.Table[insight.Release]
@@ -57,18 +57,21 @@ func (s *Server) takeSnapshot(ctx context.Context) (*snapshot, error) {
 				return nil, err
 			}
 		}
-		shot.apps = append(shot.apps, labelledApp{app, labelledReleases(releases.Rows)})
+		snap.apps = append(snap.apps, labelledApp{App: app, releases: labelledReleases(releases.Rows)})
 	}
-	return shot, nil
+	return snap, nil
 }
 
-// labelledReleases keeps those that the catalog offered, and then the busiest.
+// labelledReleases picks the releases that get metrics: first those that the catalog offered, and then the busiest.
 func labelledReleases(releases []insight.Release) []insight.Release {
+	finished := func(r insight.Release) int64 { return r.Succeeded + r.Failed }
 	releases = slices.DeleteFunc(releases, func(r insight.Release) bool {
-		return !isLabel(r.Release) || r.FailureRate == nil || r.Offered == 0 && r.Succeeded+r.Failed < minClients
+		mayBeMadeUp := r.Offered == 0 && finished(r) < minClients
+		return !isLabel(r.Release) || r.FailureRate == nil || mayBeMadeUp
 	})
 	slices.SortStableFunc(releases, func(a, b insight.Release) int {
-		return cmp.Or(cmp.Compare(min(b.Offered, 1), min(a.Offered, 1)), cmp.Compare(b.Succeeded+b.Failed, a.Succeeded+a.Failed))
+		offeredFirst := cmp.Compare(oneIf(b.Offered > 0), oneIf(a.Offered > 0))
+		return cmp.Or(offeredFirst, cmp.Compare(finished(b), finished(a)))
 	})
 	return releases[:min(len(releases), maxLabelledReleases)]
 }

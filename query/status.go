@@ -19,77 +19,89 @@ func (s *Server) Pending(ctx context.Context) (uint64, error) {
 	return current.Pending, err
 }
 
-// status asks the stages in the order in which records pass them, so that none slips between two.
+// status returns the pipeline's totals. It asks the spool, Kafka and ClickHouse in the order in which records pass
+// them, so that a record that moves on meanwhile is not missed.
 func (s *Server) status(ctx context.Context) (insight.Status, error) {
-	var st insight.Status
-	if err := s.await(ctx); err != nil {
-		return st, err
+	var total insight.Status
+	if err := s.waitForConnection(ctx); err != nil {
+		return total, err
 	}
 	if s.cfg.Spooled != nil {
-		st.Pending = s.cfg.Spooled()
+		total.Pending = s.cfg.Spooled()
 	}
-	logs, kafkaErr := s.logs(ctx)
-	st.PendingExact = kafkaErr == nil
+	unread, kafkaErr := s.kafkaOffsets(ctx)
+	total.PendingExact = kafkaErr == nil
 
+	// The query yields one row for each stream, with how far the processor has come and what it has counted.
+	const progress = `
+		SELECT stream, next_offset, log_end, stored, duplicates, rejected, repaired, replayed, set_aside, cut_values
+		FROM progress FINAL`
 	var lastKnownLag uint64
 	err := counts.NewReader(s.connection).Select(ctx, func(rows driver.Rows) error {
 		var (
-			stream, next, logEnd uint64
-			add                  insight.Status
+			stream, nextOffset, logEnd uint64
+			row                        insight.Status
 		)
-		err := rows.Scan(&stream, &next, &logEnd,
-			&add.Stored, &add.Duplicates, &add.Rejected, &add.Repaired, &add.Replayed, &add.SetAside, &add.CutValues)
-		st.Stored += add.Stored
-		st.Duplicates += add.Duplicates
-		st.Rejected += add.Rejected
-		st.Repaired += add.Repaired
-		st.Replayed += add.Replayed
-		st.SetAside += add.SetAside
-		st.CutValues += add.CutValues
-		lastKnownLag += logEnd - min(next, logEnd)
-		if log, found := logs[stream]; found {
-			logs[stream] = span{max(log.start, next), log.end}
+		err := rows.Scan(&stream, &nextOffset, &logEnd,
+			&row.Stored, &row.Duplicates, &row.Rejected, &row.Repaired, &row.Replayed, &row.SetAside, &row.CutValues)
+		total.Stored += row.Stored
+		total.Duplicates += row.Duplicates
+		total.Rejected += row.Rejected
+		total.Repaired += row.Repaired
+		total.Replayed += row.Replayed
+		total.SetAside += row.SetAside
+		total.CutValues += row.CutValues
+		lastKnownLag += offsetRange{start: nextOffset, end: logEnd}.length()
+		if offsets, found := unread[stream]; found {
+			offsets.start = max(offsets.start, nextOffset)
+			unread[stream] = offsets
 		}
 		return err
-	}, `SELECT stream, next_offset, log_end, stored, duplicates, rejected, repaired, replayed, set_aside, cut_values
-		FROM progress FINAL`)
+	}, progress)
 
-	for _, log := range logs {
-		st.Pending += log.end - min(log.start, log.end)
+	for _, offsets := range unread {
+		total.Pending += offsets.length()
 	}
 	if kafkaErr != nil {
-		st.Pending += lastKnownLag
+		total.Pending += lastKnownLag
 		if s.kafka != nil {
-			st.Pending = max(st.Pending, 1) // 0 is a promise, and Kafka may hold anything.
+			// Callers take 0 to mean that everything is stored, and without Kafka's word that is not known.
+			total.Pending = max(total.Pending, 1)
 		}
 	}
-	return st, err
+	return total, err
 }
 
-type span struct{ start, end uint64 }
+// offsetRange is the Kafka offsets from start up to, but not including, end.
+type offsetRange struct{ start, end uint64 }
 
-// logs returns the offsets that Kafka holds, by stream.
-func (s *Server) logs(ctx context.Context) (map[uint64]span, error) {
+func (r offsetRange) length() uint64 { return r.end - min(r.start, r.end) }
+
+// kafkaOffsets returns the offsets that Kafka holds, by stream.
+func (s *Server) kafkaOffsets(ctx context.Context) (map[uint64]offsetRange, error) {
 	if s.kafka == nil {
 		return nil, errors.New("no --kafka")
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	admin, name := kadm.NewClient(s.kafka), s.cfg.Kafka.Topic
 	topic, err := s.cfg.Kafka.Describe(ctx, s.kafka)
 	if errors.Is(err, kerr.UnknownTopicOrPartition) {
-		return map[uint64]span{}, nil
-	} else if err != nil {
+		return map[uint64]offsetRange{}, nil
+	}
+	if err != nil {
 		return nil, err
 	}
+	admin := kadm.NewClient(s.kafka)
+	name := s.cfg.Kafka.Topic
 	starts, startsErr := admin.ListStartOffsets(ctx, name)
 	ends, endsErr := admin.ListEndOffsets(ctx, name)
 	if err := errors.Join(startsErr, endsErr, starts.Error(), ends.Error()); err != nil {
 		return nil, err
 	}
-	logs := map[uint64]span{}
+	byStream := map[uint64]offsetRange{}
 	for partition, end := range ends[name] {
-		logs[topic.Stream(partition)] = span{uint64(starts[name][partition].Offset), uint64(end.Offset)}
+		start := starts[name][partition]
+		byStream[topic.Stream(partition)] = offsetRange{start: uint64(start.Offset), end: uint64(end.Offset)}
 	}
-	return logs, nil
+	return byStream, nil
 }

@@ -47,14 +47,14 @@ func (v *visit) then(steps ...func()) error {
 
 // answer is counts, and the API's URL for the same counts as CSV.
 type answer struct {
-	counts.Answer
+	counts.Result
 	export string
 	// begins is the first day of data, if the answer is Partial.
 	begins day.Day
 }
 
 // ask starts a count, unless the page has asked for it already.
-func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
+func (v *visit) ask(subject *counts.Dataset, params url.Values) *answer {
 	export := csvURL(routeOf(subject), params)
 	if v.asked[export] == nil {
 		v.asked[export] = start(v, func(source *insight.Source, ctx context.Context, params url.Values) (answer, error) {
@@ -74,7 +74,7 @@ func (v *visit) ask(subject *counts.Subject, params url.Values) *answer {
 
 // askWithTotals is ask for a breakdown whose rows add up, as those of Omaha's subjects do. The same
 // question without "by" then needs no query of its own.
-func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more ...string) *answer {
+func (v *visit) askWithTotals(subject *counts.Dataset, s state, by string, more ...string) *answer {
 	parts, params := v.ask(subject, s.question(append(more, "by", by)...)), s.question(more...)
 	sum := &answer{export: csvURL(routeOf(subject), params)}
 	if v.asked[sum.export] != nil {
@@ -104,11 +104,11 @@ func (v *visit) askWithTotals(subject *counts.Subject, s state, by string, more 
 // on keeps the rows of one day.
 func (a *answer) on(d day.Day, export string) *answer {
 	rows := slices.DeleteFunc(slices.Clone(a.Rows), func(r counts.Row) bool { return r.Day != d })
-	return &answer{counts.Answer{Rows: rows}, export, a.begins}
+	return &answer{counts.Result{Rows: rows}, export, a.begins}
 }
 
 // only is params without what the API would refuse for a subject: the filters that it has no dimension for.
-func only(subject *counts.Subject, params url.Values) url.Values {
+func only(subject *counts.Dataset, params url.Values) url.Values {
 	params = maps.Clone(params)
 	maps.DeleteFunc(params, func(name string, _ []string) bool {
 		return labels[name] != "" && !slices.ContainsFunc(subject.Dimensions, func(d counts.Dimension) bool { return d.Name == name })
@@ -116,7 +116,7 @@ func only(subject *counts.Subject, params url.Values) url.Values {
 	return params
 }
 
-func routeOf(subject *counts.Subject) string { return strings.Replace(subject.Name, "-", "/", 1) }
+func routeOf(subject *counts.Dataset) string { return strings.Replace(subject.Name, "-", "/", 1) }
 
 // allRows is the API's largest limit.
 var allRows = strconv.Itoa(counts.MaxLimit)

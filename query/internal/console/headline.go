@@ -12,14 +12,14 @@ import (
 // measure is a headline number, and so a tab of the chart.
 type measure struct {
 	key, label, hint string
-	subject          *counts.Subject
+	subject          *counts.Dataset
 	value            func(measures []int64) float64
 	unit             unit
 	lessIsBetter     bool
 }
 
 // measured reads one of a subject's measures.
-func measured(subject *counts.Subject, name string) func([]int64) float64 {
+func measured(subject *counts.Dataset, name string) func([]int64) float64 {
 	for i, m := range subject.Measures {
 		if m.Name == name {
 			return func(measures []int64) float64 { return float64(measures[i]) }
@@ -120,7 +120,7 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 }
 
 // partialNotice is for a range that ends on last, and starts before the data does on first.
-func partialNotice(subject *counts.Subject, first, last day.Day) notice {
+func partialNotice(subject *counts.Dataset, first, last day.Day) notice {
 	n := notice{Lead: "Partial range."}
 	if first == day.Max {
 		n.Text = "There is no data yet."

@@ -90,20 +90,20 @@ func TestAFloodOfValuesKeepsTheTotal(t *testing.T) {
 func TestAnswersFromExpiredRowsArePartial(t *testing.T) {
 	t.Parallel()
 	conn := querytest.Stored(t, time.UTC, []*record.Record{request(firstDay, 0, client("1", ""))})
-	expect := func(subject *counts.Subject, from, by string, want bool) {
+	expect := func(dataset *counts.Dataset, from, by string, want bool) {
 		t.Helper()
-		if got := ask(t, querytest.Reader(conn), subject, url.Values{"from": {from}, "to": {"2149-06-06"}, "by": {by}}).Partial; got != want {
-			t.Errorf("%s from %s by %s: partial is %v", subject.Name, from, by, got)
+		if got := ask(t, querytest.Reader(conn), dataset, url.Values{"from": {from}, "to": {"2149-06-06"}, "by": {by}}).Partial; got != want {
+			t.Errorf("%s from %s by %s: partial is %v", dataset.Name, from, by, got)
 		}
 	}
 	expect(counts.Usage, "2026-03-10", "", true) // There is no launch at all.
-	for subject, column := range map[*counts.Subject]string{counts.Users: "first_apps_at", counts.Events: "first_events_at"} {
-		expect(subject, "2026-03-10", "version,lang", false)
+	for dataset, column := range map[*counts.Dataset]string{counts.Users: "first_apps_at", counts.Events: "first_events_at"} {
+		expect(dataset, "2026-03-10", "version,lang", false)
 		// What is left of a batch once its rows have expired.
 		must(t, conn.Exec(t.Context(), `INSERT INTO progress SELECT * REPLACE (`+column+` - INTERVAL 500 DAY AS `+column+`) FROM progress`))
-		expect(subject, "2026-03-10", "version,lang", true)
-		expect(subject, "2026-03-10", "version", false)
-		expect(subject, "2149-06-06", "version,lang", false)
+		expect(dataset, "2026-03-10", "version,lang", true)
+		expect(dataset, "2026-03-10", "version", false)
+		expect(dataset, "2149-06-06", "version,lang", false)
 	}
 }
 

@@ -6,43 +6,73 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
+// The places of the measures in a row of Usage.
+const (
+	UsageLaunches = iota
+	UsageFailures
+	UsageUsers
+	UsageHosts
+	UsageSeconds
+)
+
+// A row of appv_usage maps each launch's start to its state, which packs flags and a duration.
+// These SQL expressions unpack a value named state.
+var (
+	LaunchFailed       = fmt.Sprintf("bitAnd(state, %d) = 0", schema.LaunchNotFailed)
+	LaunchMilliseconds = fmt.Sprintf("bitAnd(state, %d)", schema.LaunchTimeMask)
+)
+
 // Usage counts App-V launches.
-var Usage = &Subject{
+var Usage = &Dataset{
 	Name: "appv-usage",
 	Dimensions: []Dimension{
-		{"package", Name}, {"package_version", Text}, {"package_id", Folded}, {"package_version_id", Folded},
-		{"application", Folded}, {"user", Folded}, {"host", Folded},
+		{Name: "package", Kind: Name},
+		{Name: "package_version", Kind: Text},
+		{Name: "package_id", Kind: Folded},
+		{Name: "package_version_id", Kind: Folded},
+		{Name: "application", Kind: Folded},
+		{Name: "user", Kind: Folded},
+		{Name: "host", Kind: Folded},
 	},
 	Measures: []Measure{
-		{"launches", "sum(length(states))"},
-		{"failures", fmt.Sprintf("sum(arrayCount(state -> bitAnd(state, %d) = 0, states))", schema.LaunchNotFailed)},
-		{"users", "uniqExact(who)"},
-		{"hosts", "uniqExact(place)"},
-		{"seconds", fmt.Sprintf("intDiv(sum(arraySum(state -> bitAnd(state, %d), states)), 1000)", schema.LaunchTimeMask)},
+		UsageLaunches: {Name: "launches", sql: "sum(length(states))"},
+		UsageFailures: {Name: "failures", sql: "sum(arrayCount(state -> " + LaunchFailed + ", states))"},
+		UsageUsers:    {Name: "users", sql: "uniqExact(launch_user)"},
+		UsageHosts:    {Name: "hosts", sql: "uniqExact(launch_host)"},
+		UsageSeconds: {
+			Name: "seconds", sql: "intDiv(sum(arraySum(state -> " + LaunchMilliseconds + ", states)), 1000)",
+		},
 	},
-	distinct:      true,
-	firstDay:      `SELECT toInt32(min(day)) FROM appv_usage HAVING count() > 0`,
-	firstWholeDay: schema.FirstWholeDay("appv_launches"),
-	facts:         usageFacts,
+	baseQuery:           launchesQuery,
+	hasDistinctMeasures: true,
+	firstDaySQL:         `SELECT toInt32(min(day)) FROM appv_usage HAVING count() > 0`,
+	firstCompleteDaySQL: schema.FirstWholeDay("appv_launches"),
 }
 
-func usageFacts(r *Request) (query string, fromRows bool) {
-	return fmt.Sprintf(`SELECT day, %d AS gap, %s user AS who, host AS place, mapValues(usage.states) AS states FROM %s AS usage`,
-		schema.NoPreviousPing, usedColumns(r, nil), r.Named("appv_usage", InDays)), false
+// launchesQuery is the base query of Usage. The measures need the user and the host even if r uses neither,
+// so those have aliases that cannot clash with r's dimensions.
+func launchesQuery(r *Request) (query string, fromRawRows bool) {
+	return `
+		SELECT day, ` + longestGap + ` AS gap, ` + usedColumns(r, nil) + `
+			user AS launch_user, host AS launch_host, mapValues(usage.states) AS states
+		FROM ` + r.WithPackageNames("appv_usage", InDays) + ` AS usage`, false
 }
 
-// Named is a subquery for the rows of appv_usage or appv_launches that meet a condition, with each dimension of Usage
-// that r uses. It names packages now and not when they are stored, as a name may come in a later report.
-func (r *Request) Named(table, condition string) string {
+// WithPackageNames is a subquery that yields the rows of appv_usage or appv_launches that meet a condition.
+// If r uses them, it adds the columns package, package_version and package_id. They are looked up now and not when
+// a launch is stored, because a package's name may come in a later report.
+func (r *Request) WithPackageNames(table, condition string) string {
 	if !r.Uses("package") && !r.Uses("package_version") && !r.Uses("package_id") {
-		return fmt.Sprintf(`(SELECT * FROM %s FINAL WHERE %s)`, table, condition)
+		return `(SELECT * FROM ` + table + ` FINAL WHERE ` + condition + `)`
 	}
-	return fmt.Sprintf(`(
-		SELECT stored.*, %s AS package, package_version, package_id FROM %s AS stored FINAL LEFT JOIN %s
-		WHERE %s)`, PackageName, table, PackageNames, condition)
+	return `(
+		SELECT stored.*, ` + PackageName + ` AS package, package_version, package_id
+		FROM ` + table + ` AS stored FINAL LEFT JOIN ` + PackageNames + `
+		WHERE ` + condition + `)`
 }
 
-// PackageNames is joined to a table with package_version_id. PackageName is then the name of a row's package.
+// PackageNames is the right side of a JOIN to a table with package_version_id.
+// After that join, PackageName is the name of a row's package.
 const (
 	PackageNames = `(
 		SELECT package_version_id AS named_id, package AS name, package_version, package_id FROM appv_packages FINAL

@@ -36,13 +36,13 @@ func request(d day.Day, second int, app *record.App) *record.Record {
 	}
 }
 
-func ask(t *testing.T, reader *counts.Reader, subject *counts.Subject, params url.Values) *counts.Answer {
+func ask(t *testing.T, reader *counts.Reader, dataset *counts.Dataset, params url.Values) *counts.Result {
 	t.Helper()
-	r, err := counts.ParseRequest(subject, params, firstDay)
+	r, err := counts.ParseRequest(dataset, params, firstDay)
 	must(t, err)
-	answer, err := reader.Ask(t.Context(), r)
+	answer, err := reader.Count(t.Context(), r)
 	if err != nil {
-		t.Fatalf("%s?%.200s: %v", subject.Name, params.Encode(), err)
+		t.Fatalf("%s?%.200s: %v", dataset.Name, params.Encode(), err)
 	}
 	return answer
 }

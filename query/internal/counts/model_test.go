@@ -16,7 +16,7 @@ import (
 
 // model counts a subject by brute force.
 type model struct {
-	subject    *counts.Subject
+	dataset    *counts.Dataset
 	deeds      []deed
 	dimensions []string
 	// choose turns the deeds of a range into those that count.
@@ -199,7 +199,7 @@ func TestAnswersEqualTheModel(t *testing.T) {
 	for _, m := range w.models() {
 		for range 60 {
 			q := m.randomQuestion(w.rng)
-			answer, got := ask(t, reader, m.subject, q.params()), map[string][]int64{}
+			answer, got := ask(t, reader, m.dataset, q.params()), map[string][]int64{}
 			for _, row := range answer.Rows {
 				key := strings.Join(row.Key, "\t")
 				if row.Other {
@@ -208,13 +208,13 @@ func TestAnswersEqualTheModel(t *testing.T) {
 				got[fmt.Sprint(row.Day, " ", key)] = row.Measures
 			}
 			if want := m.answer(q); len(answer.Rows) != len(want) || !maps.EqualFunc(got, want, slices.Equal) {
-				t.Fatalf("%s?%s:\n got %v\nwant %v", m.subject.Name, q.params().Encode(), got, want)
+				t.Fatalf("%s?%s:\n got %v\nwant %v", m.dataset.Name, q.params().Encode(), got, want)
 			}
 			first := m.firstDayOf(q)
 			partial := q.from-day.Day(max(q.window-1, 0)) < first
 			if answer.Partial != partial || answer.FirstDay != first {
 				t.Errorf("%s?%s: partial is %v, and the first day %v, want %v",
-					m.subject.Name, q.params().Encode(), answer.Partial, answer.FirstDay, first)
+					m.dataset.Name, q.params().Encode(), answer.Partial, answer.FirstDay, first)
 			}
 		}
 	}

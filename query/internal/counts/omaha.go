@@ -1,7 +1,7 @@
 package counts
 
 import (
-	"fmt"
+	"slices"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
@@ -9,9 +9,21 @@ import (
 
 const firstOmahaDay = `SELECT toInt32(min(first_day)) FROM progress HAVING count() > 0`
 
-// rowOnlyEventDimensions are in no aggregate.
+// rowOnlyEventDimensions are in no aggregate, so a request that uses one reads raw rows.
 var rowOnlyEventDimensions = []Dimension{
-	{"errorcat", Number}, {"extracode", Number}, {"previous_version", Text}, {"downloader", Text},
+	{Name: "errorcat", Kind: Number},
+	{Name: "extracode", Kind: Number},
+	{Name: "previous_version", Kind: Text},
+	{Name: "downloader", Kind: Text},
+}
+
+// aggregatedEventDimensions are in every slice of omaha_event_counts.
+var aggregatedEventDimensions = []Dimension{
+	{Name: "type", Kind: Number},
+	{Name: "result", Kind: Number},
+	{Name: "errorcode", Kind: Number},
+	{Name: "release", Kind: Text},
+	{Name: "outcome", Kind: Outcome},
 }
 
 // The places of the measures in a row of Events.
@@ -23,70 +35,102 @@ const (
 )
 
 // Events counts Omaha events.
-var Events = &Subject{
-	Name: "omaha-events",
-	Dimensions: append(append(clientDimensions(),
-		Dimension{"type", Number}, Dimension{"result", Number}, Dimension{"errorcode", Number},
-		Dimension{"release", Text}, Dimension{"outcome", Outcome}), rowOnlyEventDimensions...),
+var Events = &Dataset{
+	Name:       "omaha-events",
+	Dimensions: slices.Concat(clientDimensions(), aggregatedEventDimensions, rowOnlyEventDimensions),
 	Measures: []Measure{
-		{"count", "sum(events)"},
-		{"succeeded", "sumIf(events, fate = '" + schema.OutcomeSucceeded + "')"},
-		{"failed", "sumIf(events, fate = '" + schema.OutcomeFailed + "')"},
-		{"failed_checks", "sumIf(events, fate = '" + schema.OutcomeCheckFailed + "')"},
+		EventsCount:        {Name: "count", sql: "sum(events)"},
+		EventsSucceeded:    {Name: "succeeded", sql: sumOfOutcome(schema.OutcomeSucceeded)},
+		EventsFailed:       {Name: "failed", sql: sumOfOutcome(schema.OutcomeFailed)},
+		EventsFailedChecks: {Name: "failed_checks", sql: sumOfOutcome(schema.OutcomeCheckFailed)},
 	},
-	firstDay:      firstOmahaDay,
-	firstWholeDay: schema.FirstWholeDay("omaha_events"),
-	facts:         eventFacts,
+	baseQuery:           eventsQuery,
+	firstDaySQL:         firstOmahaDay,
+	firstCompleteDaySQL: schema.FirstWholeDay("omaha_events"),
 }
 
-func eventFacts(r *Request) (query string, fromRows bool) {
+func sumOfOutcome(outcome string) string {
+	return "sumIf(events, outcome_name = '" + outcome + "')"
+}
+
+// eventsQuery is the base query of Events. It leaves out routine events, unless r filters on the outcome.
+// It ends in its WHERE clause, to which Uninstalls adds a condition.
+func eventsQuery(r *Request) (query string, fromRawRows bool) {
 	columns, condition, inAggregate := aggregateFor(r, nil, nil)
 	for _, d := range rowOnlyEventDimensions {
 		inAggregate = inAggregate && !r.Uses(d.Name)
 	}
-	table, events := "omaha_event_counts", "count"
+	table := "omaha_event_counts"
+	eventsPerRow := "count"
 	if !inAggregate {
-		columns, condition, table, events = usedColumns(r, nil), "1", "omaha_events", "1"
+		table = "omaha_events"
+		eventsPerRow = "1"
+		columns = usedColumns(r, nil)
+		condition = "1"
 	}
-	if r.filter("outcome") < 0 {
+	if !r.hasFilter("outcome") {
 		condition += " AND outcome != '" + schema.OutcomeRoutine + "'"
 	}
-	return fmt.Sprintf(`SELECT day, %d AS gap, %s %s AS events, toString(outcome) AS fate FROM %s WHERE %s AND %s`,
-		schema.NoPreviousPing, columns, events, table, condition, InDays), !inAggregate
+	return `
+		SELECT day, ` + longestGap + ` AS gap, ` + columns + eventsPerRow + ` AS events,
+			toString(outcome) AS outcome_name
+		FROM ` + table + ` WHERE ` + condition + ` AND ` + InDays, !inAggregate
 }
+
+// UninstallsCount is the place of the only measure in a row of Uninstalls.
+const UninstallsCount = 0
 
 // Uninstalls counts the events of type 4, under the same filters as Users.
-var Uninstalls = &Subject{
-	Name:          "omaha-uninstalls",
-	Dimensions:    clientDimensions(),
-	Measures:      []Measure{{"uninstalls", "sum(events)"}},
-	firstDay:      firstOmahaDay,
-	firstWholeDay: schema.FirstWholeDay("omaha_events"),
-	facts: func(r *Request) (string, bool) {
-		events, fromRows := eventFacts(r)
-		return events + " AND type = 4", fromRows
+var Uninstalls = &Dataset{
+	Name:       "omaha-uninstalls",
+	Dimensions: clientDimensions(),
+	Measures:   []Measure{UninstallsCount: {Name: "uninstalls", sql: "sum(events)"}},
+	baseQuery: func(r *Request) (string, bool) {
+		events, fromRawRows := eventsQuery(r)
+		return events + " AND type = 4", fromRawRows
 	},
+	firstDaySQL:         firstOmahaDay,
+	firstCompleteDaySQL: schema.FirstWholeDay("omaha_events"),
 }
 
-// Checks counts the answers to update checks. A machine that asks twice counts twice.
-var Checks = &Subject{
-	Name:          "omaha-checks",
-	Dimensions:    append(clientDimensions(), Dimension{"status", Text}, Dimension{"reason", Text}, Dimension{"release", Text}),
-	Measures:      []Measure{{"checks", "sum(answers)"}, {"offers", "sumIf(answers, is_offer)"}},
-	firstDay:      firstOmahaDay,
-	firstWholeDay: schema.FirstWholeDay("omaha_apps"),
-	facts:         checkFacts,
+// The places of the measures in a row of Checks.
+const (
+	ChecksCount = iota
+	ChecksOffers
+)
+
+// Checks counts update checks. A machine that checks twice counts twice.
+var Checks = &Dataset{
+	Name: "omaha-checks",
+	Dimensions: append(clientDimensions(),
+		Dimension{Name: "status", Kind: Text},
+		Dimension{Name: "reason", Kind: Text},
+		Dimension{Name: "release", Kind: Text},
+	),
+	Measures: []Measure{
+		ChecksCount:  {Name: "checks", sql: "sum(checks)"},
+		ChecksOffers: {Name: "offers", sql: "sumIf(checks, is_offer)"},
+	},
+	baseQuery:           checksQuery,
+	firstDaySQL:         firstOmahaDay,
+	firstCompleteDaySQL: schema.FirstWholeDay("omaha_apps"),
 }
 
-func checkFacts(r *Request) (query string, fromRows bool) {
-	as := map[string]string{"status": "check_status", "reason": "check_reason", "release": "offered"}
-	table, answers := "omaha_check_counts", "count"
-	columns, condition, inAggregate := aggregateFor(r, dimension.CheckSlices[0], as)
+// checksQuery is the base query of Checks.
+func checksQuery(r *Request) (query string, fromRawRows bool) {
+	storedAs := map[string]string{"status": "check_status", "reason": "check_reason", "release": "offered"}
+	columns, condition, inAggregate := aggregateFor(r, dimension.CheckSlices[0], storedAs)
+	table := "omaha_check_counts"
+	checksPerRow := "count"
 	if !inAggregate {
-		columns, condition, table, answers = usedColumns(r, as), "check_status != ''", "omaha_apps", "1"
+		table = "omaha_apps"
+		checksPerRow = "1"
+		columns = usedColumns(r, storedAs)
+		condition = "check_status != ''"
 	}
-	return fmt.Sprintf(`SELECT day, %d AS gap, %s %s AS answers, offered != '' AS is_offer FROM %s WHERE %s AND %s`,
-		schema.NoPreviousPing, columns, answers, table, condition, InDays), !inAggregate
+	return `
+		SELECT day, ` + longestGap + ` AS gap, ` + columns + checksPerRow + ` AS checks, offered != '' AS is_offer
+		FROM ` + table + ` WHERE ` + condition + ` AND ` + InDays, !inAggregate
 }
 
 // FailureRate is the share of finished installs and updates that failed, if any finished.

@@ -2,7 +2,6 @@ package counts
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
@@ -19,14 +18,14 @@ const (
 )
 
 // Reader runs the queries of one page or API call, which may be concurrent.
-// It remembers what they all need, such as where the data begins, so it must not be kept for the next.
+// It caches what they all need, such as where the data begins, so each HTTP request needs a new one.
 type Reader struct {
-	// Connect is called for each query, and so only once a question's parameters have proved good.
+	// Connect is called for each query, and so only after the parameters have been checked.
 	Connect   func(context.Context) (driver.Conn, error)
 	Timeout   time.Duration
 	MaxMemory int
 
-	answers sync.Map // of once
+	cache sync.Map // for selectOnce
 }
 
 // NewReader has the default limits.
@@ -44,54 +43,64 @@ func (rd *Reader) Select(ctx context.Context, scan func(driver.Rows) error, quer
 	ctx, cancel := context.WithTimeout(ctx, rd.Timeout)
 	defer cancel()
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(database.PlanQuickly(clickhouse.Settings{
-		"readonly": 2, "max_memory_usage": rd.MaxMemory,
-		// It holds even if this process dies. The driver moves it to just after ctx's deadline.
+		"readonly":         2,
+		"max_memory_usage": rd.MaxMemory,
+		// This limit holds even if this process dies. The driver moves it to just after ctx's deadline.
 		"max_execution_time": int(rd.Timeout/time.Second) + 1,
-		// The SQL counts on these, whatever the user's profile says.
-		"join_use_nulls": 0, "do_not_merge_across_partitions_select_final": 0, "timeout_overflow_mode": "throw",
-		// It would apply a stack of filters one by one, and copy the columns after each.
+		// The SQL relies on these three, whatever the ClickHouse user's profile says.
+		"join_use_nulls": 0,
+		"do_not_merge_across_partitions_select_final": 0,
+		"timeout_overflow_mode":                       "throw",
+		// With this on, ClickHouse applies a stack of filters one by one, and copies the columns after each.
 		"query_plan_merge_filters": 0,
 	})))
 	return database.Select(ctx, conn, scan, query, args...)
 }
 
-// factQuery is what a Subject's facts return.
-type factQuery struct {
-	sql      string
-	fromRows bool
+// baseQuery is a dataset's base query, with what is known of its cost.
+type baseQuery struct {
+	sql         string
+	fromRawRows bool
 	// slow says that it reads a row for each ping or event, so it is better not run twice.
 	slow bool
 }
 
-// facts returns the facts of r's subject. Those of clients that send an id are costly, so a question that finds none goes without.
-func (rd *Reader) facts(ctx context.Context, r *Request) (factQuery, error) {
-	query, fromRows := r.Subject.facts(r)
-	if r.Subject != Users {
-		return factQuery{query, fromRows, fromRows}, nil
+// baseQuery returns the base query of r. For Users, it first looks up which of two costly parts are needed:
+// the correction for days without pings, and the clients that send an id.
+func (rd *Reader) baseQuery(ctx context.Context, r *Request) (baseQuery, error) {
+	query, fromRawRows := r.Dataset.baseQuery(r)
+	if r.Dataset != Users {
+		return baseQuery{sql: query, fromRawRows: fromRawRows, slow: fromRawRows}, nil
 	}
-	silent, err := rd.hasSilentDay(ctx, r)
+	hasSilentDay, err := rd.hasSilentDay(ctx, r)
 	if err != nil {
-		return factQuery{}, err
+		return baseQuery{}, err
 	}
-	if silent {
-		query, fromRows = pingFactsAcrossSilentDays(r)
+	if hasSilentDay {
+		query, fromRawRows = pingsAcrossSilentDays(r)
 	}
-	found, err := rd.once(ctx, fmt.Sprintf("machines of %q, %d to %d", r.Filters, r.Start(), r.To),
-		`SELECT toInt32(1) FROM omaha_machine_days WHERE `+InDays+` AND `+r.Where()+` LIMIT 1`, r.Args()...)
-	if len(found) > 0 {
-		query += " UNION ALL " + machineFacts(r)
+	hasMachines, err := rd.hasMachines(ctx, r)
+	if err != nil {
+		return baseQuery{}, err
 	}
-	return factQuery{query, fromRows, fromRows || len(found) > 0}, err
+	if hasMachines {
+		query += " UNION ALL " + pingsWithID(r)
+	}
+	return baseQuery{sql: query, fromRawRows: fromRawRows, slow: fromRawRows || hasMachines}, nil
 }
 
-// once runs a query for numbers, unless one has been run under the same key.
-func (rd *Reader) once(ctx context.Context, key, query string, args ...any) ([]int32, error) {
-	ask, _ := rd.answers.LoadOrStore(key, sync.OnceValues(func() (all []int32, err error) {
-		err = rd.Select(ctx, func(rows driver.Rows) error {
-			all = append(all, 0)
-			return rows.Scan(&all[len(all)-1])
+// selectOnce runs a query that yields one column of numbers. Later calls with the same key get the same result.
+func (rd *Reader) selectOnce(ctx context.Context, key, query string, args ...any) ([]int32, error) {
+	run := func() ([]int32, error) {
+		var numbers []int32
+		err := rd.Select(ctx, func(rows driver.Rows) error {
+			var number int32
+			err := rows.Scan(&number)
+			numbers = append(numbers, number)
+			return err
 		}, query, args...)
-		return all, err
-	}))
-	return ask.(func() ([]int32, error))()
+		return numbers, err
+	}
+	cached, _ := rd.cache.LoadOrStore(key, sync.OnceValues(run))
+	return cached.(func() ([]int32, error))()
 }

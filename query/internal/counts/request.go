@@ -1,4 +1,3 @@
-// Package counts turns a question about clients into SQL. Every counting formula is here, once.
 package counts
 
 import (
@@ -20,9 +19,9 @@ import (
 const (
 	defaultDays  = 28
 	defaultLimit = 1000
-	// MaxLimit is the most combinations that an answer can have.
+	// MaxLimit is the most combinations that a result can have.
 	MaxLimit = 100_000
-	// MaxDays bounds a window, and the range of an answer that has a row for each day.
+	// MaxDays bounds a window, and the range of a result that has a row for each day.
 	MaxDays   = 3660
 	maxValues = 1000 // in all filters together
 )
@@ -54,9 +53,9 @@ type Filter struct {
 	Values []string
 }
 
-// Request is one question.
+// Request says what to count.
 type Request struct {
-	Subject  *Subject
+	Dataset  *Dataset
 	From, To day.Day
 	// Window, if not 0, asks for a row for each day, over that many days ending there.
 	Window  int
@@ -64,17 +63,24 @@ type Request struct {
 	Filters []Filter
 	Limit   int
 
-	needsGaps bool // in full, and not just to decide what counts in the range
+	// needsGaps makes the base query yield each gap in full. Otherwise it may shorten or lengthen gaps
+	// in ways that do not change what counts in the range.
+	needsGaps bool
 }
 
-// Start is the first day whose data enters the answer.
+// Start is the first day whose data enters the result.
 func (r *Request) Start() day.Day {
 	return day.Clamp(int64(r.From) - int64(max(r.Window-1, 0)))
 }
 
 // Uses reports whether the dimension is in By or Filters.
 func (r *Request) Uses(name string) bool {
-	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.filter(name) >= 0
+	return slices.ContainsFunc(r.By, func(d Dimension) bool { return d.Name == name }) || r.hasFilter(name)
+}
+
+// ValueOf returns a row's value of a dimension in r.By. The row must not be an Other row.
+func (r *Request) ValueOf(row Row, name string) string {
+	return row.Key[slices.IndexFunc(r.By, func(d Dimension) bool { return d.Name == name })]
 }
 
 // Apps lists the apps that r names, if any. Of several filters on the app, the last is the narrowest.
@@ -88,11 +94,11 @@ func (r *Request) Apps() []string {
 	return apps
 }
 
-func (r *Request) filter(name string) int {
-	return slices.IndexFunc(r.Filters, func(f Filter) bool { return f.Name == name })
+func (r *Request) hasFilter(name string) bool {
+	return slices.ContainsFunc(r.Filters, func(f Filter) bool { return f.Name == name })
 }
 
-// ParameterError is the caller's to mend.
+// ParameterError says that a URL parameter is wrong, and why.
 type ParameterError struct {
 	Name string
 	Err  error
@@ -103,25 +109,28 @@ func (e *ParameterError) Error() string {
 }
 
 // ParseRequest reads URL parameters. Its errors are of type *ParameterError.
-func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request, error) {
-	r := &Request{Subject: subject, To: today, Limit: defaultLimit}
-	byDay, values := false, 0
+func ParseRequest(dataset *Dataset, params url.Values, today day.Day) (*Request, error) {
+	r := &Request{Dataset: dataset, To: today, Limit: defaultLimit}
+	byDay := false
+	filterValues := 0
 	for _, name := range slices.Sorted(maps.Keys(params)) {
+		given := params[name]
 		var err error
-		switch given := params[name]; name {
+		switch name {
 		case "from", "to", "window", "limit":
 			err = r.setOne(name, given)
 		case "by":
 			byDay, err = r.setBy(given)
 		default:
-			if values += len(given) + strings.Count(strings.Join(given, ""), ","); values > maxValues {
+			filterValues += len(given) + strings.Count(strings.Join(given, ""), ",")
+			if filterValues > maxValues {
 				err = fmt.Errorf("filters take at most %d values", maxValues)
 			} else {
 				err = r.addFilter(name, given)
 			}
 		}
 		if err != nil {
-			return nil, &ParameterError{name, err}
+			return nil, &ParameterError{Name: name, Err: err}
 		}
 	}
 	if strings.TrimSpace(params.Get("from")) == "" {
@@ -131,27 +140,32 @@ func ParseRequest(subject *Subject, params url.Values, today day.Day) (*Request,
 		r.Window = 1
 	}
 	if r.From > r.To {
-		return nil, &ParameterError{"from", fmt.Errorf(`%s is after "to", which is %s`, r.From, r.To)}
+		return nil, &ParameterError{Name: "from", Err: fmt.Errorf(`%s is after "to", which is %s`, r.From, r.To)}
 	}
 	if r.Window > 0 && r.To-r.From >= MaxDays {
-		return nil, &ParameterError{"from", fmt.Errorf("a row for each day is given for at most %d days", MaxDays)}
+		err := fmt.Errorf("a row for each day is given for at most %d days", MaxDays)
+		return nil, &ParameterError{Name: "from", Err: err}
 	}
 	return r, nil
 }
 
+// setOne reads a parameter that takes a single value.
 func (r *Request) setOne(name string, given []string) (err error) {
 	if len(given) != 1 {
 		return errors.New("it is given more than once")
 	}
-	switch value := strings.TrimSpace(given[0]); {
-	case value == "": // An empty field of a form.
-	case name == "from":
+	value := strings.TrimSpace(given[0])
+	if value == "" { // A form sends its empty fields too.
+		return nil
+	}
+	switch name {
+	case "from":
 		r.From, err = day.Parse(value)
-	case name == "to":
+	case "to":
 		r.To, err = day.Parse(value)
-	case name == "window":
+	case "window":
 		r.Window, err = parseCount(value, MaxDays)
-	default:
+	case "limit":
 		r.Limit, err = parseCount(value, MaxLimit)
 	}
 	return err
@@ -165,34 +179,41 @@ func parseCount(value string, most int) (int, error) {
 	return n, nil
 }
 
+// setBy reads the dimensions to group by. "day" is not a dimension, so it is reported apart.
 func (r *Request) setBy(given []string) (byDay bool, err error) {
 	for name := range strings.SplitSeq(strings.Join(given, ","), ",") {
 		name = strings.TrimSpace(name)
-		dimension, found := r.Subject.dimension(name)
-		switch {
-		case name == "" || slices.Contains(r.By, dimension):
-		case name == "day":
+		if name == "" {
+			continue
+		}
+		if name == "day" {
 			byDay = true
-		case !found:
-			return false, fmt.Errorf("%q is not a dimension; there are day, %s", name, r.Subject.dimensionNames())
-		default:
-			r.By = append(r.By, dimension)
+			continue
+		}
+		d, found := r.Dataset.dimension(name)
+		if !found {
+			return false, fmt.Errorf("%q is not a dimension; there are day, %s", name, r.Dataset.dimensionNames())
+		}
+		if !slices.Contains(r.By, d) {
+			r.By = append(r.By, d)
 		}
 	}
 	return byDay, nil
 }
 
 func (r *Request) addFilter(name string, given []string) error {
-	dimension, found := r.Subject.dimension(name)
+	d, found := r.Dataset.dimension(name)
 	if !found {
-		return fmt.Errorf("it is unknown; there are from, to, window, by, limit, format and the filters %s", r.Subject.dimensionNames())
+		return fmt.Errorf("it is unknown; there are from, to, window, by, limit, format and the filters %s",
+			r.Dataset.dimensionNames())
 	}
-	if name == "app" || dimension.Kind == Number || dimension.Kind == Outcome { // These hold no commas.
+	// These values never hold a comma, so a comma can separate them.
+	if name == "app" || d.Kind == Number || d.Kind == Outcome {
 		given = strings.Split(strings.Join(given, ","), ",")
 	}
-	filter := Filter{Dimension: dimension}
+	filter := Filter{Dimension: d}
 	for _, value := range given {
-		value, err := dimension.Kind.normalise(value)
+		value, err := d.Kind.normalize(value)
 		if err != nil {
 			return err
 		}
@@ -207,8 +228,8 @@ func (r *Request) addFilter(name string, given []string) error {
 	return nil
 }
 
-// normalise spells a filter's value as it is stored.
-func (k Kind) normalise(value string) (string, error) {
+// normalize spells a filter's value as it is stored.
+func (k Kind) normalize(value string) (string, error) {
 	switch k {
 	case Folded:
 		return ident.Fold(value), nil
@@ -217,7 +238,7 @@ func (k Kind) normalise(value string) (string, error) {
 	case CPU:
 		return dimension.Archs.Merge(strings.TrimSpace(value)), nil
 	case Number:
-		return normaliseNumber(value)
+		return normalizeNumber(value)
 	case Week:
 		if value == "" {
 			return "", nil
@@ -225,7 +246,8 @@ func (k Kind) normalise(value string) (string, error) {
 		d, err := day.Parse(strings.TrimSpace(value))
 		return d.Monday().String(), err
 	case Outcome:
-		if value = ident.Fold(value); !slices.Contains(schema.Outcomes, value) {
+		value = ident.Fold(value)
+		if !slices.Contains(schema.Outcomes, value) {
 			return "", fmt.Errorf("%q is not one of %q", value, schema.Outcomes)
 		}
 	case Text, Name:
@@ -233,11 +255,13 @@ func (k Kind) normalise(value string) (string, error) {
 	return value, nil
 }
 
-// normaliseNumber takes an error code in any of its three spellings: signed, unsigned or hex.
-func normaliseNumber(value string) (string, error) {
-	digits, base := strings.ToLower(strings.TrimSpace(value)), 10
+// normalizeNumber takes an error code in any of its three spellings: signed, unsigned or hex.
+func normalizeNumber(value string) (string, error) {
+	digits := strings.ToLower(strings.TrimSpace(value))
+	base := 10
 	if hex, found := strings.CutPrefix(digits, "0x"); found {
-		digits, base = hex, 16
+		digits = hex
+		base = 16
 	}
 	n, err := strconv.ParseInt(digits, base, 64)
 	if err != nil || n < math.MinInt32 || n > math.MaxUint32 {

@@ -9,9 +9,9 @@ import (
 
 const today = 7008 // 2026-03-10
 
-func parse(subject *Subject, query string) (*Request, error) {
+func parse(dataset *Dataset, query string) (*Request, error) {
 	params, _ := url.ParseQuery(query) // What it can read will do.
-	return ParseRequest(subject, params, today)
+	return ParseRequest(dataset, params, today)
 }
 
 func TestParseRequest(t *testing.T) {
@@ -59,8 +59,8 @@ func FuzzParseRequest(f *testing.F) {
 		f.Add(query)
 	}
 	f.Fuzz(func(t *testing.T, query string) {
-		for _, subject := range []*Subject{Users, Events, Usage} {
-			r, err := parse(subject, query)
+		for _, dataset := range []*Dataset{Users, Events, Usage} {
+			r, err := parse(dataset, query)
 			if err != nil {
 				if !strings.HasPrefix(err.Error(), `parameter "`) {
 					t.Errorf("%v names no parameter", err)
@@ -71,7 +71,7 @@ func FuzzParseRequest(f *testing.F) {
 				t.Errorf("accepted %+v", r)
 			}
 			sql := func() string {
-				facts, _ := subject.facts(r)
+				facts, _ := dataset.baseQuery(r)
 				return r.sql(facts, true, 1)
 			}
 			before := sql()

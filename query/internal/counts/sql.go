@@ -3,14 +3,15 @@ package counts
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
-// All SQL is put together from this package's own names. What a caller sent travels as parameters.
-
-// InDays is the condition for the days that a Request reads.
+// InDays is the SQL condition for the days that a Request reads.
 const InDays = "day BETWEEN {start:Date} AND {to:Date}"
 
 // Args are the parameters start, from, to, window and limit, and those that Where names.
@@ -34,17 +35,18 @@ func valueParameter(filter, value int) string {
 // condition is the SQL of r.Filters[i].
 func (r *Request) condition(i int) string {
 	filter := r.Filters[i]
-	column, value := filter.Name, "{%s:String}"
-	switch filter.Kind {
-	case Number:
-		value = "{%s:Int32}"
-	case Name:
-		column, value = "lowerUTF8("+column+")", "lowerUTF8({%s:String})"
-	case Text, Folded, Week, Outcome, OS, CPU:
+	column := filter.Name
+	placeholder := "{%s:String}"
+	if filter.Kind == Number {
+		placeholder = "{%s:Int32}"
+	}
+	if filter.Kind == Name {
+		column = "lowerUTF8(" + column + ")"
+		placeholder = "lowerUTF8({%s:String})"
 	}
 	values := make([]string, len(filter.Values))
 	for j := range values {
-		values[j] = fmt.Sprintf(value, valueParameter(i, j))
+		values[j] = fmt.Sprintf(placeholder, valueParameter(i, j))
 	}
 	return column + " IN (" + strings.Join(values, ", ") + ")"
 }
@@ -60,62 +62,88 @@ func (r *Request) Where(dimensions ...string) string {
 	return strings.Join(conditions, " AND ")
 }
 
-// previous is L, the day of the client's previous ping.
-const previous = "toInt32(day) - gap"
+// previousPingDay is the day of the client's previous ping, for a row of a base query.
+const previousPingDay = "toInt32(day) - gap"
 
-// counted is the FROM and WHERE that yield each fact once for every range in which it counts.
-// With a window, the last day of that range is range_end.
-func (r *Request) counted(facts string) string {
+// longestGap is the gap of a row that counts in every range that holds its day.
+var longestGap = strconv.Itoa(schema.NoPreviousPing)
+
+// countedRows is the FROM and WHERE that yield each row of the base query once for every range in which it counts.
+// With a window, the column range_end holds the last day of that range.
+func (r *Request) countedRows(base string) string {
 	filters := r.Where()
-	if r.Subject.filtersItself {
+	if r.Dataset.baseIsFiltered {
 		filters = "1"
 	}
 	if r.Window == 0 {
-		return fmt.Sprintf(`FROM (%s) WHERE %s < toInt32({from:Date}) AND %s`, facts, previous, filters)
+		return `FROM (` + base + `) WHERE ` + previousPingDay + ` < toInt32({from:Date}) AND ` + filters
 	}
-	// A window that ends on E holds the day if E < day + window, and starts after L if E >= L + window.
-	return fmt.Sprintf(`FROM (%s) ARRAY JOIN range(
-		toInt64(greatest(toInt32(day), %s + {window:Int32}, toInt32({from:Date}))),
-		toInt64(least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1))) AS range_end WHERE %s`,
-		facts, previous, filters)
+	// A row counts in the windows that hold its day and start after the previous ping.
+	const (
+		firstEnd  = `greatest(toInt32(day), ` + previousPingDay + ` + {window:Int32}, toInt32({from:Date}))`
+		afterLast = `least(toInt32(day) + {window:Int32}, toInt32({to:Date}) + 1)`
+	)
+	return `FROM (` + base + `)
+		ARRAY JOIN range(toInt64(` + firstEnd + `), toInt64(` + afterLast + `)) AS range_end
+		WHERE ` + filters
 }
 
-// sql selects the measures, the key, with merging whether it is past the limit, and with a window range_end.
-// Merging is done in SQL since distinct users cannot be added up afterwards.
+// sql yields a row for each range and key. Its columns are the measures, the key, is_other if mergeOthers is set,
+// and range_end if r has a window. mergeOthers joins all keys past the limit into one row for each range.
 //
 // On all but large tables, planning a query takes longer than running it. So it is flat, and leaves the order to Go.
-func (r *Request) sql(facts string, merging bool, maxRows int) string {
-	from := r.counted(facts)
-	var columns, nonZero, keys, groups []string
-	for i, m := range r.Subject.Measures {
-		columns, nonZero = append(columns, fmt.Sprintf("toInt64(%s) AS measure%d", m.sql, i)), append(nonZero, fmt.Sprintf("measure%d != 0", i))
+func (r *Request) sql(base string, mergeOthers bool, rowLimit int) string {
+	var columns, nonZero, groupBy []string
+	for i, measure := range r.Dataset.Measures {
+		alias := fmt.Sprint("measure", i)
+		columns = append(columns, "toInt64("+measure.sql+") AS "+alias)
+		nonZero = append(nonZero, alias+" != 0")
 	}
+	for i, key := range r.keyColumns() {
+		if mergeOthers {
+			key = "if(is_other, '', " + key + ")"
+		}
+		alias := fmt.Sprint("key", i)
+		columns = append(columns, key+" AS "+alias)
+		groupBy = append(groupBy, alias)
+	}
+	from := r.countedRows(base)
+	if mergeOthers {
+		from = r.markOthers(from)
+		columns = append(columns, "is_other")
+		groupBy = append(groupBy, "is_other")
+	}
+	if r.Window > 0 {
+		columns = append(columns, "range_end")
+		groupBy = append(groupBy, "range_end")
+	}
+	query := "SELECT " + strings.Join(columns, ", ") + " " + from
+	if len(groupBy) == 0 {
+		return query
+	}
+	return query + " GROUP BY " + strings.Join(groupBy, ", ") +
+		" HAVING " + strings.Join(nonZero, " OR ") +
+		" LIMIT " + strconv.Itoa(rowLimit)
+}
+
+// keyColumns is the SQL of each dimension in r.By, as a string.
+func (r *Request) keyColumns() []string {
+	var keys []string
 	for _, d := range r.By {
 		keys = append(keys, "toString("+d.Name+")")
 	}
-	for i, key := range keys {
-		if merging {
-			key = "if(is_other, '', " + key + ")"
-		}
-		columns, groups = append(columns, fmt.Sprintf("%s AS key%d", key, i)), append(groups, fmt.Sprint("key", i))
-	}
-	if merging {
-		key := "CAST([" + strings.Join(keys, ", ") + "], 'Array(String)')"
-		all := "*"
-		if r.Window > 0 {
-			all = "*, range_end"
-		}
-		from = fmt.Sprintf(`FROM (SELECT %[4]s,
-			toBool(%[1]s NOT IN (SELECT %[1]s AS top %[2]s GROUP BY top ORDER BY %[3]s DESC, top LIMIT {limit:UInt32})) AS is_other %[2]s)`,
-			key, from, r.Subject.Measures[0].sql, all)
-		columns, groups = append(columns, "is_other"), append(groups, "is_other")
-	}
+	return keys
+}
+
+// markOthers wraps a FROM clause, and adds the column is_other for the rows whose key ranks past the limit.
+func (r *Request) markOthers(from string) string {
+	key := "CAST([" + strings.Join(r.keyColumns(), ", ") + "], 'Array(String)')"
+	topKeys := `(
+		SELECT ` + key + ` AS top ` + from + `
+		GROUP BY top ORDER BY ` + r.Dataset.Measures[rankingMeasure].sql + ` DESC, top LIMIT {limit:UInt32})`
+	columns := "*"
 	if r.Window > 0 {
-		columns, groups = append(columns, "range_end"), append(groups, "range_end")
+		columns = "*, range_end"
 	}
-	query := "SELECT " + strings.Join(columns, ", ") + " " + from
-	if len(groups) == 0 {
-		return query
-	}
-	return fmt.Sprintf("%s GROUP BY %s HAVING %s LIMIT %d", query, strings.Join(groups, ", "), strings.Join(nonZero, " OR "), maxRows)
+	return `FROM (SELECT ` + columns + `, toBool(` + key + ` NOT IN ` + topKeys + `) AS is_other ` + from + `)`
 }

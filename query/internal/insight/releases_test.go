@@ -172,7 +172,7 @@ func TestReleasesEqualTheModel(t *testing.T) {
 		offers += int64(a.offers)
 	}
 	for _, c := range []struct {
-		subject *counts.Subject
+		dataset *counts.Dataset
 		query   string
 		want    []int64
 	}{
@@ -184,10 +184,10 @@ func TestReleasesEqualTheModel(t *testing.T) {
 		{counts.Uninstalls, "lang=&os_version=10", []int64{1}},
 		{counts.Uninstalls, "app=b", []int64{0}},
 	} {
-		_, answer, err := source.Counts(t.Context(), c.subject, parse(t, c.query))
+		_, answer, err := source.Counts(t.Context(), c.dataset, parse(t, c.query))
 		if err != nil {
 			t.Fatal(err)
 		}
-		same(t, c.subject.Name+"?"+c.query, answer.Rows[0].Measures, c.want)
+		same(t, c.dataset.Name+"?"+c.query, answer.Rows[0].Measures, c.want)
 	}
 }

@@ -86,7 +86,7 @@ func (s *Source) healthByApp(ctx context.Context, r *counts.Request) (map[string
 
 // releaseHealth runs r, which is by app and release. It also returns the day from which the data is complete.
 func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[string][]releaseHealth, day.Day, error) {
-	events, err := s.Reader.Ask(ctx, r)
+	events, err := s.Reader.Count(ctx, r)
 	if err != nil {
 		return nil, 0, err
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-
-	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // A client that was in the field before this server heard it reports a previous ping that was never stored.
@@ -23,25 +21,30 @@ func pingDays(r *Request) string {
 // If none has, no start moves.
 func (rd *Reader) hasSilentDay(ctx context.Context, r *Request) (bool, error) {
 	key := fmt.Sprintf("silent days of %q, %d to %d", r.Apps(), r.Start(), r.To)
-	found, err := rd.once(ctx, key, `SELECT toInt32(1) `+pingDays(r)+`
+	found, err := rd.selectOnce(ctx, key, `SELECT toInt32(1) `+pingDays(r)+`
 		GROUP BY app HAVING uniqExact(day) <= max(day) - {start:Date} LIMIT 1`, r.Args()...)
 	return len(found) > 0, err
 }
 
-// pingFactsAcrossSilentDays is pingFacts with each gap widened to reach a day on which the app has a ping.
-func pingFactsAcrossSilentDays(r *Request) (query string, fromRows bool) {
+// pingsAcrossSilentDays is pingsWithoutID with each gap widened to reach a day on which the app has a ping.
+func pingsAcrossSilentDays(r *Request) (query string, fromRawRows bool) {
 	byApp := *r
 	byApp.needsGaps = r.Window == 0 // A window keeps as much of each gap as it needs.
-	if app := (Dimension{"app", Folded}); !slices.Contains(r.By, app) {
+	app := Dimension{Name: "app", Kind: Folded}
+	if !slices.Contains(r.By, app) {
 		byApp.By = append(slices.Clone(r.By), app)
 	}
-	reported, fromRows := pingFacts(&byApp)
-	return fmt.Sprintf(`
-		SELECT day, toInt32(if(is_heard, toInt32(day) - heard_day, %d)) AS gap, %s rollcall, actives, news
-		FROM (
-			SELECT day, toInt32(%s) AS previous_day, %s rollcall, actives, news FROM (%s) WHERE gap > 0
-		) AS reported ASOF LEFT JOIN (
-			SELECT DISTINCT app AS heard_app, toInt32(day) AS heard_day, 1 AS is_heard %s
-		) AS heard ON app = heard_app AND previous_day >= heard_day`,
-		schema.NoPreviousPing, r.byColumns(), previous, byApp.byColumns(), reported, pingDays(r)), fromRows
+	pings, fromRawRows := pingsWithoutID(&byApp)
+	// reported yields the pings, with the day that each names as its previous one.
+	reported := `(
+		SELECT day, toInt32(` + previousPingDay + `) AS previous_day, ` + byApp.byColumns() + ` rollcall, actives, news
+		FROM (` + pings + `) WHERE gap > 0)`
+	// heard yields the days on which each app has a ping.
+	heard := `(SELECT DISTINCT app AS heard_app, toInt32(day) AS heard_day, 1 AS is_heard ` + pingDays(r) + `)`
+	// The ASOF JOIN finds the latest such day that is not after previous_day.
+	return `
+		SELECT day, toInt32(if(is_heard, toInt32(day) - heard_day, ` + longestGap + `)) AS gap,
+			` + r.byColumns() + ` rollcall, actives, news
+		FROM ` + reported + ` AS reported
+		ASOF LEFT JOIN ` + heard + ` AS heard ON app = heard_app AND previous_day >= heard_day`, fromRawRows
 }
