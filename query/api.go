@@ -83,7 +83,9 @@ func (s *Server) apiHandler(name string, call endpoint) http.HandlerFunc {
 }
 
 // serve writes a response, or returns an error before it has written anything.
-func (s *Server) serve(ctx context.Context, w http.ResponseWriter, name string, call endpoint, params url.Values) error {
+func (s *Server) serve(
+	ctx context.Context, w http.ResponseWriter, name string, call endpoint, params url.Values,
+) error {
 	format := strings.ToLower(strings.Join(params["format"], ","))
 	if format != "" && format != "json" && format != "csv" {
 		return &counts.ParameterError{Name: "format", Err: fmt.Errorf("%q is neither json nor csv", format)}

@@ -2,7 +2,8 @@ package codes
 
 import "fmt"
 
-// hresult explains a code of Windows or of Omaha itself. Their top bit is set, so no other client's small numbers match.
+// hresult explains a code of Windows or of Omaha itself.
+// Their top bit is set, so no other client's small numbers match.
 func hresult(code int32) Entry {
 	const (
 		fromWin32 = 0x8007
@@ -80,7 +81,9 @@ var hresults = map[uint32]Entry{
 	0x80430028: {"CI_E_PROXY_AUTH_REQUIRED", "The proxy wants a login"},
 	0x80430030: {"CI_E_BITS_DISABLED", "The BITS service is disabled"},
 	0xA043050D: {"GOOPDATEDOWNLOAD_E_CACHING_FAILED", "The download could not be cached"},
-	0xA043050E: {"GOOPDATEDOWNLOAD_E_AUTHENTICODE_VERIFICATION_FAILED", "The download's Authenticode signature is wrong"},
+	0xA043050E: {
+		"GOOPDATEDOWNLOAD_E_AUTHENTICODE_VERIFICATION_FAILED", "The download's Authenticode signature is wrong",
+	},
 	0xA043081C: {"GOOPDATE_E_UPDATE_DEFERRED", "The update was deferred"},
 	0xA043090B: {"GOOPDATEINSTALL_E_INSTALLER_VERSION_MISMATCH", "The installed version is not the one offered"},
 }

@@ -12,14 +12,18 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
-// mostBands is how many fills the stylesheet has.
-const mostBands = 8
+// maxBands is how many fills the stylesheet has.
+const maxBands = 8
 
 // adoptionPanel stacks the versions' shares of each day's roll call, the newest at the bottom.
-func adoptionPanel(s state, byDay *answer) *panel {
+func adoptionPanel(s pageState, byDay *countResult) *panel {
 	p := &panel{
-		ID: "adoption", Title: "Version adoption", Class: "wide", Export: byDay.export,
-		Empty: "No client was heard in this range.", Note: "Each day is counted on its own, as a share of that day’s roll call.",
+		ID:     "adoption",
+		Title:  "Version adoption",
+		Class:  "wide",
+		Export: byDay.export,
+		Empty:  "No client was heard in this range.",
+		Note:   "Each day is counted on its own, as a share of that day’s roll call.",
 	}
 	if len(byDay.Rows) == 0 {
 		return p
@@ -31,16 +35,16 @@ func adoptionPanel(s state, byDay *answer) *panel {
 	}
 	for _, r := range byDay.Rows {
 		band := len(versions)
-		if !r.Other && slices.Contains(versions, r.Key[0]) {
-			band = slices.Index(versions, r.Key[0])
+		if !r.Other && slices.Contains(versions, r.Value()) {
+			band = slices.Index(versions, r.Value())
 		}
 		series[band].Values[r.Day-s.from] += rollCall.value(r.Measures)
 	}
 	if slices.Max(series[len(versions)].Values) == 0 && len(versions) > 0 {
 		series = series[:len(versions)]
 	}
-	frame := s.frame(inShares, byDay.begins)
-	p.Figure = dayFigure(s, inWholes, "Roll call by version", chart.Shares(frame, series...), series...)
+	frame := s.frame(inShares, byDay.firstDay)
+	p.Figure = dayFigure(s, inIntegers, "Roll call by version", chart.Shares(frame, series...), series...)
 	p.Figure.ID = "band"
 	if frame.Unfinished {
 		p.note("Today is right of the dotted line.")
@@ -53,19 +57,19 @@ func chartedVersions(rows []counts.Row) []string {
 	peaks := map[string]float64{}
 	for _, r := range rows {
 		if !r.Other {
-			peaks[r.Key[0]] = max(peaks[r.Key[0]], rollCall.value(r.Measures))
+			peaks[r.Value()] = max(peaks[r.Value()], rollCall.value(r.Measures))
 		}
 	}
 	versions := slices.SortedFunc(maps.Keys(peaks), func(a, b string) int {
 		return cmp.Or(cmp.Compare(peaks[b], peaks[a]), strings.Compare(a, b))
 	})
-	versions = versions[:min(len(versions), mostBands-1)]
+	versions = versions[:min(len(versions), maxBands-1)]
 	slices.SortFunc(versions, func(a, b string) int { return version.Compare(b, a) })
 	return slices.Clip(versions)
 }
 
 // versionDay is the one day that stands for a range where versions matter: its last whole day with data.
-func versionDay(s state, byDay []counts.Row) day.Day {
+func versionDay(s pageState, byDay []counts.Row) day.Day {
 	for _, r := range slices.Backward(byDay) {
 		if s.from <= r.Day && r.Day < s.today {
 			return r.Day

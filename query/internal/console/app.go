@@ -10,39 +10,62 @@ import (
 )
 
 var (
-	eventsSucceeded = measured(counts.Events, "succeeded")
-	eventsFailed    = measured(counts.Events, "failed")
+	eventsSucceeded = measureAt(counts.EventsSucceeded)
+	eventsFailed    = measureAt(counts.EventsFailed)
 
 	rollCall = measure{
-		key: "rollcall", label: "Roll call", hint: "Clients that reported in, each counted once",
-		subject: counts.Users, value: measured(counts.Users, "rollcall"), unit: inWholes,
+		key:     "rollcall",
+		label:   "Roll call",
+		hint:    "Clients that reported in, each counted once",
+		dataset: counts.Users,
+		value:   measureAt(counts.UsersRollCall),
+		unit:    inIntegers,
 	}
 	actives = measure{
-		key: "active", label: "Active", hint: "Clients on which the app was used, each counted once",
-		subject: counts.Users, value: measured(counts.Users, "active"), unit: inWholes,
+		key:     "active",
+		label:   "Active",
+		hint:    "Clients on which the app was used, each counted once",
+		dataset: counts.Users,
+		value:   measureAt(counts.UsersActive),
+		unit:    inIntegers,
 	}
 	failureRate = measure{
-		key: "failure_rate", label: "Failure rate", hint: "The share of finished installs and updates that failed",
-		subject: counts.Events, unit: inShares, lessIsBetter: true,
-		value: func(m []int64) float64 { return rate(int64(eventsSucceeded(m)), int64(eventsFailed(m))) },
+		key:          "failure_rate",
+		label:        "Failure rate",
+		hint:         "The share of finished installs and updates that failed",
+		dataset:      counts.Events,
+		unit:         inShares,
+		lessIsBetter: true,
+		value:        func(m []int64) float64 { return rate(int64(eventsSucceeded(m)), int64(eventsFailed(m))) },
 	}
 	appMeasures = []measure{
 		rollCall, actives,
 		{
-			key: "new", label: "New installs", hint: "Clients that reported in for the first time",
-			subject: counts.Users, value: measured(counts.Users, "new"), unit: inWholes,
+			key:     "new",
+			label:   "New installs",
+			hint:    "Clients that reported in for the first time",
+			dataset: counts.Users,
+			value:   measureAt(counts.UsersNew),
+			unit:    inIntegers,
 		},
 		{
-			key: "uninstalls", label: "Uninstalls", hint: "Uninstall events, which not every client sends",
-			subject: counts.Uninstalls, value: measured(counts.Uninstalls, "uninstalls"), unit: inWholes, lessIsBetter: true,
+			key:          "uninstalls",
+			label:        "Uninstalls",
+			hint:         "Uninstall events, which not every client sends",
+			dataset:      counts.Uninstalls,
+			value:        measureAt(counts.UninstallsCount),
+			unit:         inIntegers,
+			lessIsBetter: true,
 		},
 		failureRate, failedChecks,
 	}
 
 	appLists = dimensionPanels()
 
-	appPage = &grammar{
-		path: "/app", dated: true, filters: clientFilters(),
+	appPage = &urlSchema{
+		path:     "/app",
+		hasRange: true,
+		filters:  clientFilters(),
 		options: withGroups(map[string][]string{
 			"app": nil, "all": nil, "metric": keysOf(appMeasures), "window": windows, "compare": offOrOn,
 		}, appLists),
@@ -67,77 +90,93 @@ func rate(succeeded, failed int64) float64 {
 	return math.NaN()
 }
 
-// isUnique tells the measures that count a client once, under the values of its first ping in the range.
+// isUnique reports whether the measure counts a client once, under the values of its first ping in the range.
 func (m measure) isUnique() bool { return m.key == rollCall.key || m.key == actives.key }
 
-func (v *visit) showApp() error {
-	if found, err := v.chooseApp(); !found {
+func (b *pageBuilder) showApp() error {
+	if found, err := b.chooseApp(); !found {
 		return err
 	}
-	chosen, byVersion := v.measure(appMeasures), v.params.Has("version")
-	adoption := v.askWithTotals(counts.Users, v.charted(), "version", "window", "1")
-	oneDay := func() state {
-		d := versionDay(v.state, adoption.Rows)
-		return v.withDates(d, d)
-	}
-	over := func(measure) state { return v.state }
-	if byVersion {
-		if err := v.wait(); err != nil {
+	chosen := b.measure(appMeasures)
+	adoption := b.fetchBreakdown(counts.Users, b.chartRange(), "version", "window", "1")
+
+	// Clients change version within a range, so unique clients of one version are counted on a single day.
+	filtersByVersion := b.params.Has("version")
+	if filtersByVersion {
+		if err := b.wait(); err != nil {
 			return err
 		}
-		v.page.Notices = append(v.page.Notices, notice{
-			Lead: "Roll call and active count one day here: " + date(oneDay().to) + ".",
+		b.page.Notices = append(b.page.Notices, notice{
+			Lead: "Roll call and active count one day here: " + date(b.onVersionDay(adoption).to) + ".",
 			Text: "Clients change version within a longer range.",
 		})
-		over = func(m measure) state {
-			if m.isUnique() {
-				return oneDay()
-			}
-			return v.state
+	}
+	rangeFor := func(m measure) pageState {
+		if filtersByVersion && m.isUnique() {
+			return b.onVersionDay(adoption)
 		}
+		return b.pageState
 	}
 
-	hasOEM := start(v, (*insight.Source).HasOEM, v.question())
+	// The lists are fetched first, so that the headline numbers can reuse their totals.
+	hasOEM := fetch(b, (*insight.Source).HasOEM, b.apiParams())
 	var lists []func()
 	for _, group := range appLists {
-		p, by := group.panel(v.state), v.option(group.id)
-		lists = append(lists, func() {
-			if !*hasOEM {
-				p.Tabs = slices.DeleteFunc(p.Tabs, func(tab link) bool {
-					return tab.Text == label("oem") && !tab.Current
-				})
-			}
-		})
-		if by == "version" && chosen.isUnique() {
-			lists = append(lists, func() {
-				s := oneDay()
-				p.note("Counted on one day, " + date(s.to) + ".")
-				v.add(p).rankClients(v.state, by, chosen, adoption.on(s.to, csvURL(routeOf(counts.Users), s.question("by", by))))
-			})
-			continue
-		}
-		list := v.askWithTotals(chosen.subject, over(chosen), by)
-		lists = append(lists, func() { v.add(p).rankClients(v.state, by, chosen, list) })
+		lists = append(lists, b.appList(group, chosen, rangeFor(chosen), adoption, hasOEM))
 	}
 	var steps []func()
 	for _, m := range appMeasures {
-		steps = append(steps, v.headline(m, over(m)))
+		steps = append(steps, b.headline(m, rangeFor(m)))
 	}
-	steps = append(steps, v.trend(chosen, !byVersion || !chosen.isUnique()), func() { v.add(adoptionPanel(v.charted(), adoption)) })
+	steps = append(steps, b.trend(chosen, !filtersByVersion || !chosen.isUnique()))
+	steps = append(steps, func() { b.add(adoptionPanel(b.chartRange(), adoption)) })
 	steps = append(steps, lists...)
-	return v.then(append(steps, v.askFailedChecks())...)
+	steps = append(steps, b.failedChecksPanel())
+	return b.waitAndRun(steps...)
 }
 
-func (p *panel) rankClients(s state, by string, m measure, a *answer) {
-	if m.key == failureRate.key {
-		p.Class = "failures"
-		p.rank(s, by, a, eventsFailed, []column{numeric("Failed"), numeric("Rate")}, func(measures []int64) []cell {
-			return []cell{text(rounded(eventsFailed(measures))), faint(percent(m.value(measures)))}
-		}, nil)
+// onVersionDay narrows the range to its versionDay. The adoption counts must have arrived.
+func (s pageState) onVersionDay(adoption *countResult) pageState {
+	d := versionDay(s, adoption.Rows)
+	return s.withDates(d, d)
+}
+
+// appList fetches one ranked list of the app page. The function that it returns adds its panel.
+func (b *pageBuilder) appList(group listGroup, m measure, over pageState, adoption *countResult, hasOEM *bool) func() {
+	by := b.option(group.id)
+	fromAdoption := by == "version" && m.isUnique()
+	var list *countResult
+	if !fromAdoption {
+		list = b.fetchBreakdown(m.dataset, over, by)
+	}
+	return func() {
+		p := b.add(group.panel(b.pageState))
+		if !*hasOEM {
+			p.Tabs = slices.DeleteFunc(p.Tabs, func(tab link) bool { return tab.Text == label("oem") && !tab.Current })
+		}
+		if fromAdoption {
+			oneDay := b.onVersionDay(adoption)
+			p.note("Counted on one day, " + date(oneDay.to) + ".")
+			list = adoption.onDay(oneDay.to, csvURL(routeOf(counts.Users), oneDay.apiParams("by", by)))
+		}
+		p.rankClients(b.pageState, by, m, list)
+	}
+}
+
+// rankClients fills a panel with a ranked list of an Omaha measure.
+func (p *panel) rankClients(s pageState, by string, m measure, result *countResult) {
+	if m.key != failureRate.key {
+		p.rank(s, sharesList(by, result, m.label, m.value))
 		return
 	}
-	all := total(a.Rows, m.value)
-	p.rank(s, by, a, m.value, []column{numeric(m.label), numeric("Share")}, func(measures []int64) []cell {
-		return []cell{text(rounded(m.value(measures))), faint(percent(m.value(measures) / all))}
-	}, nil)
+	p.Class = "failures"
+	p.rank(s, rankedList{
+		dimension: by,
+		result:    result,
+		size:      eventsFailed,
+		columns:   []column{numeric("Failed"), numeric("Rate")},
+		cells: func(measures []int64) []cell {
+			return []cell{text(rounded(eventsFailed(measures))), faint(percent(m.value(measures)))}
+		},
+	})
 }

@@ -15,107 +15,160 @@ const noLaunches = "Nothing was launched in this range."
 
 var (
 	launches = measure{
-		key: "launches", label: "Launches", hint: "Failed launches are among them",
-		subject: counts.Usage, value: measured(counts.Usage, "launches"), unit: inWholes,
+		key:     "launches",
+		label:   "Launches",
+		hint:    "Failed launches are among them",
+		dataset: counts.Usage,
+		value:   measureAt(counts.UsageLaunches),
+		unit:    inIntegers,
 	}
 	appvUsers = measure{
-		key: "users", label: "Users", hint: "Users with any launch, each counted once",
-		subject: counts.Usage, value: measured(counts.Usage, "users"), unit: inWholes,
+		key:     "users",
+		label:   "Users",
+		hint:    "Users with any launch, each counted once",
+		dataset: counts.Usage,
+		value:   measureAt(counts.UsageUsers),
+		unit:    inIntegers,
 	}
 	failedLaunches = measure{
-		key: "failures", label: "Failed launches",
-		subject: counts.Usage, value: measured(counts.Usage, "failures"), unit: inWholes, lessIsBetter: true,
+		key:          "failures",
+		label:        "Failed launches",
+		dataset:      counts.Usage,
+		value:        measureAt(counts.UsageFailures),
+		unit:         inIntegers,
+		lessIsBetter: true,
 	}
 	failedShare = measure{
-		key: "failure_rate", label: "Failure rate", hint: "The share of launches that failed", subject: counts.Usage, unit: inShares, lessIsBetter: true,
-		value: func(m []int64) float64 { return failedLaunches.value(m) / launches.value(m) },
+		key:          "failure_rate",
+		label:        "Failure rate",
+		hint:         "The share of launches that failed",
+		dataset:      counts.Usage,
+		unit:         inShares,
+		lessIsBetter: true,
+		value:        func(m []int64) float64 { return failedLaunches.value(m) / launches.value(m) },
 	}
 	failureMeasures = []measure{failedLaunches, failedShare}
-	secondsInUse    = measured(counts.Usage, "seconds")
+	secondsInUse    = measureAt(counts.UsageSeconds)
 	usageMeasures   = []measure{
 		launches, appvUsers,
 		{
-			key: "hosts", label: "Hosts", hint: "Hosts with any launch, each counted once",
-			subject: counts.Usage, value: measured(counts.Usage, "hosts"), unit: inWholes,
+			key:     "hosts",
+			label:   "Hosts",
+			hint:    "Hosts with any launch, each counted once",
+			dataset: counts.Usage,
+			value:   measureAt(counts.UsageHosts),
+			unit:    inIntegers,
 		},
 		{
-			key: "hours", label: "Hours", hint: "Time in use, of successful launches whose end was reported",
-			subject: counts.Usage, value: func(m []int64) float64 { return secondsInUse(m) / 3600 }, unit: inTenths,
+			key:     "hours",
+			label:   "Hours",
+			hint:    "Time in use, of successful launches whose end was reported",
+			dataset: counts.Usage,
+			value:   func(m []int64) float64 { return secondsInUse(m) / 3600 },
+			unit:    inTenths,
 		},
 	}
 
 	usageLists = []listGroup{
-		{"packages", "Packages", []string{"package"}}, {"applications", "Applications", []string{"application"}},
-		{"users", "Users", []string{"user"}}, {"hosts", "Hosts", []string{"host"}},
+		{id: "packages", title: "Packages", dimensions: []string{"package"}},
+		{id: "applications", title: "Applications", dimensions: []string{"application"}},
+		{id: "users", title: "Users", dimensions: []string{"user"}},
+		{id: "hosts", title: "Hosts", dimensions: []string{"host"}},
 	}
 
-	usagePage     = appvPage("/appv", map[string][]string{"metric": keysOf(usageMeasures), "window": windows, "compare": offOrOn})
-	failuresPage  = appvPage("/appv/failures", map[string][]string{"metric": keysOf(failureMeasures), "window": windows, "compare": offOrOn})
+	usagePage = appvPage("/appv", map[string][]string{
+		"metric":  keysOf(usageMeasures),
+		"window":  windows,
+		"compare": offOrOn,
+	})
+	failuresPage = appvPage("/appv/failures", map[string][]string{
+		"metric":  keysOf(failureMeasures),
+		"window":  windows,
+		"compare": offOrOn,
+	})
 	licensingPage = appvPage("/appv/licensing", map[string][]string{"by": {"package", "application"}})
 )
 
-func appvPage(path string, options map[string][]string) *grammar {
+func appvPage(path string, options map[string][]string) *urlSchema {
 	options["all"] = nil
-	return &grammar{path: path, dated: true, options: options, filters: []string{"package", "package_version", "application", "user", "host"}}
+	return &urlSchema{
+		path:     path,
+		hasRange: true,
+		options:  options,
+		filters:  []string{"package", "package_version", "application", "user", "host"},
+	}
 }
 
-// thenAppV is then, but greets an install that has had no report.
-func (v *visit) thenAppV(steps ...func()) error {
+// waitAndRunAppV is waitAndRun, but shows the welcome page if no App-V client has ever reported.
+func (b *pageBuilder) waitAndRunAppV(steps ...func()) error {
 	hasRows := func(p *panel) bool { return p.Table != nil && len(p.Table.Rows) > 0 }
-	if err := v.then(steps...); err != nil || slices.ContainsFunc(v.page.Panels, hasRows) {
+	if err := b.waitAndRun(steps...); err != nil || slices.ContainsFunc(b.page.Panels, hasRows) {
 		return err
 	}
-	clients := start(v, (*insight.Source).Clients, url.Values{})
-	return v.then(func() {
+	clients := fetch(b, (*insight.Source).Clients, url.Values{})
+	return b.waitAndRun(func() {
 		if len(clients.Rows) == 0 {
-			v.welcomeAppV()
+			b.welcomeAppV()
 		}
 	})
 }
 
-func (v *visit) showUsage() error {
-	chosen := v.measure(usageMeasures)
+func (b *pageBuilder) showUsage() error {
+	chosen := b.measure(usageMeasures)
 	var steps []func()
 	for _, m := range usageMeasures {
-		steps = append(steps, v.headline(m, v.state))
+		steps = append(steps, b.headline(m, b.pageState))
 	}
-	steps = append(steps, v.trend(chosen, true))
+	steps = append(steps, b.trend(chosen, true))
 	for _, group := range usageLists {
 		by := group.dimensions[0]
 		// A user is always one user, and a host one host.
 		shown := slices.DeleteFunc(slices.Clone(usageMeasures), func(m measure) bool { return m.key == by+"s" })
-		list := v.ask(counts.Usage, v.question("by", by))
-		steps = append(steps, func() { v.rankUsage(v.add(group.panel(v.state)), by, list, chosen, shown) })
+		list := b.fetchCounts(counts.Usage, b.apiParams("by", by))
+		steps = append(steps, func() { b.rankUsage(b.add(group.panel(b.pageState)), by, list, chosen, shown) })
 	}
-	hours := start(v, (*insight.Source).Hours, v.question())
-	return v.thenAppV(append(steps, func() { v.addHours(hours.Rows) })...)
+	hours := fetch(b, (*insight.Source).Hours, b.apiParams())
+	return b.waitAndRunAppV(append(steps, func() { b.addHours(hours.Rows) })...)
 }
 
 // rankUsage ranks by the chosen measure if it is among those shown, and else by the first.
-func (v *visit) rankUsage(p *panel, by string, list *answer, chosen measure, shown []measure) {
-	first := max(slices.IndexFunc(shown, func(m measure) bool { return m.key == chosen.key }), 0)
+func (b *pageBuilder) rankUsage(p *panel, by string, list *countResult, chosen measure, shown []measure) {
+	const columnsOnAPhone = 2
+	rankedBy := max(slices.IndexFunc(shown, func(m measure) bool { return m.key == chosen.key }), 0)
 	columns := make([]column, len(shown))
 	for i, m := range shown {
-		if columns[i] = numeric(m.label).hint(m.hint); i != first {
-			columns[i].Class += " soft"
+		columns[i] = numeric(m.label).hint(m.hint)
+		if i == rankedBy {
+			continue
 		}
-		if i != first && i > 1 {
+		columns[i].Class += " soft"
+		if i >= columnsOnAPhone {
 			columns[i] = columns[i].minor()
 		}
 	}
-	p.rank(v.state, by, list, shown[first].value, columns, func(measures []int64) []cell {
-		cells := make([]cell, len(shown))
-		for i, m := range shown {
-			cells[i] = text(m.unit.exact(m.value(measures)))
-		}
-		return cells
-	}, nil)
+	p.rank(b.pageState, rankedList{
+		dimension: by,
+		result:    list,
+		size:      shown[rankedBy].value,
+		columns:   columns,
+		cells: func(measures []int64) []cell {
+			cells := make([]cell, len(shown))
+			for i, m := range shown {
+				cells[i] = text(m.unit.exact(m.value(measures)))
+			}
+			return cells
+		},
+	})
 }
 
-func (v *visit) addHours(hours []insight.Hour) {
-	p := v.add(&panel{
-		ID: "hours", Title: "Launches by weekday and hour", Class: "wide", Empty: noLaunches, Export: csvURLAsAsked("appv/hours", v.question()),
-		Note: "Columns are the hour in which a launch began, in " + v.page.Zone + ".",
+func (b *pageBuilder) addHours(hours []insight.Hour) {
+	p := b.add(&panel{
+		ID:     "hours",
+		Title:  "Launches by weekday and hour",
+		Class:  "wide",
+		Empty:  noLaunches,
+		Export: csvURLAsAsked("appv/hours", b.apiParams()),
+		Note:   "Columns are the hour in which a launch began, in " + b.page.Zone + ".",
 	})
 	most := slices.MaxFunc(hours, func(a, b insight.Hour) int { return cmp.Compare(a.Launches, b.Launches) }).Launches
 	if most == 0 {
@@ -128,8 +181,12 @@ func (v *visit) addHours(hours []insight.Hour) {
 	for weekday := range slices.Chunk(hours, 24) {
 		var cells []cell
 		for _, h := range weekday {
-			cells = append(cells, cell{Text: whole(h.Launches), Class: shade(ratio(h.Launches, most)), Hint: plural(h.Users, "user")})
+			cells = append(cells, cell{
+				Text:  formatInt(h.Launches),
+				Class: shade(ratio(h.Launches, most)),
+				Hint:  plural(h.Users, "user"),
+			})
 		}
-		p.Table.add(name{Text: time.Weekday(weekday[0].Weekday % 7).String()[:3]}, cells...)
+		p.Table.add(rowHeader{Text: time.Weekday(weekday[0].Weekday % 7).String()[:3]}, cells...)
 	}
 }

@@ -11,31 +11,31 @@ import (
 
 // showWithBanners shows a page under a banner for each recent warning from ingest. The banners also stand above
 // the welcome page, because refused clients may be the reason why there is no data.
-func (v *visit) showWithBanners(show func(*visit) error) error {
-	warnings := start(v, func(source *insight.Source, ctx context.Context, _ url.Values) (insight.Warnings, error) {
+func (b *pageBuilder) showWithBanners(show func(*pageBuilder) error) error {
+	warnings := fetch(b, func(source *insight.Source, ctx context.Context, _ url.Values) (insight.Warnings, error) {
 		return source.RecentWarnings(ctx)
 	}, nil)
-	if err := show(v); err != nil {
+	if err := show(b); err != nil {
 		return err
 	}
-	return v.then(func() {
+	return b.waitAndRun(func() {
 		for _, warning := range *warnings {
-			v.page.Banners = append(v.page.Banners, v.banner(warning))
+			b.page.Banners = append(b.page.Banners, b.banner(warning))
 		}
 	})
 }
 
 // banner leads with the first sentence of the warning's message.
-func (v *visit) banner(warning insight.Warning) notice {
+func (b *pageBuilder) banner(warning insight.Warning) notice {
 	lead, rest, _ := strings.Cut(warning.Message, ". ")
-	requests := whole(warning.Count) + " requests"
+	requests := formatInt(warning.Count) + " requests"
 	if warning.Count == 1 {
 		requests = "1 request"
 	}
 	return notice{
 		Lead: strings.TrimSuffix(lead, ".") + ".",
 		Text: fmt.Sprintf("%s This affected %s in the last %d hours, most recently %s.",
-			rest, requests, insight.WarningHours, ago(warning.Last, v.now)),
+			rest, requests, insight.WarningHours, ago(warning.Last, b.now)),
 		Bad: true,
 	}
 }

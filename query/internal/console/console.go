@@ -1,7 +1,17 @@
 // Package console renders the web pages of the query role.
 //
-// A page asks the same functions as the API, all at once, and describes itself as a [page],
-// which one set of templates draws. All its state is in its URL.
+// A request for a page goes through four steps:
+//
+//  1. The page's [urlSchema] parses the URL into a [pageState]: the range, the filters and the options.
+//     There is no other state, so every link is a changed copy of that state.
+//  2. The page's show method starts its queries (fetch.go). They run concurrently, and are the same methods of
+//     insight.Source that the API calls.
+//  3. Once the results are in, it fills a [page] with headline numbers, charts and tables.
+//  4. One set of templates draws that page.
+//
+// Helpers such as headline and trend span steps 2 and 3. They start their queries at once, and return a function
+// that adds the results to the page. The show method passes those functions to waitAndRun.
+// pageRoute is a page, with its place in the navigation.
 package console
 
 import (
@@ -34,7 +44,7 @@ var (
 
 // Config sets up a Console.
 type Config struct {
-	// Source returns what answers the questions of one page, or why ClickHouse cannot be asked.
+	// Source returns the Source for one page, or why ClickHouse cannot be asked.
 	Source func(context.Context) (*insight.Source, error)
 	Now    func() time.Time
 	Zone   *time.Location
@@ -54,29 +64,30 @@ type Console struct {
 	version string
 }
 
-// subject is a page, with its entry in the top bar and its section under that, if any.
-type subject struct {
-	*grammar
+// pageRoute is a page, with its entry in the top bar and its section under that, if any.
+type pageRoute struct {
+	*urlSchema
+	// name is its entry in the top bar, and section its tab under that, if any.
 	name, section string
-	show          func(*visit) error
+	show          func(*pageBuilder) error
 }
 
-// subjects lists the pages. The top bar leads to the first of each name.
-func subjects() []subject {
-	return []subject{
-		{overviewPage, "Overview", "", (*visit).showOverview},
-		{appPage, "App", "", (*visit).showApp},
-		{releasesPage, "Releases", "", (*visit).showReleases},
-		{retentionPage, "Retention", "", (*visit).showRetention},
-		{machinesPage, "Machines", "", (*visit).showMachines},
-		{machinePage, "Machines", "", (*visit).showMachine},
-		{usagePage, "App-V", "Usage", (*visit).showUsage},
-		{failuresPage, "App-V", "Failures", (*visit).showFailures},
-		{licensingPage, "App-V", "Licensing", (*visit).showLicensing},
-		{unusedPage, "App-V", "Unused", (*visit).showUnused},
-		{inventoryPage, "App-V", "Inventory", (*visit).showInventory},
-		{hostsPage, "App-V", "Hosts", (*visit).showHosts},
-		{pipelinePage, "Pipeline", "", (*visit).showPipeline},
+// pageRoutes lists the pages. The top bar leads to the first of each name.
+func pageRoutes() []pageRoute {
+	return []pageRoute{
+		{urlSchema: overviewPage, name: "Overview", show: (*pageBuilder).showOverview},
+		{urlSchema: appPage, name: "App", show: (*pageBuilder).showApp},
+		{urlSchema: releasesPage, name: "Releases", show: (*pageBuilder).showReleases},
+		{urlSchema: retentionPage, name: "Retention", show: (*pageBuilder).showRetention},
+		{urlSchema: machinesPage, name: "Machines", show: (*pageBuilder).showMachines},
+		{urlSchema: machinePage, name: "Machines", show: (*pageBuilder).showMachine},
+		{urlSchema: usagePage, name: "App-V", section: "Usage", show: (*pageBuilder).showUsage},
+		{urlSchema: failuresPage, name: "App-V", section: "Failures", show: (*pageBuilder).showFailures},
+		{urlSchema: licensingPage, name: "App-V", section: "Licensing", show: (*pageBuilder).showLicensing},
+		{urlSchema: unusedPage, name: "App-V", section: "Unused", show: (*pageBuilder).showUnused},
+		{urlSchema: inventoryPage, name: "App-V", section: "Inventory", show: (*pageBuilder).showInventory},
+		{urlSchema: hostsPage, name: "App-V", section: "Hosts", show: (*pageBuilder).showHosts},
+		{urlSchema: pipelinePage, name: "Pipeline", show: (*pageBuilder).showPipeline},
 	}
 }
 
@@ -96,7 +107,7 @@ func New(cfg Config) *Console {
 
 // Route adds the pages and their assets to mux.
 func (c *Console) Route(mux *http.ServeMux) {
-	for _, s := range subjects() {
+	for _, s := range pageRoutes() {
 		pattern := "GET " + s.path
 		if s.path == "/" {
 			pattern += "{$}"
@@ -123,7 +134,7 @@ func (c *Console) serveAsset(w http.ResponseWriter, r *http.Request) {
 func (c *Console) write(w http.ResponseWriter, status int, p *page) {
 	var body bytes.Buffer
 	if err := c.templates.ExecuteTemplate(&body, "page.html", p); err != nil {
-		c.cfg.Log.Error().Err(err).Str("page", p.Subject).Msg("cannot render a page")
+		c.cfg.Log.Error().Err(err).Str("page", p.NavName).Msg("cannot render a page")
 		http.Error(w, "The page cannot be rendered. The log says why.", http.StatusInternalServerError)
 		return
 	}

@@ -11,8 +11,8 @@ import (
 const notSet = "(not set)"
 
 // filterBy is a row's name that narrows the page to that value.
-func (s state) filterBy(dimension, value string) name {
-	n := name{Text: cmp.Or(value, notSet), URL: s.with(dimension, value).without("all", "offset").url()}
+func (s pageState) filterBy(dimension, value string) rowHeader {
+	n := rowHeader{Text: cmp.Or(value, notSet), URL: s.with(dimension, value).without("all", "offset").url()}
 	if value == "" {
 		n.Class = "soft"
 	}
@@ -20,21 +20,25 @@ func (s state) filterBy(dimension, value string) name {
 }
 
 // form keeps the state, but for the parameters that the form's own inputs set.
-func (s state) form(own ...string) form {
-	f, params := form{Action: s.path}, s.without(own...).params
+func (s pageState) form(own ...string) form {
+	f := form{Action: s.path}
+	params := s.without(own...).params
 	for _, name := range slices.Sorted(maps.Keys(params)) {
 		for _, value := range params[name] {
-			f.Fields = append(f.Fields, field{name, value})
+			f.Fields = append(f.Fields, field{Name: name, Value: value})
 		}
 	}
 	return f
 }
 
-func (s state) rangeMenu() *rangeMenu {
+func (s pageState) rangeMenu() *rangeMenu {
 	s = s.without("offset")
 	m := &rangeMenu{
-		form: s.form("range", "from", "to"), Label: dates(s.from, s.to),
-		From: s.from.String(), To: s.to.String(), Earlier: s.shifted(-1).url(),
+		form:    s.form("range", "from", "to"),
+		Label:   dates(s.from, s.to),
+		From:    s.from.String(),
+		To:      s.to.String(),
+		Earlier: s.shifted(-1).url(),
 	}
 	for _, p := range presets {
 		other := s.withPreset(p.key)
@@ -53,9 +57,9 @@ func (s state) rangeMenu() *rangeMenu {
 }
 
 // hidesTests reports the filter that keeps only the requests with no testsource.
-func (s state) hidesTests() bool { return slices.Equal(s.params["testsource"], []string{""}) }
+func (s pageState) hidesTests() bool { return slices.Equal(s.params["testsource"], []string{""}) }
 
-func (s state) testSwitch() *link {
+func (s pageState) testSwitch() *link {
 	other := s.with("testsource", "")
 	if s.hidesTests() {
 		other = s.without("testsource")
@@ -63,12 +67,16 @@ func (s state) testSwitch() *link {
 	return &link{Text: "Hide tests", URL: other.url(), Current: s.hidesTests()}
 }
 
-func (s state) chips() []chip {
+func (s pageState) chips() []chip {
 	var chips []chip
 	for _, name := range s.filters {
 		for _, value := range s.params[name] {
 			if name != "testsource" || !s.hidesTests() {
-				chips = append(chips, chip{label(name), cmp.Or(value, notSet), s.withoutValue(name, value).url()})
+				chips = append(chips, chip{
+					Name:  label(name),
+					Value: cmp.Or(value, notSet),
+					URL:   s.withoutValue(name, value).url(),
+				})
 			}
 		}
 	}
@@ -76,7 +84,7 @@ func (s state) chips() []chip {
 }
 
 // unfiltered leaves the switch for tests as it is, since that has no chip.
-func (s state) unfiltered() state {
+func (s pageState) unfiltered() pageState {
 	if s.hidesTests() {
 		return s.without(s.filters...).with("testsource", "")
 	}
@@ -84,15 +92,19 @@ func (s state) unfiltered() state {
 }
 
 // tabs has a link for each value of an option. A panel's id keeps the browser at that panel.
-func (s state) tabs(option, panelID string, text func(string) string) []link {
+func (s pageState) tabs(option, panelID string, text func(string) string) []link {
 	var links []link
 	for _, value := range s.options[option] {
-		links = append(links, link{Text: text(value), URL: s.with(option, value).at(panelID), Current: value == s.option(option)})
+		links = append(links, link{
+			Text:    text(value),
+			URL:     s.with(option, value).urlAt(panelID),
+			Current: value == s.option(option),
+		})
 	}
 	return links
 }
 
-func (s state) at(panelID string) string { return strings.TrimSuffix(s.url()+"#"+panelID, "#") }
+func (s pageState) urlAt(panelID string) string { return strings.TrimSuffix(s.url()+"#"+panelID, "#") }
 
 // compare says how a headline number stands to that of the period before.
 func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {
@@ -107,9 +119,11 @@ func (m *metric) compare(now, before float64, u unit, lessIsBetter bool) {
 	}
 	m.Change = &change{Arrow: "↓ ", Words: "down", Class: "bad"}
 	if now > before {
-		m.Change.Arrow, m.Change.Words = "↑ ", "up"
+		m.Change.Arrow = "↑ "
+		m.Change.Words = "up"
 	}
-	if now < before == lessIsBetter {
+	hasFallen := now < before
+	if hasFallen == lessIsBetter {
 		m.Change.Class = "good"
 	}
 	if before > 0 && !math.IsNaN(u.none) { // A percentage of a percentage would mislead.

@@ -10,28 +10,35 @@ import (
 )
 
 var failedChecks = measure{
-	key: "failed_checks", label: "Failed checks",
-	hint:    "Update checks that got no usable response. They are not failed updates.",
-	subject: counts.Events, value: measured(counts.Events, "failed_checks"), unit: inWholes, lessIsBetter: true,
+	key:          "failed_checks",
+	label:        "Failed checks",
+	hint:         "Update checks that got no usable response. They are not failed updates.",
+	dataset:      counts.Events,
+	value:        measureAt(counts.EventsFailedChecks),
+	unit:         inIntegers,
+	lessIsBetter: true,
 }
 
-// askFailedChecks asks why update checks failed, which concerns no release. The result adds a panel if any did.
-func (v *visit) askFailedChecks() (add func()) {
-	question := v.without("release").question()
-	causes := start(v, (*insight.Source).FailedChecks, question)
+// failedChecksPanel fetches why update checks failed, which concerns no release.
+// The function that it returns adds a panel, if any did.
+func (b *pageBuilder) failedChecksPanel() (add func()) {
+	params := b.without("release").apiParams()
+	causes := fetch(b, (*insight.Source).FailedChecks, params)
 	return func() {
 		if len(causes.Rows) == 0 {
 			return
 		}
-		p := v.add(&panel{
-			ID: "failed-checks", Title: "Why update checks failed", Class: "wide failures",
-			Export: csvURL("omaha/failed-checks", question),
+		p := b.add(&panel{
+			ID:     "failed-checks",
+			Title:  "Why update checks failed",
+			Class:  "wide failures",
+			Export: csvURL("omaha/failed-checks", params),
 			Note:   "Clients report these once they reach the server again. They count against no release.",
 		})
 		p.Table = newTable(ranked, "Cause",
 			column{Name: "Code", Class: "n mono"}, numeric("Checks"), numeric("Share").minor())
-		for _, c := range shorten(v.state, p, causes.Rows, fewRows) {
-			cause := name{
+		for _, c := range visibleRows(b.pageState, p, causes.Rows, fewRows) {
+			cause := rowHeader{
 				Text: cmp.Or(c.Meaning, c.Name, unnamedError),
 				Bar:  chart.Share(float64(c.Count), float64(causes.Rows[0].Count)),
 			}

@@ -10,21 +10,23 @@ import (
 
 // unit is how the values of a chart are written.
 type unit struct {
-	finest      float64
+	// finest is the smallest step of the y axis.
+	finest float64
+	// axis formats the labels of the y axis, and exact every other value.
 	axis, exact func(float64) string
 	// none is the value when nothing happened.
 	none float64
 }
 
 var (
-	inWholes = unit{1, short, rounded, 0}
-	inTenths = unit{0.1, short, tenths, 0}
-	inShares = unit{0.001, shortPercent, percent, math.NaN()}
+	inIntegers = unit{finest: 1, axis: abbreviate, exact: rounded, none: 0}
+	inTenths   = unit{finest: 0.1, axis: abbreviate, exact: tenths, none: 0}
+	inShares   = unit{finest: 0.001, axis: shortPercent, exact: percent, none: math.NaN()}
 )
 
-// charted ends a range today, as the days to come would be drawn as zeros.
+// chartRange ends a range today, as the days to come would be drawn as zeros.
 // It widens a short one to a week, as one point makes no chart.
-func (s state) charted() state {
+func (s pageState) chartRange() pageState {
 	if s.from <= s.today && s.today < s.to {
 		s = s.withDates(s.from, s.today)
 	}
@@ -35,26 +37,26 @@ func (s state) charted() state {
 }
 
 // daily is a measure on each day of a range. A day before the data has no value, which is not a zero.
-func (a *answer) daily(s state, m measure) []float64 {
+func (a *countResult) daily(s pageState, m measure) []float64 {
 	values := slices.Repeat([]float64{math.NaN()}, s.days())
 	for _, r := range a.Rows {
-		if r.Day >= a.begins {
+		if r.Day >= a.firstDay {
 			values[r.Day-s.from] = m.value(r.Measures)
 		}
 	}
 	return values
 }
 
-// frame is for a chart of the range's days, of which those before begins have no data.
-func (s state) frame(u unit, begins day.Day) chart.Frame {
+// frame is for a chart of the range's days, of which those before firstDay have no data.
+func (s pageState) frame(u unit, firstDay day.Day) chart.Frame {
 	return chart.Frame{
 		X: chart.DayTicks(s.from, s.to), Finest: u.finest, Format: u.axis,
-		Unfinished: s.to == s.today, Partial: int(max(begins-s.from, 0)),
+		Unfinished: s.to == s.today, Partial: int(max(firstDay-s.from, 0)),
 	}
 }
 
 // dayFigure puts a plot of the range's days together with its numbers.
-func dayFigure(s state, u unit, title string, plot *chart.Plot, series ...chart.Series) *figure {
+func dayFigure(s pageState, u unit, title string, plot *chart.Plot, series ...chart.Series) *figure {
 	f := &figure{Description: title + ", " + dates(s.from, s.to), Plot: plot, Columns: []string{"Day"}}
 	for d := s.from; d <= s.to; d++ {
 		label := weekdayAndDate(d)
@@ -77,11 +79,12 @@ func (f *figure) addColumns(u unit, series ...chart.Series) {
 }
 
 // drawDays gives a panel a line chart.
-func (p *panel) drawDays(s state, u unit, begins day.Day, series ...chart.Series) {
-	if !slices.ContainsFunc(series, func(one chart.Series) bool { return slices.ContainsFunc(one.Values, u.isSome) }) {
+func (p *panel) drawDays(s pageState, u unit, firstDay day.Day, series ...chart.Series) {
+	hasValues := func(one chart.Series) bool { return slices.ContainsFunc(one.Values, u.isNonEmpty) }
+	if !slices.ContainsFunc(series, hasValues) {
 		return
 	}
-	frame := s.frame(u, begins)
+	frame := s.frame(u, firstDay)
 	p.Figure = dayFigure(s, u, p.Title, chart.Lines(frame, series...), series...)
 	if frame.Partial > 0 {
 		p.note("The hatched days are before the data.")
@@ -94,7 +97,7 @@ func (p *panel) drawDays(s state, u unit, begins day.Day, series ...chart.Series
 	}
 }
 
-func (u unit) isSome(value float64) bool { return !math.IsNaN(value) && value != u.none }
+func (u unit) isNonEmpty(value float64) bool { return !math.IsNaN(value) && value != u.none }
 
 func (p *panel) note(text string) {
 	if p.Note != "" {

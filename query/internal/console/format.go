@@ -19,24 +19,24 @@ type integer interface {
 	~int | ~int32 | ~int64 | ~uint16 | ~uint32 | ~uint64
 }
 
-func whole[T integer](n T) string { return humanize.Comma(int64(n)) }
+func formatInt[T integer](n T) string { return humanize.Comma(int64(n)) }
 
 func rounded(value float64) string {
 	if math.IsNaN(value) {
 		return noValue
 	}
-	return whole(int64(math.Round(value)))
+	return formatInt(int64(math.Round(value)))
 }
 
 func plural[T integer](n T, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
-	return whole(n) + " " + noun
+	return formatInt(n) + " " + noun
 }
 
-// short writes a round number for an axis.
-func short(value float64) string {
+// abbreviate writes a round number for an axis.
+func abbreviate(value float64) string {
 	units := []string{"", "k", "M", "B", "T"}
 	for ; value >= 1000 && len(units) > 1; units = units[1:] {
 		value /= 1000
@@ -44,7 +44,7 @@ func short(value float64) string {
 	return strconv.FormatFloat(value, 'g', 4, 64) + units[0]
 }
 
-func shortPercent(share float64) string { return short(100*share) + "%" }
+func shortPercent(share float64) string { return abbreviate(100*share) + "%" }
 
 // percent never rounds to none or to all.
 func percent(share float64) string {
@@ -108,7 +108,7 @@ func joined(separator string, parts ...string) string {
 func duration(d time.Duration) string {
 	switch {
 	case d < time.Second:
-		return whole(d.Milliseconds()) + " ms"
+		return formatInt(d.Milliseconds()) + " ms"
 	case d < 2*time.Minute:
 		return tenths(d.Seconds()) + " s"
 	case d < 2*time.Hour:
@@ -126,11 +126,11 @@ func ago(then, now time.Time) string {
 	case d < time.Minute:
 		return "just now"
 	case d < time.Hour:
-		return whole(d/time.Minute) + " min ago"
+		return formatInt(d/time.Minute) + " min ago"
 	case d < 48*time.Hour:
-		return whole(d/time.Hour) + " h ago"
+		return formatInt(d/time.Hour) + " h ago"
 	default:
-		return whole(d/(24*time.Hour)) + " days ago"
+		return formatInt(d/(24*time.Hour)) + " days ago"
 	}
 }
 
@@ -148,8 +148,8 @@ func dates(from, to day.Day) string {
 	return date(from) + " – " + date(to)
 }
 
-// apiDate reads a day of an answer.
-func apiDate(text string) day.Day {
+// parseDay reads a day that package insight has formatted.
+func parseDay(text string) day.Day {
 	d, _ := day.Parse(text) // It was written from a day.
 	return d
 }

@@ -13,8 +13,8 @@ import (
 func TestFormats(t *testing.T) {
 	now := today.Date()
 	for _, c := range [][2]string{
-		{whole(1234567), "1,234,567"}, {plural(1, "host"), "1 host"}, {plural(1000, "host"), "1,000 hosts"},
-		{short(0), "0"}, {short(1500), "1.5k"}, {short(2e7), "20M"}, {shortPercent(0.001 * 3), "0.3%"},
+		{formatInt(1234567), "1,234,567"}, {plural(1, "host"), "1 host"}, {plural(1000, "host"), "1,000 hosts"},
+		{abbreviate(0), "0"}, {abbreviate(1500), "1.5k"}, {abbreviate(2e7), "20M"}, {shortPercent(0.001 * 3), "0.3%"},
 		{percent(0), "0%"}, {percent(1), "100%"}, {percent(0.364), "36.4%"}, {percent(math.NaN()), "–"},
 		{tenths(0), "0"}, {tenths(0.02), "<0.1"}, {tenths(1.5), "1.5"}, {tenths(9999.7), "10,000"}, {hundredths(0.034), "0.03"},
 		{duration(420 * time.Millisecond), "420 ms"}, {duration(95 * time.Second), "95 s"}, {duration(150 * time.Second), "2.5 min"},
@@ -45,9 +45,9 @@ func TestChangeIsJudgedByWhatIsMeasured(t *testing.T) {
 		lessIsBetter bool
 		want         change
 	}{
-		{150, 100, inWholes, false, change{"↑ ", "up", "50%", "good"}},
-		{150, 100, inWholes, true, change{"↑ ", "up", "50%", "bad"}},
-		{5, 0, inWholes, false, change{"↑ ", "up", "", "good"}},
+		{150, 100, inIntegers, false, change{"↑ ", "up", "50%", "good"}},
+		{150, 100, inIntegers, true, change{"↑ ", "up", "50%", "bad"}},
+		{5, 0, inIntegers, false, change{"↑ ", "up", "", "good"}},
 		{0.01, 0.02, inShares, true, change{"↓ ", "down", "", "good"}},
 	} {
 		var m metric

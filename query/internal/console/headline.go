@@ -12,20 +12,15 @@ import (
 // measure is a headline number, and so a tab of the chart.
 type measure struct {
 	key, label, hint string
-	subject          *counts.Dataset
+	dataset          *counts.Dataset
 	value            func(measures []int64) float64
 	unit             unit
 	lessIsBetter     bool
 }
 
-// measured reads one of a subject's measures.
-func measured(subject *counts.Dataset, name string) func([]int64) float64 {
-	for i, m := range subject.Measures {
-		if m.Name == name {
-			return func(measures []int64) float64 { return float64(measures[i]) }
-		}
-	}
-	panic("no measure " + name)
+// measureAt returns a function that reads one measure of a row, such as counts.UsersActive.
+func measureAt(place int) func(measures []int64) float64 {
+	return func(measures []int64) float64 { return float64(measures[place]) }
 }
 
 func keysOf(measures []measure) []string {
@@ -36,7 +31,7 @@ func keysOf(measures []measure) []string {
 	return keys
 }
 
-func (s state) measure(measures []measure) measure {
+func (s pageState) measure(measures []measure) measure {
 	for _, m := range measures {
 		if m.key == s.option("metric") {
 			return m
@@ -51,42 +46,56 @@ var (
 	offOrOn = []string{"0", "1"}
 )
 
-func (v *visit) askFor(m measure, s state, more ...string) *answer {
-	return v.ask(m.subject, s.question(more...))
+func (b *pageBuilder) fetchMeasure(m measure, s pageState, more ...string) *countResult {
+	return b.fetchCounts(m.dataset, s.apiParams(more...))
 }
 
-// headline asks for a measure over a range and over the one before. The result adds it to the page.
-func (v *visit) headline(m measure, over state) (add func()) {
-	now, before := v.askFor(m, over), v.askFor(m, over.shifted(-1))
+// headline fetches a measure over a range and over the one before. The function that it returns adds it to the page.
+func (b *pageBuilder) headline(m measure, over pageState) (add func()) {
+	current := b.fetchMeasure(m, over)
+	previous := b.fetchMeasure(m, over.shifted(-1))
+	isChosen := m.key == b.option("metric")
+	// Only clients without an id are counted by what they say of their previous ping, which a move can mislead.
+	mayUndercount := new(false)
+	if isChosen && m.dataset == counts.Users {
+		mayUndercount = fetch(b, (*insight.Source).HasClientsWithoutID, over.apiParams())
+	}
 	return func() {
-		value, earlier := m.value(now.Rows[0].Measures), m.value(before.Rows[0].Measures)
+		value := m.value(current.totals())
+		previousValue := m.value(previous.totals())
 		tab := metric{
-			Label: m.label, Value: m.unit.exact(value), Hint: m.hint,
-			URL: v.with("metric", m.key).url(), Current: m.key == v.option("metric"),
+			Label:   m.label,
+			Value:   m.unit.exact(value),
+			Hint:    m.hint,
+			URL:     b.with("metric", m.key).url(),
+			Current: isChosen,
 		}
 		switch {
-		case now.Partial:
+		case current.Partial:
 			tab.Note = "partial range"
-		case before.Partial:
+		case previous.Partial:
 			tab.Note = "no full period before"
 		case over.from == over.today:
-			tab.Note = "so far; " + m.unit.exact(earlier) + " yesterday"
+			tab.Note = "so far; " + m.unit.exact(previousValue) + " yesterday"
 		default:
-			tab.compare(value, earlier, m.unit, m.lessIsBetter)
+			tab.compare(value, previousValue, m.unit, m.lessIsBetter)
 		}
-		v.page.Metrics = append(v.page.Metrics, tab)
-		if now.Partial && tab.Current {
-			v.page.Notices = append(v.page.Notices, partialNotice(m.subject, now.FirstDay, over.to))
+		b.page.Metrics = append(b.page.Metrics, tab)
+		if current.Partial && isChosen {
+			b.page.Notices = append(b.page.Notices, partialNotice(current.FirstDay, over.to, *mayUndercount))
 		}
 	}
 }
 
-// trend asks for a measure by day. The result draws it under the headline numbers.
-func (v *visit) trend(m measure, windowed bool) (draw func()) {
-	s, window := v.charted(), "1"
+// trend fetches a measure by day. The function that it returns draws it under the headline numbers.
+// hasWindows adds the tabs that count the 7 or 28 days up to each date.
+func (b *pageBuilder) trend(m measure, hasWindows bool) (draw func()) {
+	s := b.chartRange()
 	p := &panel{ID: "trend", Title: m.label + " by day", Empty: "Nothing to chart in this range."}
-	if windowed {
-		window, p.Tabs = v.option("window"), v.tabs("window", "", func(days string) string {
+	window := "1"
+	if hasWindows {
+		window = b.option("window")
+		p.Tabs = b.tabs("window", "", func(days string) string {
 			n, _ := strconv.Atoi(days) // It is one of windows.
 			return plural(n, "day")
 		})
@@ -94,33 +103,37 @@ func (v *visit) trend(m measure, windowed bool) (draw func()) {
 	if window != "1" {
 		p.Title = m.label + " in the " + window + " days to each date"
 	}
-	now, before := v.askFor(m, s, "window", window), (*answer)(nil)
-	p.Switch = &link{Text: "Previous period", URL: v.with("compare", "1").url(), Current: v.option("compare") == "1"}
+	current := b.fetchMeasure(m, s, "window", window)
+	var previous *countResult
+	p.Switch = &link{Text: "Previous period", URL: b.with("compare", "1").url(), Current: b.option("compare") == "1"}
 	if p.Switch.Current {
-		p.Switch.URL, before = v.without("compare").url(), v.askFor(m, s.shifted(-1), "window", window)
+		p.Switch.URL = b.without("compare").url()
+		previous = b.fetchMeasure(m, s.shifted(-1), "window", window)
 	}
 	return func() {
-		series := []chart.Series{{Name: m.label, Values: now.daily(s, m)}}
-		if before != nil {
-			series = append(series, chart.Series{Name: plural(s.days(), "day") + " earlier", Values: before.daily(s.shifted(-1), m)})
-			if before.Partial {
+		series := []chart.Series{{Name: m.label, Values: current.daily(s, m)}}
+		if previous != nil {
+			name := plural(s.days(), "day") + " earlier"
+			series = append(series, chart.Series{Name: name, Values: previous.daily(s.shifted(-1), m)})
+			if previous.Partial {
 				p.note("The previous period starts before the data does.")
 			}
 		}
-		p.Export = now.export
-		p.drawDays(s, m.unit, now.begins, series...)
-		if now.Partial && window != "1" {
+		p.Export = current.export
+		p.drawDays(s, m.unit, current.firstDay, series...)
+		if current.Partial && window != "1" {
 			p.note("The first points cover fewer than " + window + " days, as the data does not reach back that far.")
 		}
-		if s.from != v.from {
+		if s.from != b.from {
 			p.note("The chart shows a week, and so starts before the range.")
 		}
-		v.page.Chart = p
+		b.page.Chart = p
 	}
 }
 
 // partialNotice is for a range that ends on last, and starts before the data does on first.
-func partialNotice(subject *counts.Dataset, first, last day.Day) notice {
+// mayUndercount adds a warning about a fleet that came from another server.
+func partialNotice(first, last day.Day, mayUndercount bool) notice {
 	n := notice{Lead: "Partial range."}
 	if first == day.Max {
 		n.Text = "There is no data yet."
@@ -132,16 +145,18 @@ func partialNotice(subject *counts.Dataset, first, last day.Day) notice {
 		return n
 	}
 	n.Text += ", so the counts start on that day."
-	if subject == counts.Users {
-		n.Text += " A fleet that moved to this server gradually is undercounted in ranges that span the move."
+	if mayUndercount {
+		n.Text += " A fleet that moved to this server gradually is undercounted in ranges that span the move." +
+			" So is one that moved after an early test ping." +
+			" To count it in full, start the range on the day of the move, or on its last day if it took several."
 	}
 	return n
 }
 
-// firstDayOf is the day from which an answer's data is whole, or day.Max if there is none.
+// firstDayOf is the day from which a result's data is complete, or day.Max if there is none.
 func firstDayOf(covered insight.Range) day.Day {
 	if covered.FirstDay == "" {
 		return day.Max
 	}
-	return apiDate(covered.FirstDay)
+	return parseDay(covered.FirstDay)
 }

@@ -11,85 +11,101 @@ import (
 )
 
 const (
-	// mostNotices leave room for the apps, each of which has a badge anyway.
-	mostNotices = 3
+	// maxNotices leaves room for the apps, each of which has a badge anyway.
+	maxNotices = 3
 	// quietApp is how long an app may go unheard before that is pointed out.
 	quietApp = 48 * time.Hour
-	// sparkPoints keep the overview light over a long range.
+	// sparkPoints is the most points in a sparkline, which keeps the overview light over a long range.
 	sparkPoints = 92
 	fewApps     = 20
 )
 
-var overviewPage = &grammar{path: "/", dated: true, filters: []string{"testsource"}, options: map[string][]string{"all": nil}}
+var overviewPage = &urlSchema{
+	path:     "/",
+	hasRange: true,
+	filters:  []string{"testsource"},
+	options:  map[string][]string{"all": nil},
+}
 
-func (v *visit) showOverview() error {
-	estate := v.on(usagePage)
-	unused := start(v, (*insight.Source).Unused, estate.question("limit", allRows))
-	apps := start(v, (*insight.Source).Apps, v.question())
-	failing := start(v, (*insight.Source).FailingReleases, v.question())
-	usage := v.ask(counts.Usage, estate.question())
-	clients := start(v, (*insight.Source).Clients, url.Values{})
-	if err := v.wait(); err != nil {
+func (b *pageBuilder) showOverview() error {
+	appv := b.forPage(usagePage)
+	unused := fetch(b, (*insight.Source).Unused, appv.apiParams("limit", allRows))
+	apps := fetch(b, (*insight.Source).Apps, b.apiParams())
+	failing := fetch(b, (*insight.Source).FailingReleases, b.apiParams())
+	usage := b.fetchCounts(counts.Usage, appv.apiParams())
+	clients := fetch(b, (*insight.Source).Clients, url.Values{})
+	if err := b.wait(); err != nil {
 		return err
 	}
 	if apps.Total == 0 && len(clients.Rows) == 0 {
-		v.welcome()
-		v.page.Message.Title = "No client has reported yet"
+		b.welcome()
+		b.page.Message.Title = "No client has reported yet"
 		return nil
 	}
-	for _, f := range failing.Rows[:min(len(failing.Rows), mostNotices)] {
-		v.page.Notices = append(v.page.Notices, v.failingNotice(f))
+	for _, f := range failing.Rows[:min(len(failing.Rows), maxNotices)] {
+		b.page.Notices = append(b.page.Notices, b.failingNotice(f))
 	}
 	if apps.Total > 0 {
-		v.addApps(apps, failing.Rows)
+		b.addApps(apps, failing.Rows)
 	}
 	if len(clients.Rows) > 0 {
-		v.addEstate(usage, unused.Rows, clients.Rows)
+		b.addAppVSummary(usage, unused.Rows, clients.Rows)
 	}
 	return nil
 }
 
-func (v *visit) addApps(apps *insight.Page[insight.App], failing []insight.FailingRelease) {
+func (b *pageBuilder) addApps(apps *insight.Page[insight.App], failing []insight.FailingRelease) {
 	lastDay := "today"
-	if v.to != v.today {
-		lastDay = v.to.Date().Format("Jan 2")
+	if b.to != b.today {
+		lastDay = b.to.Date().Format("Jan 2")
 	}
-	p := v.add(&panel{ID: "apps", Title: "Omaha apps", Class: "wide apps", Export: csvURLAsAsked("omaha/apps", v.question())})
+	p := b.add(&panel{
+		ID:     "apps",
+		Title:  "Omaha apps",
+		Class:  "wide apps",
+		Export: csvURLAsAsked("omaha/apps", b.apiParams()),
+	})
 	p.Table = newTable(ruled, "App",
 		numeric("Roll call "+lastDay).hint(rollCall.hint), numeric("Active "+lastDay).hint(actives.hint).minor(),
-		column{Name: "Roll call by day", Class: "trend"}.minor(), numeric("Failure rate").hint(failureRate.hint), numeric("Last heard").minor())
-	p.note("The trend and the failure rate cover " + dates(v.from, v.to) + ".")
+		column{Name: "Roll call by day", Class: "trend"}.minor(),
+		numeric("Failure rate").hint(failureRate.hint), numeric("Last heard").minor())
+	p.note("The trend and the failure rate cover " + dates(b.from, b.to) + ".")
 	if apps.Partial && apps.FirstDay != "" {
-		p.note("The data begins on " + date(apiDate(apps.FirstDay)) + ".")
+		p.note("The data begins on " + date(parseDay(apps.FirstDay)) + ".")
 	}
 	if int64(len(apps.Rows)) < apps.Total {
-		p.note("These are the " + whole(len(apps.Rows)) + " busiest of " + plural(apps.Total, "app") + ".")
+		p.note("These are the " + formatInt(len(apps.Rows)) + " busiest of " + plural(apps.Total, "app") + ".")
 	}
-	for _, app := range shorten(v.state, p, apps.Rows, fewApps) {
-		n := name{Text: v.appName(app.ID), URL: v.on(appPage).with("app", app.ID).url()}
+	for _, app := range visibleRows(b.pageState, p, apps.Rows, fewApps) {
+		header := rowHeader{Text: b.appName(app.ID), URL: b.forPage(appPage).with("app", app.ID).url()}
 		failures := text(percent(orNaN(app.FailureRate)))
 		if app.FailureRate != nil {
-			failures.URL = v.on(releasesPage).with("app", app.ID).url()
+			failures.URL = b.forPage(releasesPage).with("app", app.ID).url()
 		}
-		heard, last := text(date(apiDate(app.LastDay))), apiDate(app.LastDay).Start(v.cfg.Zone)
+		heard := text(date(parseDay(app.LastDay)))
+		last := parseDay(app.LastDay).Start(b.cfg.Zone)
 		if app.LastHeard != nil {
-			heard, last = v.when(*app.LastHeard), *app.LastHeard
+			heard = b.timeAgoCell(*app.LastHeard)
+			last = *app.LastHeard
 		}
-		if v.now.Sub(last) > quietApp {
-			n.Badge = "Silent"
+		if b.now.Sub(last) > quietApp {
+			header.Badge = "Silent"
 		}
 		class := ""
 		for _, f := range failing {
 			if f.App == app.ID {
-				n.Badge, class, failures.Class = "Failing", "bad", "bad"
+				header.Badge = "Failing"
+				class = "bad"
+				failures.Class = "bad"
 			}
 		}
-		p.Table.add(n, count(app.RollCall), count(app.Active), v.spark(app.Trend), failures, heard).Class = class
+		added := p.Table.add(header, count(app.RollCall), count(app.Active), b.spark(app.Trend), failures, heard)
+		added.Class = class
 	}
 }
 
 // spark shows one day of each week or weeks if the range is long, counted back from its end.
-func (v *visit) spark(trend []int64) cell {
+func (b *pageBuilder) spark(trend []int64) cell {
 	step := 1
 	if len(trend) > sparkPoints {
 		step = 7 * (len(trend)/(7*sparkPoints) + 1)
@@ -101,28 +117,44 @@ func (v *visit) spark(trend []int64) cell {
 	if len(values) < 2 {
 		return text("")
 	}
-	line := chart.Spark(values, v.to == v.today)
+	line := chart.Spark(values, b.to == b.today)
 	line.Name = "From " + rounded(values[0]) + " to " + rounded(values[len(values)-1])
 	return cell{Spark: &line, Hint: line.Name}
 }
 
-func (v *visit) addEstate(usage *answer, unused []insight.UnusedPackage, clients []insight.ClientCount) {
+func (b *pageBuilder) addAppVSummary(
+	usage *countResult, unused []insight.UnusedPackage, clients []insight.ClientCount,
+) {
 	var silent int64
 	for _, c := range clients {
 		silent += c.Silent
 	}
-	p := v.add(&panel{ID: "appv", Title: "App-V", Class: "wide"})
-	totals := usage.Rows[0].Measures
+	p := b.add(&panel{ID: "appv", Title: "App-V", Class: "wide"})
+	totals := usage.totals()
 	p.Metrics = []metric{
-		{Label: "Launches", Value: rounded(launches.value(totals)), Note: "by " + plural(int64(appvUsers.value(totals)), "user"), URL: v.on(usagePage).url()},
 		{
-			Label: "Failed launches", Value: rounded(failedLaunches.value(totals)), URL: v.on(failuresPage).url(),
-			Note: percent(failedShare.value(totals)) + " of launches",
+			Label: "Launches",
+			Value: rounded(launches.value(totals)),
+			Note:  "by " + plural(int64(appvUsers.value(totals)), "user"),
+			URL:   b.forPage(usagePage).url(),
 		},
-		{Label: "Unused packages", Value: whole(len(unused)), Note: "candidates to retire", URL: v.on(unusedPage).url()},
 		{
-			Label: "Silent hosts", Value: whole(silent), URL: v.on(hostsPage).with("show", "silent").url(),
-			Note: "no report for " + strconv.Itoa(insight.DefaultSilentDays) + " days",
+			Label: "Failed launches",
+			Value: rounded(failedLaunches.value(totals)),
+			URL:   b.forPage(failuresPage).url(),
+			Note:  percent(failedShare.value(totals)) + " of launches",
+		},
+		{
+			Label: "Unused packages",
+			Value: formatInt(len(unused)),
+			Note:  "candidates to retire",
+			URL:   b.forPage(unusedPage).url(),
+		},
+		{
+			Label: "Silent hosts",
+			Value: formatInt(silent),
+			URL:   b.forPage(hostsPage).with("show", "silent").url(),
+			Note:  "no report for " + strconv.Itoa(insight.DefaultSilentDays) + " days",
 		},
 	}
 }

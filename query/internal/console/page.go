@@ -11,7 +11,7 @@ type page struct {
 	Nav         []link
 	Banners     []notice // about the server, so on every page
 
-	Subject, Title, Subtitle string
+	NavName, Title, Subtitle string
 	Apps                     []link
 	Search                   *search
 	TestSwitch               *link
@@ -101,13 +101,13 @@ type table struct {
 type column struct{ Name, Class, Hint string }
 
 type row struct {
-	Name  name
+	Name  rowHeader
 	Class string
 	Cells []cell
 }
 
-// name heads a row.
-type name struct {
+// rowHeader is the first cell of a row, which names it.
+type rowHeader struct {
 	Text, Note, Badge, URL, Class string
 	Bar                           chart.Percent
 }
@@ -130,3 +130,12 @@ type message struct {
 }
 
 type step struct{ Title, Text, Command string }
+
+// replace puts a message in the place of the page's numbers.
+func (p *page) replace(m *message) {
+	p.Message = m
+	p.Notices = nil
+	p.Metrics = nil
+	p.Chart = nil
+	p.Panels = nil
+}

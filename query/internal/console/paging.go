@@ -11,21 +11,21 @@ const (
 	manyRows = 200
 )
 
-// shorten returns the rows that a panel has room for, and links to the rest.
-func shorten[Row any](s state, p *panel, rows []Row, few int) []Row {
+// visibleRows returns the rows that a panel has room for, and links to the rest.
+func visibleRows[Row any](s pageState, p *panel, rows []Row, few int) []Row {
 	switch {
 	case len(rows) <= few:
 		return rows
 	case s.option("all") != p.ID:
-		p.More = []link{{Text: "Show all " + whole(len(rows)), URL: s.with("all", p.ID).at(p.ID)}}
+		p.More = []link{{Text: "Show all " + formatInt(len(rows)), URL: s.with("all", p.ID).urlAt(p.ID)}}
 		if len(rows) > manyRows {
 			p.More[0].Text = "Show more"
 		}
 		return rows[:few]
 	case len(rows) > manyRows:
-		p.note("These are the first " + whole(manyRows) + " rows. The CSV has the rest.")
+		p.note("These are the first " + formatInt(manyRows) + " rows. The CSV has the rest.")
 	}
-	p.More = []link{{Text: "Show fewer", URL: s.without("all").at(p.ID)}}
+	p.More = []link{{Text: "Show fewer", URL: s.without("all").urlAt(p.ID)}}
 	return rows[:min(len(rows), manyRows)]
 }
 
@@ -33,17 +33,18 @@ func shorten[Row any](s state, p *panel, rows []Row, few int) []Row {
 const pageRows = 25
 
 // searchBox adds the box whose text is the option "search".
-func (v *visit) searchBox(label string) {
-	v.page.Search = &search{v.form("search", "offset"), label, v.option("search")}
+func (b *pageBuilder) searchBox(label string) {
+	b.page.Search = &search{form: b.form("search", "offset"), Label: label, Value: b.option("search")}
 }
 
-// pageQuestion asks for the page of a searched list that the state is at.
-func (s state) pageQuestion(more ...string) url.Values {
-	return s.question(append(more, "q", s.option("search"), "offset", s.option("offset"), "limit", strconv.Itoa(pageRows))...)
+// pagedAPIParams is apiParams for the current page of a list that can be searched.
+func (s pageState) pagedAPIParams(more ...string) url.Values {
+	return s.apiParams(append(more, "q",
+		s.option("search"), "offset", s.option("offset"), "limit", strconv.Itoa(pageRows))...)
 }
 
-// turnPages says which of a list's rows a panel shows, and links to the pages beside it.
-func (p *panel) turnPages(s state, total int64) {
+// addPager says which of a list's rows a panel shows, and links to the pages beside it.
+func (p *panel) addPager(s pageState, total int64) {
 	first, _ := strconv.Atoi(s.option("offset")) // The query has checked it.
 	last := first + len(p.Table.Rows)
 	at := func(offset int) string {
@@ -61,5 +62,5 @@ func (p *panel) turnPages(s state, total int64) {
 	if last == first && total > 0 {
 		p.Empty = "The list ends before this page."
 	}
-	p.note(whole(first+1) + "–" + whole(last) + " of " + whole(total) + ".")
+	p.note(formatInt(first+1) + "–" + formatInt(last) + " of " + formatInt(total) + ".")
 }

@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"net/url"
 	"slices"
 	"time"
 
@@ -12,139 +13,199 @@ import (
 
 var (
 	failedUpdates = measure{
-		key: "failed", label: "Failed", hint: "Installs and updates that failed",
-		subject: counts.Events, value: eventsFailed, unit: inWholes, lessIsBetter: true,
+		key:          "failed",
+		label:        "Failed",
+		hint:         "Installs and updates that failed",
+		dataset:      counts.Events,
+		value:        eventsFailed,
+		unit:         inIntegers,
+		lessIsBetter: true,
 	}
 	releaseMeasures = []measure{
 		failureRate, failedUpdates,
 		{
-			key: "installed", label: "Installed", hint: "Installs and updates that succeeded",
-			subject: counts.Events, value: eventsSucceeded, unit: inWholes,
+			key:     "installed",
+			label:   "Installed",
+			hint:    "Installs and updates that succeeded",
+			dataset: counts.Events,
+			value:   eventsSucceeded,
+			unit:    inIntegers,
 		},
 		{
-			key: "offers", label: "Offered", hint: "Answers that offered an update. A client that asks twice counts twice.",
-			subject: counts.Checks, value: offers, unit: inWholes,
+			key:     "offers",
+			label:   "Offered",
+			hint:    "Answers that offered an update. A client that asks twice counts twice.",
+			dataset: counts.Checks,
+			value:   offers,
+			unit:    inIntegers,
 		},
 		failedChecks,
 	}
 
-	releasesPage = &grammar{
-		path: "/releases", dated: true, filters: append([]string{"release", "errorcode"}, clientFilters()...),
+	releasesPage = &urlSchema{
+		path:     "/releases",
+		hasRange: true,
+		filters:  append([]string{"release", "errorcode"}, clientFilters()...),
 		options: map[string][]string{
-			"app": nil, "all": nil, "reason": nil, "metric": keysOf(releaseMeasures), "window": windows, "compare": offOrOn,
+			"app": nil, "all": nil, "reason": nil,
+			"metric": keysOf(releaseMeasures), "window": windows, "compare": offOrOn,
 		},
 	}
 )
 
-func (v *visit) showReleases() error {
-	if found, err := v.chooseApp(); !found {
+func (b *pageBuilder) showReleases() error {
+	if found, err := b.chooseApp(); !found {
 		return err
 	}
-	systems := start(v, (*insight.Source).Systems, v.question("by", "os"))
-	errors := start(v, (*insight.Source).Errors, v.question())
-	causes := func() {
-		v.addSystems(systems.Rows)
-		v.addErrors(errors.Rows)
+	systems := fetch(b, (*insight.Source).Systems, b.apiParams("by", "os"))
+	errorCodes := fetch(b, (*insight.Source).Errors, b.apiParams())
+	addCauses := func() {
+		b.addSystems(systems.Rows)
+		b.addErrors(errorCodes.Rows)
 	}
-	if v.params.Has("errorcode") { // What succeeded has no error, so there are only failures to count.
-		v.state = v.with("metric", failedUpdates.key)
-		byRelease := v.askFor(failedUpdates, v.state, "by", "release")
-		return v.then(v.headline(failedUpdates, v.state), v.trend(failedUpdates, true), causes, func() {
-			v.add(&panel{ID: "releases", Title: "Releases with this error", Class: "wide failures", Empty: noFailures}).
-				rankClients(v.state, "release", failedUpdates, byRelease)
-		})
+	if b.params.Has("errorcode") {
+		return b.showOneError(addCauses)
 	}
 
-	releases := start(v, (*insight.Source).Releases, only(counts.Users, v.question()))
-	oneRelease := v.params.Has("release") // Failed checks belong to no release.
-	if oneRelease && v.option("metric") == failedChecks.key {
-		v.state = v.without("metric")
+	releases := fetch(b, (*insight.Source).Releases, b.allReleasesParams())
+	oneRelease := b.params.Has("release") // Failed checks belong to no release.
+	if oneRelease && b.option("metric") == failedChecks.key {
+		b.pageState = b.without("metric")
 	}
 	var steps []func()
 	for _, m := range releaseMeasures {
 		if !oneRelease || m.key != failedChecks.key {
-			steps = append(steps, v.headline(m, v.state))
+			steps = append(steps, b.headline(m, b.pageState))
 		}
 	}
-	funnels := func() {
-		v.addReleases(releases.Rows)
-		v.pointOutFailing(releases.Rows, systems.Rows, errors.Rows)
-	}
-	steps = append(steps, v.trend(v.measure(releaseMeasures), true), funnels, causes)
-	return v.then(append(steps, v.askFailedChecks(), v.askReasons())...)
+	steps = append(steps,
+		b.trend(b.measure(releaseMeasures), true),
+		func() { b.addReleases(releases.Rows) },
+		func() { b.pointOutFailing(releases.Rows, systems.Rows, errorCodes.Rows) },
+		addCauses,
+		b.failedChecksPanel(),
+		b.reasonsPanels(),
+	)
+	return b.waitAndRun(steps...)
 }
 
-func (v *visit) failingNotice(r insight.FailingRelease) notice {
+// showOneError is the page with a filter on the error code. A success has no error, so it counts only failures.
+func (b *pageBuilder) showOneError(addCauses func()) error {
+	b.pageState = b.with("metric", failedUpdates.key)
+	byRelease := b.fetchMeasure(failedUpdates, b.pageState, "by", "release")
+	addList := func() {
+		p := &panel{ID: "releases", Title: "Releases with this error", Class: "wide failures", Empty: noFailures}
+		b.add(p).rankClients(b.pageState, "release", failedUpdates, byRelease)
+	}
+	return b.waitAndRun(b.headline(failedUpdates, b.pageState), b.trend(failedUpdates, true), addCauses, addList)
+}
+
+// allReleasesParams are the parameters of the table of releases, which takes only filters on the clients.
+func (s pageState) allReleasesParams() url.Values {
+	return s.without("release", "errorcode").apiParams()
+}
+
+func (b *pageBuilder) failingNotice(r insight.FailingRelease) notice {
 	return notice{
-		Bad: true, Lead: v.appName(r.App) + " " + r.Release + " is failing.",
+		Bad:  true,
+		Lead: b.appName(r.App) + " " + r.Release + " is failing.",
 		Text: verdictInWords(r),
-		URL:  v.on(releasesPage).with("app", r.App).with("release", r.Release).url(), Action: "See where and why",
+		URL:  b.forPage(releasesPage).with("app", r.App).with("release", r.Release).url(), Action: "See where and why",
 	}
 }
 
 // verdictInWords gives the numbers that were tested, and what they were found to be too high for.
 func verdictInWords(r insight.FailingRelease) string {
-	tested := r.Tested()
-	all := tested.Succeeded + tested.Failed
-	counted := "machines and attempts"
-	switch r.TestedMachines {
-	case 0:
-		counted = "attempts"
-	case all:
-		counted = "machines"
-	}
-	failures := percent(orNaN(tested.FailureRate)) + " of " + whole(all) + " " + counted + " failed"
+	failures := percent(orNaN(r.Tested().FailureRate)) + " of " + testedInWords(r.Verdict) + " failed"
 	if r.Worse {
 		return failures + ", against " + percent(orNaN(r.PreviousTested().FailureRate)) + " for " + r.Previous + "."
 	}
 	return failures + ", which is above the limit of " + shortPercent(insight.FailureRateLimit) + "."
 }
 
-// pointOutFailing also says where and why, if the page is about that release alone.
-func (v *visit) pointOutFailing(releases []insight.Release, systems []insight.System, errors []insight.Error) {
+// testedInWords says how many of what a verdict has counted, such as "28 machines".
+func testedInWords(verdict insight.Verdict) string {
+	tested := verdict.TestedSucceeded + verdict.TestedFailed
+	switch verdict.TestedMachines {
+	case 0:
+		return plural(tested, "attempt")
+	case tested:
+		return plural(tested, "machine")
+	}
+	return formatInt(tested) + " machines and attempts"
+}
+
+// pointOutFailing adds a notice for each failing release. If the page is about one release, it says where and why.
+func (b *pageBuilder) pointOutFailing(releases []insight.Release, systems []insight.System, causes []insight.Error) {
 	for _, r := range releases {
-		if !r.Failing || len(v.page.Notices) >= mostNotices {
+		isThisPage := slices.Equal(b.params["release"], []string{r.Release})
+		isFilteredOut := b.params.Has("release") && !isThisPage
+		if !r.Failing || isFilteredOut || len(b.page.Notices) >= maxNotices {
 			continue
 		}
-		n := v.failingNotice(r.AsFailing(v.option("app")))
-		if slices.Equal(v.params["release"], []string{r.Release}) {
-			if n.URL = ""; len(systems) > 0 && len(errors) > 0 {
-				n.Text += " It has the most failures on " + systemName(systems[0]) + ". The most common error is " + codeInWords(errors[0].Code) + "."
-			}
-		} else if v.params.Has("release") {
-			continue
+		n := b.failingNotice(r.AsFailing(b.option("app")))
+		if isThisPage {
+			n.URL = ""
 		}
-		v.page.Notices = append(v.page.Notices, n)
+		if isThisPage && len(systems) > 0 && len(causes) > 0 {
+			n.Text += " It has the most failures on " + systemName(systems[0]) + "."
+			n.Text += " The most common error is " + codeInWords(causes[0].Code) + "."
+		}
+		b.page.Notices = append(b.page.Notices, n)
 	}
 }
 
-func (v *visit) addReleases(releases []insight.Release) {
-	p := v.add(&panel{
-		ID: "releases", Title: "Releases, from offer to install", Class: "wide", Export: csvURL("omaha/releases", only(counts.Users, v.question())),
-		Empty: "No release was offered or tried in this range.",
-		Note:  "Offers count this server’s answers, not machines. Times are the median / the 95th percentile.",
+func (b *pageBuilder) addReleases(releases []insight.Release) {
+	p := b.add(&panel{
+		ID:     "releases",
+		Title:  "Releases, from offer to install",
+		Class:  "wide",
+		Export: csvURL("omaha/releases", b.allReleasesParams()),
+		Empty:  "No release was offered or tried in this range.",
+		Note:   "Offers count this server’s answers, not machines. Times are the median / the 95th percentile.",
 	})
-	p.Table = newTable(ruled, "Release", numeric("Failure rate").hint(failureRate.hint), textual("Release before").hint("Its failure rate, over all time"),
-		textual("Funnel").minor(), numeric("Offered"), numeric("Downloaded"), numeric("Installed"), numeric("Failed"),
+	p.Table = newTable(ruled, "Release",
+		numeric("Failure rate").hint(failureRate.hint),
+		textual("Release before").hint("Its failure rate, over all time"),
+		textual("Funnel").minor(),
+		numeric("Offered"), numeric("Downloaded"), numeric("Installed"), numeric("Failed"),
 		numeric("Download time"), numeric("Install time"))
 	if slices.ContainsFunc(releases, func(r insight.Release) bool { return r.TestedMachines > 0 }) {
 		p.note("The table counts attempts, but a machine counts only once towards marking a release as failing.")
 	}
-	for _, r := range shorten(v.state, p, releases, fewRows) {
-		n, failures, before := v.filterBy("release", r.Release), text(percent(orNaN(r.FailureRate))), text("")
+	for _, r := range visibleRows(b.pageState, p, releases, fewRows) {
+		header := b.filterBy("release", r.Release)
+		failures := failureRateCell(r)
+		before := text("")
 		if r.Previous != "" {
 			before = cell{Text: percent(orNaN(r.PreviousFailureRate)), Note: "for " + r.Previous, Class: "clip"}
 		}
-		class := ""
+		rowClass := ""
 		if r.Failing {
-			n.Badge, failures.Class, class = "Failing", "bad", "bad"
+			header.Badge = "Failing"
+			failures.Class = joined(" ", failures.Class, "bad")
+			rowClass = "bad"
 		}
-		if slices.Contains(v.params["release"], r.Release) {
-			class += " chosen"
+		if slices.Contains(b.params["release"], r.Release) {
+			rowClass += " chosen"
 		}
-		p.Table.add(n, failures, before, funnel(r.Offered, r.Downloaded, r.Succeeded), count(r.Offered), count(r.Downloaded), count(r.Succeeded),
-			count(r.Failed), times(r.DownloadMedian, r.DownloadP95), times(r.InstallMedian, r.InstallP95)).Class = class
+		added := p.Table.add(header, failures, before,
+			funnel(r.Offered, r.Downloaded, r.Succeeded),
+			count(r.Offered), count(r.Downloaded), count(r.Succeeded), count(r.Failed),
+			times(r.DownloadMedian, r.DownloadP95), times(r.InstallMedian, r.InstallP95))
+		added.Class = rowClass
 	}
+}
+
+// failureRateCell shows the failure rate of a release's attempts. If the verdict counts machines, it shows those
+// too, because a few machines that keep failing give a high rate to a release that is not failing.
+func failureRateCell(r insight.Release) cell {
+	c := text(percent(orNaN(r.FailureRate)))
+	if r.TestedMachines > 0 {
+		c.Note = formatInt(r.TestedFailed) + " of " + testedInWords(r.Verdict) + " failed"
+		c.Class = "stacked"
+	}
+	return c
 }
 
 func funnel(stages ...int64) cell {
@@ -159,7 +220,10 @@ func times(median, p95 *int64) cell {
 	if median == nil || p95 == nil {
 		return text("")
 	}
-	return cell{Text: duration(time.Duration(*median) * time.Millisecond), Note: "/ " + duration(time.Duration(*p95)*time.Millisecond)}
+	return cell{
+		Text: duration(time.Duration(*median) * time.Millisecond),
+		Note: "/ " + duration(time.Duration(*p95)*time.Millisecond),
+	}
 }
 
 const (
@@ -171,23 +235,29 @@ func systemName(s insight.System) string {
 	return cmp.Or(joined(" ", s.OS, s.OSVersion), notSet)
 }
 
-func (v *visit) addSystems(systems []insight.System) {
-	p := v.add(&panel{
-		ID: "systems", Title: "Where it fails", Class: "failures", Empty: noFailures,
-		Export: csvURL("omaha/systems", v.question("by", "os")),
+func (b *pageBuilder) addSystems(systems []insight.System) {
+	p := b.add(&panel{
+		ID:     "systems",
+		Title:  "Where it fails",
+		Class:  "failures",
+		Empty:  noFailures,
+		Export: csvURL("omaha/systems", b.apiParams("by", "os")),
 	})
 	if len(systems) == 0 || systems[0].Failed == 0 {
 		return
 	}
 	columns := []column{numeric("Failed"), numeric("Installed").minor(), numeric("Rate")}
-	if v.params.Has("errorcode") {
+	if b.params.Has("errorcode") {
 		columns = columns[:1]
 	}
 	p.Table = newTable(ranked, "Operating system", columns...)
-	for _, s := range shorten(v.state, p, systems, fewRows) {
-		n := v.with("os", s.OS).filterBy("os_version", s.OSVersion)
-		n.Text, n.Class, n.Bar = systemName(s), "", chart.Share(float64(s.Failed), float64(systems[0].Failed))
-		p.Table.add(n, []cell{count(s.Failed), count(s.Succeeded), faint(percent(orNaN(s.FailureRate)))}[:len(columns)]...)
+	for _, s := range visibleRows(b.pageState, p, systems, fewRows) {
+		header := b.with("os", s.OS).filterBy("os_version", s.OSVersion)
+		header.Text = systemName(s)
+		header.Class = ""
+		header.Bar = chart.Share(float64(s.Failed), float64(systems[0].Failed))
+		cells := []cell{count(s.Failed), count(s.Succeeded), faint(percent(orNaN(s.FailureRate)))}
+		p.Table.add(header, cells[:len(columns)]...)
 	}
 }
 
@@ -198,12 +268,20 @@ func codeInWords(c insight.Code) string {
 	return c.Hex
 }
 
-func (v *visit) addErrors(errors []insight.Error) {
-	p := v.add(&panel{ID: "errors", Title: "Why it fails", Class: "failures", Empty: noFailures, Export: csvURL("omaha/errors", v.question())})
-	p.Table = newTable(ranked, "Error", column{Name: "Code", Class: "n mono"}, numeric("Failed"), numeric("Share").minor())
-	for _, e := range shorten(v.state, p, errors, fewRows) {
-		n := v.filterBy("errorcode", e.Hex)
-		n.Text, n.Bar = cmp.Or(e.Meaning, e.Name, unnamedError), chart.Share(float64(e.Failed), float64(errors[0].Failed))
-		p.Table.add(n, cell{Text: e.Hex, Class: "soft", Hint: e.Name}, count(e.Failed), faint(percent(e.Share)))
+func (b *pageBuilder) addErrors(errors []insight.Error) {
+	p := b.add(&panel{
+		ID:     "errors",
+		Title:  "Why it fails",
+		Class:  "failures",
+		Empty:  noFailures,
+		Export: csvURL("omaha/errors", b.apiParams()),
+	})
+	p.Table = newTable(ranked, "Error",
+		column{Name: "Code", Class: "n mono"}, numeric("Failed"), numeric("Share").minor())
+	for _, e := range visibleRows(b.pageState, p, errors, fewRows) {
+		header := b.filterBy("errorcode", e.Hex)
+		header.Text = cmp.Or(e.Meaning, e.Name, unnamedError)
+		header.Bar = chart.Share(float64(e.Failed), float64(errors[0].Failed))
+		p.Table.add(header, cell{Text: e.Hex, Class: "soft", Hint: e.Name}, count(e.Failed), faint(percent(e.Share)))
 	}
 }

@@ -11,70 +11,79 @@ import (
 // headlineAge is the week that the headline numbers are about, once there is one so old.
 const headlineAge = 4
 
-var retentionPage = &grammar{
-	path: "/retention", filters: clientFilters(),
+var retentionPage = &urlSchema{
+	path:    "/retention",
+	filters: clientFilters(),
 	options: map[string][]string{"app": nil, "metric": {"rollcall", "active"}, "weeks": {"12", "26", "52"}},
 }
 
-// staying is one sense in which a client has stayed.
-type staying struct {
+// retentionMeasure is one way to decide whether a client has stayed.
+type retentionMeasure struct {
 	key, label string
 	clients    func(insight.Retained) int64
 }
 
-var stayings = []staying{
-	{"rollcall", "Still there", func(r insight.Retained) int64 { return r.RollCall }},
-	{"active", "Still active", func(r insight.Retained) int64 { return r.Active }},
+var retentionMeasures = []retentionMeasure{
+	{key: "rollcall", label: "Still there", clients: func(r insight.Retained) int64 { return r.RollCall }},
+	{key: "active", label: "Still active", clients: func(r insight.Retained) int64 { return r.Active }},
 }
 
-func (v *visit) showRetention() error {
-	if found, err := v.chooseApp(); !found {
+func (b *pageBuilder) showRetention() error {
+	if found, err := b.chooseApp(); !found {
 		return err
 	}
-	weeks, _ := strconv.Atoi(v.option("weeks")) // It is one of the page's options.
-	question := v.question("from", (v.today.Monday() - day.Day(7*(weeks-1))).String(), "to", v.today.String())
-	found := start(v, (*insight.Source).Retention, question)
-	if err := v.wait(); err != nil {
+	weeks, _ := strconv.Atoi(b.option("weeks")) // It is one of the page's options.
+	params := b.apiParams("from", (b.today.Monday() - day.Day(7*(weeks-1))).String(), "to", b.today.String())
+	found := fetch(b, (*insight.Source).Retention, params)
+	if err := b.wait(); err != nil {
 		return err
 	}
-	grid := v.add(&panel{
-		ID: "weeks", Class: "wide", Export: csvURLAsAsked("omaha/retention", question),
-		Tabs:  v.tabs("weeks", "", func(n string) string { return n + " weeks" }),
-		Empty: "No client of this app was installed in these weeks. Clients that send no install date, such as Flatcar, cannot be followed.",
+	grid := b.add(&panel{
+		ID:     "weeks",
+		Class:  "wide",
+		Export: csvURLAsAsked("omaha/retention", params),
+		Tabs:   b.tabs("weeks", "", func(n string) string { return n + " weeks" }),
+		Empty: "No client of this app was installed in these weeks. " +
+			"Clients that send no install date, such as Flatcar, cannot be followed.",
 	})
-	for _, sense := range stayings {
-		curve, chosen := sense.curve(found.Rows), sense.key == v.option("metric")
+	for _, measure := range retentionMeasures {
+		curve := measure.curve(found.Rows)
+		chosen := measure.key == b.option("metric")
 		if chosen {
-			v.fillWeeks(grid, sense, found.Rows)
+			b.fillWeeks(grid, measure, found.Rows)
 		}
 		if len(curve) < 2 {
 			continue
 		}
 		age := min(headlineAge, len(curve)-1)
-		v.page.Metrics = append(v.page.Metrics, metric{
-			Label: sense.label, Value: percent(curve[age]), Note: plural(age, "week") + " after the install week",
-			URL: v.with("metric", sense.key).url(), Current: chosen,
+		b.page.Metrics = append(b.page.Metrics, metric{
+			Label: measure.label,
+			Value: percent(curve[age]),
+			Note:  plural(age, "week") + " after the install week",
+			URL:   b.with("metric", measure.key).url(), Current: chosen,
 		})
 		if chosen {
-			v.page.Chart = curvePanel(sense, curve, grid.Export)
+			b.page.Chart = curvePanel(measure, curve, grid.Export)
 		}
 	}
-	if v.page.Metrics == nil { // Without the headline numbers, the table needs tabs of its own.
-		grid.Switch = &link{Text: "Only active", URL: v.with("metric", "active").url()}
-		if v.option("metric") == "active" {
-			grid.Switch.URL, grid.Switch.Current = v.without("metric").url(), true
+	if b.page.Metrics == nil { // Without the headline numbers, the table needs tabs of its own.
+		grid.Switch = &link{Text: "Only active", URL: b.with("metric", "active").url()}
+		if b.option("metric") == "active" {
+			grid.Switch.URL = b.without("metric").url()
+			grid.Switch.Current = true
 		}
 	}
 	return nil
 }
 
 // curve is the share at each age, of all the install weeks that have finished it.
-func (s staying) curve(rows []insight.Retained) []float64 {
+func (s retentionMeasure) curve(rows []insight.Retained) []float64 {
 	var stayed, installed []int64
 	for _, r := range rows {
 		if r.Size != nil && !r.Unfinished {
 			for len(stayed) <= r.Age {
-				stayed, installed = append(stayed, 0), append(installed, 0)
+				stayed = append(stayed, 0)
+				installed = append(installed, 0)
 			}
 			stayed[r.Age] += s.clients(r)
 			installed[r.Age] += *r.Size
@@ -88,24 +97,29 @@ func (s staying) curve(rows []insight.Retained) []float64 {
 	return shares
 }
 
-func curvePanel(sense staying, curve []float64, export string) *panel {
+func curvePanel(measure retentionMeasure, curve []float64, export string) *panel {
 	p := &panel{
-		ID: "trend", Title: sense.label + ", by weeks since the install", Export: export,
-		Note: "Each point pools the install weeks that are old enough, as long as they hold a quarter of the clients.",
+		ID:     "trend",
+		Title:  measure.label + ", by weeks since the install",
+		Export: export,
+		Note: "Each point pools the install weeks that are old enough, " +
+			"as long as they hold a quarter of the clients.",
 	}
-	series, ages := chart.Series{Name: sense.label, Values: curve}, make([]string, len(curve))
+	series := chart.Series{Name: measure.label, Values: curve}
+	ages := make([]string, len(curve))
 	p.Figure = &figure{Description: p.Title, Columns: []string{"Age"}}
 	for age := range curve {
 		ages[age] = "Week " + strconv.Itoa(age)
 		p.Figure.Rows = append(p.Figure.Rows, []string{ages[age]})
 	}
-	p.Figure.Plot = chart.Lines(chart.Frame{X: chart.NameTicks(ages), Finest: inShares.finest, Format: inShares.axis}, series)
+	p.Figure.Plot = chart.Lines(
+		chart.Frame{X: chart.NameTicks(ages), Finest: inShares.finest, Format: inShares.axis}, series)
 	p.Figure.addColumns(inShares, series)
 	return p
 }
 
-func (v *visit) fillWeeks(p *panel, sense staying, rows []insight.Retained) {
-	p.Title = sense.label + ", for each install week"
+func (b *pageBuilder) fillWeeks(p *panel, measure retentionMeasure, rows []insight.Retained) {
+	p.Title = measure.label + ", for each install week"
 	p.Table = newTable(heat, "Install week", numeric("Clients"))
 	p.note("Columns are weeks since the install. A dotted week is not whole.")
 	oldest := 0
@@ -116,24 +130,32 @@ func (v *visit) fillWeeks(p *panel, sense staying, rows []insight.Retained) {
 		p.Table.Columns = append(p.Table.Columns, column{Name: strconv.Itoa(age), Class: "step"})
 	}
 	for len(rows) > 0 {
-		first, cells := rows[0], []cell{text("")}
+		first := rows[0]
+		cells := []cell{text("")}
 		if first.Size != nil {
 			cells[0] = count(*first.Size)
 		} else if len(p.Table.Rows) == 0 {
 			p.note("Weeks that began before the data have counts, as their size is not known.")
 		}
 		for ; len(rows) > 0 && rows[0].InstallWeek == first.InstallWeek; rows = rows[1:] {
-			cells = append(cells, weekCell(rows[0], sense.clients(rows[0])))
+			cells = append(cells, weekCell(rows[0], measure.clients(rows[0])))
 		}
-		p.Table.add(name{Text: date(apiDate(first.InstallWeek)), URL: v.on(appPage).with("install_week", first.InstallWeek).url()}, cells...)
+		p.Table.add(rowHeader{
+			Text: date(parseDay(first.InstallWeek)),
+			URL:  b.forPage(appPage).with("install_week", first.InstallWeek).url(),
+		}, cells...)
 	}
 }
 
 func weekCell(r insight.Retained, clients int64) cell {
-	c := faint(whole(clients))
+	c := faint(formatInt(clients))
 	if r.Size != nil {
 		share := ratio(clients, *r.Size)
-		c = cell{Text: rounded(100*share) + "%", Class: shade(share), Hint: whole(clients) + " of " + whole(*r.Size)}
+		c = cell{
+			Text:  rounded(100*share) + "%",
+			Class: shade(share),
+			Hint:  formatInt(clients) + " of " + formatInt(*r.Size),
+		}
 	}
 	if r.Unfinished {
 		c.Class = "open"

@@ -32,7 +32,7 @@ func (c column) hint(text string) column {
 }
 
 // add appends a row, whose cells take the classes of their columns.
-func (t *table) add(n name, cells ...cell) *row {
+func (t *table) add(n rowHeader, cells ...cell) *row {
 	for i := range cells {
 		cells[i].Class = strings.TrimSpace(t.Columns[i+1].Class + " " + cells[i].Class)
 	}
@@ -53,7 +53,7 @@ func count[T integer](n T) cell {
 	if n == 0 {
 		return faint("0")
 	}
-	return cell{Text: whole(n)}
+	return cell{Text: formatInt(n)}
 }
 
 // shade is the class of a heat map's cell that holds this share of the most.

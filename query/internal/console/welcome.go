@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-func (v *visit) clientURL() string {
-	return strings.TrimSuffix(cmp.Or(v.cfg.ClientURL, "http://127.0.0.1:8080"), "/")
+func (b *pageBuilder) clientURL() string {
+	return strings.TrimSuffix(cmp.Or(b.cfg.ClientURL, "http://127.0.0.1:8080"), "/")
 }
 
 const firstPing = `curl %s/service/update2 -d '<request protocol="3.0">
@@ -16,34 +16,37 @@ const firstPing = `curl %s/service/update2 -d '<request protocol="3.0">
 </request>'`
 
 var tryDemo = step{
-	Title: "Or look around first", Text: "Stop this server, and start the demo. It fills a separate data folder from a simulated fleet.", Command: "rollcall up --demo",
+	Title:   "Or look around first",
+	Text:    "Stop this server, and start the demo. It fills a separate data folder from a simulated fleet.",
+	Command: "rollcall up --demo",
 }
 
 // welcome tells an install with no Omaha data how to get some.
-func (v *visit) welcome() {
-	v.page.replace(&message{
+func (b *pageBuilder) welcome() {
+	b.page.replace(&message{
 		Title:      "No Omaha client has reported yet",
 		Paragraphs: []string{"An app appears here within seconds of its first ping. There is nothing to register."},
 		Steps: []step{
-			{Title: "Send a first ping", Command: fmt.Sprintf(firstPing, v.clientURL())},
+			{Title: "Send a first ping", Command: fmt.Sprintf(firstPing, b.clientURL())},
 			{Title: "Point your clients here", Text: "Omaha clients take the first URL, and App-V clients the second.",
-				Command: v.clientURL() + "/service/update2\n" + v.clientURL() + "/appv/report"},
+				Command: b.clientURL() + "/service/update2\n" + b.clientURL() + "/appv/report"},
 			tryDemo,
 		},
-		Actions: []link{{Text: "Check again", URL: v.url()}},
+		Actions: []link{{Text: "Check again", URL: b.url()}},
 	})
 }
 
-func (v *visit) welcomeAppV() {
-	v.page.replace(&message{
+func (b *pageBuilder) welcomeAppV() {
+	b.page.replace(&message{
 		Title:      "No App-V client has reported yet",
 		Paragraphs: []string{"Launches, packages and hosts appear here within seconds of the first report."},
 		Steps: []step{
 			{Title: "Point a client here", Text: "Run this in PowerShell, as an administrator.",
-				Command: "Set-AppvClientConfiguration -ReportingEnabled 1 `\n  -ReportingServerURL " + v.clientURL() + "/appv/report\nSend-AppvClientReport"},
+				Command: "Set-AppvClientConfiguration -ReportingEnabled 1 `\n" +
+					"  -ReportingServerURL " + b.clientURL() + "/appv/report\nSend-AppvClientReport"},
 			{Title: "Or import report files", Command: "rollcall import report.xml"},
 			tryDemo,
 		},
-		Actions: []link{{Text: "Check again", URL: v.url()}},
+		Actions: []link{{Text: "Check again", URL: b.url()}},
 	})
 }

@@ -68,7 +68,8 @@ func (s *Source) Machines(ctx context.Context, params url.Values) (Page[Machine]
 			FROM ` + lastRequests + ` AS latest
 			LEFT JOIN ` + firstDays + ` AS known USING (app, machine_id)
 			WHERE ` + r.Where() + `
-				AND (position(machine_id, {id:String}) > 0 OR positionCaseInsensitiveUTF8(machine_alias, {q:String}) > 0)
+				AND (position(machine_id, {id:String}) > 0
+					OR positionCaseInsensitiveUTF8(machine_alias, {q:String}) > 0)
 			ORDER BY received_at DESC, app, machine_id`,
 		args: []any{clickhouse.Named("id", ident.Fold(search)), clickhouse.Named("q", search)},
 		fields: func(m *Machine) []any {

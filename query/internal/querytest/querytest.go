@@ -26,7 +26,10 @@ func Stored(t *testing.T, zone *time.Location, batches ...[]*record.Record) driv
 	conn, err := database.Open(t.Context(), database.Config{DSN: cfg.DSN, Zone: zone}, cfg.Log)
 	must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	for _, table := range []string{"omaha_machine_days", "omaha_machines", "omaha_ping_counts", "appv_usage", "appv_packages", "appv_launches", "appv_inventory", "appv_hosts"} {
+	for _, table := range []string{
+		"omaha_machine_days", "omaha_machines", "omaha_ping_counts", "appv_usage", "appv_packages", "appv_launches",
+		"appv_inventory", "appv_hosts",
+	} {
 		must(t, conn.Exec(t.Context(), "SYSTEM STOP MERGES "+table))
 	}
 	pipeline.StartForTest(t, cfg, time.Now())

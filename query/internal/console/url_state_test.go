@@ -39,7 +39,7 @@ func TestAChartHasAWeekAndNoDayToCome(t *testing.T) {
 		"range=today":                   "2026-03-04 2026-03-10",
 	} {
 		s, err := appPage.parse(query, today)
-		if s = s.charted(); err != nil || s.from.String()+" "+s.to.String() != want {
+		if s = s.chartRange(); err != nil || s.from.String()+" "+s.to.String() != want {
 			t.Errorf("%q: got %s to %s, %v; want %s", query, s.from, s.to, err, want)
 		}
 	}
@@ -64,20 +64,20 @@ func TestParseNamesTheMistakeAndKeepsTheRest(t *testing.T) {
 }
 
 // wander follows links at random, as a visitor might.
-func wander(t *rapid.T) state {
-	pages := rapid.SampledFrom(subjects())
-	s := pages.Draw(t, "page").blank(today)
+func wander(t *rapid.T) pageState {
+	pages := rapid.SampledFrom(pageRoutes())
+	s := pages.Draw(t, "page").defaultState(today)
 	for range rapid.IntRange(0, 10).Draw(t, "clicks") {
 		switch click := rapid.IntRange(0, 5).Draw(t, "click"); {
 		case click == 0:
-			s = s.on(pages.Draw(t, "page").grammar)
+			s = s.forPage(pages.Draw(t, "page").urlSchema)
 		case click == 1 && len(s.filters) > 0:
 			s = s.with(rapid.SampledFrom(s.filters).Draw(t, "filter"), rapid.String().Draw(t, "value"))
 		case click == 2 && len(s.options["metric"]) > 0:
 			s = s.with("metric", rapid.SampledFrom(s.options["metric"]).Draw(t, "metric"))
-		case click == 3 && s.dated:
+		case click == 3 && s.hasRange:
 			s = s.withPreset(rapid.SampledFrom(presets).Draw(t, "preset").key)
-		case click == 4 && s.dated:
+		case click == 4 && s.hasRange:
 			s = s.shifted(rapid.IntRange(-200, 200).Draw(t, "periods"))
 		case click == 5 && s.takesApp():
 			s = s.with("app", rapid.StringMatching(`[a-z&#=%/]{1,8}`).Draw(t, "app"))
@@ -89,9 +89,9 @@ func wander(t *rapid.T) state {
 func TestEveryLinkLeadsToTheStateThatMadeIt(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := wander(t)
-		link, err := url.Parse(s.at("panel"))
+		link, err := url.Parse(s.urlAt("panel"))
 		if err != nil || link.Path != s.path || link.Fragment != "panel" {
-			t.Fatalf("%s: %v", s.at("panel"), err)
+			t.Fatalf("%s: %v", s.urlAt("panel"), err)
 		}
 		if back, err := s.parse(link.RawQuery, today); err != nil || !reflect.DeepEqual(back, s) {
 			t.Fatalf("%s reads as %+v, %v; want %+v", s.url(), back, err, s)
@@ -101,7 +101,7 @@ func TestEveryLinkLeadsToTheStateThatMadeIt(t *testing.T) {
 
 func TestAChipUndoesItsFilter(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		s := wander(t).on(appPage).without("lang")
+		s := wander(t).forPage(appPage).without("lang")
 		before, value := s.url(), rapid.StringN(1, 20, -1).Draw(t, "value")
 		chips := s.with("lang", value).chips()
 		if !slices.Contains(chips, chip{"Language", value, before}) || s.url() != before {
@@ -112,7 +112,7 @@ func TestAChipUndoesItsFilter(t *testing.T) {
 
 func TestThePreviousPeriodIsAsLongAndAdjacent(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		s := wander(t).on(appPage)
+		s := wander(t).forPage(appPage)
 		before := s.shifted(-1)
 		if before.days() != s.days() || before.to != s.from-1 && before.from != day.Min || before.from < day.Min {
 			t.Fatalf("%s to %s is not the period before %s to %s", before.from, before.to, s.from, s.to)
