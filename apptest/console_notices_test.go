@@ -9,13 +9,13 @@ import (
 
 func TestTheReleasesPageCountsMachinesBesideTheRate(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	clock := sampleTime.Add(-time.Hour)
 	attempt := func(app, attributes string, result int) {
 		outcome := fmt.Sprintf(`<event eventtype="3" eventresult="%d" errorcode="9"/>`, result)
 		for _, event := range []string{`<event eventtype="13" eventresult="1"/>`, outcome} {
 			clock = clock.Add(time.Second)
-			s.sendAt(t, clock, fmt.Sprintf(
+			s.postAt(t, clock, fmt.Sprintf(
 				`<request protocol="3.0"><app appid=%q version="0.1" nextversion="1.0" %s>%s</app></request>`,
 				app, attributes, event))
 		}
@@ -35,12 +35,12 @@ func TestTheReleasesPageCountsMachinesBesideTheRate(t *testing.T) {
 
 func TestTheNoticeOfAMoveIsOnlyForClientsWithoutAnID(t *testing.T) {
 	t.Parallel()
-	s := startDated(t)
+	s := startWithoutCatalog(t)
 	const ping = `<request protocol="3.0"><app appid=%q %s><updatecheck/><ping r="1"/></app></request>`
-	s.sendAt(t, sampleTime, fmt.Sprintf(ping, "with-ids", `machineid="m1"`))
-	s.sendAt(t, sampleTime, fmt.Sprintf(ping, "without-ids", ""))
-	s.sendAt(t, sampleTime, fmt.Sprintf(ping, "mixed", `machineid="m1"`))
-	s.sendAt(t, sampleTime, fmt.Sprintf(ping, "mixed", ""))
+	s.postAt(t, sampleTime, fmt.Sprintf(ping, "with-ids", `machineid="m1"`))
+	s.postAt(t, sampleTime, fmt.Sprintf(ping, "without-ids", ""))
+	s.postAt(t, sampleTime, fmt.Sprintf(ping, "mixed", `machineid="m1"`))
+	s.postAt(t, sampleTime, fmt.Sprintf(ping, "mixed", ""))
 	s.settled(t)
 
 	for _, app := range []string{"without-ids", "mixed"} {

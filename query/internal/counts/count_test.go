@@ -62,7 +62,7 @@ func TestFindingWhereTheRowsBeginDoesNotReadThem(t *testing.T) {
 	}
 	var read atomic.Uint64
 	ctx := clickhouse.Context(t.Context(), clickhouse.WithProgress(func(p *clickhouse.Progress) { read.Add(p.Rows) }))
-	first, err := stored(t, records).FirstDay(ctx, &counts.Request{Subject: counts.Users}, true)
+	first, err := stored(t, records).FirstDay(ctx, &counts.Request{Dataset: counts.Users}, true)
 	if n := read.Load(); err != nil || first != firstDay || n == 0 || n >= uint64(len(records)) {
 		t.Errorf("read %d rows to find %v: %v", n, first, err)
 	}
