@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/url"
 
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
@@ -15,7 +16,7 @@ type sourceMethod[Result any] func(*insight.Source, context.Context, url.Values)
 type endpoint = sourceMethod[response]
 
 // endpoints are the routes under apiPrefix. openapi.yaml describes each.
-var endpoints = map[string]endpoint{
+var endpoints = withDeclaredRoutes(map[string]endpoint{
 	"omaha/apps":            pageEndpoint((*insight.Source).Apps),
 	"omaha/users":           countsEndpoint(counts.Users),
 	"omaha/uninstalls":      countsEndpoint(counts.Uninstalls),
@@ -51,6 +52,14 @@ var endpoints = map[string]endpoint{
 	"refusals/totals": newEndpoint((*insight.Source).Refusals, func(r insight.Refusals) response {
 		return structResponse(insight.List[insight.RefusalTotal]{Rows: r.Totals}, nil, r.Totals)
 	}),
+})
+
+// withDeclaredRoutes adds the route of each aggregate that declares one.
+func withDeclaredRoutes(routes map[string]endpoint) map[string]endpoint {
+	for _, table := range schema.TablesWithRoutes() {
+		routes[table.Sum.Route] = countsEndpoint(counts.Declared(table))
+	}
+	return routes
 }
 
 // newEndpoint makes an endpoint of a method, and of a function that converts its result.

@@ -6,23 +6,25 @@ import (
 	"text/template"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 //go:embed openapi.yaml
 var descriptionTemplate string
 
 // description is the OpenAPI description that the server serves: openapi.yaml with the declarations filled in.
-var description = renderDescription()
+var description = renderDescription(schema.TablesWithRoutes())
 
-// renderDescription panics if the embedded template is broken, which any test of this package shows.
-func renderDescription() []byte {
+// renderDescription describes the routes of the given aggregates too.
+// It panics if the embedded template is broken, which any test of this package shows.
+func renderDescription(aggregates []*schema.Table) []byte {
 	functions := template.FuncMap{
 		"dimensions":        dimension.All,
 		"filterDescription": filterDescription,
 	}
 	parsed := template.Must(template.New("openapi.yaml").Funcs(functions).Parse(descriptionTemplate))
 	var rendered bytes.Buffer
-	if err := parsed.Execute(&rendered, nil); err != nil {
+	if err := parsed.Execute(&rendered, aggregates); err != nil {
 		panic(err)
 	}
 	return rendered.Bytes()

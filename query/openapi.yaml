@@ -880,6 +880,42 @@ paths:
                 required: [rows]
                 properties:
                   rows: {type: array, items: {$ref: '#/components/schemas/RefusalTotal'}}
+  {{- range .}}{{/* The aggregates that declare a route. */}}
+  /{{.Sum.Route}}:
+    get:
+      operationId: get_{{.Name}}
+      summary: {{printf "%q" .Sum.Summary}}
+      parameters:
+        - $ref: '#/components/parameters/from'
+        - $ref: '#/components/parameters/to'
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/window'
+        - $ref: '#/components/parameters/by'
+        {{- template "dimension filters"}}
+        {{- range .Sum.Keys}}
+        - {name: {{.Name}}, in: query, schema: {type: array, items: {type: string}}, description: {{print "Filter. " .Description | printf "%q"}}}
+        {{- end}}
+        - $ref: '#/components/parameters/format'
+      responses:
+        default: {$ref: '#/components/responses/Error'}
+        "200":
+          description: {{printf "%q" .Sum.Summary}}
+          headers:
+            Rollcall-Partial: {$ref: '#/components/headers/Partial'}
+            Rollcall-First-Day: {$ref: '#/components/headers/FirstDay'}
+          content:
+            text/csv: {schema: {type: string}}
+            application/json:
+              schema:
+                type: object
+                required: [from, to, partial, rows]
+                properties:
+                  from: {$ref: '#/components/schemas/From'}
+                  to: {$ref: '#/components/schemas/To'}
+                  partial: {$ref: '#/components/schemas/Partial'}
+                  first_day: {$ref: '#/components/schemas/FirstDay'}
+                  rows: {type: array, items: {$ref: '#/components/schemas/{{.Name}}'}}
+  {{- end}}
   /openapi.yaml:
     get:
       operationId: getDescription
@@ -1022,6 +1058,22 @@ components:
         checks: {type: integer, description: Answers to update checks}
         offers: {type: integer, description: Those that offered a version}
         other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other" and its numeric dimensions null}
+    {{- range .}}{{/* The aggregates that declare a route. */}}
+    {{.Name}}:
+      type: object
+      description: "Has day if there is a window, and the dimensions that are in by."
+      required: [{{.Sum.MeasureColumns}}]
+      properties:
+        day: {type: string, format: date, description: The last day of the window}
+        {{- template "dimension fields"}}
+        {{- range .Sum.Keys}}
+        {{.Name}}: {type: string, description: {{printf "%q" .Description}}}
+        {{- end}}
+        {{- range .Sum.Measures}}
+        {{.Name}}: {type: integer, description: {{printf "%q" .Description}}}
+        {{- end}}
+        other: {type: boolean, description: Marks the row for all that is past the limit. Its texts are "other"}
+    {{- end}}
     Usage:
       type: object
       description: "Has day if there is a window, and the dimensions that are in by."

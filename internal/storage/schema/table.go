@@ -128,6 +128,11 @@ func TablesWith(retentions ...Retention) []*Table {
 	return slices.DeleteFunc(Tables(), func(t *Table) bool { return !slices.Contains(retentions, t.Retention) })
 }
 
+// TablesWithRoutes returns the summing aggregates that declare a route of the API.
+func TablesWithRoutes() []*Table {
+	return slices.DeleteFunc(Tables(), func(t *Table) bool { return t.Sum == nil || t.Sum.Route == "" })
+}
+
 // Lookup returns the declaration of the named table.
 func Lookup(name string) (*Table, bool) {
 	for _, table := range tables {
