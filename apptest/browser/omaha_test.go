@@ -162,7 +162,8 @@ func testFailingRelease(b *tab, in *install) {
 		[]string{whole(outcomes[bad].Succeeded), whole(outcomes[bad].Failed)})
 	for _, row := range b.table("releases") {
 		want := outcomes[row[""]]
-		equal(b, row[""], []string{row["Installed"], row["Failed"], row["Failure rate"]},
+		rate, _, _ := strings.Cut(row["Failure rate"], " ") // A count of machines may follow the rate.
+		equal(b, row[""], []string{row["Installed"], row["Failed"], rate},
 			[]string{whole(want.Succeeded), whole(want.Failed), failureRate(want)})
 	}
 	b.shows("#reasons", "The rollout has not started") // The demo's catalog holds a release for next week.
