@@ -176,12 +176,13 @@ omaha:
       {6F1C2A9E-4D7B-4E35-B8A0-3C5D9E7F1A24}: canary
     releases:
 `
+	content := []byte(catalog)
 	for _, channel := range []string{"stable", "beta", "alpha", "edge", "canary"} {
-		catalog += fmt.Sprintf("      - {version: 2.0.0, channels: %s, urls: https://dl.example.com/%[1]s/, "+
+		content = fmt.Appendf(content, "      - {version: 2.0.0, channels: %s, urls: https://dl.example.com/%[1]s/, "+
 			"packages: {name: update.gz, size: 1, sha256: %s}}\n", channel, strings.Repeat("ab", 32))
 	}
 	path := filepath.Join(t.TempDir(), "catalog.yaml")
-	noError(t, os.WriteFile(path, []byte(catalog), 0o600))
+	noError(t, os.WriteFile(path, content, 0o600))
 	s := startWithCatalog(t, path)
 
 	for group, channel := range map[string]string{

@@ -51,7 +51,7 @@ func numbersInSource(t *testing.T, source, pattern string) []uint32 {
 		t.Fatalf("nothing matches %s in:\n%s", pattern, source)
 	}
 	var numbers []uint32
-	for _, literal := range strings.Fields(strings.ReplaceAll(match[1], ",", " ")) {
+	for literal := range strings.FieldsSeq(strings.ReplaceAll(match[1], ",", " ")) {
 		numbers = append(numbers, uint32(must(strconv.ParseUint(literal, 0, 32))(t)))
 	}
 	return numbers

@@ -65,10 +65,11 @@ func (c *rsaClient) montgomeryProduct(a, b *big.Int) *big.Int {
 
 // newChallenge returns the value of w, and the shared key that it carries.
 func (c *rsaClient) newChallenge() (w string, sharedKey []byte) {
-	padded := make([]byte, 4*c.words-sha1.Size)
-	rand.Read(padded)
-	padded[0] = padded[0]&0x7f | 0x40
-	padded = append(padded, sha1Of(string(padded))...)
+	padded := make([]byte, 4*c.words)
+	random := padded[:len(padded)-sha1.Size]
+	rand.Read(random)
+	random[0] = random[0]&0x7f | 0x40
+	copy(padded[len(random):], sha1Of(string(random)))
 
 	plain := new(big.Int).SetBytes(padded)
 	scaled := c.montgomeryProduct(plain, c.rSquared)

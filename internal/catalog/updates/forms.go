@@ -84,7 +84,8 @@ func standardForm(u omaha.Update, firstEvent, secondEvent string) omaha.Update {
 			steps = append(steps, model)
 		}
 	}
-	u.Steps = append(steps, stepsOf(u, postinstallEvent)...)
+	steps = append(steps, stepsOf(u, postinstallEvent)...)
+	u.Steps = steps
 	return u
 }
 

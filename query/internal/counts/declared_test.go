@@ -31,11 +31,11 @@ func TestAnAggregateIsReadByItsDeclaration(t *testing.T) {
 	} {
 		params := url.Values{"by": {"check_status"}, c.filter: {c.value}}
 		result := ask(t, reader, counts.Declared(schema.OmahaCheckCounts), params)
-		var got string
+		var got []byte
 		for _, row := range result.Rows {
-			got += fmt.Sprint(row.Key, row.Measures)
+			got = fmt.Append(got, row.Key, row.Measures)
 		}
-		if got != "[ok] [2][noupdate] [1]" || result.FromRawRows != c.fromRawRows {
+		if string(got) != "[ok] [2][noupdate] [1]" || result.FromRawRows != c.fromRawRows {
 			t.Errorf("%s: got %s, from raw rows: %t", params.Encode(), got, result.FromRawRows)
 		}
 	}

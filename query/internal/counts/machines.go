@@ -3,6 +3,7 @@ package counts
 import (
 	"context"
 	"fmt"
+	"strings"
 )
 
 // hasMachines reports whether any client that sends an id passes r's filters in the days that r reads.
@@ -80,12 +81,12 @@ func (r *Request) machineDays() string {
 	if r.Window > 0 || r.needsGaps {
 		return stored
 	}
-	var firstValues string
+	var firstValues strings.Builder
 	for _, name := range r.changingDimensions() {
-		firstValues += ", argMax(stored." + name + ", stored.precedence) AS " + name
+		firstValues.WriteString(", argMax(stored." + name + ", stored.precedence) AS " + name)
 	}
 	return `
-		SELECT app, machine_id, active, min(stored.day) AS day, max(stored.precedence) AS precedence ` + firstValues + `
+		SELECT app, machine_id, active, min(stored.day) AS day, max(stored.precedence) AS precedence ` + firstValues.String() + `
 		FROM (` + stored + `) AS stored GROUP BY app, machine_id, active`
 }
 

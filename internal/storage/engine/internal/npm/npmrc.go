@@ -44,7 +44,7 @@ func unquote(text string) string {
 
 	var plain strings.Builder
 	for i := 0; i < len(text) && text[i] != ';' && text[i] != '#'; i++ {
-		isEscape := text[i] == '\\' && i+1 < len(text) && strings.Contains(`\;#`, text[i+1:i+2])
+		isEscape := text[i] == '\\' && i+1 < len(text) && strings.ContainsAny(text[i+1:i+2], `\;#`)
 		if isEscape {
 			i++
 		}
