@@ -51,8 +51,8 @@ func (w *worker) prepareIndex(ctx context.Context, b batch) error {
 		w.openIndex(w.usualHorizon())
 	}
 	err := w.index.Prepare(ctx, len(b.ids))
-	if err == nil && w.index.IsBacklog(b.ids) {
-		w.openIndex(day.Min)
+	if horizon, needed := w.index.NeedsEarlierHorizon(b.ids, time.Now()); needed && err == nil {
+		w.openIndex(horizon)
 		err = w.index.Prepare(ctx, len(b.ids))
 	}
 	if err != nil {

@@ -36,6 +36,7 @@ type Index struct {
 	stopLoad context.CancelFunc
 	// hasOldDays says that ClickHouse has ids from before horizon.
 	hasOldDays bool
+	budget     diskBudget
 }
 
 type loadResult struct {

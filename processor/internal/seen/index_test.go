@@ -168,13 +168,27 @@ func TestIDsThatComeDuringTheLoadReachTheFilter(t *testing.T) {
 	}
 }
 
-func TestOnlyALargeBatchOfOldIDsIsABacklog(t *testing.T) {
+func TestTheFilterGrowsOnlyWhenTheDiskIsAskedTooOften(t *testing.T) {
 	const today = day.Day(7008)
 	index := &Index{horizon: today - 1, hasOldDays: true}
-	batch := func(old, recent int) []Wanted {
-		return slices.Concat(slices.Repeat([]Wanted{{Since: today - 5}}, old), slices.Repeat([]Wanted{{Since: today}}, recent))
+	now := today.Date()
+	batch := func(away int) []Wanted {
+		return slices.Concat(
+			slices.Repeat([]Wanted{{Since: today}}, 10*away),
+			slices.Repeat([]Wanted{{Since: today - 4}}, away),
+			[]Wanted{{Since: today - 200}, {Since: Undated}},
+		)
 	}
-	if !index.IsBacklog(batch(9000, 1000)) || index.IsBacklog(batch(3000, 50_000)) || index.IsBacklog(batch(100, 0)) {
-		t.Error("a batch is misjudged")
+	for range 1000 {
+		now = now.Add(time.Second)
+		if _, needed := index.NeedsEarlierHorizon(batch(diskIDsPerSecond/2), now); needed {
+			t.Fatal("it grows at half the budget's rate")
+		}
+	}
+	if _, needed := index.NeedsEarlierHorizon(batch(diskIDsAtOnce/2), now); needed {
+		t.Fatal("it grows for one short backlog")
+	}
+	if horizon, needed := index.NeedsEarlierHorizon(batch(diskIDsAtOnce/2), now); !needed || horizon != today-4 {
+		t.Errorf("past the budget, got %s and %t", horizon, needed)
 	}
 }

@@ -91,18 +91,6 @@ func (x *Index) mayBeOnlyOnDisk(w Wanted) bool {
 	return x.hasOldDays && w.Since != Undated && w.Since < x.horizon
 }
 
-// IsBacklog reports whether a large batch consists mostly of ids that would have to be looked up on disk.
-// That happens after an outage of days, and during an import. An index of the whole window is then cheaper.
-func (x *Index) IsBacklog(wanted []Wanted) bool {
-	onDisk := 0
-	for _, w := range wanted {
-		if x.mayBeOnlyOnDisk(w) {
-			onDisk++
-		}
-	}
-	return onDisk > mostOnDisk && onDisk > len(wanted)/2
-}
-
 // table holds the search's hashes, to be sent with its query.
 func (s *search) table() (*ext.Table, error) {
 	table, err := ext.NewTable(s.name, ext.Column("id", "UInt64"))
