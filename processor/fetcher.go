@@ -67,7 +67,8 @@ func (f *fetcher) readNew(ctx context.Context) ([]rows.Message, error) {
 		return nil, err
 	}
 	messages := make([]rows.Message, 0, f.lastBatchSize)
-	for weight := 0; weight < maxBatchWeight; {
+	weight := 0
+	for weight < maxBatchWeight {
 		if len(f.buffered) == 0 {
 			if err := f.fetchUntilDue(ctx); err != nil {
 				return nil, err
@@ -87,6 +88,9 @@ func (f *fetcher) readNew(ctx context.Context) ([]rows.Message, error) {
 		weight += message.Weight()
 	}
 	f.scheduleNextBatch(len(messages))
+	if weight >= maxBatchWeight {
+		f.due = time.Now() // There is a backlog, whose last records should not wait.
+	}
 	return messages, nil
 }
 
