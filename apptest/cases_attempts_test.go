@@ -73,7 +73,7 @@ func expectTheFieldCases(t *testing.T, s server) {
 	// flatcar/nebraska, updater/updater.go.
 	equal(t, "f05: the updater library", s.health(t, caseApp(5)), "1.5.0 1/1")
 
-	// ddvk/remarkable-update issue 41.
+	// https://github.com/ddvk/remarkable-update/issues/41.
 	equal(t, "f07: a fork", s.health(t, caseApp(7)), "3.2.0.15 0/2")
 	equal(t, "f07: errors", s.errorCodes(t, caseApp(7)), "5 x2")
 
