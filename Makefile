@@ -36,7 +36,7 @@ test: $(FETCHED_HELM)
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs cgo and a C compiler."
 	@export GORACE="atexit_sleep_ms=0 $$GORACE" PATH="$$PATH:$(HELM_DIR)"; \
 	$(call in_each_module,go test $$(echo $(NO_RACE) | grep -qwF $$module || echo $(RACE)) \
-	  -vet=off -count=1 $(TESTFLAGS) ./...)
+	  -vet=off -count=1 -timeout 30m $(TESTFLAGS) ./...)
 
 # The root module, without the tests that are slow or need more than Go. See internal/testrig.
 test-short:
