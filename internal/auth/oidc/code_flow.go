@@ -102,7 +102,7 @@ func (g *Guard) finishFlow(w http.ResponseWriter, r *http.Request) {
 		g.showSignIn(w, http.StatusBadGateway, pending.next,
 			"The provider's answer could not be accepted. Try again; the server's log has the cause.")
 	case !allowed:
-		g.cfg.Log.Warn().Str("user", who).Bool("email_verified", person.emailVerified()).
+		g.cfg.Log.Warn().Str("user", who).Bool("email_verified", person.emailVerified()).Str("hd", person.text("hd")).
 			Msg("refused a user whom no --oidc-allow rule names")
 		g.showSignIn(w, http.StatusForbidden, pending.next,
 			who+" is not allowed to use this console. Ask whoever runs it.")

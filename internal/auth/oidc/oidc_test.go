@@ -206,10 +206,10 @@ func TestRules(t *testing.T) {
 		`{}`:                                                         false,
 	} {
 		var person claims
-		if err := json.Unmarshal([]byte(text), &person); err != nil || rules.allows(person) != want {
+		if err := json.Unmarshal([]byte(text), &person); err != nil || rules.allows("https://login.example.com", person) != want {
 			t.Errorf("%s: want %t (%v)", text, want, err)
 		}
-		if anyone := (Rules{Anyone: true}); !anyone.allows(person) {
+		if anyone := (Rules{Anyone: true}); !anyone.allows(googleIssuer, person) {
 			t.Errorf("%s is not anyone", text)
 		}
 	}

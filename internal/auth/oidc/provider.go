@@ -127,14 +127,15 @@ func (p *provider) redeem(ctx context.Context, code string, pending flow) (perso
 	if authorizedParty != "" && authorizedParty != p.ClientID {
 		return nil, false, errors.New("the ID token was issued to another client")
 	}
-	if p.Allow.allows(person) {
+	if p.Allow.allows(p.Issuer, person) {
 		return person, true, nil
 	}
 
 	// Some providers give the email address and the groups only at their UserInfo endpoint.
 	info, err := endpoints.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
 	var infoClaims claims
-	if err == nil && info.Subject == idToken.Subject && info.Claims(&infoClaims) == nil && p.Allow.allows(infoClaims) {
+	isSamePerson := err == nil && info.Subject == idToken.Subject
+	if isSamePerson && info.Claims(&infoClaims) == nil && p.Allow.allows(p.Issuer, infoClaims) {
 		return infoClaims, true, nil
 	}
 	return person, false, nil

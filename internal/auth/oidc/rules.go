@@ -37,8 +37,11 @@ func (c claims) emailVerified() bool {
 	return string(c["email_verified"]) == "true" || c.text("email_verified") == "true"
 }
 
-func (r *Rules) allows(person claims) bool {
-	return r.Anyone || r.allowsGroup(person) || r.allowsEmail(person)
+// googleIssuer is the issuer in Google's discovery document. Discovery fails for any other spelling of it.
+const googleIssuer = "https://accounts.google.com"
+
+func (r *Rules) allows(issuer string, person claims) bool {
+	return r.Anyone || r.allowsGroup(person) || r.allowsEmail(issuer, person)
 }
 
 func (r *Rules) allowsGroup(person claims) bool {
@@ -47,14 +50,21 @@ func (r *Rules) allowsGroup(person claims) bool {
 	})
 }
 
-func (r *Rules) allowsEmail(person claims) bool {
+func (r *Rules) allowsEmail(issuer string, person claims) bool {
 	email := person.text("email")
 	at := strings.LastIndexByte(email, '@')
 	if at <= 0 || !person.emailVerified() {
 		return false
 	}
-	domain := email[at+1:]
-	return containsName(r.Emails, email) || containsName(r.Domains, domain)
+	if containsName(r.Emails, email) {
+		return true
+	}
+	// Anyone who once received mail at a domain can keep a personal Google account with that address.
+	// Only the claim hd (hosted domain) says that the domain's organization manages the account.
+	if issuer == googleIssuer && !containsName(r.Domains, person.text("hd")) {
+		return false
+	}
+	return containsName(r.Domains, email[at+1:])
 }
 
 func containsName(names []string, name string) bool {
