@@ -65,6 +65,7 @@ type Importer struct {
 
 // OpenImporter fails at once if Kafka cannot be reached. If Kafka fails later, the importer waits for it.
 func OpenImporter(ctx context.Context, cfg ImportConfig) (*Importer, error) {
+	cfg.Kafka.Log = cfg.Log
 	client, err := cfg.Kafka.Client()
 	if err != nil {
 		return nil, err

@@ -47,6 +47,7 @@ type Processor struct {
 
 // New returns a processor that is ready to Run. It does no I/O.
 func New(cfg Config) *Processor {
+	cfg.Kafka.Log = cfg.Log
 	return &Processor{
 		cfg:          cfg,
 		metrics:      newMetrics(cfg.Metrics),
@@ -96,6 +97,9 @@ func (p *Processor) ensureTopic(ctx context.Context) error {
 	defer client.Close()
 	return retry.Until(ctx, p.cfg.Log, "reach Kafka", func() error {
 		_, err := p.cfg.Kafka.Ensure(ctx, client)
+		if errors.Is(err, kafka.ErrNoTopicIDs) {
+			return retry.Permanent(err)
+		}
 		return err
 	})
 }

@@ -23,6 +23,7 @@ type kafkaFlags struct {
 	KafkaReplication        uint8    `group:"Kafka" help:"Replicas of a new topic, of which a majority must take each record (default: the brokers')." placeholder:"N"`
 	KafkaRetention          duration `group:"Kafka" help:"How long a new topic keeps records (default: the brokers')." placeholder:"TIME"`
 	KafkaUseAddedPartitions bool     `group:"Kafka" help:"Take up partitions that were added to the topic. For one --dedup-window, a copy of an earlier request may then count."`
+	KafkaCompression        string   `group:"Kafka" help:"How records are compressed: snappy (the default), gzip, lz4, zstd or none." placeholder:"NAME"`
 	KafkaUser               string   `group:"Kafka" help:"User for SASL." placeholder:"NAME"`
 	KafkaPassword           string   `group:"Kafka" help:"Its password; better given in the environment, or in a file." placeholder:"SECRET"`
 	KafkaPasswordFile       string   `group:"Kafka" help:"A file with that password." placeholder:"FILE"`
@@ -59,6 +60,7 @@ func (f *kafkaFlags) kafka() kafka.Config {
 		Replication:        int16(f.KafkaReplication),
 		Retention:          time.Duration(f.KafkaRetention),
 		UseAddedPartitions: f.KafkaUseAddedPartitions,
+		Compression:        f.KafkaCompression,
 		User:               f.KafkaUser,
 		Password:           f.kafkaSecret,
 		Mechanism:          f.KafkaSasl,

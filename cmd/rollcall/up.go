@@ -134,12 +134,13 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 	if broker != nil {
 		s.onStop(broker.Stop)
 		topic = kafka.Config{
-			Brokers:    []string{broker.Addr()},
-			User:       broker.User(),
-			Password:   broker.Password(),
-			Topic:      f.KafkaTopic,
-			Partitions: int32(cmp.Or(f.KafkaPartitions, 1)),
-			Embedded:   true,
+			Brokers:     []string{broker.Addr()},
+			User:        broker.User(),
+			Password:    broker.Password(),
+			Topic:       f.KafkaTopic,
+			Partitions:  int32(cmp.Or(f.KafkaPartitions, 1)),
+			Compression: f.KafkaCompression,
+			Embedded:    true,
 		}
 	}
 	return topic, db, err

@@ -63,6 +63,7 @@ func New(dir string, cfg kafka.Config, log zerolog.Logger, metrics prometheus.Re
 	counter := func(name, help string) prometheus.Counter {
 		return promauto.With(metrics).NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
+	cfg.Log = log
 	return &Producer{
 		dir:       dir,
 		kafka:     cfg,

@@ -3,9 +3,11 @@ package producer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
@@ -64,6 +66,11 @@ func (p *Producer) produce(ctx context.Context, end int) error {
 		p.disconnect() // Nothing else makes franz-go give up a record that is in flight.
 	}
 	inFlight.Wait()
+	// Some brokers that lack a codec blame the message format.
+	if errors.Is(firstFailure, kerr.UnsupportedCompressionType) ||
+		errors.Is(firstFailure, kerr.UnsupportedForMessageFormat) {
+		return fmt.Errorf("try another --kafka-compression, such as none: %w", firstFailure)
+	}
 	if err := errors.Join(flushErr, firstFailure); err != nil {
 		return err
 	}
@@ -80,7 +87,6 @@ func (p *Producer) connect(ctx context.Context) error {
 	client, err := p.kafka.Client(
 		kgo.DefaultProduceTopic(p.kafka.Topic),
 		kgo.RequiredAcks(kgo.AllISRAcks()),
-		kgo.ProducerBatchCompression(kgo.SnappyCompression()),
 		kgo.RecordPartitioner(kgo.ManualPartitioner()),
 		kgo.ManualFlushing(),
 		kgo.MaxBufferedRecords(maxRoundBytes), // more records than a round can hold

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rs/zerolog"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
@@ -41,6 +42,12 @@ type Config struct {
 
 	// Embedded says that the broker keeps records until the processor deletes them.
 	Embedded bool
+
+	// Compression is how records are compressed: snappy (the default), gzip, lz4, zstd or none.
+	Compression string
+
+	// Log, if set, is told of the settings that a new topic had to do without.
+	Log zerolog.Logger `json:"-"`
 }
 
 // Group is the processors' consumer group.
@@ -65,6 +72,11 @@ func (c Config) Client(opts ...kgo.Opt) (*kgo.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	codec, err := c.codec()
+	if err != nil {
+		return nil, err
+	}
+	common = append(common, kgo.ProducerBatchCompression(codec))
 	client, err := kgo.NewClient(slices.Concat(common, security, opts)...)
 	if err != nil {
 		return nil, fmt.Errorf("--kafka: %w", err)
@@ -72,10 +84,28 @@ func (c Config) Client(opts ...kgo.Opt) (*kgo.Client, error) {
 	return client, nil
 }
 
-// Check reports whether the mechanism is known, and the files can be read.
+// Check reports whether the mechanism and the compression are known, and the files can be read.
 func (c Config) Check() error {
-	_, err := c.security()
-	return err
+	_, securityErr := c.security()
+	_, codecErr := c.codec()
+	return errors.Join(securityErr, codecErr)
+}
+
+func (c Config) codec() (kgo.CompressionCodec, error) {
+	switch strings.ToLower(c.Compression) {
+	case "", "snappy":
+		return kgo.SnappyCompression(), nil
+	case "gzip":
+		return kgo.GzipCompression(), nil
+	case "lz4":
+		return kgo.Lz4Compression(), nil
+	case "zstd":
+		return kgo.ZstdCompression(), nil
+	case "none":
+		return kgo.NoCompression(), nil
+	default:
+		return kgo.NoCompression(), errors.New("--kafka-compression must be snappy, gzip, lz4, zstd or none")
+	}
 }
 
 func (c Config) security() (opts []kgo.Opt, err error) {

@@ -1,7 +1,6 @@
 package kafka
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
@@ -34,7 +34,12 @@ func (t Topic) Stream(partition int32) uint64 {
 	return xxhash.Sum64(t.ID[:]) + uint64(partition)
 }
 
-// Describe looks the topic up.
+// ErrNoTopicIDs refuses brokers that give topics no id. Without one, a topic that was deleted and created again looks
+// like the old one, and requests would be lost or counted twice. See [Topic.Stream].
+var ErrNoTopicIDs = errors.New("the brokers have no topic ids, which Rollcall needs to count each request once: " +
+	"use Kafka 2.8 or later with an inter.broker.protocol.version to match, or another broker that has topic ids")
+
+// Describe looks the topic up. It returns ErrNoTopicIDs for a topic without an id.
 func (c Config) Describe(ctx context.Context, client *kgo.Client) (Topic, error) {
 	topics, err := kadm.NewClient(client).ListTopics(ctx, c.Topic)
 	if err != nil {
@@ -46,6 +51,9 @@ func (c Config) Describe(ctx context.Context, client *kgo.Client) (Topic, error)
 	}
 	if topic.Err != nil {
 		return Topic{}, fmt.Errorf("topic %s: %w", c.Topic, topic.Err)
+	}
+	if topic.ID == (kadm.TopicID{}) {
+		return Topic{}, ErrNoTopicIDs
 	}
 	return Topic{ID: topic.ID, Partitions: int32(len(topic.Partitions))}, nil
 }
@@ -59,9 +67,10 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 	if !errors.Is(err, kerr.UnknownTopicOrPartition) {
 		return topic, err
 	}
-	const brokerDefault = -1
-	replication := cmp.Or(c.Replication, brokerDefault)
-	created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, replication, c.topicSettings(), c.Topic)
+	if err := requireTopicIDs(ctx, client); err != nil {
+		return Topic{}, err
+	}
+	id, err := c.create(ctx, client)
 	switch {
 	case errors.Is(err, kerr.TopicAlreadyExists):
 		return c.Describe(ctx, client)
@@ -70,26 +79,33 @@ func (c Config) Ensure(ctx context.Context, client *kgo.Client) (Topic, error) {
 	case err != nil:
 		return Topic{}, fmt.Errorf("create topic %s: %w", c.Topic, err)
 	}
+	if c.Embedded {
+		return Topic{ID: id, Partitions: c.Partitions}, nil
+	}
 	// The client has cached that there is no such topic. Wait until its metadata shows the new one.
-	for !c.Embedded && retry.Sleep(ctx, 50*time.Millisecond) == nil {
-		if _, err := c.Describe(ctx, client); err == nil {
-			break
+	// The id is taken from there, as some brokers leave it out of their response to the creation.
+	for retry.Sleep(ctx, 50*time.Millisecond) == nil {
+		topic, err = c.Describe(ctx, client)
+		if err == nil || errors.Is(err, ErrNoTopicIDs) {
+			return topic, err
 		}
 	}
-	return Topic{ID: created.ID, Partitions: c.Partitions}, nil
+	return Topic{}, fmt.Errorf("topic %s was created, but does not show yet: %w", c.Topic, ctx.Err())
 }
 
-func (c Config) topicSettings() map[string]*string {
-	settings := map[string]*string{"cleanup.policy": new("delete")}
-	if c.Replication > 0 {
-		// A majority of the replicas must have each record. While too few are up, requests wait in the spools.
-		settings["min.insync.replicas"] = new(strconv.Itoa(int(c.Replication)/2 + 1))
-		settings["unclean.leader.election.enable"] = new("false")
+// requireTopicIDs refuses brokers whose protocol is too old for topic ids, before a topic is created on them.
+func requireTopicIDs(ctx context.Context, client *kgo.Client) error {
+	const firstVersionWithIDs = 10 // of the Metadata response, by KIP-516
+	request := kmsg.NewPtrMetadataRequest()
+	request.Topics = []kmsg.MetadataRequestTopic{} // nil would ask for every topic.
+	response, err := request.RequestWith(ctx, client)
+	if err != nil {
+		return err
 	}
-	if c.Retention > 0 {
-		settings["retention.ms"] = new(strconv.FormatInt(c.Retention.Milliseconds(), 10))
+	if response.Version < firstVersionWithIDs {
+		return ErrNoTopicIDs
 	}
-	return settings
+	return nil
 }
 
 // Inspect fails for a topic that cannot hold Rollcall's records, and returns the settings that put data at risk.
