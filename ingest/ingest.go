@@ -91,6 +91,8 @@ type Config struct {
 	OmahaSecret string
 	// MaxWaiting is optional: while this many requests wait for the disk, background ones are shed.
 	MaxWaiting int
+	// IdleTimeout is optional: how long a connection may wait between requests. It is ReadTimeout if 0.
+	IdleTimeout time.Duration
 	// DrainTimeout is optional: how long a stopping server waits for Kafka to take the spool.
 	DrainTimeout time.Duration
 	// AppV is optional.
@@ -168,6 +170,7 @@ func (s *Server) newHTTPServer() *fasthttp.Server {
 		Concurrency:    math.MaxInt32, // s.connections enforces the real limit.
 		ReadTimeout:    s.cfg.ReadTimeout,
 		WriteTimeout:   s.cfg.ReadTimeout,
+		IdleTimeout:    s.cfg.IdleTimeout,
 		ReadBufferSize: headerLimit,
 
 		// The handler reads each body itself, within the budget. With streaming, MaxRequestBodySize is only

@@ -86,6 +86,18 @@ func TestSlowClientsTimeOut(t *testing.T) {
 	r.expectPublished(outcomes{"timeout": 4})
 }
 
+func TestIdleConnectionsHaveTheirOwnTimeout(t *testing.T) {
+	r := startRig(t, func(cfg *Config) {
+		cfg.ReadTimeout = time.Hour
+		cfg.IdleTimeout = 50 * time.Millisecond
+	})
+	c := r.dial()
+	r.expect(c.send(head("POST", omahaPath, sized(len(pingBody))), pingBody).reply(), 200)
+	if _, err := c.replies.ReadByte(); !errors.Is(err, io.EOF) {
+		t.Errorf("an idle connection gives %v", err)
+	}
+}
+
 func TestAStopAnswersRequestsUnderWay(t *testing.T) {
 	r := startRig(t, func(cfg *Config) { cfg.DrainTimeout = waitLimit })
 	idle, refused := r.dial(), r.dial()

@@ -100,6 +100,7 @@ func (s *stack) openIngest(topic kafka.Config) (*ingest.Server, error) {
 		MaxConnections: f.MaxConnections,
 		MaxWaiting:     f.MaxWaiting,
 		ReadTimeout:    time.Duration(f.ReadTimeout),
+		IdleTimeout:    f.clientIdleTimeout(),
 		DrainTimeout:   time.Duration(f.DrainTimeout),
 		Catalog:        s.catalog,
 		CUPKeys:        s.cupKeys,

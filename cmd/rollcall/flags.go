@@ -41,7 +41,8 @@ type flags struct {
 	MaxBodyMemory  byteSize `group:"Limits" help:"Large bodies in memory at once. Past it, they get 503." default:"128MiB"`
 	MaxConnections int      `group:"Limits" help:"Open client connections. Past it, those that have idled or stalled longest give way." default:"10000"`
 	MaxWaiting     int      `group:"Limits" help:"Requests that wait for the disk. Past it, background Omaha requests get 503." default:"4096"`
-	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request, and to stay idle. A request may stall for a sixth of it." default:"60s"`
+	ReadTimeout    duration `group:"Limits" help:"Time for a client to send one request. A request may stall for a sixth of it." default:"60s"`
+	IdleTimeout    duration `group:"Limits" help:"Time for a connection to stay idle between requests. Keep it above your load balancer's (default: 120s, or on --listen a --read-timeout that you changed)." placeholder:"TIME"`
 	DrainTimeout   duration `group:"Limits" help:"Time for Kafka to take the spool when ingest stops. The rest waits for the next start." default:"3s"`
 }
 

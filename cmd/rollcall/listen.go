@@ -76,7 +76,7 @@ func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.H
 	server := &http.Server{
 		Handler:           mux,
 		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       time.Minute,
+		IdleTimeout:       s.flags.idleTimeout(),
 		MaxHeaderBytes:    64 << 10,
 		ErrorLog:          log.New(s.log, "", 0),
 	}
