@@ -21,7 +21,8 @@ func Lock(dir string) (unlock func(), err error) {
 	unlock, err = engine.TryLockDir(dir)
 	if errors.Is(err, engine.ErrLocked) {
 		return nil, fmt.Errorf(
-			"the data folder %s is in use by another rollcall: stop it, or pass another folder with --data", dir)
+			"the data folder %s is in use by another rollcall (%s): stop it, or pass another folder with --data",
+			dir, engine.LockHolder(dir))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("--data: %w", err)

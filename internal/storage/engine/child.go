@@ -71,7 +71,7 @@ func runChild(serve func(context.Context, childSpec) error) error {
 	defer cancel()
 	unlock, err := LockDir(lockCtx, spec.Dir)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("%s is in use by another process", spec.Dir)
+		return fmt.Errorf("%s is in use by %s: end it, and start again", spec.Dir, LockHolder(spec.Dir))
 	}
 	if err != nil {
 		return err

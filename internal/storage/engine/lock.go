@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -26,14 +28,19 @@ func TryLockDir(dir string) (unlock func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	unlock = func() { _ = file.Close() }
 	err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 	if err == nil {
-		return unlock, nil
+		// The id only serves messages, so a full disk must not keep the lock from being taken.
+		_ = file.Truncate(0)
+		_, _ = fmt.Fprintln(file, os.Getpid())
+		return func() {
+			_ = file.Truncate(0)
+			_ = file.Close()
+		}, nil
 	}
-	unlock()
+	_ = file.Close()
 	if errors.Is(err, syscall.EWOULDBLOCK) {
-		err = ErrLocked
+		err = fmt.Errorf("%w by %s", ErrLocked, LockHolder(dir))
 	}
 	return nil, fmt.Errorf("lock %s: %w", dir, err)
 }
@@ -46,7 +53,18 @@ func LockDir(ctx context.Context, dir string) (unlock func(), err error) {
 			return unlock, err
 		}
 		if err := retry.Sleep(ctx, pollInterval); err != nil {
-			return nil, fmt.Errorf("lock %s: %w", dir, err)
+			return nil, fmt.Errorf("lock %s, which %s holds: %w", dir, LockHolder(dir), err)
 		}
 	}
+}
+
+// LockHolder names the process that has locked dir, for a message. The id is what the holder wrote, and may belong to
+// another container, so it is no ground for a signal.
+func LockHolder(dir string) string {
+	content, _ := os.ReadFile(filepath.Join(dir, LockFile)) // Without it, the holder is unknown.
+	pid, err := strconv.Atoi(strings.TrimSpace(string(content)))
+	if err != nil {
+		return "another process"
+	}
+	return "process " + strconv.Itoa(pid)
 }

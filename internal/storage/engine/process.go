@@ -49,6 +49,7 @@ func startProcess(name string, spec childSpec, log zerolog.Logger) (*process, er
 		// Detached from the user's terminal, it gets no Ctrl-C and cannot draw there.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
+	wakeWithoutParent(cmd.SysProcAttr)
 	stdin, err := cmd.StdinPipe()
 	if err != nil {
 		return nil, err

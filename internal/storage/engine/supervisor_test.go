@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -53,6 +54,16 @@ func TestEnginesEndWithAKilledParentAndMakeWayForTheNext(t *testing.T) {
 	must(t, parent.Start())
 	var orphans []int
 	must(t, json.NewDecoder(stdout).Decode(&orphans))
+
+	if runtime.GOOS == "linux" { // Even a frozen engine ends there.
+		frozen := orphans[0]
+		must(t, syscall.Kill(frozen, syscall.SIGSTOP))
+		eventually(t, "the engine is frozen", func() bool {
+			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", frozen))
+			must(t, err)
+			return strings.Contains(string(stat), ") T ")
+		})
+	}
 
 	must(t, parent.Process.Kill())
 	startClickHouse(t, filepath.Join(dir, "clickhouse"))
@@ -164,7 +175,7 @@ func TestAFolderInUseIsRefused(t *testing.T) {
 	t.Parallel()
 	first := startKafka(t, t.TempDir())
 	_, err := engine.StartKafka(bounded(t), engine.Config{Dir: first.dir})
-	wantError(t, err, first.dir+" is in use")
+	wantError(t, err, fmt.Sprintf("%s is in use by process %d:", first.dir, first.PID()))
 
 	ctx, cancel := context.WithDeadline(t.Context(), time.Unix(0, 0))
 	defer cancel()
