@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -124,7 +125,8 @@ func (s *stack) startQuery(ctx context.Context, c *console, cfg query.Config) *q
 		})
 	}
 	role := query.New(cfg)
-	s.checks = append(s.checks, role.Ready)
+	// This check goes first, as a fault of the database also stops the processor, whose message is less exact.
+	s.checks = slices.Insert(s.checks, 0, role.Ready)
 	s.start(ctx, "query", role.Run)
 	handler := s.withMetrics(role.Handler())
 	if cfg.LocalOnly {

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"time"
@@ -70,7 +72,7 @@ func (c *upCommand) start(ctx context.Context, s *stack) error {
 		return err
 	}
 
-	if err := s.awaitReady(ctx); err != nil {
+	if err := s.awaitReady(ctx, os.Stdout, 5*time.Second, s.urlOf(clients)); err != nil {
 		return err
 	}
 	if c.Demo {
@@ -82,16 +84,27 @@ func (c *upCommand) start(ctx context.Context, s *stack) error {
 	return nil
 }
 
-// awaitReady waits a few seconds for the roles to be ready, and then carries on regardless. An external Kafka or
-// ClickHouse may be down for long, and ingest serves clients meanwhile.
-func (s *stack) awaitReady(ctx context.Context) error {
-	deadline := time.Now().Add(5 * time.Second)
-	for s.ready() != nil && time.Now().Before(deadline) {
-		if err := retry.Sleep(ctx, 20*time.Millisecond); err != nil {
+// awaitReady waits until the roles are ready. An external Kafka or ClickHouse may be down for long, and ingest serves
+// clients meanwhile. So if the wait outlasts quietFor, it says what it is waiting for, and again when that changes.
+func (s *stack) awaitReady(ctx context.Context, out io.Writer, quietFor time.Duration, clientURL string) error {
+	began := time.Now()
+	interval := 20 * time.Millisecond
+	lastReason := ""
+	for {
+		notReady := s.ready()
+		if notReady == nil {
+			return nil
+		}
+		if time.Since(began) >= quietFor && notReady.Error() != lastReason {
+			lastReason = notReady.Error()
+			interval = time.Second
+			fmt.Fprintf(out, "Rollcall is not ready yet: %s. Meanwhile it listens for clients at %s.\n",
+				lastReason, clientURL)
+		}
+		if err := retry.Sleep(ctx, interval); err != nil {
 			return err
 		}
 	}
-	return nil
 }
 
 // startEngines starts, side by side, the embedded engines that no flag replaces.
