@@ -25,6 +25,7 @@ func (c *backupCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	if err != nil {
 		return err
 	}
+	fmt.Fprintf(parsed.Stderr, "Copying %s to %s.\n", db.Describe(), c.Folder)
 	var hold func(context.Context, *backup.Manifest)
 	if c.Hold {
 		hold = func(held context.Context, manifest *backup.Manifest) {
@@ -56,7 +57,7 @@ func (c *restoreCommand) Run(ctx context.Context, parsed *kong.Context, log zero
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Folder, err)
 	}
-	db, err := c.findDatabase(parsed)
+	db, err := c.findDatabaseToWrite(parsed)
 	if err != nil {
 		return err
 	}

@@ -33,7 +33,11 @@ func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	default:
 		return errors.New("pass one of --user, --host and --machine")
 	}
-	db, err := c.findDatabase(parsed)
+	find := c.findDatabaseToWrite
+	if c.DryRun {
+		find = c.findDatabase
+	}
+	db, err := find(parsed)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/ingest"
@@ -23,10 +24,11 @@ type importCommand struct {
 	kafkaFlags
 }
 
-// config names the brokers of --kafka, or else those of the `up` that runs on --data.
-func (c *importCommand) config(log zerolog.Logger) (ingest.ImportConfig, error) {
+// config names the brokers of --kafka, or else those of the `up` that runs on --data. It tells the user which.
+func (c *importCommand) config(parsed *kong.Context, log zerolog.Logger) (ingest.ImportConfig, error) {
 	cfg := ingest.ImportConfig{Kafka: c.kafka(), Zone: c.DayZone.Location, Log: log}
-	if len(cfg.Kafka.Brokers) > 0 {
+	if len(cfg.Kafka.Brokers) > 0 && !folderWinsOver(parsed, "kafka") {
+		sayDestination(parsed, describeTopic(cfg.Kafka), "")
 		return cfg, nil
 	}
 	up, err := datadir.Find(c.Data, "--kafka")
@@ -41,11 +43,12 @@ func (c *importCommand) config(log zerolog.Logger) (ingest.ImportConfig, error) 
 	}
 	cfg.Kafka = up.Kafka
 	cfg.Zone = up.Database.Zone
+	sayDestination(parsed, describeTopic(cfg.Kafka), c.Data)
 	return cfg, nil
 }
 
-func (c *importCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
-	cfg, err := c.config(log)
+func (c *importCommand) Run(ctx context.Context, parsed *kong.Context, log zerolog.Logger) (err error) {
+	cfg, err := c.config(parsed, log)
 	if err != nil {
 		return err
 	}

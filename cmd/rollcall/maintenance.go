@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"slices"
 
 	"github.com/alecthomas/kong"
 
@@ -36,24 +35,26 @@ type databaseFlags struct {
 	clickHouseFlags
 }
 
-// findDatabase is find, except that --data on the command line wins over ROLLCALL_CLICKHOUSE. A shell may have that
-// variable for the servers, and a restore that is meant for a trial folder must not replace the real data.
+// findDatabase returns the database of --clickhouse, or else that of the `up` that runs on --data.
 func (f *databaseFlags) findDatabase(parsed *kong.Context) (database.Config, error) {
-	typed := func(name string) bool {
-		isFlag := func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name }
-		return slices.ContainsFunc(parsed.Path, isFlag)
-	}
-	if typed("data") && !typed("clickhouse") {
-		f.Clickhouse = ""
-	}
-	return f.find()
-}
-
-// find returns the database of --clickhouse, or else that of the `up` that runs on --data.
-func (f *databaseFlags) find() (database.Config, error) {
-	if f.Clickhouse != "" {
+	if f.Clickhouse != "" && !folderWinsOver(parsed, "clickhouse") {
 		return f.clickHouse(), nil
 	}
+	f.Clickhouse = ""
 	up, err := datadir.Find(f.Data, "--clickhouse")
 	return up.Database, err
+}
+
+// findDatabaseToWrite is findDatabase for a command that changes the database. It tells the user which one that is.
+func (f *databaseFlags) findDatabaseToWrite(parsed *kong.Context) (database.Config, error) {
+	db, err := f.findDatabase(parsed)
+	if err != nil {
+		return db, err
+	}
+	folder := ""
+	if f.Clickhouse == "" {
+		folder = f.Data
+	}
+	sayDestination(parsed, db.Describe(), folder)
+	return db, nil
 }

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/rollcall-telemetry/rollcall/internal/cli/apiclient"
 	"github.com/rollcall-telemetry/rollcall/internal/cli/datadir"
 	"github.com/rollcall-telemetry/rollcall/internal/cli/report"
@@ -23,11 +25,11 @@ type reportCommand struct {
 	tokenFlags
 }
 
-func (c *reportCommand) Run(ctx context.Context) error {
+func (c *reportCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	if c.Rows < 1 || c.Rows > 1000 {
 		return errors.New("--rows must be from 1 to 1000")
 	}
-	api, err := c.connect()
+	api, err := c.connect(parsed)
 	if err != nil {
 		return err
 	}
@@ -45,8 +47,8 @@ func (c *reportCommand) Run(ctx context.Context) error {
 }
 
 // connect returns a client for the console at --url, or else for that of the `up` that runs on --data.
-func (c *reportCommand) connect() (*apiclient.Client, error) {
-	if c.URL != "" {
+func (c *reportCommand) connect(parsed *kong.Context) (*apiclient.Client, error) {
+	if c.URL != "" && !folderWinsOver(parsed, "url") {
 		baseURL, urlErr := parseConsoleURL("--url", c.URL)
 		token, tokenErr := c.token()
 		if err := errors.Join(urlErr, tokenErr); err != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cli/progress"
@@ -23,8 +24,12 @@ type verifyCommand struct {
 	databaseFlags
 }
 
-func (c *verifyCommand) Run(ctx context.Context, log zerolog.Logger) (err error) {
-	db, err := c.find()
+func (c *verifyCommand) Run(ctx context.Context, parsed *kong.Context, log zerolog.Logger) (err error) {
+	find := c.findDatabase
+	if c.Repair {
+		find = c.findDatabaseToWrite
+	}
+	db, err := find(parsed)
 	if err != nil {
 		return err
 	}

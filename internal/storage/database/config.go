@@ -36,6 +36,15 @@ func (c Config) Check() error {
 	return err
 }
 
+// Describe names the database and its servers, without the credentials.
+func (c Config) Describe() string {
+	options, err := c.options()
+	if err != nil {
+		return "a ClickHouse database whose settings cannot be read"
+	}
+	return "the ClickHouse database " + options.Auth.Database + " at " + strings.Join(options.Addr, ",")
+}
+
 func (c Config) options() (*clickhouse.Options, error) {
 	options, err := clickhouse.ParseDSN(c.DSN)
 	if err != nil || options.Protocol != clickhouse.Native || leaksPassword(c.DSN) {
