@@ -35,5 +35,8 @@ func filterDescription(d dimension.Dimension) string {
 	if d.Kind == dimension.SystemName || d.Kind == dimension.ArchName {
 		text += ". Any other spelling matches too"
 	}
+	if d.Name == "app" {
+		text += ". Commas separate ids, and a comma within an id takes a backslash before it"
+	}
 	return text
 }

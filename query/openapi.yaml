@@ -960,7 +960,7 @@ components:
     refusal_limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}, description: The most examples}
     offset: {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483647, default: 0}, description: Rows to skip}
     q: {name: q, in: query, schema: {type: string, maxLength: 1024}, description: "Part of an id, alias or name, in any case"}
-    one_app: {name: app, in: query, required: true, schema: {type: string}, description: One app's id}
+    one_app: {name: app, in: query, required: true, schema: {type: string}, description: One app's id. A comma within it takes a backslash before it}
     machine: {name: machine, in: query, required: true, schema: {type: string}, description: The machine's id}
     peak_by: {name: by, in: query, schema: {type: array, items: {type: string, enum: [package, application]}, default: [package]}, description: What to find a peak for}
     system_by: {name: by, in: query, schema: {type: string, enum: [platform, os], default: platform}, description: "With os, the spellings of a platform share a row"}

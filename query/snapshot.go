@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
@@ -52,7 +53,8 @@ func (s *Server) takeSnapshot(ctx context.Context) (*snapshot, error) {
 		}
 		var releases insight.Table[insight.Release]
 		if app.FailureRate != nil {
-			releases, err = source.Releases(ctx, url.Values{"app": {app.ID}, "from": {(source.Today() - 1).String()}})
+			params := url.Values{"app": {ident.EscapeCommas(app.ID)}, "from": {(source.Today() - 1).String()}}
+			releases, err = source.Releases(ctx, params)
 			if err != nil {
 				return nil, err
 			}

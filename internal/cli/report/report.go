@@ -16,6 +16,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/cli/apiclient"
 	"github.com/rollcall-telemetry/rollcall/internal/cli/table"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 )
 
 // Options say what a report covers.
@@ -80,6 +81,9 @@ func fetch[Row any](ctx context.Context, b *builder, route string, extra params)
 		query.Set("to", b.To)
 	}
 	for name, value := range extra {
+		if name == "app" {
+			value = ident.EscapeCommas(value)
+		}
 		query.Set(name, value)
 	}
 	list, b.err = apiclient.GetList[Row](ctx, b.api, route, query)

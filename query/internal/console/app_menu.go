@@ -26,7 +26,7 @@ func (b *pageBuilder) chooseApp() (found bool, err error) {
 		app = ids[0]
 	}
 	if !slices.Contains(ids, app) {
-		ofAllTime := fetch(b, (*insight.Source).Apps, url.Values{"app": {app}, "limit": {"1"}})
+		ofAllTime := fetch(b, (*insight.Source).Apps, url.Values{"app": {ident.EscapeCommas(app)}, "limit": {"1"}})
 		if err := b.wait(); err != nil {
 			return false, err
 		}

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 )
 
 const notSet = "(not set)"
@@ -71,10 +73,14 @@ func (s pageState) chips() []chip {
 	var chips []chip
 	for _, name := range s.filters {
 		for _, value := range s.params[name] {
+			shown := value
+			if name == "app" {
+				shown = strings.Join(ident.SplitList(value), ",")
+			}
 			if name != "testsource" || !s.hidesTests() {
 				chips = append(chips, chip{
 					Name:  label(name),
-					Value: cmp.Or(value, notSet),
+					Value: cmp.Or(shown, notSet),
 					URL:   s.withoutValue(name, value).url(),
 				})
 			}

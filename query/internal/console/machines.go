@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
@@ -68,7 +69,7 @@ func (b *pageBuilder) showMachines() error {
 			header.Class = ""
 			header.Note = m.ID
 		}
-		app := b.filterCell("app", m.App)
+		app := b.filterCell("app", ident.EscapeCommas(m.App))
 		app.Text = b.appName(m.App)
 		cells := []cell{
 			app, b.filterCell("version", m.Version), b.filterCell("channel", m.Channel),

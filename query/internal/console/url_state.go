@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
@@ -41,6 +42,8 @@ type urlSchema struct {
 	formerValues map[string]string
 }
 
+// takesApp reports whether the page is about one app. Its option "app" is then that app's id as it is.
+// A filter of that name, in contrast, is spelled as the API's is: see [ident.SplitList].
 func (g *urlSchema) takesApp() bool {
 	_, found := g.options["app"]
 	return found
@@ -227,6 +230,9 @@ func (s pageState) forPage(g *urlSchema) pageState {
 	for name, values := range s.params {
 		carried := g.hasRange && isRange(name) || slices.Contains(g.filters, name)
 		if name == "app" { // Few apps have machines, so the app is not made a filter there.
+			if !s.takesApp() && len(values) == 1 {
+				values = ident.SplitList(values[0])
+			}
 			carried = g.takesApp() && len(values) == 1 && strings.TrimSpace(values[0]) == values[0] && values[0] != ""
 		}
 		if carried {
@@ -242,8 +248,10 @@ func (s pageState) forPage(g *urlSchema) pageState {
 func (s pageState) apiParams(more ...string) url.Values {
 	params := url.Values{}
 	for name, values := range s.params {
-		if name == "app" || slices.Contains(s.filters, name) {
+		if slices.Contains(s.filters, name) {
 			params[name] = values
+		} else if name == "app" {
+			params.Set(name, ident.EscapeCommas(values[0]))
 		}
 	}
 	if s.hasRange {

@@ -130,3 +130,22 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAnAppIDWithACommaStaysOneApp(t *testing.T) {
+	for _, c := range []struct {
+		page           *urlSchema
+		query          string
+		inAPI, carried string
+	}{
+		{page: appPage, query: "app=a,b", inAPI: `a\,b`, carried: "/releases?app=a%2Cb"},
+		{page: machinesPage, query: `app=a\,b`, inAPI: `a\,b`, carried: "/releases?app=a%2Cb"},
+		{page: machinesPage, query: "app=a,b", inAPI: "a,b", carried: "/releases"},
+	} {
+		s, err := c.page.parse(c.query, today)
+		inAPI := s.apiParams().Get("app")
+		carried := s.forPage(releasesPage).url()
+		if err != nil || inAPI != c.inAPI || carried != c.carried {
+			t.Errorf("%s?%s: asks the API for %s, and links to %s: %v", c.page.path, c.query, inAPI, carried, err)
+		}
+	}
+}

@@ -207,8 +207,14 @@ func (r *Request) addFilter(name string, given []string) error {
 		return fmt.Errorf("it is unknown; there are from, to, window, by, limit, format and the filters %s",
 			r.Dataset.dimensionNames())
 	}
-	// These values never hold a comma, so a comma can separate them.
-	if name == "app" || d.Kind == Number || d.Kind == Outcome {
+	if name == "app" {
+		var ids []string
+		for _, list := range given {
+			ids = append(ids, ident.SplitList(list)...)
+		}
+		given = ids
+	} else if d.Kind == Number || d.Kind == Outcome {
+		// These values never hold a comma, so a comma can separate them.
 		given = strings.Split(strings.Join(given, ","), ",")
 	}
 	filter := Filter{Dimension: d}

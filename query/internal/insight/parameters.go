@@ -123,7 +123,8 @@ func (f *paramReader) setDefaultLimit(r *counts.Request, limit int) {
 func requireOneApp(r *counts.Request) error {
 	namesOneApp := func(f counts.Filter) bool { return f.Name == "app" && len(f.Values) == 1 }
 	if !slices.ContainsFunc(r.Filters, namesOneApp) {
-		return &counts.ParameterError{Name: "app", Err: errors.New("this route needs exactly one")}
+		err := errors.New("this route needs exactly one; a comma within an id takes a backslash before it")
+		return &counts.ParameterError{Name: "app", Err: err}
 	}
 	return nil
 }
