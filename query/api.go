@@ -55,7 +55,7 @@ func (s *Server) routeAPI(mux *http.ServeMux) {
 	}
 	mux.HandleFunc("GET "+apiPrefix+"openapi.yaml", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/yaml")
-		_, _ = w.Write(description)
+		_, _ = w.Write(descriptionUnder(s.cfg.BasePath))
 	})
 }
 

@@ -14,6 +14,7 @@ func (s *Server) Handler() http.Handler {
 	pages := console.New(console.Config{
 		Source: s.source, Now: s.cfg.Now, Zone: s.cfg.Database.Zone, Log: s.throttledLog,
 		Simulated: s.cfg.Simulated, ClientURL: s.cfg.ClientURL, SignOutPath: s.cfg.SignOutPath,
+		BasePath: s.cfg.BasePath,
 	})
 	mux := http.NewServeMux()
 	s.routeAPI(mux)

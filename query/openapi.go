@@ -15,6 +15,12 @@ var descriptionTemplate string
 // description is the OpenAPI description that the server serves: openapi.yaml with the declarations filled in.
 var description = renderDescription(schema.TablesWithRoutes())
 
+// descriptionUnder returns the description of an API that is served under basePath.
+func descriptionUnder(basePath string) []byte {
+	const server = "servers:\n  - url: "
+	return bytes.Replace(description, []byte(server), []byte(server+basePath), 1)
+}
+
 // renderDescription describes the routes of the given aggregates too.
 // It panics if the embedded template is broken, which any test of this package shows.
 func renderDescription(aggregates []*schema.Table) []byte {

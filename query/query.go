@@ -42,6 +42,9 @@ type Config struct {
 	PseudonymKey []byte
 	// SignOutPath, if set, gives the console a sign-out button that posts there.
 	SignOutPath string
+	// BasePath, if set, is the path under which browsers see the console, such as /rollcall. It is put before every
+	// link, and before SignOutPath. The routes stay as they are, so the caller must take it off each request.
+	BasePath string
 
 	Now     func() time.Time
 	Log     zerolog.Logger

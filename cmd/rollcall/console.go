@@ -16,7 +16,7 @@ import (
 )
 
 type consoleFlags struct {
-	ConsoleURL string `group:"Console" help:"The console as browsers reach it, such as https://rollcall.example.com. OIDC returns there." placeholder:"URL"`
+	ConsoleURL string `group:"Console" help:"The console as browsers reach it, such as https://rollcall.example.com, or https://example.com/rollcall behind a proxy. OIDC returns there." placeholder:"URL"`
 	tokenFlags
 	ConsoleSession   duration `group:"Console" help:"How long a sign-in lasts." default:"12h"`
 	ConsoleNoAuth    bool     `group:"Console" help:"Let anyone who reaches --console read the counts, on any address and by any host name."`
@@ -30,6 +30,8 @@ type console struct {
 	listener net.Listener
 	// url is the address that people use.
 	url string
+	// basePath is the path of url, or empty.
+	basePath string
 	// guard is nil if the console has no login.
 	guard *oidc.Guard
 	// toolToken lets in `rollcall report` on this machine. It is new at each start.
@@ -59,7 +61,7 @@ func (s *stack) listenConsole(ctx context.Context) (*console, error) {
 		c.pseudonymKey = []byte(key)
 	}
 	if f.ConsoleURL != "" {
-		c.url, err = parseConsoleURL("--console-url", f.ConsoleURL)
+		c.url, c.basePath, err = parseConsoleURL("--console-url", f.ConsoleURL)
 		if err != nil {
 			return nil, err
 		}
@@ -98,6 +100,7 @@ func (s *stack) addLogin(c *console, token string, provider *oidc.OIDC) error {
 		ToolToken:     c.toolToken,
 		OIDC:          provider,
 		URL:           c.url,
+		BasePath:      c.basePath,
 		Secure:        secure,
 		SessionLength: time.Duration(f.ConsoleSession),
 		Now:           time.Now,
@@ -113,6 +116,7 @@ func (s *stack) startQuery(ctx context.Context, c *console, cfg query.Config) *q
 	cfg.LocalOnly = c.guard == nil && !s.flags.ConsoleNoAuth
 	cfg.Simulated = s.demo != nil
 	cfg.PseudonymKey = c.pseudonymKey
+	cfg.BasePath = c.basePath
 	cfg.Now = time.Now
 	cfg.Log = s.logger("query")
 	cfg.Metrics = s.metrics
@@ -132,7 +136,7 @@ func (s *stack) startQuery(ctx context.Context, c *console, cfg query.Config) *q
 	if cfg.LocalOnly {
 		handler = query.LocalOnly(handler) // The metrics hold figures by app.
 	}
-	s.serve(ctx, c.listener, handler, c.guard)
+	s.serve(ctx, c.listener, underPath(c.basePath, s.withProbes(handler, c.guard)))
 	s.log.Info().Str("role", "query").Stringer("address", c.listener.Addr()).Msg("serving the console and the API")
 	return role
 }

@@ -42,7 +42,7 @@ func (s *stack) serveMetrics(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.serve(ctx, listener, s.withMetrics(http.NotFoundHandler()), nil)
+	s.serve(ctx, listener, s.withProbes(s.withMetrics(http.NotFoundHandler()), nil))
 	s.log.Info().Stringer("address", listener.Addr()).Msg("serving metrics")
 	return nil
 }
@@ -54,8 +54,8 @@ func (s *stack) withMetrics(handler http.Handler) http.Handler {
 	return mux
 }
 
-// serve runs an HTTP server with handler, /healthz and /readyz. A guard, if there is one, protects only handler.
-func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler, guard *oidc.Guard) {
+// withProbes adds /healthz and /readyz to handler. A guard, if there is one, protects only handler.
+func (s *stack) withProbes(handler http.Handler, guard *oidc.Guard) http.Handler {
 	if guard != nil {
 		handler = guard.Protect(handler)
 	}
@@ -73,8 +73,13 @@ func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.H
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		}
 	})
+	return mux
+}
+
+// serve runs an HTTP server until the stack stops.
+func (s *stack) serve(ctx context.Context, listener net.Listener, handler http.Handler) {
 	server := &http.Server{
-		Handler:           mux,
+		Handler:           handler,
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       s.flags.idleTimeout(),
 		MaxHeaderBytes:    64 << 10,

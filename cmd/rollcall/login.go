@@ -114,20 +114,3 @@ func isLoopback(host string) bool {
 	address, err := netip.ParseAddr(host)
 	return (err == nil && address.IsLoopback()) || strings.EqualFold(host, "localhost")
 }
-
-// parseConsoleURL returns the URL's origin, as a browser would write it.
-func parseConsoleURL(flag, text string) (string, error) {
-	u, err := url.Parse(strings.TrimSpace(text))
-	if err != nil || !isOrigin(u) {
-		// The error does not quote the text, which may hold a password.
-		return "", fmt.Errorf("%s must be like https://rollcall.example.com, with no path", flag)
-	}
-	return u.Scheme + "://" + strings.ToLower(u.Host), nil
-}
-
-// isOrigin reports whether u has an HTTP scheme and a host, and nothing else.
-func isOrigin(u *url.URL) bool {
-	isHTTP := u.Scheme == "http" || u.Scheme == "https"
-	hasMore := u.User != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.Fragment != ""
-	return isHTTP && u.Host != "" && !hasMore
-}

@@ -65,9 +65,11 @@ func TestOIDCFlags(t *testing.T) {
 func TestConsoleURL(t *testing.T) {
 	for given, want := range map[string]string{
 		"HTTPS://Rollcall.example.com/": "https://rollcall.example.com", "http://[::1]:8081": "http://[::1]:8081",
-		"rollcall.example.com": "", "https://example.com/rollcall": "", "https://a:b@example.com": "", "https://example.com/?token=x": "",
+		"https://example.com/Tools/rollcall/": "https://example.com/Tools/rollcall",
+		"https://example.com//rollcall":       "", "https://example.com/a/../b": "", "https://example.com/a;b": "",
+		"rollcall.example.com": "", "https://a:b@example.com": "", "https://example.com/?token=x": "",
 	} {
-		if got, err := parseConsoleURL("--url", given); got != want || (err == nil) != (want != "") {
+		if got, _, err := parseConsoleURL("--url", given); got != want || (err == nil) != (want != "") {
 			t.Errorf("%s: got %q, %v; want %q", given, got, err, want)
 		}
 	}

@@ -49,7 +49,7 @@ func (c *reportCommand) Run(ctx context.Context, parsed *kong.Context) error {
 // connect returns a client for the console at --url, or else for that of the `up` that runs on --data.
 func (c *reportCommand) connect(parsed *kong.Context) (*apiclient.Client, error) {
 	if c.URL != "" && !folderWinsOver(parsed, "url") {
-		baseURL, urlErr := parseConsoleURL("--url", c.URL)
+		baseURL, _, urlErr := parseConsoleURL("--url", c.URL)
 		token, tokenErr := c.token()
 		if err := errors.Join(urlErr, tokenErr); err != nil {
 			return nil, err

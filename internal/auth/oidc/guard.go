@@ -40,8 +40,11 @@ type Config struct {
 	ToolToken string
 	OIDC      *OIDC
 
-	// URL is the console as browsers know it: a scheme and a host, with no final slash.
+	// URL is the console as browsers know it: a scheme, a host and BasePath, with no final slash.
 	URL string
+	// BasePath is the path of URL, if it has one. The guard uses it in its page and its cookies.
+	// The caller must take it off each request, and add it to each redirect within the console.
+	BasePath string
 	// Secure keeps cookies to HTTPS.
 	Secure bool
 	// SessionLength is how long a sign-in lasts.
@@ -107,7 +110,7 @@ func (g *Guard) Protect(console http.Handler) http.Handler {
 	forms := http.NewCrossOriginProtection()
 	if g.cfg.URL != "" {
 		// Behind a proxy, the Host header may differ from the origin. If the URL is invalid, it just stays untrusted.
-		_ = forms.AddTrustedOrigin(g.cfg.URL)
+		_ = forms.AddTrustedOrigin(strings.TrimSuffix(g.cfg.URL, g.cfg.BasePath))
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /assets/", console)

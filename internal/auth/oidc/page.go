@@ -20,7 +20,8 @@ const contentSecurityPolicy = "default-src 'none'; style-src 'self'; img-src 'se
 
 // signInView is the data of signin.html.
 type signInView struct {
-	Problem string
+	Problem  string
+	BasePath string
 	// Next is the page to show after the sign-in.
 	Next string
 	// FormPath is empty without a token, and the two fields after it are empty without a provider.
@@ -30,9 +31,9 @@ type signInView struct {
 }
 
 func (g *Guard) showSignIn(w http.ResponseWriter, status int, next, problem string) {
-	view := signInView{Problem: problem, Next: localPath(next)}
+	view := signInView{Problem: problem, BasePath: g.cfg.BasePath, Next: localPath(next)}
 	if g.cfg.Token != "" {
-		view.FormPath = signInPath
+		view.FormPath = g.cfg.BasePath + signInPath
 	}
 	if g.provider != nil {
 		// The link is absolute, since the flow's cookie must be set on the host to which the provider returns.

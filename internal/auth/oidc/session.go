@@ -1,6 +1,7 @@
 package oidc
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
@@ -47,18 +48,23 @@ func (k sessionKey) verifies(session string, now time.Time) bool {
 }
 
 // cookieName adds the __Host- prefix on HTTPS. With it, browsers let no other host of the domain set the cookie.
+// They accept that prefix only for the path /, so a console under a path has the weaker __Secure-.
 func (g *Guard) cookieName(name string) string {
-	if g.cfg.Secure {
+	switch {
+	case !g.cfg.Secure:
+		return name
+	case g.cfg.BasePath != "":
+		return "__Secure-" + name
+	default:
 		return "__Host-" + name
 	}
-	return name
 }
 
 func (g *Guard) setCookie(w http.ResponseWriter, name, value string, life time.Duration) {
 	http.SetCookie(w, &http.Cookie{
 		Name:     g.cookieName(name),
 		Value:    value,
-		Path:     "/",
+		Path:     cmp.Or(g.cfg.BasePath, "/"),
 		MaxAge:   int(life / time.Second),
 		HttpOnly: true,
 		Secure:   g.cfg.Secure,

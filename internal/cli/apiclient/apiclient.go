@@ -20,7 +20,7 @@ type Client struct {
 	http    http.Client
 }
 
-// New returns a client for the console at baseURL, which is a scheme and a host. The token may be empty.
+// New returns a client for the console at baseURL, which has no final slash. The token may be empty.
 func New(baseURL, token string, transport http.RoundTripper) *Client {
 	return &Client{
 		baseURL: baseURL,

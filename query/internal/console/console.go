@@ -24,6 +24,7 @@ import (
 	"io/fs"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -54,6 +55,16 @@ type Config struct {
 	Simulated   bool
 	ClientURL   string
 	SignOutPath string
+	BasePath    string
+}
+
+// publicURL puts the base path before a URL of this console. The code knows pages only by their routes,
+// so the templates must pass every URL through this, by the name "public".
+func (cfg Config) publicURL(url string) string {
+	if strings.HasPrefix(url, "/") {
+		return cfg.BasePath + url
+	}
+	return url
 }
 
 // Console serves the pages.
@@ -99,9 +110,10 @@ func New(cfg Config) *Console {
 		content, _ := assets.ReadFile(name)
 		sum.Write(content)
 	}
+	functions := template.FuncMap{"public": cfg.publicURL}
 	return &Console{
 		cfg: cfg, version: fmt.Sprintf("%.6x", sum.Sum(nil)),
-		templates: template.Must(template.ParseFS(templateFiles, "templates/*.html")),
+		templates: template.Must(template.New("").Funcs(functions).ParseFS(templateFiles, "templates/*.html")),
 	}
 }
 
