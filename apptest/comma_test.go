@@ -37,12 +37,13 @@ func TestAnAppIDWithAComma(t *testing.T) {
 	if !strings.Contains(one, "7.1") || strings.Contains(one, "8.2") {
 		t.Errorf("the app with a comma gives %s", one)
 	}
+	linksWithTheApp := regexp.MustCompile(`href="(/(?:api|machine|releases|retention)[^"#]*)`)
 	for _, path := range []string{"/app?app=acme,inc", "/machines?app=acme%5C,inc"} {
 		page := get(path)
 		if !strings.Contains(page, ">7.1<") || strings.Contains(page, ">8.2<") {
 			t.Errorf("%s is not about the app with a comma alone", path)
 		}
-		for _, link := range regexp.MustCompile(`href="(/(?:api|machine|rel|ret)[^"#]*)`).FindAllStringSubmatch(page, -1) {
+		for _, link := range linksWithTheApp.FindAllStringSubmatch(page, -1) {
 			get(html.UnescapeString(link[1]))
 		}
 	}
