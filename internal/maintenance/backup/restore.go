@@ -38,6 +38,8 @@ func (r Restorer) Restore(ctx context.Context, cfg database.Config) error {
 		return fmt.Errorf("the backup's day zone: %w", err)
 	}
 	cfg.Zone = zone
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	if err := checkZone(ctx, cfg); err != nil {
 		return err
 	}

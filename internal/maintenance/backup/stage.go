@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -32,7 +31,7 @@ func withStage(ctx context.Context, live driver.Conn, cfg database.Config, use f
 		return fmt.Errorf("create the database %s, in which to load the backup: %w", cfg.Name, err)
 	}
 	defer func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
+		ctx, cancel := database.WithoutReadTimeout(context.WithoutCancel(ctx))
 		defer cancel()
 		err = errors.Join(err, s.drop(ctx, live))
 	}()
@@ -77,8 +76,6 @@ func allowLargeDrops(ctx context.Context) context.Context {
 
 // migrate leaves out the views, as only the tables are moved to the live database.
 func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error {
-	ctx, cancel := database.WithoutReadTimeout(ctx)
-	defer cancel()
 	for _, migration := range migrations {
 		for _, statement := range migration.Statements {
 			if statement.IsView() {

@@ -38,6 +38,8 @@ func Write(
 	if cfg.Cluster != "" {
 		return nil, errCluster
 	}
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	cluster, err := database.Connect(ctx, cfg)
 	if err != nil {
 		return nil, err

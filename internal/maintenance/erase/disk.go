@@ -16,6 +16,8 @@ const inTables = `database = currentDatabase() AND table IN {tables:Array(String
 // AwaitDisk returns once every replica has deleted the files that Erase replaced. ClickHouse
 // keeps them for old_parts_lifetime, and for as long as a query or a backup reads them.
 func (e Eraser) AwaitDisk(ctx context.Context) error {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	var tables []string
 	for _, t := range targetsOf(e.Kind) {
 		tables = append(tables, t.table.Name)

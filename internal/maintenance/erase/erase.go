@@ -48,6 +48,8 @@ type Eraser struct {
 
 // Count changes nothing. It lists every table that could hold the name.
 func (e Eraser) Count(ctx context.Context) ([]Found, error) {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	return e.onEachShard(ctx, func(conn driver.Conn, found []Found) error {
 		for i, t := range targetsOf(e.Kind) {
 			_, rows, err := e.find(ctx, conn, t)
@@ -62,6 +64,8 @@ func (e Eraser) Count(ctx context.Context) ([]Found, error) {
 
 // Erase returns once no query can find the name. It is safe to repeat. [Eraser.AwaitDisk] should follow.
 func (e Eraser) Erase(ctx context.Context) ([]Found, error) {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
 		"mutations_sync": 2, // Wait for every replica.
 		"max_query_size": 1 << 26,

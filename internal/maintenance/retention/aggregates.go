@@ -9,6 +9,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
@@ -31,6 +32,8 @@ func expireAggregates(ctx context.Context, conn driver.Conn, log zerolog.Logger)
 	if err != nil {
 		return err
 	}
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
 		"mutations_sync":                   1,
 		"allow_nondeterministic_mutations": 1,

@@ -18,6 +18,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
@@ -155,6 +156,8 @@ func setTTL(ctx context.Context, conn driver.Conn, table string, days Days, log 
 	if days == Forever {
 		change = "REMOVE TTL"
 	}
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	// Each part records when it is due. Unless that is computed again, a longer TTL would not save it.
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"materialize_ttl_after_modify": 1}))
 	if err := conn.Exec(ctx, "ALTER TABLE "+table+" "+change); err != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
@@ -54,6 +55,8 @@ type Verifier struct {
 
 // Day verifies one day, which must be one of those that Days returned.
 func (v Verifier) Day(ctx context.Context, d day.Day) ([]Damage, error) {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	var found []Damage
 	for _, table := range schema.Tables() {
 		damage, err := v.verifyTable(ctx, table, d)
@@ -92,6 +95,8 @@ func (v Verifier) verifyTable(ctx context.Context, table *schema.Table, d day.Da
 
 // Days lists the days between from and to, inclusive, on which there are rows or aggregates.
 func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	var selects []string
 	for _, table := range schema.TablesWith(schema.RowRetention, schema.AggregateRetention) {
 		selects = append(selects, "SELECT day FROM "+table.Name+" WHERE "+table.DataCondition())
@@ -111,6 +116,8 @@ func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error)
 // FirstWholeDay returns the first day of which no row can have expired, or day.Min if none has.
 // An earlier day must not be verified: a repair would cut its aggregates down to the rows that are left.
 func (v Verifier) FirstWholeDay(ctx context.Context) (day.Day, error) {
+	ctx, cancel := database.WithoutReadTimeout(ctx)
+	defer cancel()
 	selects := []string{"SELECT toInt32(0) AS first"}
 	for _, table := range schema.TablesWith(schema.RowRetention) {
 		selects = append(selects, schema.FirstWholeDay(table.Name))

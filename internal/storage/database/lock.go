@@ -10,7 +10,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
 
-// longestWork is the most time that a migration or a restore may take.
+// longestWork is the most time that a migration, a backup or other maintenance may take.
 const longestWork = 7 * 24 * time.Hour
 
 // WithoutReadTimeout returns a context for statements that may run for hours.

@@ -12,11 +12,14 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
+// syncSettings make a table's new parts survive a power cut.
+const syncSettings = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1"
+
 const migrationsTable = `CREATE TABLE IF NOT EXISTS migrations (
 	version_id Int64, is_applied UInt8, date Date DEFAULT now(), tstamp DateTime DEFAULT now()
-) ENGINE = MergeTree ORDER BY version_id`
+) ENGINE = MergeTree ORDER BY version_id SETTINGS ` + syncSettings
 
-// migrate brings every shard to the latest schema version. If none is behind it writes nothing, and then it needs
+// migrate brings every shard to the latest schema version. If none is behind, it needs
 // neither the permission to write nor every replica to be up.
 func (c *Cluster) migrate(ctx context.Context, log zerolog.Logger) error {
 	migrations, err := schema.Migrations()
@@ -56,11 +59,15 @@ func (c *Cluster) lockAndUpgrade(ctx context.Context, migrations []schema.Migrat
 }
 
 // inspect returns the shard's schema version, and whether those of its servers that respond are ready for use.
+// On the way, it makes their table migrations a synced one.
 func (c *Cluster) inspect(ctx context.Context, shard Shard, latest int64) (version int64, ready bool, err error) {
 	var failures []error
 	allGathered := true
 	for _, node := range shard.Nodes {
 		stored, err := node.schemaVersion(ctx)
+		if err == nil && 0 < stored && stored <= latest {
+			err = node.syncMigrationsTable(ctx)
+		}
 		if err != nil {
 			failures = append(failures, node.withAddress(err))
 			continue
@@ -93,6 +100,22 @@ func (n *Node) schemaVersion(ctx context.Context) (int64, error) {
 	return version, err
 }
 
+// syncMigrationsTable adds syncSettings to a table that an older release created without them.
+// A user that may only read leaves that to another.
+func (n *Node) syncMigrationsTable(ctx context.Context) error {
+	var synced bool
+	err := n.QueryRow(ctx, `SELECT toBool(engine_full LIKE '%fsync_after_insert%') FROM system.tables
+		WHERE database = currentDatabase() AND name = 'migrations'`).Scan(&synced)
+	if err != nil || synced {
+		return err
+	}
+	err = n.Exec(ctx, "ALTER TABLE migrations MODIFY SETTING "+syncSettings)
+	if hasCode(err, readOnly, accessDenied) {
+		return nil
+	}
+	return err
+}
+
 // upgrade inspects each shard again, as another role may have migrated it while this one waited for the lock.
 func (c *Cluster) upgrade(ctx context.Context, migrations []schema.Migration, log zerolog.Logger) error {
 	latest := int64(len(migrations))
@@ -109,7 +132,7 @@ func (c *Cluster) upgrade(ctx context.Context, migrations []schema.Migration, lo
 			shardLog = log.With().Int("shard", shard.Number).Int64("from", version).Int64("to", latest).Logger()
 		}
 		shardLog.Info().Msg("migrating the schema, which can take long on a large database")
-		if err := c.upgradeShard(ctx, shard, migrations, version); err != nil {
+		if err := c.upgradeShard(ctx, shard, migrations, version, shardLog); err != nil {
 			return fmt.Errorf("migrate the schema: %w", err)
 		}
 		shardLog.Info().Msg("migrated the schema")
@@ -118,7 +141,9 @@ func (c *Cluster) upgrade(ctx context.Context, migrations []schema.Migration, lo
 }
 
 // upgradeShard applies the migrations after the version from, and on a cluster rebuilds the gathered database.
-func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []schema.Migration, from int64) error {
+func (c *Cluster) upgradeShard(
+	ctx context.Context, shard Shard, migrations []schema.Migration, from int64, log zerolog.Logger,
+) error {
 	for _, node := range shard.Nodes {
 		if err := node.ensureDatabase(ctx, c.options.Auth.Database); err != nil {
 			return err
@@ -131,7 +156,7 @@ func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []sc
 		return err
 	}
 	for _, migration := range migrations[from:] {
-		if err := c.apply(ctx, shard, migration); err != nil {
+		if err := c.apply(ctx, shard, migration, log); err != nil {
 			return err
 		}
 	}
@@ -151,11 +176,14 @@ func (c *Cluster) upgradeShard(ctx context.Context, shard Shard, migrations []sc
 
 // apply runs one migration on a shard, and records it. All replicas finish a statement before the next begins,
 // because a replica cannot join a table that another has already altered.
-func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migration) error {
-	for _, statement := range migration.Statements {
+func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migration, log zerolog.Logger) error {
+	log = log.With().Int64("version", migration.Version).Int("statements", len(migration.Statements)).Logger()
+	log.Info().Msg("applying a migration")
+	for i, statement := range migration.Statements {
 		if statement.IsView() && c.cfg.Cluster != "" {
 			continue // On a cluster, gather creates the views.
 		}
+		ctx := logProgress(ctx, log.With().Int("statement", i+1).Logger(), progressInterval)
 		var err error
 		if statement.ChangesRows() {
 			err = shard.change(ctx, string(statement))

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -62,4 +63,39 @@ func TestAnOldServerIsRefused(t *testing.T) {
 	oldestServer = proto.Version{Major: 99, Minor: 1}
 	_, err := open(t, testrig.ClickHouse(t), time.UTC)
 	wantError(t, err, "is too old: Rollcall needs 99.1 or later")
+}
+
+func TestTheMigrationsTableIsSynced(t *testing.T) {
+	t.Parallel()
+	dsn := testrig.ClickHouse(t)
+	for _, age := range []string{"new", "existing"} {
+		conn, err := open(t, dsn, time.UTC)
+		must(t, err)
+		definition := text(t, conn, `SHOW CREATE TABLE migrations`)
+		for _, setting := range []string{"fsync_after_insert", "fsync_part_directory", "min_rows_to_fsync_after_merge"} {
+			if !strings.Contains(definition, setting+" = 1") {
+				t.Errorf("the %s table lacks %s: %s", age, setting, definition)
+			}
+			must(t, conn.Exec(t.Context(), "ALTER TABLE migrations RESET SETTING "+setting))
+		}
+	}
+}
+
+func TestAMigrationLogsItsProgress(t *testing.T) {
+	t.Parallel()
+	c, err := Connect(t.Context(), Config{DSN: testrig.ClickHouse(t)})
+	must(t, err)
+	defer c.Close()
+	migrations, err := schema.Migrations()
+	must(t, err)
+	var logged strings.Builder
+	log := zerolog.New(&logged)
+	must(t, c.upgrade(t.Context(), migrations[:1], log))
+	must(t, c.upgrade(t.Context(), migrations[:2], log))
+	must(t, c.Shards[0].change(logProgress(t.Context(), log, 0), `SELECT sum(number) FROM numbers(1234)`))
+	for _, want := range []string{`"version":2`, `"rows_read":1234`} {
+		if !strings.Contains(logged.String(), want) {
+			t.Errorf("want %s in: %s", want, &logged)
+		}
+	}
 }

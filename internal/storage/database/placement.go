@@ -14,7 +14,7 @@ import (
 // A shard's number and its servers can change, so it is known by a random id, which it keeps in the row "self".
 const placementTable = `CREATE TABLE IF NOT EXISTS placement (name String, shard String)
 ENGINE = ReplacingMergeTree ORDER BY name
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1`
+SETTINGS ` + syncSettings
 
 const self = "self"
 
