@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
@@ -49,14 +50,32 @@ func (c *Cluster) checkUser(ctx context.Context) error {
 	stopWatching := context.AfterFunc(ctx, cancel)
 	defer stopWatching()
 
+	options := c.options
+	options.Settings = nil // Such a user could not send them either.
+	options.ReadTimeout = time.Minute
+
 	var readonly uint8
-	err := withDatabase(c.options, "", func(conn driver.Conn) error {
+	err := withDatabase(options, "", func(conn driver.Conn) error {
 		return conn.QueryRow(noDeadline, `SELECT toUInt8(getSetting('readonly'))`).Scan(&readonly)
 	})
 	if readonly == 1 {
 		return retry.Permanent(errors.New(
 			"the ClickHouse user has readonly = 1, and so cannot limit a query's time and memory: " +
 				"give it readonly = 2"))
+	}
+	return err
+}
+
+// checkNotCloud refuses ClickHouse Cloud, even while a service has a single server, as it may add more at any time.
+func (c *Cluster) checkNotCloud(ctx context.Context) error {
+	const query = `SELECT toBool(count()) FROM system.settings WHERE name = 'cloud_mode' AND value = '1'`
+	var isCloud bool
+	err := withDatabase(c.options, "", func(conn driver.Conn) error {
+		return conn.QueryRow(ctx, query).Scan(&isCloud)
+	})
+	if isCloud {
+		return retry.Permanent(errors.New("--clickhouse leads to ClickHouse Cloud, which puts several servers " +
+			"behind one address, so that the counts could be wrong: use a server with an address of its own"))
 	}
 	return err
 }

@@ -38,11 +38,18 @@ func Connect(ctx context.Context, cfg Config) (*Cluster, error) {
 	if err := c.checkUser(ctx); err != nil {
 		return nil, err
 	}
+	if err := c.checkNotCloud(ctx); err != nil {
+		return nil, err
+	}
 	if cfg.Cluster == "" {
 		if err := c.checkAddresses(ctx); err != nil {
 			return nil, err
 		}
-		node, err := newNode(*options, options.Addr...)
+		pin := &serverPin{}
+		if err := pin.survey(ctx, *options); err != nil {
+			return nil, err
+		}
+		node, err := newNode(*options, pin, options.Addr...)
 		c.Shards = []Shard{{Number: 1, Nodes: []*Node{node}}}
 		return c, err
 	}
@@ -82,7 +89,7 @@ func (c *Cluster) discover(ctx context.Context, seed driver.Conn) error {
 
 // addNode must be called in the order of the shards' numbers.
 func (c *Cluster) addNode(shardNumber int, address string) error {
-	node, err := newNode(c.options, address)
+	node, err := newNode(c.options, &serverPin{}, address)
 	if err != nil {
 		return err
 	}

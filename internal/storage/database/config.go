@@ -63,6 +63,10 @@ func (c Config) options() (*clickhouse.Options, error) {
 	options.DialTimeout = cmp.Or(options.DialTimeout, 10*time.Second)
 	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, 32)
 	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, 16)
+	// A server logs each query with its parameters, which may be someone's name, and by default keeps it for ever.
+	if _, chosen := options.Settings["log_queries"]; !chosen {
+		options.Settings["log_queries"] = 0
+	}
 	return options, nil
 }
 

@@ -29,11 +29,13 @@ import (
 
 // ClickHouse's error codes.
 const (
-	unknownTable    = 60
-	unknownDatabase = 81
-	readOnly        = 164
-	queryIDInUse    = 216
-	accessDenied    = 497
+	unknownTable         = 60
+	unknownDatabase      = 81
+	readOnly             = 164
+	requiredPassword     = 194
+	queryIDInUse         = 216
+	accessDenied         = 497
+	authenticationFailed = 516
 )
 
 func hasCode(err error, codes ...int32) bool {
@@ -80,7 +82,7 @@ func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, err
 		return nil, err
 	}
 	if cfg.Cluster == "" {
-		return clickhouse.Open(&c.options)
+		return clickhouse.Open(&c.Shards[0].Nodes[0].options)
 	}
 	return clickhouse.Open(c.gatheredOptions())
 }

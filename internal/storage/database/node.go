@@ -26,16 +26,18 @@ type Node struct {
 	driver.Conn
 
 	options  clickhouse.Options
+	pin      *serverPin
 	hasPeers bool // Its shard has other replicas.
 }
 
-func newNode(options clickhouse.Options, addresses ...string) (*Node, error) {
+func newNode(options clickhouse.Options, pin *serverPin, addresses ...string) (*Node, error) {
+	options.DialStrategy = pin.dialStrategy
 	options.Addr = addresses
 	conn, err := clickhouse.Open(&options)
 	if err != nil {
 		return nil, fmt.Errorf("--clickhouse: %w", err)
 	}
-	return &Node{Conn: conn, options: options}, nil
+	return &Node{Conn: conn, options: options, pin: pin}, nil
 }
 
 // Address is the server's host and port.

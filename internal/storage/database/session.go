@@ -13,6 +13,8 @@ import (
 // the next on it, which the driver's native pool cannot promise even with a size of one.
 // It neither waits for ClickHouse nor migrates.
 func WithSession(ctx context.Context, cfg Config, use func(*sql.Conn) error) (err error) {
+	ctx, cancel := WithoutReadTimeout(ctx)
+	defer cancel()
 	c, err := Connect(ctx, cfg)
 	if err != nil {
 		return fmt.Errorf("reach ClickHouse: %w", err)
@@ -44,6 +46,14 @@ func (s Shard) withSession(ctx context.Context, use func(*sql.Conn) error) (err 
 		return fmt.Errorf("reach ClickHouse: %w", err)
 	}
 	defer conn.Close()
+	// database/sql does not use the options' DialStrategy.
+	var serverID string
+	if err := conn.QueryRowContext(ctx, selectServerID).Scan(&serverID); err != nil {
+		return fmt.Errorf("reach ClickHouse: %w", err)
+	}
+	if err := node.pin.admit(serverID); err != nil {
+		return err
+	}
 	if _, err := conn.ExecContext(ctx, `SELECT 1 FROM progress LIMIT 0`); err != nil {
 		return fmt.Errorf("find Rollcall's tables in ClickHouse: %w", err)
 	}
