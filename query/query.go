@@ -109,6 +109,9 @@ func (s *Server) Ready() error {
 	if err := s.conn.Ping(ctx); err != nil {
 		return fmt.Errorf("ClickHouse does not answer: %w", err)
 	}
+	if s.cfg.Database.Cluster != "" {
+		return database.CheckShardLogin(ctx, s.conn)
+	}
 	return nil
 }
 

@@ -28,6 +28,10 @@ type Layout struct {
 	Engines int
 	// Clusters lists, by each cluster's name, the replicas of each shard.
 	Clusters map[string][][]int
+	// WithoutPassword names a cluster whose servers log in to each other without the password, and so fail to.
+	WithoutPassword string
+	// Users, if set, returns the XML of more users. It is given the password that all users share.
+	Users func(password string) string
 	// Server, if set, returns more of an engine's configuration.
 	Server func(number int) string
 }
@@ -60,6 +64,9 @@ func StartServers(ctx context.Context, dir string, layout Layout) (*Servers, err
 			Users:    fmt.Sprintf(readers, s.password),
 			Profiles: readerProfiles,
 		}
+		if layout.Users != nil {
+			node.Users += layout.Users(s.password)
+		}
 		if layout.Server != nil {
 			node.Server += layout.Server(i)
 		}
@@ -91,12 +98,16 @@ func ClickHouseServers(t testing.TB, layout Layout) *Servers {
 func (s *Servers) remoteServers(layout Layout) string {
 	var xml strings.Builder
 	for name, shards := range layout.Clusters {
+		password := s.password
+		if name == layout.WithoutPassword {
+			password = ""
+		}
 		xml.WriteString("<" + name + ">")
 		for _, replicas := range shards {
 			xml.WriteString("<shard>")
 			for _, i := range replicas {
 				fmt.Fprintf(&xml, "<replica><host>127.0.0.1</host><port>%d</port>", s.ports[i])
-				fmt.Fprintf(&xml, "<user>rollcall</user><password>%s</password></replica>", s.password)
+				fmt.Fprintf(&xml, "<user>rollcall</user><password>%s</password></replica>", password)
 			}
 			xml.WriteString("</shard>")
 		}

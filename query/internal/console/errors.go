@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
@@ -49,7 +50,7 @@ func (b *pageBuilder) explain(err error) int {
 		m.Paragraphs = []string{
 			"No numbers can be shown until it is back. What clients send meanwhile is kept, and counted later.",
 		}
-		m.Detail = err.Error()
+		m.Detail = database.Describe(err)
 	default:
 		m.Title = "This view is too large"
 		m.Actions = []link{reset, again}

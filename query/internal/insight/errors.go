@@ -9,6 +9,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
@@ -35,7 +36,7 @@ func Explain(err error) (status int, message string) {
 	case code == timeoutExceeded || isQueryTimeout(err):
 		return http.StatusGatewayTimeout, fmt.Sprintf("the query took over %s%s", counts.Timeout, advice)
 	}
-	return http.StatusServiceUnavailable, "ClickHouse did not answer: " + err.Error()
+	return http.StatusServiceUnavailable, "ClickHouse did not answer: " + database.Describe(err)
 }
 
 // isQueryTimeout reports whether a query ran out of time. A timeout while connecting does not count.
