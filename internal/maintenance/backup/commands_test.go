@@ -1,0 +1,141 @@
+package backup
+
+import (
+	"context"
+	"database/sql"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/erase"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/verify"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig"
+)
+
+// maintain backs up, restores, verifies and erases a database that has one host, pc.
+func maintain(t *testing.T, cfg database.Config) {
+	ctx := t.Context()
+	dir := filepath.Join(t.TempDir(), "backup")
+	manifest, err := Write(ctx, cfg, dir, nil)
+	must(t, err)
+	must(t, Restorer{Folder: os.DirFS(dir), Manifest: manifest, Replace: true, Loaded: func(int64) {}}.Restore(ctx, cfg))
+
+	must(t, database.WithSession(ctx, cfg, func(conn *sql.Conn) error {
+		verifier := verify.Verifier{Conn: conn, Repair: true}
+		first, err := verifier.FirstWholeDay(ctx)
+		must(t, err)
+		_, err = verifier.Days(ctx, first, day.FromUnix(int32(30000)))
+		must(t, err)
+		_, err = verifier.Day(ctx, day.FromUnix(int32(20000)))
+		return err
+	}))
+
+	connecting, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	cluster, err := database.Connect(connecting, cfg)
+	must(t, err)
+	defer cluster.Close()
+	eraser := erase.Eraser{Cluster: cluster, Kind: erase.Host, Name: "pc"}
+	_, err = eraser.Count(ctx)
+	must(t, err)
+	// The restore replaced no machine, so there are no old files to wait for.
+	must(t, erase.Eraser{Cluster: cluster, Kind: erase.Machine}.AwaitDisk(ctx))
+	found, err := eraser.Erase(ctx)
+	must(t, err)
+	if !slices.Contains(found, erase.Found{Table: "appv_hosts", Rows: 1}) {
+		t.Errorf("erase found %v, want the restored host", found)
+	}
+}
+
+// Every statement that is subject to this read timeout fails.
+func TestMaintenanceOutlastsTheReadTimeout(t *testing.T) {
+	t.Parallel()
+	cfg, conn := newDatabase(t)
+	must(t, conn.Exec(t.Context(), `INSERT INTO appv_hosts (host) SELECT 'pc'`))
+	cfg.DSN += "?read_timeout=1ns"
+	maintain(t, cfg)
+}
+
+// documentedUsers returns the users writer and viewer, with the grants of the manual's first few blocks of SQL.
+func documentedUsers(t *testing.T, blocks int) func(password string) string {
+	t.Helper()
+	page, err := os.ReadFile("../../../docs/deployment.md")
+	must(t, err)
+	statement := regexp.MustCompile(`(?m)^(GRANT .*) TO (\w+);`)
+	grants := map[string][]string{}
+	for _, block := range regexp.MustCompile("(?s)```sql\nGRANT .*?```").FindAllString(string(page), blocks) {
+		for _, match := range statement.FindAllStringSubmatch(block, -1) {
+			grant := match[1]
+			user := match[2]
+			grants[user] = append(grants[user], "<query>"+grant+"</query>")
+		}
+	}
+	return func(password string) string {
+		user := func(name, profile string) string {
+			return "<" + name + "><password>" + password + "</password><networks><ip>127.0.0.1</ip></networks>" +
+				"<profile>" + profile + "</profile>" +
+				"<grants>" + strings.Join(grants[name], "") + "</grants></" + name + ">"
+		}
+		return user("writer", "default") + user("viewer", "reader")
+	}
+}
+
+// strictAccess is what the configuration that comes with a server demands.
+func strictAccess(int) string {
+	return `<access_control_improvements>
+		<select_from_system_db_requires_grant>true</select_from_system_db_requires_grant>
+		<table_engines_require_grant>true</table_engines_require_grant>
+	</access_control_improvements>`
+}
+
+func TestTheDocumentedGrantsAreEnough(t *testing.T) {
+	t.Parallel()
+	for cluster, layout := range map[string]testrig.Layout{
+		"":    {Engines: 1, Users: documentedUsers(t, 1)},
+		"two": {Engines: 2, Users: documentedUsers(t, 2), Clusters: map[string][][]int{"two": {{0}, {1}}}},
+	} {
+		t.Run("cluster="+cluster, func(t *testing.T) {
+			layout.Server = strictAccess
+			servers := testrig.ClickHouseServers(t, layout)
+			as := func(user string) database.Config {
+				dsn := servers.DSN(user, "rollcall", 0)
+				return database.Config{DSN: dsn, Password: servers.Password(), Cluster: cluster, Zone: time.UTC}
+			}
+			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+			defer cancel()
+			log := zerolog.New(zerolog.NewTestWriter(t))
+			writer, err := database.OpenCluster(ctx, as("writer"), log)
+			must(t, err)
+			defer writer.Close()
+			shard, err := writer.Place(ctx, 0, 1)
+			must(t, err)
+			must(t, shard.Nodes[0].Exec(ctx, `INSERT INTO appv_hosts (host) SELECT 'pc'`))
+
+			viewer, err := database.Open(ctx, as("viewer"), log)
+			must(t, err)
+			defer viewer.Close()
+			parts := database.Parts(cluster != "")
+			for _, from := range []string{"appv_hosts", parts + " WHERE table = 'appv_hosts' AND active"} {
+				var rows uint64
+				must(t, viewer.QueryRow(ctx, "SELECT count() FROM "+from).Scan(&rows))
+				if rows != 1 {
+					t.Errorf("%s has %d rows, want 1", from, rows)
+				}
+			}
+			if viewer.Exec(ctx, `SELECT count() FROM system.macros`) == nil {
+				t.Error("the server lets a user read what it was not granted")
+			}
+			if cluster == "" {
+				maintain(t, as("writer"))
+			}
+		})
+	}
+}
