@@ -45,7 +45,6 @@ var Usage = &Dataset{
 	},
 	baseQuery:           launchesQuery,
 	hasDistinctMeasures: true,
-	firstDaySQL:         `SELECT toInt32(min(day)) FROM appv_usage HAVING count() > 0`,
 	firstCompleteDaySQL: schema.FirstWholeDay("appv_launches"),
 }
 

@@ -21,7 +21,7 @@ type Dataset struct {
 	baseIsFiltered bool
 	// hasDistinctMeasures says that some measures count distinct values, and so cannot be added up over rows.
 	hasDistinctMeasures bool
-	// firstDaySQL yields the day on which the dataset's data begins.
+	// firstDaySQL yields the day on which the dataset's data begins. Usage has none, and uses firstLaunchDay.
 	firstDaySQL string
 	// firstCompleteDaySQL yields the day from which no raw row has expired. It yields nothing until some have.
 	firstCompleteDaySQL string

@@ -12,7 +12,15 @@ import (
 // FirstDay is the day from which the data that r asks about is complete, or day.Max if there is none.
 // If r names apps, it is the latest of their first days. fromRawRows asks about rows, which expire, and not aggregates.
 func (rd *Reader) FirstDay(ctx context.Context, r *Request, fromRawRows bool) (day.Day, error) {
-	query := r.Dataset.firstDaySQL + " UNION ALL " + schema.FirstKeptDay
+	begins := r.Dataset.firstDaySQL
+	if r.Dataset == Usage {
+		first, err := rd.firstLaunchDay(ctx)
+		if err != nil || first == day.Max {
+			return day.Max, err
+		}
+		begins = "SELECT toInt32(toDate('" + first.String() + "'))"
+	}
+	query := begins + " UNION ALL " + schema.FirstKeptDay
 	if fromRawRows {
 		query += " UNION ALL " + r.Dataset.firstCompleteDaySQL
 	}
