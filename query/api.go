@@ -37,6 +37,7 @@ func (s *Server) lazySource() *insight.Source {
 		Sharded:      s.cfg.Database.Cluster != "",
 		AppName:      s.cfg.AppName,
 		PseudonymKey: s.cfg.PseudonymKey,
+		SpoolReady:   s.cfg.SpoolReady,
 		Status:       s.status,
 	}
 }

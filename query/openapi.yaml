@@ -1367,7 +1367,7 @@ components:
         sample: {type: string, description: Up to 2 KiB of it}
     Status:
       type: object
-      required: [stored, duplicates, rejected, pending, pending_exact, repaired, replayed, set_aside, cut_values, warnings]
+      required: [stored, duplicates, rejected, pending, pending_exact, repaired, replayed, set_aside, cut_values, warnings, incomplete]
       properties:
         stored: {type: integer, description: Requests that were counted}
         duplicates: {type: integer, description: Requests dropped for their request id}
@@ -1378,9 +1378,10 @@ components:
         replayed: {type: integer, description: Records dropped because ingest or an import sent them again}
         set_aside: {type: integer, description: "Bad records of reports, and Kafka records that could not be decoded"}
         cut_values: {type: integer, description: Values cut to their length limit}
+        incomplete: {type: boolean, description: True while a fault among the warnings leaves data out of the numbers}
         warnings:
           type: array
-          description: Faults in an ingest's setup that requests met in the last 6 hours. CSV has only their reasons.
+          description: Faults that make the numbers incomplete, and faults in an ingest's setup that requests met in the last 6 hours. CSV has only their reasons.
           items:
             type: object
             required: [reason, message, count, last]

@@ -17,6 +17,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/pause"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
@@ -29,6 +30,8 @@ type Config struct {
 	Kafka kafka.Config
 	// Spooled, if set, returns how many records an ingest in this process has yet to publish.
 	Spooled func() uint64
+	// SpoolReady, if set, returns why that ingest cannot take requests, or nil.
+	SpoolReady func() error
 	// LocalOnly refuses requests for any host name but this machine's own, so that a web page
 	// cannot reach a loopback listener through a name that it controls.
 	LocalOnly bool
@@ -109,8 +112,15 @@ func (s *Server) Ready() error {
 	if err := s.conn.Ping(ctx); err != nil {
 		return fmt.Errorf("ClickHouse does not answer: %w", err)
 	}
-	if s.cfg.Database.Cluster != "" {
+	if s.cfg.Database.Cluster != "" { // A cluster cannot be restored into.
 		return database.CheckShardLogin(ctx, s.conn)
+	}
+	state, err := pause.Read(ctx, s.conn)
+	if err != nil {
+		return err
+	}
+	if state.Torn() {
+		return errors.New("a restore is half done: if it was interrupted, run `rollcall restore` again")
 	}
 	return nil
 }

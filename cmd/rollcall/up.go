@@ -61,10 +61,11 @@ func (c *upCommand) start(ctx context.Context, s *stack) error {
 	}
 	s.startProcessor(ctx, topic, db)
 	api := s.startQuery(ctx, console, query.Config{
-		Kafka:     topic,
-		Database:  db,
-		Spooled:   ingestServer.Pending,
-		ClientURL: s.urlOf(clients),
+		Kafka:      topic,
+		Database:   db,
+		Spooled:    ingestServer.Pending,
+		SpoolReady: ingestServer.Ready,
+		ClientURL:  s.urlOf(clients),
 	})
 	s.onStop(func() error { return s.drain(ctx, api) })
 	s.startIngest(ctx, ingestServer, clients)

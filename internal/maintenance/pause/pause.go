@@ -32,6 +32,9 @@ const (
 	// OtherSettings is the SQL condition for the settings that this package does not own.
 	OtherSettings = "NOT startsWith(name, 'pause_')"
 
+	// StageComment marks the database in which a restore loads its backup.
+	StageComment = "The work of rollcall restore"
+
 	// lease is how long a pause outlasts a holder that has died.
 	lease = 15 * time.Second
 	// renewEvery is how often a holder renews its pause.

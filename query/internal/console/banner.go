@@ -9,11 +9,11 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/insight"
 )
 
-// showWithBanners shows a page under a banner for each recent warning from ingest. The banners also stand above
+// showWithBanners shows a page under a banner for each current warning. The banners also stand above
 // the welcome page, because refused clients may be the reason why there is no data.
 func (b *pageBuilder) showWithBanners(show func(*pageBuilder) error) error {
 	warnings := fetch(b, func(source *insight.Source, ctx context.Context, _ url.Values) (insight.Warnings, error) {
-		return source.RecentWarnings(ctx)
+		return source.CurrentWarnings(ctx)
 	}, nil)
 	if err := show(b); err != nil {
 		return err
@@ -28,6 +28,9 @@ func (b *pageBuilder) showWithBanners(show func(*pageBuilder) error) error {
 // banner leads with the first sentence of the warning's message.
 func (b *pageBuilder) banner(warning insight.Warning) notice {
 	lead, rest, _ := strings.Cut(warning.Message, ". ")
+	if warning.MeansIncomplete() {
+		return notice{Lead: lead + ".", Text: rest, Bad: true}
+	}
 	requests := formatInt(warning.Count) + " requests"
 	if warning.Count == 1 {
 		requests = "1 request"

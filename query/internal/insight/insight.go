@@ -31,6 +31,8 @@ type Source struct {
 	AppName func(id string) string
 	// PseudonymKey, if set, replaces App-V user names with pseudonyms, in results and in filters.
 	PseudonymKey []byte
+	// SpoolReady, if set, returns why an ingest in this process cannot take requests, or nil.
+	SpoolReady func() error
 	// Status serves /api/v1/status. It is a field because it also asks Kafka and the spool.
 	Status func(context.Context) (Status, error)
 }

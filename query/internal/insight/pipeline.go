@@ -3,6 +3,7 @@ package insight
 import (
 	"context"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -25,6 +26,8 @@ type Status struct {
 	CutValues    uint64 `json:"cut_values"`
 	// Warnings are only the recent ones.
 	Warnings Warnings `json:"warnings"`
+	// Incomplete says that a fault, which is among the warnings, leaves data out of the numbers.
+	Incomplete bool `json:"incomplete"`
 }
 
 // CurrentStatus serves /api/v1/status.
@@ -36,7 +39,8 @@ func (s *Source) CurrentStatus(ctx context.Context, params url.Values) (Status, 
 	if err != nil {
 		return Status{}, err
 	}
-	status.Warnings, err = s.RecentWarnings(ctx)
+	status.Warnings, err = s.CurrentWarnings(ctx)
+	status.Incomplete = slices.ContainsFunc(status.Warnings, Warning.MeansIncomplete)
 	return status, err
 }
 

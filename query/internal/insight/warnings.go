@@ -12,7 +12,7 @@ import (
 // so the warning of even a single client stays up until its cause is fixed.
 const WarningHours = 6
 
-// Warning is a fault in an ingest's setup that requests have met.
+// Warning is a fault in an ingest's setup that requests have met, or one that makes the numbers incomplete.
 type Warning struct {
 	Reason string `json:"reason"`
 	// Message says what happens to the clients, and how to fix it.
@@ -32,6 +32,16 @@ func (warnings Warnings) String() string {
 		reasons[i] = warning.Reason
 	}
 	return strings.Join(reasons, " ")
+}
+
+// CurrentWarnings returns the faults that make the numbers incomplete, and then the recent warnings of ingest.
+func (s *Source) CurrentWarnings(ctx context.Context) (Warnings, error) {
+	ofStorage, err := s.storageWarnings(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ofIngest, err := s.RecentWarnings(ctx)
+	return append(ofStorage, ofIngest...), err
 }
 
 // RecentWarnings returns one warning for each reason that has occurred in the last WarningHours.
