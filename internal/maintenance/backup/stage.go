@@ -10,6 +10,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/pause"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/retention"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
@@ -47,7 +48,7 @@ func withStage(ctx context.Context, live driver.Conn, cfg database.Config, use f
 // create first drops a stage that an interrupted restore has left. It knows that by its comment, so it never drops
 // someone else's database of the same name.
 func (s stage) create(ctx context.Context, live driver.Conn, name string) error {
-	const comment = "The work of rollcall restore"
+	const comment = pause.StageComment
 	const query = `SELECT toBool(count()) FROM system.databases
 		WHERE name = {name:String} AND comment = '` + comment + `'`
 	var leftOver bool
@@ -58,6 +59,9 @@ func (s stage) create(ctx context.Context, live driver.Conn, name string) error 
 		if err := s.drop(ctx, live); err != nil {
 			return err
 		}
+	}
+	if err := database.CheckRoom(ctx, live); err != nil {
+		return err
 	}
 	return live.Exec(ctx, "CREATE DATABASE "+s.name+" ENGINE = Atomic COMMENT '"+comment+"'")
 }
@@ -80,6 +84,9 @@ func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error
 		for _, statement := range migration.Statements {
 			if statement.IsView() {
 				continue
+			}
+			if err := database.CheckRoom(ctx, s.conn); err != nil {
+				return err
 			}
 			if err := s.conn.Exec(ctx, string(statement)); err != nil {
 				return fmt.Errorf("migration %d: %w", migration.Version, err)

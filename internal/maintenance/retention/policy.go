@@ -151,6 +151,9 @@ func setTTL(ctx context.Context, conn driver.Conn, table string, days Days, log 
 	if err != nil || current == days {
 		return err
 	}
+	if err := database.CheckRoom(ctx, conn); err != nil {
+		return err
+	}
 	logChange(log, table, cmp.Or(current, Forever), days)
 	change := fmt.Sprintf("MODIFY TTL stored_at + INTERVAL %d DAY", days)
 	if days == Forever {

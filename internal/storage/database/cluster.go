@@ -131,6 +131,9 @@ func (s Shard) define(ctx context.Context, ddl schema.Statement) error {
 		ddl = ddl.Replicated()
 	}
 	for _, node := range s.Nodes {
+		if err := CheckRoom(ctx, node); err != nil {
+			return node.withAddress(err)
+		}
 		if err := node.Exec(ctx, string(ddl)); err != nil {
 			return node.withAddress(err)
 		}

@@ -103,6 +103,9 @@ func (n *Node) ensureDatabase(ctx context.Context, name string) error {
 			if err := checkServer(conn); err != nil {
 				return err
 			}
+			if err := CheckRoom(ctx, conn); err != nil {
+				return err
+			}
 			return conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+Quoted(name))
 		})
 	}

@@ -52,6 +52,9 @@ func serveClickHouse(ctx context.Context, spec childSpec) error {
 	if err != nil {
 		return err
 	}
+	if err := discardFailedFirstStart(path); err != nil {
+		return err
+	}
 	return lib.runLocal("clickhouse", "--path="+path, "--config-file=config.xml",
 		"--listen_host="+loopback, "--tcp_port="+strconv.Itoa(spec.Port),
 		"--query=SYSTEM START LISTEN TCP",
