@@ -20,6 +20,8 @@ const (
 	maxSegmentBytes = 16 << 20
 	// A drained segment of this size is closed early, so that an idle spool is small.
 	idleSegmentBytes = 256 << 10
+	// A segment of this age is closed once Kafka has some of it, so that no name outlasts an erase in the spool.
+	maxSegmentAge = 5 * time.Second
 
 	// Writes to a deleted file succeed, so the writer checks at this interval that its file still exists.
 	removalCheckInterval = time.Second
@@ -34,6 +36,7 @@ type writer struct {
 	spareGroup       []*Batch // the previous group, whose memory is reused for the next
 	nextSync         time.Time
 	nextRemovalCheck time.Time
+	segmentExpiry    time.Time // when file reaches maxSegmentAge
 }
 
 // run commits one group of batches each time it is woken, until the spool is closed.
@@ -53,6 +56,7 @@ func (w *writer) run() {
 		group := s.waiting
 		s.waiting = w.spareGroup[:0]
 		lastSynced := s.lastSynced
+		lastReleased := s.lastReleased
 		closed := s.closed
 		drained := s.lastReleased == s.lastSynced && len(group) == 0
 		s.mu.Unlock()
@@ -66,7 +70,8 @@ func (w *writer) run() {
 		// Disk space is freed a segment at a time, so a small spool needs small segments.
 		full := w.current.size >= min(maxSegmentBytes, s.maxBytes/8)
 		idle := drained && w.current.size >= idleSegmentBytes
-		if closed || full || idle {
+		old := lastReleased >= w.current.first && !time.Now().Before(w.segmentExpiry)
+		if closed || full || idle || old {
 			w.closeSegment()
 		}
 		if closed {
@@ -148,6 +153,8 @@ func (w *writer) openSegment(first uint64) error {
 	w.file = file
 	w.current = segment{path: path, source: s.source, first: first}
 	w.buffer.Reset(file)
+	w.segmentExpiry = time.Now().Add(maxSegmentAge)
+	time.AfterFunc(maxSegmentAge, func() { signal(s.wakeWriter) })
 	return SyncDir(s.dir)
 }
 

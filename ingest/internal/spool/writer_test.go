@@ -71,3 +71,36 @@ func TestARemovedFolderIsNoticed(t *testing.T) {
 		must(t, s.Close())
 	})
 }
+
+func TestReleasedEntriesSoonLeaveTheDisk(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		s := open(t, dir, roomy)
+		must(t, add(s, "waits for Kafka"))
+		time.Sleep(2 * maxSegmentAge) // on synctest's clock
+		must(t, add(s, "waits too"))
+		expect(t, s, 0, "waits for Kafka", "waits too")
+		first := segmentFiles(t, dir)
+		if len(first) != 1 {
+			t.Errorf("while Kafka is down, two entries took the segments %v", first)
+		}
+
+		// Under traffic, the spool is never drained.
+		for released := range uint64(4) {
+			must(t, add(s, "newer"))
+			must(t, s.Release(released+1))
+			time.Sleep(time.Second)
+		}
+		if _, err := os.Stat(first[0]); !errors.Is(err, fs.ErrNotExist) {
+			t.Errorf("under traffic, the first segment stays: %v", err)
+		}
+
+		must(t, s.Release(6))
+		time.Sleep(maxSegmentAge)
+		if left := segmentFiles(t, dir); len(left) > 0 {
+			t.Errorf("an idle spool keeps %v", left)
+		}
+		must(t, s.Close())
+	})
+}
