@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 
 	"github.com/alecthomas/kong"
 
@@ -56,6 +57,12 @@ func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 		fmt.Println("This was a dry run, and nothing has changed.")
 		return nil
 	}
+	return c.erase(ctx, eraser)
+}
+
+func (c *eraseCommand) erase(ctx context.Context, eraser erase.Eraser) error {
+	// The database is worth erasing even if the queues are stuck.
+	outOfReach, flushErr := c.flushQueues(ctx, eraser.Cluster)
 	found, err := eraser.Erase(ctx)
 	if err != nil {
 		return err
@@ -65,8 +72,29 @@ func (c *eraseCommand) Run(ctx context.Context, parsed *kong.Context) error {
 	if err := eraser.AwaitDisk(ctx); err != nil {
 		return fmt.Errorf("no query finds it, but it may still be on disk: %w", err)
 	}
-	fmt.Println("It is not on ClickHouse's disks. Backups, and Kafka until its retention ends, are out of reach.")
+	if flushErr != nil {
+		return fmt.Errorf("it is not on ClickHouse's disks, but may still be in the spool or in Kafka, "+
+			"and be stored from there: erase again once `pending` falls: %w", flushErr)
+	}
+	fmt.Println("It is not on ClickHouse's disks. " + outOfReach)
+	fmt.Println("Backups are out of reach, and so is whatever a client sends from now on.")
 	return nil
+}
+
+// flushQueues empties the spool and the Kafka of `up`, as far as it can. It returns the sentences that say how far.
+func (c *eraseCommand) flushQueues(ctx context.Context, cluster *database.Cluster) (string, error) {
+	const kafkaKeepsIt = "keeps the requests that held it until its retention ends. " +
+		"Erase does not delete them, as they may be needed after a restore."
+	if c.Clickhouse != "" {
+		return "Kafka " + kafkaKeepsIt + "\nA request that still waits in Kafka or in a spool will be stored later.", nil
+	}
+	fmt.Println("Waiting for the requests in the spool and in Kafka to be stored.")
+	queues := erase.Queues{SpoolDir: filepath.Join(c.up.Dir, "spool"), Kafka: c.up.Kafka, Cluster: cluster}
+	err := queues.Flush(ctx)
+	if c.up.Kafka.Embedded {
+		return "Nor is it in the spool or in the embedded Kafka.", err
+	}
+	return "Nor is it in the spool.\nThe Kafka topic " + c.up.Kafka.Topic + " " + kafkaKeepsIt, err
 }
 
 func printFound(found []erase.Found, actionPrefix string) {

@@ -33,6 +33,8 @@ func (s *stack) startRetention(ctx context.Context, db database.Config) {
 type databaseFlags struct {
 	dataFlag
 	clickHouseFlags
+
+	up datadir.Running // what findDatabase found, unless it took --clickhouse
 }
 
 // findDatabase returns the database of --clickhouse, or else that of the `up` that runs on --data.
@@ -42,6 +44,7 @@ func (f *databaseFlags) findDatabase(parsed *kong.Context) (database.Config, err
 	}
 	f.Clickhouse = ""
 	up, err := datadir.Find(f.Data, "--clickhouse")
+	f.up = up
 	return up.Database, err
 }
 

@@ -22,6 +22,8 @@ var ErrNotRunning = errors.New("no `rollcall up` is running")
 
 // Running says how to reach the engines and the console of a running `rollcall up`.
 type Running struct {
+	// Dir is the folder in which [Find] found it.
+	Dir      string
 	Kafka    kafka.Config
 	Database database.Config
 	// Console is the URL of the console's listener. ConsoleToken opens it until `up` ends.
@@ -112,6 +114,7 @@ func readRunning(dir string) (Running, error) {
 		return Running{}, fmt.Errorf("%s: %w", file.Name(), err)
 	}
 	return Running{
+		Dir:          dir,
 		Kafka:        content.Kafka,
 		Database:     db,
 		Console:      content.Console,

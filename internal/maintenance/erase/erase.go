@@ -3,6 +3,9 @@
 // Each table declares in package schema which of its columns identify someone. On every shard, an [Eraser] deletes or
 // overwrites the matching rows of those tables, and repeats that until it finds none. ClickHouse keeps the replaced
 // files for a while, so [Eraser.AwaitDisk] then waits until they are gone too.
+//
+// The requests that brought the name also lie in the spool and in Kafka. Under `rollcall up`, [Queues.Flush] comes
+// first, and moves all that they hold to the database.
 package erase
 
 import (

@@ -12,7 +12,7 @@ const kafkaName = "kafka"
 // Kafka is a running embedded broker: franz-go's kfake, with every write synced.
 //
 // Records never expire in it, whatever a topic's retention says. DeleteRecords
-// frees them, except for the newest of each partition.
+// frees them, a segment file at a time.
 type Kafka struct{ *supervisor }
 
 // StartKafka returns once the broker has recovered its log and takes requests.

@@ -21,8 +21,8 @@ import (
 
 const (
 	kafkaLogDir = "log"
-	// Disk is freed a segment at a time, and recovery reads what is left into memory.
-	kafkaSegmentBytes = 4 << 20
+	// KafkaSegmentBytes is small because disk is freed a segment at a time, and recovery reads the rest into memory.
+	KafkaSegmentBytes = 4 << 20
 	century           = 100 * 365 * 24 * time.Hour
 )
 
@@ -50,6 +50,10 @@ func openKafka(spec childSpec) (*kfake.Cluster, error) {
 			return nil, err
 		}
 	}
+	emptied, err := restoreEnds()
+	if err != nil {
+		return nil, err
+	}
 	cluster, err := kfake.NewCluster(
 		kfake.Ports(spec.Port),
 		kfake.DataDir(kafkaLogDir),
@@ -59,8 +63,8 @@ func openKafka(spec childSpec) (*kfake.Cluster, error) {
 		kfake.WithLogger(kafkaLogger{}),
 		kfake.GroupMinSessionTimeout(time.Second),
 		kfake.BrokerConfigs(map[string]string{
-			"log.segment.bytes": strconv.Itoa(kafkaSegmentBytes),
-			// Expiry could empty a partition; see keepNewestRecord.
+			"log.segment.bytes": strconv.Itoa(KafkaSegmentBytes),
+			// Expiry could empty a partition; see markEnds.
 			"log.cleaner.backoff.ms":    strconv.FormatInt(century.Milliseconds(), 10),
 			"offsets.retention.minutes": strconv.Itoa(int(century.Minutes())),
 		}),
@@ -68,29 +72,18 @@ func openKafka(spec childSpec) (*kfake.Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, end := range emptied {
+		if err := cluster.DeleteRecords(end.topic, end.partition, end.offset); err != nil {
+			kafkaLogger{}.Logf(kfake.LogLevelWarn, "drop the end marker of %s: %v", end.topic, err)
+		}
+	}
 	cluster.ControlKey(kmsg.DeleteRecords.Int16(), func(request kmsg.Request) (kmsg.Response, error, bool) {
 		if deletion, ok := request.(*kmsg.DeleteRecordsRequest); ok {
-			keepNewestRecord(cluster, deletion)
+			markEnds(cluster, deletion)
 		}
 		return nil, nil, false // "Not handled": the broker carries on with the amended request.
 	})
 	return cluster, nil
-}
-
-// keepNewestRecord stops a deletion one record short of the end. kfake recovers
-// offsets from the records on disk, so an emptied partition would start again
-// at zero, behind its consumers.
-func keepNewestRecord(cluster *kfake.Cluster, request *kmsg.DeleteRecordsRequest) {
-	const upToEnd = -1
-	for _, topic := range request.Topics {
-		for i := range topic.Partitions {
-			partition := &topic.Partitions[i]
-			info := cluster.PartitionInfo(topic.Topic, partition.Partition)
-			if info != nil && (partition.Offset == upToEnd || partition.Offset == info.HighWatermark) {
-				partition.Offset = max(info.HighWatermark-1, info.LogStartOffset)
-			}
-		}
-	}
 }
 
 // trimTornCommit cuts a half-written entry off the log of committed offsets.

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -232,4 +233,53 @@ func TestKafkaNeedsItsPassword(t *testing.T) {
 		}
 		client.Close()
 	}
+}
+
+func TestKafkaKeepsNoDeletedRecordAndKnowsItsEnd(t *testing.T) {
+	b := startKafkaWithTopic(t)
+	var next int64
+	produce := func() {
+		t.Helper()
+		if got := b.produce("secret"); got != next {
+			t.Fatalf("the record has offset %d, want %d", got, next)
+		}
+		next++
+	}
+	cleanRestart := func() {
+		must(t, b.Stop())
+		must(t, b.Restart(bounded(t)))
+	}
+	crashTwice := func() {
+		for range 2 {
+			must(t, syscall.Kill(b.PID(), syscall.SIGKILL))
+			_ = b.Stop() // It reports the kill.
+			must(t, b.Restart(bounded(t)))
+		}
+	}
+	tearNextRecord := func() {
+		must(t, b.Stop())
+		segment := filepath.Join(b.dir, "log", "partitions", topic+"-0", fmt.Sprint(next, ".dat"))
+		must(t, os.WriteFile(segment, []byte("half a batch"), 0o600))
+		must(t, b.Restart(bounded(t)))
+	}
+	for _, restart := range []func(){cleanRestart, crashTwice, tearNextRecord} {
+		produce()
+		var offsets kadm.Offsets
+		offsets.AddOffset(topic, 0, next, -1)
+		deleted, err := b.admin().DeleteRecords(bounded(t), offsets)
+		must(t, err)
+		must(t, deleted.Error())
+		walk(t, b.dir, func(path string, _ fs.FileInfo) {
+			if content, _ := os.ReadFile(path); strings.Contains(string(content), "secret") {
+				t.Errorf("%s holds a deleted record", path)
+			}
+		})
+		restart()
+	}
+	produce()
+	crashTwice()
+	if got := b.read(1); got != "secret" {
+		t.Errorf("read %q, want the one record that was not deleted", got)
+	}
+	produce()
 }
