@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
@@ -52,14 +53,15 @@ func (c *verifyCommand) verify(ctx context.Context, verifier verify.Verifier, lo
 	if err != nil {
 		return err
 	}
-	days, err := verifier.Days(ctx, from, to)
+	groups, err := verifier.Groups(ctx, from, to)
 	if err != nil {
 		return err
 	}
+	days := slices.Concat(groups...)
 	var damaged, repaired int
 	bar := progress.New("verifying", int64(len(days)), log)
-	for _, d := range days {
-		found, err := verifier.Day(ctx, d)
+	for _, group := range groups {
+		found, err := verifier.Verify(ctx, group)
 		for _, damage := range found {
 			line := fmt.Sprintf("%s: %s differs from the rows in %d entries", damage.Day, damage.Table, damage.Keys)
 			damaged++
@@ -72,7 +74,7 @@ func (c *verifyCommand) verify(ctx context.Context, verifier verify.Verifier, lo
 		if err != nil {
 			return err
 		}
-		bar.Add(1)
+		bar.Add(int64(len(group)))
 	}
 	bar.Finish()
 

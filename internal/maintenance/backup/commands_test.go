@@ -32,9 +32,9 @@ func maintain(t *testing.T, cfg database.Config) {
 		verifier := verify.Verifier{Conn: conn, Repair: true}
 		first, err := verifier.FirstWholeDay(ctx)
 		must(t, err)
-		_, err = verifier.Days(ctx, first, day.FromUnix(int32(30000)))
+		_, err = verifier.Groups(ctx, first, day.FromUnix(int32(30000)))
 		must(t, err)
-		_, err = verifier.Day(ctx, day.FromUnix(int32(20000)))
+		_, err = verifier.Verify(ctx, []day.Day{day.FromUnix(int32(20000))})
 		return err
 	}))
 

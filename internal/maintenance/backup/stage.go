@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -15,6 +16,9 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
+
+// partitionsPerAttach keeps a statement within the usual max_query_size.
+const partitionsPerAttach = 500
 
 // stage is the database in which a backup is loaded and migrated.
 type stage struct {
@@ -166,9 +170,12 @@ func (s stage) attachTo(ctx context.Context, live driver.Conn, table string) err
 	if err := s.conn.QueryRow(ctx, query, clickhouse.Named("table", table)).Scan(&partitions); err != nil {
 		return err
 	}
-	for _, id := range partitions {
-		attach := fmt.Sprintf("ALTER TABLE %s ATTACH PARTITION ID '%s' FROM %s.%s", table, id, s.name, table)
-		if err := live.Exec(ctx, attach); err != nil {
+	for ids := range slices.Chunk(partitions, partitionsPerAttach) {
+		var attaches []string
+		for _, id := range ids {
+			attaches = append(attaches, fmt.Sprintf("ATTACH PARTITION ID '%s' FROM %s.%s", id, s.name, table))
+		}
+		if err := live.Exec(ctx, "ALTER TABLE "+table+" "+strings.Join(attaches, ", ")); err != nil {
 			return err
 		}
 	}

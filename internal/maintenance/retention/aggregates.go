@@ -37,6 +37,7 @@ func expireAggregates(ctx context.Context, conn driver.Conn, log zerolog.Logger)
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
 		"mutations_sync":                   1,
 		"allow_nondeterministic_mutations": 1,
+		"max_query_size":                   1 << 21, // There is room to list every day that a Date can hold.
 	}))
 	if len(due) > 0 {
 		if err := dropDays(ctx, conn, due); err != nil {

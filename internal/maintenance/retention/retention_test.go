@@ -106,3 +106,37 @@ func TestDaysAreReadAsTheyAreWritten(t *testing.T) {
 		}
 	})
 }
+
+func TestExpiryTakesNoStatementForEachDay(t *testing.T) {
+	t.Parallel()
+	servers := testrig.ClickHouseServers(t, testrig.Layout{Engines: 1}) // It runs no other test's statements.
+	cfg := database.Config{DSN: servers.DSN("rollcall", "rollcall", 0), Password: servers.Password(), Zone: time.UTC}
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	conn, err := database.Open(t.Context(), cfg, zerolog.Nop())
+	must(err)
+	defer conn.Close()
+	number := func(query string) (n uint64) {
+		must(conn.QueryRow(t.Context(), query).Scan(&n))
+		return n
+	}
+	// A list of so many days is longer than ClickHouse's usual limit for a statement.
+	const days = `(SELECT toDate(number + 1) AS day FROM numbers(19500))`
+	must(conn.Exec(t.Context(), `INSERT INTO appv_usage (day) SELECT day FROM `+days))
+	must(conn.Exec(t.Context(), `INSERT INTO stored_days (day, last_stored) SELECT day, day FROM `+days))
+	must(Policy{Aggregates: 30}.Apply(t.Context(), conn, zerolog.Nop()))
+
+	const statements = `SELECT sum(value) FROM system.events WHERE event = 'Query'`
+	before := number(statements)
+	must(expireAggregates(t.Context(), conn, zerolog.Nop()))
+	if took := number(statements) - before; took == 0 || took > 40 {
+		t.Errorf("the expiry took %d statements", took)
+	}
+	if left := number(`SELECT count() FROM appv_usage`); left != 0 {
+		t.Errorf("%d days are left", left)
+	}
+}

@@ -3,6 +3,7 @@ package verify
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
@@ -32,49 +34,62 @@ type idempotent struct {
 	rebuild *schema.Rebuild
 }
 
-// differingKeys returns the hashes of the keys that differ right now, in order.
-func (a idempotent) differingKeys(ctx context.Context, s session) ([]uint64, error) {
-	query := fmt.Sprintf(`SELECT arraySort(groupArray(cityHash64(%s))) FROM (%s)`, a.rebuild.Key, a.rebuild.Differing)
+// differingKeys returns the keys that differ right now: the hash of each, and its day.
+func (a idempotent) differingKeys(ctx context.Context, s session) (map[uint64]day.Day, error) {
+	query := fmt.Sprintf(`SELECT groupArray(cityHash64(%s)), groupArray(toInt32(day)) FROM (%s)`,
+		a.rebuild.Key, a.rebuild.Differing)
 	var hashes []uint64
-	err := s.scan(ctx, query, &hashes)
-	return hashes, err
+	var unixDays []int32
+	if err := s.scan(ctx, query, &hashes, &unixDays); err != nil {
+		return nil, err
+	}
+	keys := make(map[uint64]day.Day, len(hashes))
+	for i, hash := range hashes {
+		keys[hash] = day.FromUnix(unixDays[i])
+	}
+	return keys, nil
 }
 
-func (a idempotent) differences(ctx context.Context, s session) (uint64, error) {
+func (a idempotent) differences(ctx context.Context, s session) (keysByDay, error) {
 	suspects, err := a.differingKeys(ctx, s)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	for range rechecks {
 		if len(suspects) == 0 {
 			break
 		}
 		if err := retry.Sleep(ctx, recheckInterval); err != nil {
-			return 0, err
+			return nil, err
 		}
 		differing, err := a.differingKeys(ctx, s)
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
-		suspects = slices.DeleteFunc(suspects, func(key uint64) bool {
-			_, stillDiffers := slices.BinarySearch(differing, key)
+		maps.DeleteFunc(suspects, func(hash uint64, _ day.Day) bool {
+			_, stillDiffers := differing[hash]
 			return !stillDiffers
 		})
 	}
-	return uint64(len(suspects)), nil
+	keys := keysByDay{}
+	for _, d := range suspects {
+		keys[d]++
+	}
+	return keys, nil
 }
 
-// repair writes the day again. It first deletes the damaged keys, as a wrong value might win the merge.
+// repair writes the days again. It first deletes the damaged keys, as a wrong value might win the merge.
 func (a idempotent) repair(ctx context.Context, s session) error {
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		"mutations_sync": 2,
-		"max_query_size": 1 << 24,
+		"mutations_sync":                  2,
+		"max_query_size":                  1 << 24,
+		"max_partitions_per_insert_block": 0, // The days may lie in any number of months.
 	}))
 	damaged, err := a.differingKeys(ctx, s)
 	if err != nil {
 		return err
 	}
-	for hashes := range slices.Chunk(damaged, keysPerDelete) {
+	for hashes := range slices.Chunk(slices.Collect(maps.Keys(damaged)), keysPerDelete) {
 		statement := fmt.Sprintf(`ALTER TABLE %s DELETE WHERE cityHash64(%s) IN (%s)`,
 			a.table, a.rebuild.Key, joinNumbers(hashes))
 		if _, err := s.conn.ExecContext(ctx, statement); err != nil {

@@ -9,20 +9,28 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
 
-// session runs the statements that verify one day. Each gets that day as the parameter {day:Date}.
+// session runs the statements that verify some days. Each gets them as the parameter {days:Array(Date)}.
 type session struct {
 	conn *sql.Conn
-	day  day.Day
+	days []day.Day
+}
+
+func (s session) daysParameter() any {
+	dates := make([]string, len(s.days))
+	for i, d := range s.days {
+		dates[i] = d.String()
+	}
+	return clickhouse.Named("days", dates)
 }
 
 func (s session) exec(ctx context.Context, statement string, args ...any) error {
-	_, err := s.conn.ExecContext(ctx, statement, append(args, clickhouse.Named("day", s.day.String()))...)
+	_, err := s.conn.ExecContext(ctx, statement, append(args, s.daysParameter())...)
 	return err
 }
 
-// scan reads the one value that query yields.
-func (s session) scan(ctx context.Context, query string, dest any) error {
-	return s.conn.QueryRowContext(ctx, query, clickhouse.Named("day", s.day.String())).Scan(dest)
+// scan reads the one row that query yields.
+func (s session) scan(ctx context.Context, query string, dest ...any) error {
+	return s.conn.QueryRowContext(ctx, query, s.daysParameter()).Scan(dest...)
 }
 
 // saveAs puts a query's rows in a temporary table.

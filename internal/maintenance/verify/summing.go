@@ -9,6 +9,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
@@ -30,19 +31,23 @@ type summing struct {
 type offsets = map[uint64]uint64
 
 // differences leaves what must be added to the aggregate in the temporary table corrections.
-func (a summing) differences(ctx context.Context, s session) (uint64, error) {
+func (a summing) differences(ctx context.Context, s session) (keysByDay, error) {
 	included, err := a.takeSnapshot(ctx, s)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err := awaitStored(ctx, s, included); err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err := s.saveAs(ctx, "corrections", a.correctionsQuery(), clickhouse.Named("included", included)); err != nil {
-		return 0, err
+		return nil, err
 	}
-	var keys uint64
-	err = s.scan(ctx, `SELECT count() FROM corrections`, &keys)
+	var byUnixDay map[int32]uint64
+	err = s.scan(ctx, `SELECT sumMap(map(toInt32(day), toUInt64(1))) FROM corrections`, &byUnixDay)
+	keys := keysByDay{}
+	for unixDay, count := range byUnixDay {
+		keys[day.FromUnix(unixDay)] = count
+	}
 	return keys, err
 }
 
@@ -51,7 +56,7 @@ func (a summing) correctionsQuery() string {
 	keys := a.sum.KeyColumns()
 	negatedSnapshot := fmt.Sprintf("SELECT %s, %s FROM aggregate_snapshot WHERE %s",
 		keys, a.formatMeasures("-toInt64(%[1]s) AS minus_%[1]s", ", "), schema.NotMarker)
-	fromRows := a.sum.Contributions("day = {day:Date} AND batch <= {included:Map(UInt64, UInt64)}[stream]")
+	fromRows := a.sum.Contributions("day IN {days:Array(Date)} AND batch <= {included:Map(UInt64, UInt64)}[stream]")
 	totals := a.formatMeasures("sum(minus_%[1]s) AS add_%[1]s", ", ")
 	anyLeft := a.formatMeasures("add_%s != 0", " OR ")
 	return fmt.Sprintf("SELECT %s, %s FROM (%s UNION ALL %s) GROUP BY %s HAVING %s",
@@ -67,7 +72,7 @@ func (a summing) formatMeasures(format, separator string) string {
 	return strings.Join(parts, separator)
 }
 
-// takeSnapshot copies the day to the temporary table aggregate_snapshot, and returns the batches that it must include.
+// takeSnapshot copies the days to the temporary table aggregate_snapshot, and returns the batches that it must include.
 func (a summing) takeSnapshot(ctx context.Context, s session) (offsets, error) {
 	// Whatever was whole before the snapshot must be in it, even if the aggregate has lost its marker rows.
 	included, err := storedOffsets(ctx, s)
@@ -75,7 +80,7 @@ func (a summing) takeSnapshot(ctx context.Context, s session) (offsets, error) {
 		return nil, err
 	}
 	// A single scan sees the counts and the marker rows at the same moment.
-	snapshot := fmt.Sprintf(`SELECT %s, %s, batch FROM %s WHERE day = {day:Date} OR NOT (%s)`,
+	snapshot := fmt.Sprintf(`SELECT %s, %s, batch FROM %s WHERE day IN {days:Array(Date)} OR NOT (%s)`,
 		a.sum.KeyColumns(), a.sum.MeasureColumns(), a.table, schema.NotMarker)
 	if err := s.saveAs(ctx, "aggregate_snapshot", snapshot); err != nil {
 		return nil, err

@@ -1,14 +1,19 @@
 // Package verify compares the aggregates with the rows, and repairs them, while the processors run.
 //
 // The processor computes the aggregates in Go. This package computes them again in SQL, from the tables'
-// declarations in package schema, so each checks the other. It works on one day at a time. summing.go handles the
-// aggregates that add up, and idempotent.go those that merge copies of a row.
+// declarations in package schema, so each checks the other. summing.go handles the aggregates that add up, and
+// idempotent.go those that merge copies of a row.
+//
+// It works on a group of days at a time, which is one busy day or many quiet ones. So the number of statements grows
+// with the rows, and not with the days, which one client with a wrong clock can multiply.
 package verify
 
 import (
 	"context"
 	"database/sql"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -18,10 +23,20 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
+const (
+	// maxGroupRows bounds the memory that a group of several days needs.
+	maxGroupRows = 500_000
+	// maxGroupDays keeps a statement, with its days written out several times, within the usual max_query_size.
+	maxGroupDays = 2000
+)
+
+// keysByDay counts the keys that differ on each day. It has no entry for a day on which none does.
+type keysByDay map[day.Day]uint64
+
 // aggregate is a table that can be computed from another.
 type aggregate interface {
-	// differences counts the day's keys whose values do not follow from the rows.
-	differences(ctx context.Context, s session) (uint64, error)
+	// differences counts the keys whose values do not follow from the rows.
+	differences(ctx context.Context, s session) (keysByDay, error)
 	// repair corrects what the last call of differences found.
 	repair(ctx context.Context, s session) error
 }
@@ -53,64 +68,85 @@ type Verifier struct {
 	Repair bool
 }
 
-// Day verifies one day, which must be one of those that Days returned.
-func (v Verifier) Day(ctx context.Context, d day.Day) ([]Damage, error) {
+// Verify verifies a group of days, which must be one of those that Groups returned.
+func (v Verifier) Verify(ctx context.Context, days []day.Day) ([]Damage, error) {
 	ctx, cancel := database.WithoutReadTimeout(ctx)
 	defer cancel()
 	var found []Damage
 	for _, table := range schema.Tables() {
-		damage, err := v.verifyTable(ctx, table, d)
-		if damage.Keys > 0 {
-			found = append(found, damage)
-		}
+		damage, err := v.verifyTable(ctx, table, days)
+		found = append(found, damage...)
 		if err != nil {
-			return found, fmt.Errorf("%s on %s: %w", table.Name, d, err)
+			return found, fmt.Errorf("%s from %s to %s: %w", table.Name, days[0], days[len(days)-1], err)
 		}
 	}
 	return found, nil
 }
 
-// verifyTable returns a Damage without Keys if nothing differs.
-func (v Verifier) verifyTable(ctx context.Context, table *schema.Table, d day.Day) (Damage, error) {
+// verifyTable returns a Damage for each day on which the table differs.
+func (v Verifier) verifyTable(ctx context.Context, table *schema.Table, days []day.Day) ([]Damage, error) {
 	a := aggregateOf(table)
 	if a == nil {
-		return Damage{}, nil
+		return nil, nil
 	}
-	s := session{conn: v.Conn, day: d}
-	keys, err := a.differences(ctx, s)
+	keys, err := a.differences(ctx, session{conn: v.Conn, days: days})
 	if err != nil {
-		return Damage{}, err
+		return nil, err
 	}
-	damage := Damage{Table: table.Name, Day: d, Keys: keys}
-	if keys == 0 || !v.Repair {
-		return damage, nil
+	damaged := session{conn: v.Conn, days: slices.Sorted(maps.Keys(keys))}
+	var found []Damage
+	for _, d := range damaged.days {
+		found = append(found, Damage{Table: table.Name, Day: d, Keys: keys[d]})
 	}
-	if err := a.repair(ctx, s); err != nil {
-		return damage, err
+	if len(found) == 0 || !v.Repair {
+		return found, nil
 	}
-	left, err := a.differences(ctx, s)
-	damage.Repaired = err == nil && left == 0
-	return damage, err
+	if err := a.repair(ctx, damaged); err != nil {
+		return found, err
+	}
+	left, err := a.differences(ctx, damaged)
+	for i := range found {
+		found[i].Repaired = err == nil && left[found[i].Day] == 0
+	}
+	return found, err
 }
 
-// Days lists the days between from and to, inclusive, on which there are rows or aggregates.
-func (v Verifier) Days(ctx context.Context, from, to day.Day) ([]day.Day, error) {
+// Groups lists the days between from and to, inclusive, on which there are rows or aggregates. They come in order,
+// in groups that can each be verified at once.
+func (v Verifier) Groups(ctx context.Context, from, to day.Day) ([][]day.Day, error) {
 	ctx, cancel := database.WithoutReadTimeout(ctx)
 	defer cancel()
 	var selects []string
 	for _, table := range schema.TablesWith(schema.RowRetention, schema.AggregateRetention) {
 		selects = append(selects, "SELECT day FROM "+table.Name+" WHERE "+table.DataCondition())
 	}
-	query := `SELECT arraySort(groupUniqArray(toInt32(day))) FROM (` + strings.Join(selects, " UNION ALL ") + `)
-		WHERE day BETWEEN {from:Date} AND {to:Date}`
-	var unixDays []int32
+	query := `SELECT toInt32(day) AS unix_day, count() FROM (` + strings.Join(selects, " UNION ALL ") + `)
+		WHERE day BETWEEN {from:Date} AND {to:Date} GROUP BY unix_day ORDER BY unix_day`
 	args := []any{clickhouse.Named("from", from.String()), clickhouse.Named("to", to.String())}
-	err := v.Conn.QueryRowContext(ctx, query, args...).Scan(&unixDays)
-	days := make([]day.Day, len(unixDays))
-	for i, unixDay := range unixDays {
-		days[i] = day.FromUnix(unixDay)
+	result, err := v.Conn.QueryContext(ctx, query, args...)
+	if err != nil {
+		return nil, err
 	}
-	return days, err
+	defer result.Close()
+
+	var groups [][]day.Day
+	var groupRows uint64
+	for result.Next() {
+		var unixDay int32
+		var rows uint64
+		if err := result.Scan(&unixDay, &rows); err != nil {
+			return nil, err
+		}
+		last := len(groups) - 1
+		if last < 0 || groupRows+rows > maxGroupRows || len(groups[last]) == maxGroupDays {
+			groups = append(groups, nil)
+			groupRows = 0
+			last++
+		}
+		groups[last] = append(groups[last], day.FromUnix(unixDay))
+		groupRows += rows
+	}
+	return groups, result.Err()
 }
 
 // FirstWholeDay returns the first day of which no row can have expired, or day.Min if none has.

@@ -237,7 +237,7 @@ func checkRebuild(t *testing.T, conn driver.Conn, table *schema.Table, actual mi
 		t.Errorf("it is ordered by (%s), but its Rebuild has the key (%s)", actual.sortingKey, table.Rebuild.Key)
 	}
 	for _, statement := range []string{table.Rebuild.Differing, table.Rebuild.Insert} {
-		if err := conn.Exec(t.Context(), statement, clickhouse.Named("day", "2026-03-10")); err != nil {
+		if err := conn.Exec(t.Context(), statement, clickhouse.Named("days", []string{"2026-03-10"})); err != nil {
 			t.Errorf("its Rebuild does not run: %v", err)
 		}
 	}
