@@ -9,8 +9,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
-	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/store"
 )
 
@@ -18,26 +18,23 @@ import (
 const trimInterval = 3 * time.Second
 
 // batch is the records with the offsets from start up to, but not including, end.
-// Some are missing from messages if Kafka has deleted them.
+// Some are missing from its messages if Kafka has deleted them.
 type batch struct {
 	start, end int64
-	messages   []rows.Message
-	// ids are the request ids and freshness values of the messages.
-	ids []seen.Wanted
+	*decode.Batch
 }
 
 // readBatch returns the pending batch if there is one, and otherwise a new batch.
 func (w *worker) readBatch(ctx context.Context) (batch, error) {
-	b := batch{start: w.progress.Next}
+	b := batch{start: w.progress.Next, Batch: decode.NewBatch(w.cfg.Database.Zone, w.fetcher.lastBatchSize)}
 	var err error
 	if w.hasPendingBatch() {
 		b.end = w.intent.end
-		b.messages, err = w.fetcher.readUpTo(ctx, b.end)
+		err = w.fetcher.readUpTo(ctx, b.Batch, b.end)
 	} else {
-		b.messages, err = w.fetcher.readNew(ctx)
+		err = w.fetcher.readNew(ctx, b.Batch)
 		b.end = w.fetcher.nextOffset
 	}
-	b.ids = rows.IDs(b.messages, w.cfg.Database.Zone)
 	return b, err
 }
 
@@ -87,19 +84,19 @@ func (w *worker) storeBatch(ctx context.Context, b batch) error {
 // buildRows gives the same rows on every try. Its look-ups see only what was stored before the batch's start.
 func (w *worker) buildRows(ctx context.Context, b batch) (*rows.Tables, error) {
 	stream := w.store.Stream
-	history, err := w.index.Lookup(ctx, b.ids, stream, b.start)
+	history, err := w.index.Lookup(ctx, b.IDs, stream, b.start)
 	if err != nil {
 		return nil, err
 	}
-	if err := w.index.LookupImports(ctx, history, rows.Imports(b.messages), stream, b.start); err != nil {
+	if err := w.index.LookupImports(ctx, history, b.Imports, stream, b.start); err != nil {
 		return nil, err
 	}
-	steps, err := attempt.Load(ctx, w.store.Conn, rows.AttemptClients(b.messages), stream, b.start)
+	steps, err := attempt.Load(ctx, w.store.Conn, b.Clients, stream, b.start)
 	if err != nil {
 		return nil, err
 	}
 	rules := rows.Rules{Zone: w.cfg.Database.Zone, Window: w.cfg.Window}
-	return rows.Build(b.messages, history, steps, w.progress.Receipts, rules), nil
+	return rows.Build(b.Batch, history, steps, w.progress.Receipts, rules), nil
 }
 
 // commitProgress tells Kafka how far the partition is stored. Counting does not depend on it:
@@ -126,7 +123,7 @@ func (w *worker) commitProgress(ctx context.Context) error {
 
 // reportLostRecords logs and counts the batch's records that Kafka deleted before they were stored.
 func (w *worker) reportLostRecords(b batch) {
-	lost := b.end - b.start - int64(len(b.messages))
+	lost := b.end - b.start - int64(len(b.Messages))
 	if lost <= 0 || b.start < w.lossReportedUpTo {
 		return
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
-	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 )
 
 const (
@@ -21,8 +21,8 @@ const (
 	busyBatchInterval = 2300 * time.Millisecond
 	busyRecords       = 50
 
-	// maxBatchWeight bounds a batch's memory. A message's weight is about the number of rows that it makes.
-	maxBatchWeight = 150_000
+	// maxBatchWeight bounds a batch's memory. Its weight is about the number of rows that it makes.
+	maxBatchWeight = 300_000
 	// backlogWait is how long a batch that is due still waits for records that Kafka is known to have.
 	backlogWait = 250 * time.Millisecond
 )
@@ -61,57 +61,50 @@ func (f *fetcher) close() {
 	f.client.Close()
 }
 
-// readNew waits for a record, and then reads on until the batch is full or due. It returns at least one message.
-func (f *fetcher) readNew(ctx context.Context) ([]rows.Message, error) {
+// readNew waits for a record, and then reads on until the batch is full or due. It adds at least one message.
+func (f *fetcher) readNew(ctx context.Context, batch *decode.Batch) error {
 	if err := f.awaitRecord(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	messages := make([]rows.Message, 0, f.lastBatchSize)
-	weight := 0
-	for weight < maxBatchWeight {
+	for batch.Weight < maxBatchWeight {
 		if len(f.buffered) == 0 {
 			if err := f.fetchUntilDue(ctx); err != nil {
-				return nil, err
+				return err
 			}
 		}
 		if len(f.buffered) == 0 {
 			break
 		}
-		message, err := f.take()
-		if errors.Is(err, record.ErrNewerFormat) && len(messages) > 0 {
+		err := f.take(batch)
+		if errors.Is(err, record.ErrNewerFormat) && len(batch.Messages) > 0 {
 			break // The records before it can be stored.
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
-		messages = append(messages, message)
-		weight += message.Weight()
 	}
-	f.scheduleNextBatch(len(messages))
-	if weight >= maxBatchWeight {
+	f.scheduleNextBatch(len(batch.Messages))
+	if batch.Weight >= maxBatchWeight {
 		f.due = time.Now() // There is a backlog, whose last records should not wait.
 	}
-	return messages, nil
+	return nil
 }
 
-// readUpTo returns all the records before the offset end, however long that takes.
-func (f *fetcher) readUpTo(ctx context.Context, end int64) ([]rows.Message, error) {
-	var messages []rows.Message
+// readUpTo reads all the records before the offset end, however long that takes.
+func (f *fetcher) readUpTo(ctx context.Context, batch *decode.Batch, end int64) error {
 	for f.nextOffset < end {
 		if err := f.awaitRecord(ctx); err != nil {
-			return nil, err
+			return err
 		}
 		if f.buffered[0].Offset >= end {
 			break // Kafka has deleted the rest of the batch.
 		}
-		message, err := f.take()
-		if err != nil {
-			return nil, err
+		if err := f.take(batch); err != nil {
+			return err
 		}
-		messages = append(messages, message)
 	}
-	f.scheduleNextBatch(len(messages))
-	return messages, nil
+	f.scheduleNextBatch(len(batch.Messages))
+	return nil
 }
 
 func (f *fetcher) scheduleNextBatch(batchSize int) {
@@ -123,20 +116,19 @@ func (f *fetcher) scheduleNextBatch(batchSize int) {
 	f.lastBatchSize = batchSize
 }
 
-// take removes the first buffered record, and decodes it.
+// take moves the first buffered record into batch.
 // A record in a newer format stays where it is, so the partition waits there until the processor is upgraded.
-func (f *fetcher) take() (rows.Message, error) {
+func (f *fetcher) take(batch *decode.Batch) error {
 	first := f.buffered[0]
 	if first.Offset < f.nextOffset {
-		return rows.Message{}, errors.New("the partition's offsets went back")
+		return errors.New("the partition's offsets went back")
 	}
-	message := rows.Decode(first.Offset, first.Timestamp, first.Value)
-	if err := message.NeedsNewerRelease(); err != nil {
-		return rows.Message{}, fmt.Errorf("waiting at offset %d until this processor is upgraded: %w", first.Offset, err)
+	if err := batch.Add(first.Offset, first.Timestamp, first.Value); err != nil {
+		return fmt.Errorf("waiting at offset %d until this processor is upgraded: %w", first.Offset, err)
 	}
 	f.buffered = f.buffered[1:]
 	f.nextOffset = first.Offset + 1
-	return message, nil
+	return nil
 }
 
 // awaitRecord returns once a record is buffered.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
-	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
@@ -41,7 +41,7 @@ func (w *worker) prepareIndex(ctx context.Context, b batch) error {
 	// No id may expire before a pending batch, whose look-ups must give the same results as on the first try.
 	if !w.hasPendingBatch() && time.Since(w.lastExpiry) > expiryInterval {
 		// The window is counted back from the oldest message, so that a backlog still finds its earlier copies.
-		cutoff := oldestReceipt(b.messages).Add(-w.cfg.Window - expirySlack)
+		cutoff := oldestReceipt(b.Messages).Add(-w.cfg.Window - expirySlack)
 		if err := seen.Expire(ctx, w.store.Conn, w.partition, cutoff); err != nil {
 			return err
 		}
@@ -50,10 +50,10 @@ func (w *worker) prepareIndex(ctx context.Context, b batch) error {
 	if w.index.NeedsRebuild() {
 		w.openIndex(w.usualHorizon())
 	}
-	err := w.index.Prepare(ctx, len(b.ids))
-	if horizon, needed := w.index.NeedsEarlierHorizon(b.ids, time.Now()); needed && err == nil {
+	err := w.index.Prepare(ctx, len(b.IDs))
+	if horizon, needed := w.index.NeedsEarlierHorizon(b.IDs, time.Now()); needed && err == nil {
 		w.openIndex(horizon)
-		err = w.index.Prepare(ctx, len(b.ids))
+		err = w.index.Prepare(ctx, len(b.IDs))
 	}
 	if err != nil {
 		w.closeIndex()
@@ -64,7 +64,7 @@ func (w *worker) prepareIndex(ctx context.Context, b batch) error {
 }
 
 // oldestReceipt returns when the oldest message was received, or now if that is earlier.
-func oldestReceipt(messages []rows.Message) time.Time {
+func oldestReceipt(messages []decode.Message) time.Time {
 	oldest := time.Now()
 	for i := range messages {
 		if messages[i].Received.Before(oldest) {

@@ -29,6 +29,7 @@ type conn struct {
 
 	// These belong to the goroutine that serves the connection.
 	lag           time.Duration // how far the current request was behind the minimum rate at the last read
+	readUntil     time.Time     // the deadline for the next read
 	readDeadline  lazyDeadline
 	writeDeadline lazyDeadline
 
@@ -41,6 +42,10 @@ type conn struct {
 }
 
 func (c *conn) Read(into []byte) (int, error) {
+	// The deadline comes first, as it may replace the one by which an eviction ends a read.
+	if err := c.applyReadDeadline(); err != nil {
+		return 0, err
+	}
 	if c.evicted.Load() {
 		return 0, errEvicted
 	}
@@ -123,8 +128,15 @@ func (d *lazyDeadline) update(wanted time.Time) bool {
 	return true
 }
 
+// SetReadDeadline takes effect at the next read. fasthttp sets one deadline for the wait before a request and another
+// for the request itself, but most requests come in a single read, so the second is never needed.
 func (c *conn) SetReadDeadline(t time.Time) error {
-	if !c.readDeadline.update(t) {
+	c.readUntil = t
+	return nil
+}
+
+func (c *conn) applyReadDeadline() error {
+	if !c.readDeadline.update(c.readUntil) {
 		return nil
 	}
 	return c.Conn.SetReadDeadline(c.readDeadline.at)
@@ -148,6 +160,9 @@ type tlsConn struct {
 }
 
 func (c tlsConn) Handshake() error {
+	if err := c.applyReadDeadline(); err != nil {
+		return err
+	}
 	c.waitingSince.Store(int64(c.limiter.now()))
 	defer c.waitingSince.Store(notWaiting)
 	return c.secure.Handshake()

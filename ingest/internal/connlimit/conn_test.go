@@ -1,6 +1,7 @@
 package connlimit
 
 import (
+	"errors"
 	"net"
 	"testing"
 	"time"
@@ -28,7 +29,7 @@ func TestADeadlineIsNeverEarlyAndHardlyLate(t *testing.T) {
 			if millis > 0 {
 				wanted = start.Add(time.Duration(millis) * time.Millisecond)
 			}
-			err := c.SetReadDeadline(wanted)
+			err := errors.Join(c.SetReadDeadline(wanted), c.applyReadDeadline())
 			late := raw.deadline.Sub(wanted)
 			if err != nil || late < 0 || late > deadlineSlack || raw.deadline.IsZero() != wanted.IsZero() {
 				t.Fatalf("for %v, the connection has %v: %v", wanted, raw.deadline, err)

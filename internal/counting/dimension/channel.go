@@ -29,6 +29,10 @@ func (a ChannelAttributes) Name() string {
 // Channel returns the value of the dimension Channel.
 func (a ChannelAttributes) Channel() string {
 	name := a.Name()
+	const uuidLength = 36
+	if len(name) < uuidLength {
+		return name // This spares nearly every client the look-up.
+	}
 	return cmp.Or(NebraskaGroups.Channel(name), name)
 }
 

@@ -23,12 +23,16 @@ func Fold(id string) string {
 
 // AppendFold appends Fold(id) to dst.
 func AppendFold(dst []byte, id string) []byte {
-	id = strings.TrimFunc(id, isPadding)
+	id = trimPadding(id)
 	// The table handles the ASCII at the start, which is usually the whole id.
+	start := len(dst)
+	dst = append(dst, id...)
+	copied := dst[start:]
 	done := 0
-	for ; done < len(id) && asciiLower[id[done]] != 0; done++ {
-		dst = append(dst, asciiLower[id[done]])
+	for ; done < len(copied) && asciiLower[copied[done]] != 0; done++ {
+		copied[done] = asciiLower[copied[done]]
 	}
+	dst = dst[:start+done]
 	for _, r := range id[done:] {
 		if r != '{' && r != '}' {
 			dst = utf8.AppendRune(dst, unicode.ToLower(r))
@@ -47,6 +51,20 @@ var asciiLower = func() (table [256]byte) {
 	table['}'] = 0
 	return table
 }()
+
+// trimPadding is strings.TrimFunc(id, isPadding), with a quick way for the usual id: bare, or in one pair of braces.
+func trimPadding(id string) string {
+	id = strings.TrimSuffix(strings.TrimPrefix(id, "{"), "}")
+	if id != "" && isPlain(id[0]) && isPlain(id[len(id)-1]) {
+		return id
+	}
+	return strings.TrimFunc(id, isPadding)
+}
+
+// isPlain is true for ASCII letters and digits, and for some other bytes that are no padding.
+func isPlain(c byte) bool {
+	return ' ' < c && c < '{'
+}
 
 func isPadding(r rune) bool {
 	return r == '{' || r == '}' || unicode.IsSpace(r)

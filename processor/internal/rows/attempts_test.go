@@ -83,14 +83,14 @@ func TestEachAttemptHasOneOutcomeWhereverTheBatchesEnd(t *testing.T) {
 
 		got := map[string]int{}
 		var stored []attempt.Step
-		for log := decode(recordtest.Encode(records...)); len(log) > 0; {
+		for log := recordtest.Encode(records...); len(log) > 0; {
 			batch := log[:min(1+random.IntN(8), len(log))]
 			log = log[len(batch):]
 			steps := new(attempt.Log)
 			for _, step := range stored {
 				steps.Add(step)
 			}
-			tables := Build(batch, new(seen.History), steps, nil, rules)
+			tables := Build(decoded(0, batch), new(seen.History), steps, nil, rules)
 			stored = tables.Steps
 			for _, event := range tables.Events {
 				if event.Decides() {

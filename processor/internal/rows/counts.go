@@ -1,8 +1,6 @@
 package rows
 
 import (
-	"iter"
-
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 )
@@ -15,116 +13,6 @@ type CountKey struct {
 	Slice           int32 // index in dimension.Slices
 }
 
-// PingKey is the key of omaha_ping_counts.
-type PingKey struct {
-	CountKey
-	Gap uint16
-}
-
-// PingCount is a row of omaha_ping_counts.
-type PingCount struct {
-	PingKey
-	RollCall, Active, New int64
-}
-
-// EventKey is the key of omaha_event_counts.
-type EventKey struct {
-	CountKey
-	Release, Outcome        string
-	Type, Result, ErrorCode int32
-}
-
-// EventCount is a row of omaha_event_counts.
-type EventCount struct {
-	EventKey
-	Count int64
-}
-
-// Check is the answer to an update check.
-type Check struct {
-	Status, Reason, Offered string
-}
-
-// CheckKey is the key of omaha_check_counts.
-type CheckKey struct {
-	CountKey
-	Check
-}
-
-// CheckCount is a row of omaha_check_counts.
-type CheckCount struct {
-	CheckKey
-	Count int64
-}
-
-// counters find a row of an aggregate by a few numbers. A ping goes to a dozen rows,
-// and hashing their texts each time was the larger part of building a batch.
-type counters struct {
-	texts   numbering[string]
-	groups  numbering[group]
-	details numbering[eventDetail]
-	answers numbering[Check]
-
-	pings, events, checks numbering[cell]
-}
-
-// numbering gives each distinct key the next number, from 0.
-type numbering[K comparable] map[K]uint32
-
-func (n *numbering[K]) of(key K) (number uint32, isNew bool) {
-	number, found := (*n)[key]
-	if !found {
-		if *n == nil {
-			*n = numbering[K]{}
-		}
-		number = uint32(len(*n))
-		(*n)[key] = number
-	}
-	return number, !found
-}
-
-// codes are the numbers of a client's values.
-type codes [dimension.Count]uint32
-
-type group struct {
-	app, testSource uint32
-	day             day.Day
-}
-
-type eventDetail struct {
-	release, outcome        string
-	kind, result, errorCode int32
-}
-
-// cell is an aggregate's key in numbers.
-type cell struct {
-	sliceOfGroup, detail uint32
-	values               [2]uint32
-}
-
-func (c *counters) encode(values *dimension.Values) (all codes) {
-	for id, value := range values {
-		all[id], _ = c.texts.of(value)
-	}
-	return all
-}
-
-// cells yields a client's cell in each slice, from the first given.
-func (c *counters) cells(client *codes, d day.Day, firstSlice int) iter.Seq2[int, cell] {
-	return func(yield func(int, cell) bool) {
-		number, _ := c.groups.of(group{client[dimension.App], client[dimension.TestSource], d})
-		for slice := firstSlice; slice < len(dimension.Slices); slice++ {
-			at := cell{sliceOfGroup: number*uint32(len(dimension.Slices)) + uint32(slice)}
-			for i, id := range dimension.Slices[slice] {
-				at.values[i] = client[id]
-			}
-			if !yield(slice, at) {
-				return
-			}
-		}
-	}
-}
-
 func countKey(slice int, values *dimension.Values, d day.Day) CountKey {
 	key := CountKey{Slice: int32(slice), App: values[dimension.App], TestSource: values[dimension.TestSource], Day: d}
 	for i, id := range dimension.Slices[slice] {
@@ -133,58 +21,117 @@ func countKey(slice int, values *dimension.Values, d day.Day) CountKey {
 	return key
 }
 
-func (b *builder) countPing(row *App, client *codes) {
-	for slice, at := range b.cells(client, row.Day, 0) {
-		var count *PingCount
-		if row.RollCallGap > 0 {
-			count = b.pingCount(row, slice, at, row.RollCallGap)
-			count.RollCall++
-			if row.New {
-				count.New++
-			}
-		}
-		if row.ActiveGap > 0 {
-			if row.ActiveGap != row.RollCallGap {
-				count = b.pingCount(row, slice, at, row.ActiveGap)
-			}
-			count.Active++
-		}
+// PingCount is a row of omaha_ping_counts.
+type PingCount struct {
+	CountKey
+	Gap                   uint16
+	RollCall, Active, New int64
+}
+
+// EventKind is what omaha_event_counts tells events apart by.
+type EventKind struct {
+	Release, Outcome        string
+	Type, Result, ErrorCode int32
+}
+
+// EventCount is a row of omaha_event_counts.
+type EventCount struct {
+	CountKey
+	EventKind
+	Count int64
+}
+
+// CheckCount is a row of omaha_check_counts.
+type CheckCount struct {
+	CountKey
+	Check
+	Count int64
+}
+
+// counters add up the batch's pings, events and checks.
+type counters struct {
+	pings, events tally
+	// An event's detail in its tally is an index in eventKinds.
+	eventKinds       []EventKind
+	eventKindNumbers numbering[EventKind]
+	// checks holds the number of update checks of each profile, by its index.
+	checks []int64
+}
+
+// countPing counts a ping under one gap for the roll call, and under another as active.
+func (c *counters) countPing(row *App) {
+	rollCall := amounts{count: 1}
+	if row.New {
+		rollCall.first = 1
+	}
+	if row.ActiveGap == row.RollCallGap {
+		rollCall.active = 1
+	} else if row.ActiveGap > 0 {
+		c.pings.add(row, row.Day, uint32(row.ActiveGap), amounts{active: 1})
+	}
+	if row.RollCallGap > 0 {
+		c.pings.add(row, row.Day, uint32(row.RollCallGap), rollCall)
 	}
 }
 
-func (b *builder) pingCount(row *App, slice int, at cell, gap uint16) *PingCount {
-	at.detail = uint32(gap)
-	i, isNew := b.pings.of(at)
+func (c *counters) countEvent(row *Event) {
+	kind := EventKind{
+		Release:   row.Release,
+		Outcome:   row.Outcome,
+		Type:      row.Event.Type,
+		Result:    row.Event.Result,
+		ErrorCode: row.ErrorCode,
+	}
+	number, isNew := c.eventKindNumbers.of(kind)
 	if isNew {
-		b.PingCounts = append(b.PingCounts, PingCount{PingKey: PingKey{countKey(slice, &row.Values, row.Day), gap}})
+		c.eventKinds = append(c.eventKinds, kind)
 	}
-	return &b.PingCounts[i]
+	c.events.add(row.Of, row.Day, number, amounts{count: 1})
 }
 
-func (b *builder) countEvent(row *Event, client *codes) {
-	detail, _ := b.details.of(eventDetail{row.Release, row.Outcome, row.Event.Type, row.Event.Result, row.ErrorCode})
-	for slice, at := range b.cells(client, row.Day, 0) {
-		at.detail = detail
-		i, isNew := b.events.of(at)
-		if isNew {
-			b.EventCounts = append(b.EventCounts, EventCount{EventKey: EventKey{
-				CountKey: countKey(slice, &row.Of.Values, row.Day), Release: row.Release, Outcome: row.Outcome,
-				Type: row.Event.Type, Result: row.Event.Result, ErrorCode: row.ErrorCode,
-			}})
-		}
-		b.EventCounts[i].Count++
+func (c *counters) countCheck(row *App) {
+	for len(c.checks) <= int(row.Index) {
+		c.checks = append(c.checks, 0)
 	}
+	c.checks[row.Index]++
 }
 
-func (b *builder) countCheck(row *App, client *codes) {
-	check := row.Check()
-	detail, _ := b.answers.of(check)
-	for slice, at := range b.cells(client, row.Day, len(dimension.Slices)-len(dimension.CheckSlices)) {
-		at.detail = detail
-		i, isNew := b.checks.of(at)
-		if isNew {
-			b.CheckCounts = append(b.CheckCounts, CheckCount{CheckKey: CheckKey{countKey(slice, &row.Values, row.Day), check}})
+func (c *counters) pingCounts() (counts []PingCount) {
+	c.pings.spread(dimension.Slices, func(key CountKey, gap uint32, sum amounts) {
+		count := PingCount{CountKey: key, Gap: uint16(gap), RollCall: sum.count, Active: sum.active, New: sum.first}
+		counts = append(counts, count)
+	})
+	return counts
+}
+
+func (c *counters) eventCounts() (counts []EventCount) {
+	c.events.spread(dimension.Slices, func(key CountKey, kind uint32, sum amounts) {
+		counts = append(counts, EventCount{CountKey: key, EventKind: c.eventKinds[kind], Count: sum.count})
+	})
+	return counts
+}
+
+// checkCounts needs no sums by week, as no slice of the checks has the install week.
+func (c *counters) checkCounts(profiles []*Profile) (counts []CheckCount) {
+	var (
+		checks  tally
+		numbers numbering[Check]
+		answers []Check
+	)
+	for index, count := range c.checks {
+		if count == 0 {
+			continue
 		}
-		b.CheckCounts[i].Count++
+		p := profiles[index]
+		answer, isNew := numbers.of(p.Check)
+		if isNew {
+			answers = append(answers, p.Check)
+		}
+		sum := group{profile: p, week: &unknownWeek, day: p.Day, detail: answer, amounts: amounts{count: count}}
+		checks.byProfile.sums = append(checks.byProfile.sums, sum)
 	}
+	checks.spread(dimension.CheckSlices, func(key CountKey, answer uint32, sum amounts) {
+		counts = append(counts, CheckCount{CountKey: key, Check: answers[answer], Count: sum.count})
+	})
+	return counts
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
@@ -21,59 +22,74 @@ type Event struct {
 	family.Meaning
 }
 
-// addEvents adds the events of one app. client is zero unless they depend on its earlier requests.
-func (b *builder) addEvents(app *App, values *codes, client attempt.Client) {
-	if len(app.App.Events) == 0 {
+func (b *builder) addEvents(app *App) {
+	events := app.Own.Events
+	if len(events) == 0 {
 		return
 	}
-	release := summarise(app.Family, app.App).Release
-	if release == "" && client != (attempt.Client{}) {
-		release = b.steps.LastOffer(client, app.Message.moment())
+	client := app.Own.Attempts
+	hasSteps := client != (attempt.Client{})
+	release := app.Summarise(events).Release
+	if release == "" && hasSteps {
+		release = b.steps.LastOffer(client, app.Message.Moment())
 	}
-	for _, event := range app.App.Events {
-		row := Event{Of: app, Event: event, Day: b.eventDay(app), Meaning: readEvent(app.Family, app.App, event)}
+	happened := b.eventDay(app)
+	for _, event := range events {
+		row := Event{Of: app, Event: event, Day: happened, Meaning: app.ReadEvent(event)}
 		if row.InAttempt {
 			row.Release = cmp.Or(row.Release, release)
-			if client != (attempt.Client{}) {
+			if hasSteps {
 				b.addStep(&row, client)
 			}
 		}
-		eventValues := values
 		if row.AtBoot && row.Outcome == schema.OutcomeSucceeded {
-			row.Of = beforeUpdate(app, event.PreviousVersion)
-			eventValues = new(b.encode(&row.Of.Values))
+			row.Of = b.beforeUpdate(app, event.PreviousVersion)
 		}
 		b.Events = append(b.Events, row)
-		b.countEvent(&row, eventValues)
+		b.countEvent(&row)
 	}
+}
+
+// addStep logs an event of an attempt. If the attempt already has its outcome, it marks the event as repeated.
+func (b *builder) addStep(event *Event, client attempt.Client) {
+	if event.Outcome == schema.OutcomeRebooted {
+		return // It follows the outcome, and begins no new attempt.
+	}
+	step := attempt.Step{
+		Client:  client,
+		Moment:  event.Of.Message.Moment(),
+		Kind:    attempt.Progress,
+		Release: event.Release,
+	}
+	if event.Decides() {
+		step.Kind = event.Outcome
+		if event.AtBoot {
+			step.Boot = ident.Hash(event.Of.Own.BootID)
+		}
+		if b.steps.IsRepeat(step) {
+			event.Outcome = schema.OutcomeRepeated
+			return
+		}
+	}
+	b.steps.Add(step)
 }
 
 // beforeUpdate returns app with the version that it has just updated from. A success that is reported after the
 // reboot belongs there, beside the failures of the same update. Otherwise that version would seem always to fail.
-func beforeUpdate(app *App, previousVersion string) *App {
-	before := *app
-	before.Values[dimension.Version] = previousVersion
-	if appIsTheOS := app.Values[dimension.OSVersion] == app.Values[dimension.Version]; appIsTheOS {
-		before.Values[dimension.OSVersion] = previousVersion
+func (b *builder) beforeUpdate(app *App, previousVersion string) *App {
+	values := app.Values
+	if appIsTheOS := values[dimension.OSVersion] == values[dimension.Version]; appIsTheOS {
+		values[dimension.OSVersion] = previousVersion
 	}
+	values[dimension.Version] = previousVersion
+	before := *app
+	before.Profile = b.addProfile(app.Own.Profile, values)
 	return &before
-}
-
-func readEvent(sender *family.Family, app *record.App, event *record.Event) family.Meaning {
-	return sender.Read(&family.Event{
-		Type:      event.Type,
-		Result:    event.Result,
-		ErrorCode: event.ErrorCode,
-		Running:   app.Version,
-		Previous:  event.PreviousVersion,
-		Next:      cmp.Or(event.NextVersion, app.NextVersion),
-		WithCheck: app.UpdateCheck != nil,
-	})
 }
 
 func (b *builder) eventDay(app *App) day.Day {
 	// A negative age comes from a clock that was set back, and no event lies in the future.
-	age := app.Request.GetHeaders().GetRequestAge()
+	age := app.Message.Headers.GetRequestAge()
 	if age <= 0 {
 		return app.Day
 	}

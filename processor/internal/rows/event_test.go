@@ -23,7 +23,7 @@ func TestEventDay(t *testing.T) {
 	} {
 		r := request(today, "", &record.App{Ping: &record.Ping{R: n(1)}, Events: []*record.Event{{}}})
 		r.Omaha.Headers = &record.Headers{RequestAge: c.age}
-		got := Build(decode(recordtest.Encode(r)), new(seen.History), new(attempt.Log), nil, Rules{Zone: time.FixedZone("", c.zoneHours*hour)})
+		got := Build(decoded(0, recordtest.Encode(r)), new(seen.History), new(attempt.Log), nil, Rules{Zone: time.FixedZone("", c.zoneHours*hour)})
 		if got.Events[0].Day != c.want || got.Apps[0].Day != today {
 			t.Errorf("%+v: event on %s, ping on %s", c, got.Events[0].Day, got.Apps[0].Day)
 		}

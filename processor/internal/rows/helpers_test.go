@@ -7,6 +7,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
@@ -29,14 +30,15 @@ func pinging(ping *record.Ping) *record.App {
 	return &record.App{Id: "app", Ping: ping}
 }
 
-func decode(values [][]byte) []Message {
-	messages := make([]Message, len(values))
+// decoded returns a batch of the values, the first of which has the offset start.
+func decoded(start int, values [][]byte) *decode.Batch {
+	batch := decode.NewBatch(rules.Zone, len(values))
 	for i, value := range values {
-		messages[i] = Decode(int64(i), recordtest.Noon(today), value)
+		_ = batch.Add(int64(start+i), recordtest.Noon(today), value) // It leaves out a record of a newer format.
 	}
-	return messages
+	return batch
 }
 
 func build(records ...*record.Record) *Tables {
-	return Build(decode(recordtest.Encode(records...)), new(seen.History), new(attempt.Log), nil, rules)
+	return Build(decoded(0, recordtest.Encode(records...)), new(seen.History), new(attempt.Log), nil, rules)
 }

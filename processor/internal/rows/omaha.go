@@ -1,41 +1,78 @@
 package rows
 
 import (
-	"cmp"
-
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
-	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
 // App is one app of one Omaha request.
 type App struct {
-	Message *Message
-	Request *record.Omaha
-	App     *record.App
-
-	Day       day.Day
-	Values    dimension.Values
-	MachineID string // empty unless it is counted by id
-	Family    *family.Family
+	*Profile
+	Message *decode.Message
+	// Own is what this app does not share with the others of its profile.
+	Own         *decode.App
+	InstallWeek *Week
 	Presence
+}
+
+// Week is a value of the dimension InstallWeek. Its Monday is empty if the week is unknown.
+type Week struct {
+	Monday string
+	code   uint32
+}
+
+var unknownWeek Week
+
+// Dimensions returns the row's value of every dimension.
+func (a *App) Dimensions() dimension.Values {
+	values := a.Values
+	values[dimension.InstallWeek] = a.InstallWeek.Monday
+	return values
 }
 
 // Precedence is higher for the earlier of two requests.
 func (a *App) Precedence() uint64 {
-	return ^a.Message.moment()
+	return ^a.Message.Moment()
 }
 
-// Check returns what became of the app's update check, which is all empty if it has none.
-func (a *App) Check() Check {
-	check := a.App.UpdateCheck
-	if check == nil {
-		return Check{}
+func (b *builder) addOmaha(m *decode.Message) {
+	today := day.Clamp(int64(m.Request.Day))
+	b.FirstDay = min(b.FirstDay, today)
+	if today != day.Of(m.Received, b.rules.Zone) {
+		b.OffZone++
 	}
-	return Check{Status: check.Status, Reason: cmp.Or(check.Reason, schema.NoCatalog), Offered: a.App.Offered}
+	for i := range m.Apps {
+		own := &m.Apps[i]
+		// There is room for all the batch's apps, so the pointer to this one stays valid.
+		b.allApps = append(b.allApps, App{
+			Profile:     b.profileOf(own.Profile),
+			Message:     m,
+			Own:         own,
+			InstallWeek: b.installWeek(own, today),
+		})
+		row := &b.allApps[len(b.allApps)-1]
+		b.addEvents(row)
+		if !row.App.Continued {
+			b.addApp(row)
+		}
+	}
+}
+
+func (b *builder) addApp(row *App) {
+	b.Apps = append(b.Apps, row)
+	if row.App.UpdateCheck != nil {
+		b.countCheck(row)
+	}
+	switch {
+	case row.Own.MachineID != "":
+		row.Active = isActive(&row.Own.Ping)
+		b.addMachineDay(row)
+	case row.Own.Ping.Sent:
+		row.Presence = b.presence(row)
+		b.countPing(row)
+	}
 }
 
 type machineDay struct {
@@ -44,87 +81,42 @@ type machineDay struct {
 	active       bool
 }
 
-func (b *builder) addOmaha(m *Message) {
-	req := m.record.Omaha
-	today := day.Clamp(int64(req.Day))
-	b.FirstDay = min(b.FirstDay, today)
-	if today != day.Of(m.Received, b.rules.Zone) {
-		b.OffZone++
-	}
-	apps := make([]App, len(req.Apps))
-	for i, app := range req.Apps {
-		id, row := m.apps[i], &apps[i]
-		*row = App{Message: m, Request: req, App: app, Day: today, MachineID: id.machine, Family: id.family}
-		b.describe(row, id.app)
-		client := b.encode(&row.Values)
-		b.addEvents(row, &client, id.attempts)
-		if app.Continued {
-			continue
-		}
-		b.Apps = append(b.Apps, row)
-		if app.UpdateCheck != nil {
-			b.countCheck(row, &client)
-		}
-		switch {
-		case id.machine != "":
-			row.Active = isActive(app.Ping)
-			b.addMachineDay(row)
-		case app.Ping != nil:
-			row.Presence = b.presence(row, id.freshness)
-			b.countPing(row, &client)
-		}
-	}
-}
-
+// addMachineDay keeps the earliest request of each machine's day.
 func (b *builder) addMachineDay(row *App) {
-	key := machineDay{row.Values[dimension.App], row.MachineID, row.Day, row.Active}
-	if i, found := b.machineDays[key]; !found {
-		b.machineDays[key] = len(b.MachineDays)
+	key := machineDay{app: row.AppID, machine: row.Own.MachineID, day: row.Day, active: row.Active}
+	i, isNew := b.machineDays.of(key)
+	if isNew {
 		b.MachineDays = append(b.MachineDays, row)
 	} else if row.Precedence() > b.MachineDays[i].Precedence() {
 		b.MachineDays[i] = row
 	}
 }
 
-func (b *builder) describe(row *App, appID string) {
-	req, app, os := row.Request, row.App, row.Request.GetOs()
-	platform := cmp.Or(os.GetPlatform(), req.UpdaterOs)
-	osVersion, arch := dimension.OSVersionAndArch(os.GetVersion(), os.GetServicePack(), os.GetArch())
-	arch = cmp.Or(arch, req.UpdaterArch)
-	row.Values = dimension.Values{
-		dimension.App:           appID,
-		dimension.Version:       app.Version,
-		dimension.Channel:       channelOf(app),
-		dimension.Platform:      platform,
-		dimension.OSVersion:     osVersion,
-		dimension.Arch:          arch,
-		dimension.Lang:          cmp.Or(app.Lang, req.Lang),
-		dimension.Brand:         app.Brand,
-		dimension.Cohort:        app.Cohort,
-		dimension.InstallSource: cmp.Or(app.InstallSource, req.InstallSource),
-		dimension.TestSource:    req.TestSource,
-		dimension.OS:            dimension.OSName(platform),
-		dimension.CPU:           dimension.CPUName(platform, arch),
-		dimension.OEM:           app.Oem,
+func (b *builder) installWeek(app *decode.App, today day.Day) *Week {
+	installed, known := installDay(app, today)
+	if !known {
+		return &unknownWeek
 	}
-	if installed, known := installDay(app, row.Day); known {
-		monday := installed.Monday()
-		if b.weeks[monday] == "" {
-			b.weeks[monday] = monday.String()
-		}
-		row.Values[dimension.InstallWeek] = b.weeks[monday]
+	monday := installed.Monday()
+	week := b.weeks[monday]
+	if week == nil {
+		week = &Week{Monday: monday.String(), code: uint32(len(b.weeks) + 1)}
+		b.weeks[monday] = week
 	}
+	return week
 }
 
 // installDay prefers the day that the server gave to an age by the client's clock.
-func installDay(app *record.App, today day.Day) (day.Day, bool) {
-	switch date, age := app.GetInstallDate(), app.GetInstallAge(); {
-	case date > 0 && date <= int64(today)+1:
-		return day.Day(date), true
+func installDay(app *decode.App, today day.Day) (day.Day, bool) {
+	date := day.Day(app.InstallDate.Value)
+	age := day.Day(app.InstallAge.Value)
+	switch {
+	case date > 0 && date <= today+1:
+		return date, true
 	case date == omaha.Never || age == omaha.Never:
 		return today, true
-	case app.InstallAge != nil && age >= 0 && age <= int64(today):
-		return today - day.Day(age), true
+	case app.InstallAge.Set && age >= 0 && age <= today:
+		return today - age, true
 	}
 	return 0, false
 }

@@ -24,7 +24,7 @@ func TestInstallWeek(t *testing.T) {
 		"a future date":     {n(9000), nil, ""},
 		"older than Omaha":  {nil, n(20000), ""},
 	} {
-		got := build(request(today, "", &record.App{InstallDate: c.date, InstallAge: c.age})).Apps[0].Values[dimension.InstallWeek]
+		got := build(request(today, "", &record.App{InstallDate: c.date, InstallAge: c.age})).Apps[0].Dimensions()[dimension.InstallWeek]
 		if got != c.want {
 			t.Errorf("%s: %q, want %q", name, got, c.want)
 		}
@@ -64,8 +64,8 @@ func TestWhoIsCountedByID(t *testing.T) {
 		r := request(today, "", &record.App{MachineId: c.machine, Ping: &record.Ping{R: n(-1)}})
 		r.Omaha.Dedup, r.Omaha.UserId = c.dedup, c.user
 		got, byID := build(r), c.want != ""
-		if got.Apps[0].MachineID != c.want || len(got.MachineDays) == 1 != byID || len(got.PingCounts) == 0 != byID {
-			t.Errorf("%+v: id %q, %d machine days, %d counts", c, got.Apps[0].MachineID, len(got.MachineDays), len(got.PingCounts))
+		if got.Apps[0].Own.MachineID != c.want || len(got.MachineDays) == 1 != byID || len(got.PingCounts) == 0 != byID {
+			t.Errorf("%+v: id %q, %d machine days, %d counts", c, got.Apps[0].Own.MachineID, len(got.MachineDays), len(got.PingCounts))
 		}
 	}
 }

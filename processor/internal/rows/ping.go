@@ -6,6 +6,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
@@ -19,43 +20,39 @@ type Presence struct {
 	Active, New, Repaired  bool
 }
 
-func isActive(ping *record.Ping) bool {
-	if ping == nil {
-		return false
-	}
-	return ping.Active == record.Flag_FLAG_YES ||
-		ping.A != nil && *ping.A != omaha.Unknown || ping.Ad != nil && *ping.Ad != omaha.Unknown
+func isActive(ping *decode.Ping) bool {
+	isKnown := func(n decode.Number) bool { return n.Set && n.Value != omaha.Unknown }
+	return ping.Active == record.Flag_FLAG_YES || isKnown(ping.A) || isKnown(ping.Ad)
 }
 
 // gap reads one pair of day fields: rd and r, or ad and a.
-func gap(date, days *int64, today day.Day) (gap uint16, never, stated bool) {
-	is := func(value int64) bool { return date != nil && *date == value || days != nil && *days == value }
+func gap(date, days decode.Number, today day.Day) (gap uint16, never, stated bool) {
 	switch {
-	case date != nil && *date > 0:
-		return clampGap(int64(today) - min(*date, int64(day.Max))), false, true
-	case days != nil && *days != omaha.Never && *days != omaha.Unknown:
-		return clampGap(*days), false, true
-	case is(omaha.Never):
+	case date.Value > 0:
+		return clampGap(today - min(day.Day(date.Value), day.Max)), false, true
+	case days.Set && days.Value != omaha.Never && days.Value != omaha.Unknown:
+		return clampGap(day.Day(days.Value)), false, true
+	case date.Is(omaha.Never) || days.Is(omaha.Never):
 		return schema.NoPreviousPing, true, true
-	case is(omaha.Unknown):
+	case date.Is(omaha.Unknown) || days.Is(omaha.Unknown):
 		return schema.NoPreviousPing, false, true
 	}
 	return 0, false, false
 }
 
-func clampGap(days int64) uint16 {
+func clampGap(days day.Day) uint16 {
 	return uint16(min(max(days, 0), schema.NoPreviousPing))
 }
 
 // isEmpty reports a ping with no fields, which ingest writes with an unknown rd.
-func isEmpty(ping *record.Ping) bool {
-	return ping.GetRd() == omaha.Unknown && ping.R == nil && ping.Ad == nil && ping.A == nil && ping.Active == record.Flag_FLAG_UNSET
+func isEmpty(ping *decode.Ping) bool {
+	return *ping == decode.Ping{Sent: true, Rd: decode.Number{Value: omaha.Unknown, Set: true}}
 }
 
-func (b *builder) presence(row *App, freshness seen.ID) Presence {
-	ping := row.App.Ping
+func (b *builder) presence(row *App) Presence {
+	ping := &row.Own.Ping
 	today := row.Day
-	p := Presence{Active: isActive(ping) || row.Family.EmptyPingIsActive && isEmpty(ping)}
+	p := Presence{Active: isActive(ping) || isEmpty(ping) && row.Family.EmptyPingIsActive}
 	p.RollCallGap, p.New, _ = gap(ping.Rd, ping.R, today)
 	if p.Active {
 		var stated bool
@@ -63,13 +60,13 @@ func (b *builder) presence(row *App, freshness seen.ID) Presence {
 			p.ActiveGap = p.RollCallGap
 		}
 	}
-	if freshness != (seen.ID{}) {
+	if freshness := row.Own.Freshness; freshness.ID != (seen.ID{}) {
 		b.repair(&p, seen.Sighting{
-			ID:       freshness,
+			ID:       freshness.ID,
 			Received: row.Message.Received.Unix(),
 			Day:      today,
 			Active:   p.Active,
-			Since:    b.days.ofPing(ping),
+			Since:    freshness.Since,
 		})
 	}
 	return p

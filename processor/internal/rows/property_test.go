@@ -16,7 +16,7 @@ import (
 )
 
 // randomLog draws from few values, so that ids, freshness values and receipts often repeat.
-func randomLog(rng *rand.Rand) []Message {
+func randomLog(rng *rand.Rand) [][]byte {
 	name := func(choices int) string { return fmt.Sprint(rng.IntN(choices)) } // "0" is a blank id.
 	field := func() *int64 { return []*int64{nil, n(-2), n(-1), n(0), n(3), n(t0 - 2), n(t0 + 9)}[rng.IntN(7)] }
 	var records []*record.Record
@@ -25,9 +25,10 @@ func randomLog(rng *rand.Rand) []Message {
 		r.Omaha.Os, r.Omaha.TestSource = &record.OS{Platform: name(2)}, name(2)
 		for range 1 + rng.IntN(2) {
 			r.Omaha.Apps = append(r.Omaha.Apps, &record.App{
-				Id: name(2), Version: name(3), Lang: name(2), MachineId: name(1 + rng.IntN(2)),
-				Ping:   &record.Ping{Rd: field(), R: field(), Ad: field(), A: field(), Freshness: name(15)},
-				Events: []*record.Event{{Type: 3, Result: rng.Int32N(3)}}[:rng.IntN(2)],
+				Id: name(2), Version: name(3), Lang: name(2), InstallAge: n(rng.Int64N(30)), MachineId: name(1 + rng.IntN(2)),
+				Ping:        &record.Ping{Rd: field(), R: field(), Ad: field(), A: field(), Freshness: name(15)},
+				Events:      []*record.Event{{Type: 3, Result: rng.Int32N(3)}}[:rng.IntN(2)],
+				UpdateCheck: []*record.UpdateCheck{nil, {Status: "ok"}, {Status: "noupdate"}}[rng.IntN(3)],
 			})
 		}
 		records = append(records, r)
@@ -38,17 +39,17 @@ func randomLog(rng *rand.Rand) []Message {
 			log = append(log, log[rng.IntN(len(log))], []byte("junk"))
 		}
 	}
-	return decode(log)
+	return log
 }
 
-// buildInBatches lists all that a log adds. Like the worker, it knows only the ids that IDs names.
-func buildInBatches(log []Message, size func() int) (rows []string, totals Totals) {
+// buildInBatches lists all that a log adds. Like the worker, it knows only the ids that the batch names.
+func buildInBatches(log [][]byte, size func() int) (rows []string, totals Totals) {
 	stored, receipts := map[seen.ID][]seen.Sighting{}, map[uint64]uint64{}
-	for len(log) > 0 {
-		batch := log[:min(size(), len(log))]
-		log = log[len(batch):]
+	for start := 0; start < len(log); {
+		batch := decoded(start, log[start:min(start+size(), len(log))])
+		start += len(batch.Messages)
 		history, known := new(seen.History), 0
-		for _, wanted := range IDs(batch, rules.Zone) {
+		for _, wanted := range batch.IDs {
 			for _, s := range stored[wanted.ID] {
 				history.Add(s)
 				known++
@@ -61,7 +62,7 @@ func buildInBatches(log []Message, size func() int) (rows []string, totals Total
 		maps.Copy(receipts, tables.Receipts)
 		totals = totals.Plus(tables.Totals)
 		for _, app := range tables.Apps {
-			rows = append(rows, fmt.Sprint(app.Message.Offset, app.Day, app.Values, app.Presence))
+			rows = append(rows, fmt.Sprint(app.Message.Offset, app.Day, app.Dimensions(), app.Presence))
 		}
 		for _, event := range tables.Events {
 			rows = append(rows, fmt.Sprint(event.Of.Message.Offset, event.Day, event.Outcome))
@@ -88,7 +89,7 @@ func TestCutsDoNotChangeTheResult(t *testing.T) {
 
 func TestAggregatesEqualRows(t *testing.T) {
 	for seed := range uint64(5) {
-		tables := Build(randomLog(rand.New(rand.NewPCG(seed, 0))), new(seen.History), new(attempt.Log), nil, rules)
+		tables := Build(decoded(0, randomLog(rand.New(rand.NewPCG(seed, 0)))), new(seen.History), new(attempt.Log), nil, rules)
 		difference := map[string]int64{}
 		add := func(key CountKey, measure string, detail any, amount int64) {
 			difference[fmt.Sprintf("%+v %s %v", key, measure, detail)] += amount
@@ -97,7 +98,7 @@ func TestAggregatesEqualRows(t *testing.T) {
 			keyOf := func(app *App, d day.Day) CountKey {
 				key := CountKey{Slice: int32(i), App: app.Values[dimension.App], TestSource: app.Values[dimension.TestSource], Day: d}
 				for j, id := range slice {
-					key.Values[j] = app.Values[id]
+					key.Values[j] = app.Dimensions()[id]
 				}
 				return key
 			}
@@ -105,6 +106,9 @@ func TestAggregatesEqualRows(t *testing.T) {
 				key := keyOf(app, app.Day)
 				add(key, "rollcall", app.RollCallGap, int64(min(app.RollCallGap, 1)))
 				add(key, "active", app.ActiveGap, int64(min(app.ActiveGap, 1)))
+				if app.App.UpdateCheck != nil && slices.Equal(slice, dimension.CheckSlices[0]) {
+					add(key, "checks", app.App.UpdateCheck.Status, 1)
+				}
 				if app.New {
 					add(key, "new", never, 1)
 				}
@@ -120,6 +124,9 @@ func TestAggregatesEqualRows(t *testing.T) {
 		}
 		for _, c := range tables.EventCounts {
 			add(c.CountKey, c.Outcome, c.Result, -c.Count)
+		}
+		for _, c := range tables.CheckCounts {
+			add(c.CountKey, "checks", c.Status, -c.Count)
 		}
 		for key, amount := range difference {
 			if amount != 0 {

@@ -7,6 +7,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/proto/vapr"
 )
 
@@ -35,8 +36,8 @@ type Launch struct {
 	State    uint64
 }
 
-func (b *builder) addReport(m *Message) {
-	report := m.record.Report
+func (b *builder) addReport(m *decode.Message) {
+	report := m.Other.Report
 	host := Host{Name: ident.Fold(report.GetHost().GetName()), Received: m.Received, Client: report.Host}
 	b.Hosts = append(b.Hosts, host)
 	for _, p := range report.Packages {
@@ -53,14 +54,14 @@ func (b *builder) addReport(m *Message) {
 func (b *builder) launch(host Host, launch *record.Launch) Launch {
 	row := Launch{
 		Host: host, Launch: launch,
-		Launched: storable(time.UnixMilli(launch.Launched)), Status: vapr.ParseStatus(launch.Status),
+		Launched: decode.Storable(time.UnixMilli(launch.Launched)), Status: vapr.ParseStatus(launch.Status),
 	}
 	row.Day = day.Of(row.Launched, b.rules.Zone)
 	if row.Status.Outcome != vapr.OutcomeFailed {
 		row.State |= schema.LaunchNotFailed
 	}
 	if launch.Shutdown != 0 {
-		row.Shutdown = new(storable(time.UnixMilli(launch.Shutdown)))
+		row.Shutdown = new(decode.Storable(time.UnixMilli(launch.Shutdown)))
 		row.State |= schema.LaunchEnded
 		if row.Status.Outcome == vapr.OutcomeSucceeded {
 			row.State |= uint64(max(row.Shutdown.Sub(row.Launched).Milliseconds(), 0))

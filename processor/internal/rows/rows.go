@@ -1,16 +1,17 @@
-// Package rows applies the counting rules to a batch of Kafka records, and yields what to store.
+// Package rows applies the counting rules to a decoded batch, and yields what to store.
 //
 // It does no I/O and reads no clock. A batch that is built again, on any machine, gives the
 // same rows, which is what lets a half-stored batch be completed.
 package rows
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
@@ -23,6 +24,8 @@ type Rules struct {
 
 // Tables is all that one batch adds.
 type Tables struct {
+	// Profiles holds what the rows of Apps, Events and MachineDays have in common.
+	Profiles    []*Profile
 	Apps        []*App
 	Events      []Event
 	MachineDays []*App
@@ -78,53 +81,74 @@ type Refusal struct {
 
 type builder struct {
 	Tables
+	counters
 	rules   Rules
 	history *seen.History
 	steps   *attempt.Log
-	days    earliestDays
-	counters
 
-	machineDays map[machineDay]int // index in MachineDays
-	weeks       map[day.Day]string
+	// allApps holds the rows of Apps, and the apps that only continue the events of an earlier record.
+	allApps []App
+	// described holds the profiles that rows have used so far, by their numbers in the decoded batch.
+	described   []*Profile
+	firstOfApp  map[[2]uint32]*Profile
+	texts       [dimension.Count]numbering[string]
+	weeks       map[day.Day]*Week
+	machineDays numbering[machineDay] // gives an index in MachineDays
 }
 
 // Build adds the batch's sightings to history, and the steps of its update attempts to steps.
 // receipts is the last sequence of each source before the batch.
-func Build(messages []Message, history *seen.History, steps *attempt.Log, receipts map[uint64]uint64, rules Rules) *Tables {
+func Build(
+	batch *decode.Batch, history *seen.History, steps *attempt.Log, receipts map[uint64]uint64, rules Rules,
+) *Tables {
 	b := builder{
-		Tables: Tables{Apps: make([]*App, 0, 2*len(messages)), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
-		rules:  rules, history: history, steps: steps, days: earliestDays{zone: rules.Zone},
-		machineDays: map[machineDay]int{}, weeks: map[day.Day]string{},
+		Tables:     Tables{Apps: make([]*App, 0, batch.Apps), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
+		rules:      rules,
+		history:    history,
+		steps:      steps,
+		allApps:    make([]App, 0, batch.Apps),
+		described:  make([]*Profile, batch.Profiles),
+		firstOfApp: map[[2]uint32]*Profile{},
+		weeks:      map[day.Day]*Week{},
 	}
 	// Offers come first, as one ingest may publish an event before another has published its offer.
-	for i := range messages {
-		b.addOffers(&messages[i])
+	// An offer that is logged twice does no harm.
+	for _, offer := range batch.Offers {
+		steps.Add(offer)
 	}
-	for i := range messages {
-		m := &messages[i]
-		switch r := m.record; {
-		case r == nil:
-			b.setAside(m, &record.Refusal{
-				Reason: "undecodable", Count: 1, Detail: fmt.Sprintf("Kafka offset %d: %v", m.Offset, m.err), Sample: m.value,
-			})
-		case r.Sequence <= max(receipts[r.Source], b.Receipts[r.Source]):
+	for i := range batch.Messages {
+		m := &batch.Messages[i]
+		switch {
+		case m.Undecodable != nil:
+			b.setAside(m, m.Undecodable)
+		case b.isReplay(m, receipts) || b.importedBefore(m):
 			b.Totals.Replayed++
 		default:
-			b.Receipts[r.Source] = r.Sequence
-			if b.importedBefore(m) {
-				b.Totals.Replayed++
-			} else {
-				b.add(m)
-			}
+			b.add(m)
 		}
 	}
-	b.Seen = history.New()
-	b.Steps = steps.New()
-	return &b.Tables
+
+	tables := b.Tables // This copy lets go of the builder's own memory.
+	tables.PingCounts = b.pingCounts()
+	tables.EventCounts = b.eventCounts()
+	tables.CheckCounts = b.checkCounts(b.Profiles)
+	tables.Seen = history.New()
+	tables.Steps = steps.New()
+	return &tables
 }
 
-func (b *builder) importedBefore(m *Message) bool {
-	entry, imported := m.importEntry()
+// isReplay reports whether ingest has published m before. If not, it notes m's receipt.
+func (b *builder) isReplay(m *decode.Message, earlierReceipts map[uint64]uint64) bool {
+	if m.Sequence <= max(earlierReceipts[m.Source], b.Receipts[m.Source]) {
+		return true
+	}
+	b.Receipts[m.Source] = m.Sequence
+	return false
+}
+
+// importedBefore reports whether m came from a file that has been imported before. If not, it enters m in the ledger.
+func (b *builder) importedBefore(m *decode.Message) bool {
+	entry, imported := m.ImportEntry()
 	if !imported {
 		return false
 	}
@@ -135,55 +159,63 @@ func (b *builder) importedBefore(m *Message) bool {
 	return false
 }
 
-func (b *builder) add(m *Message) {
-	r := m.record
+func (b *builder) add(m *decode.Message) {
 	var requests uint64
-	if !r.MoreParts {
+	if !m.MoreParts {
 		requests = 1
 	}
 	switch {
-	case len(r.Offers) > 0:
-		return
-	case r.Refusal.GetWarning():
-		b.Refusals = append(b.Refusals, Refusal{r.Refusal, m.Received, "warning"})
-		return
-	case r.Refusal != nil:
-		b.Totals.Rejected += r.Refusal.Count
-		b.Refusals = append(b.Refusals, Refusal{r.Refusal, m.Received, "request"})
-		return
-	case r.Report != nil:
-		b.addReport(m)
-	case b.isDuplicate(m):
+	case m.Request != nil && b.isDuplicate(m):
 		b.Totals.Duplicates += requests
 		return
-	default:
+	case m.Request != nil:
 		b.addOmaha(m)
+	case len(m.Other.Offers) > 0:
+		return
+	case m.Other.Refusal != nil:
+		b.addRefusal(m)
+		return
+	default:
+		b.addReport(m)
 	}
 	b.Totals.Stored += requests
-	b.Totals.CutValues += uint64(r.CutValues)
+	b.Totals.CutValues += uint64(m.CutValues)
 }
 
-func (b *builder) setAside(m *Message, refusal *record.Refusal) {
+func (b *builder) addRefusal(m *decode.Message) {
+	refusal := Refusal{Refusal: m.Other.Refusal, Received: m.Received, Kind: "request"}
+	if refusal.Warning {
+		refusal.Kind = "warning"
+	} else {
+		b.Totals.Rejected += refusal.Count
+	}
+	b.Refusals = append(b.Refusals, refusal)
+}
+
+func (b *builder) setAside(m *decode.Message, refusal *record.Refusal) {
 	b.Totals.SetAside += refusal.Count
-	b.Refusals = append(b.Refusals, Refusal{refusal, m.Received, "record"})
+	b.Refusals = append(b.Refusals, Refusal{Refusal: refusal, Received: m.Received, Kind: "record"})
 }
 
-func (b *builder) isDuplicate(m *Message) bool {
-	if m.requestID == (seen.ID{}) {
+// isDuplicate reports whether m's request id has come before. If not, it notes the id.
+func (b *builder) isDuplicate(m *decode.Message) bool {
+	id := m.RequestID.ID
+	if id == (seen.ID{}) {
 		return false
 	}
-	received, window := m.Received.Unix(), int64(b.rules.Window/time.Second)
-	for earlier := range b.history.Of(m.requestID) {
+	received := m.Received.Unix()
+	window := int64(b.rules.Window / time.Second)
+	for earlier := range b.history.Of(id) {
 		// Ingests publish at their own pace, so the copy that was received first may come second.
 		if max(received-earlier.Received, earlier.Received-received) <= window {
 			return true
 		}
 	}
 	b.history.Add(seen.Sighting{
-		ID:       m.requestID,
+		ID:       id,
 		Received: received,
-		Day:      day.Clamp(int64(m.record.Omaha.Day)),
-		Since:    b.days.ofRequest(m.record.Omaha),
+		Day:      day.Clamp(int64(m.Request.Day)),
+		Since:    m.RequestID.Since,
 	})
 	return false
 }

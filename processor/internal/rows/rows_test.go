@@ -58,7 +58,7 @@ func TestReplaysAreToldBySequence(t *testing.T) {
 		r.Source, r.Sequence = receipt[0], receipt[1]
 		records = append(records, r)
 	}
-	got := Build(decode(recordtest.Encode(records...)), new(seen.History), new(attempt.Log), map[uint64]uint64{1: 5}, rules)
+	got := Build(decoded(0, recordtest.Encode(records...)), new(seen.History), new(attempt.Log), map[uint64]uint64{1: 5}, rules)
 	if got.Totals != (Totals{Stored: 5, Replayed: 3}) || got.Receipts[1] != 10 || got.Receipts[2] != 2 {
 		t.Errorf("%+v, receipts %v", got.Totals, got.Receipts)
 	}
@@ -66,9 +66,9 @@ func TestReplaysAreToldBySequence(t *testing.T) {
 
 func TestUndecodableRecordsAreSetAside(t *testing.T) {
 	good := recordtest.Encode(request(today, "", pinging(nil)))[0]
-	newer := append(bytes.Clone(good), 1<<3, 2) // version = 2
-	bad := [][]byte{nil, []byte("<request/>"), good[:len(good)-1], newer, recordtest.Encode(&record.Record{})[0]}
-	got := Build(decode(append(bad, good)), new(seen.History), new(attempt.Log), nil, rules)
+	unversioned := append(bytes.Clone(good), 1<<3, 0) // version = 0
+	bad := [][]byte{nil, []byte("<request/>"), good[:len(good)-1], unversioned, recordtest.Encode(&record.Record{})[0]}
+	got := Build(decoded(0, append(bad, good)), new(seen.History), new(attempt.Log), nil, rules)
 	if got.Totals != (Totals{Stored: 1, SetAside: 5}) {
 		t.Fatalf("%+v", got.Totals)
 	}
@@ -93,13 +93,16 @@ func FuzzBuild(f *testing.F) {
 		f.Add(value)
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
-		messages := decode([][]byte{value, value})
-		got := Build(messages, new(seen.History), new(attempt.Log), nil, rules)
+		batch := decoded(0, [][]byte{value, value})
+		if len(batch.Messages) == 0 {
+			return // It has a newer format.
+		}
+		got := Build(batch, new(seen.History), new(attempt.Log), nil, rules)
 		if got.Totals.Replayed != 1 && got.Totals != (Totals{SetAside: 2}) {
 			t.Errorf("a second copy is neither a replay nor set aside: %+v", got.Totals)
 		}
-		if rows := len(got.Apps) + len(got.Events) + len(got.Launches) + len(got.Inventory); rows > messages[0].Weight() {
-			t.Errorf("%d rows from a weight of %d", rows, messages[0].Weight())
+		if rows := len(got.Apps) + len(got.Events) + len(got.Launches) + len(got.Inventory); rows > batch.Weight/2 {
+			t.Errorf("%d rows from a weight of %d", rows, batch.Weight/2)
 		}
 	})
 }

@@ -15,7 +15,7 @@ const (
 	// A new filter has room for a fifth more ids than it is built from. A small one has room for
 	// three quarters more, within these bounds, so that a young server need not keep rebuilding it.
 	headroomDivisor = 5
-	minHeadroom     = 100_000
+	minHeadroom     = 500_000
 	smallHeadroom   = 2_000_000
 )
 

@@ -15,7 +15,7 @@ func emptyFilter(t *testing.T, ids int) *filter {
 }
 
 func TestFilter(t *testing.T) {
-	const loaded, probes = 200_000, 500_000
+	const loaded, probes = 700_000, 500_000
 	f := emptyFilter(t, loaded)
 	rng := rand.New(rand.NewPCG(1, 1))
 	if perID := float64(f.bytes()) / loaded; perID > 4 {

@@ -21,10 +21,16 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
 )
 
-// ID is 128 bits of a SHA-256, which no client can make collide. IDs are stored, so their form must never change.
+// ID is a part of a SHA-256. IDs are stored, so their form must never change.
+//
+// That of a request id or freshness value has 96 bits. Among the billions that a partition may hold, the chance that
+// a new one is taken for another is below one in 10^19.
 type ID struct {
 	High, Low uint64
 }
+
+// lowBits are the bits of Low that count. The first releases stored all 64.
+const lowBits = 1<<32 - 1
 
 // RequestID identifies one part of the request with that requestid.
 func RequestID(id string, part uint32) ID {
@@ -42,7 +48,7 @@ func Freshness(app, value string) ID {
 
 func hash(text []byte) ID {
 	sum := sha256.Sum256(text)
-	return ID{binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:])}
+	return ID{High: binary.BigEndian.Uint64(sum[:]), Low: binary.BigEndian.Uint64(sum[8:]) & lowBits}
 }
 
 // Undated is the Since of an id whose copies may have been stored on any day.
@@ -69,8 +75,9 @@ func (s *Sighting) IsDated(storedOn day.Day) bool {
 // The zero value is empty.
 type History struct {
 	sightings []Sighting
-	// The sightings of one id form a linked list, newest first. A link is an index in sightings plus 1, or 0 at the end.
-	latest   map[ID]int32
+	// The sightings whose ids have the same High form a linked list, newest first.
+	// A link is an index in sightings plus 1, or 0 at the end.
+	latest   map[uint64]int32
 	previous []int32
 
 	stored   int // how many sightings came from ClickHouse
@@ -80,18 +87,18 @@ type History struct {
 // Add records a sighting.
 func (h *History) Add(s Sighting) {
 	if h.latest == nil {
-		h.latest = map[ID]int32{}
+		h.latest = map[uint64]int32{}
 	}
 	h.sightings = append(h.sightings, s)
-	h.previous = append(h.previous, h.latest[s.ID])
-	h.latest[s.ID] = int32(len(h.sightings))
+	h.previous = append(h.previous, h.latest[s.ID.High])
+	h.latest[s.ID.High] = int32(len(h.sightings))
 }
 
 // Of yields the sightings of id.
 func (h *History) Of(id ID) iter.Seq[Sighting] {
 	return func(yield func(Sighting) bool) {
-		for i := h.latest[id]; i > 0; i = h.previous[i-1] {
-			if !yield(h.sightings[i-1]) {
+		for i := h.latest[id.High]; i > 0; i = h.previous[i-1] {
+			if h.sightings[i-1].ID == id && !yield(h.sightings[i-1]) {
 				return
 			}
 		}

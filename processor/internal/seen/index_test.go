@@ -83,6 +83,15 @@ func TestLookupSeesOnlyEarlierBatches(t *testing.T) {
 	}
 }
 
+// The first releases stored 128 bits. These are the first 16 bytes of the sha256sum of r\0\0\0\0ab-12.
+func TestALongIDOfTheFirstReleasesIsFound(t *testing.T) {
+	conn := filled(t, `SELECT 0, 0xa756ccd0c106a88f, 0x91a2733b3919d8b9, now(), today(), false, today(), 7, 1`)
+	id := RequestID("ab-12", 0)
+	if _, history := lookUp(t, conn, 0, []ID{id}, 100); len(slices.Collect(history.Of(id))) != 1 {
+		t.Error("it is not found")
+	}
+}
+
 func TestExpireDropsOnlyWholeOldDays(t *testing.T) {
 	conn := filled(t, `SELECT number % 2, number, 0, now(), today(), false, toDate('2026-03-08') + intDiv(number, 2), 7, 1 FROM numbers(8)`)
 	if err := Expire(t.Context(), conn, 0, time.Date(2026, 3, 10, 23, 0, 0, 0, time.UTC)); err != nil {

@@ -36,7 +36,7 @@ func (x *Index) Lookup(ctx context.Context, wanted []Wanted, stream uint64, star
 	history := &History{
 		sightings: make([]Sighting, 0, len(wanted)),
 		previous:  make([]int32, 0, len(wanted)),
-		latest:    make(map[ID]int32, len(wanted)),
+		latest:    make(map[uint64]int32, len(wanted)),
 	}
 	var (
 		queries []string
@@ -125,6 +125,7 @@ func (h *History) scan(rows driver.Rows) error {
 	if err := rows.Scan(&s.ID.High, &s.ID.Low, &received, &unixDay, &s.Active); err != nil {
 		return err
 	}
+	s.ID.Low &= lowBits
 	s.Received = int64(received)
 	s.Day = day.FromUnix(unixDay)
 	h.Add(s)

@@ -3,16 +3,18 @@ package store
 import (
 	"time"
 
+	"github.com/ClickHouse/ch-go/proto"
+
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
 func addStamp[R any](t table[R], s stamp) {
-	addConstant(t, "stored_at", s.storedAt)
+	addConstant(t, "stored_at", seconds(s.storedAt))
 	addConstant(t, "stream", s.stream)
 	addConstant(t, "batch", s.batch)
-	addConstant(t, "deadline", s.deadline)
+	addConstant(t, "deadline", seconds(s.deadline))
 }
 
 func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
@@ -21,12 +23,12 @@ func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
 	addConstant(t, "kafka_partition", uint32(partition))
 	add(t, "id_high", func(r *row) uint64 { return r.ID.High })
 	add(t, "id_low", func(r *row) uint64 { return r.ID.Low })
-	add(t, "received_at", func(r *row) time.Time { return time.Unix(r.Received, 0) })
-	add(t, "day", func(r *row) time.Time { return r.Day.Date() })
+	add(t, "received_at", func(r *row) proto.DateTime { return proto.DateTime(r.Received) })
+	add(t, "day", func(r *row) proto.Date { return date(r.Day) })
 	add(t, "active", func(r *row) bool { return r.Active })
 	storedOn := day.Of(s.storedAt, time.UTC)
 	add(t, "dated", func(r *row) bool { return r.IsDated(storedOn) })
-	addConstant(t, "stored_on", storedOn.Date())
+	addConstant(t, "stored_on", date(storedOn))
 	addConstant(t, "stream", s.stream)
 	addConstant(t, "batch", s.batch)
 	return t.block

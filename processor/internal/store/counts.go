@@ -3,7 +3,8 @@ package store
 import (
 	"slices"
 	"strconv"
-	"time"
+
+	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
@@ -21,7 +22,7 @@ func mark(s stamp) rows.CountKey {
 func pingCountsBlock(counts []rows.PingCount, s stamp) *block {
 	type row = rows.PingCount
 	if len(counts) > 0 {
-		counts = append(slices.Clip(counts), row{PingKey: rows.PingKey{CountKey: mark(s)}})
+		counts = append(slices.Clip(counts), row{CountKey: mark(s)})
 	}
 	t := newTable("omaha_ping_counts", counts)
 	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
@@ -35,7 +36,7 @@ func pingCountsBlock(counts []rows.PingCount, s stamp) *block {
 func eventCountsBlock(counts []rows.EventCount, s stamp) *block {
 	type row = rows.EventCount
 	if len(counts) > 0 {
-		counts = append(slices.Clip(counts), row{EventKey: rows.EventKey{CountKey: mark(s)}})
+		counts = append(slices.Clip(counts), row{CountKey: mark(s)})
 	}
 	t := newTable("omaha_event_counts", counts)
 	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
@@ -51,19 +52,15 @@ func eventCountsBlock(counts []rows.EventCount, s stamp) *block {
 func checkCountsBlock(counts []rows.CheckCount, s stamp) *block {
 	type row = rows.CheckCount
 	if len(counts) > 0 {
-		counts = append(slices.Clip(counts), row{CheckKey: rows.CheckKey{CountKey: mark(s)}})
+		counts = append(slices.Clip(counts), row{CountKey: mark(s)})
 	}
 	t := newTable("omaha_check_counts", counts)
 	addCountKey(t, s, func(r *row) *rows.CountKey { return &r.CountKey })
-	addCheck(t, func(r *row) rows.Check { return r.Check })
+	add(t, "check_status", func(r *row) string { return r.Status })
+	add(t, "check_reason", func(r *row) string { return r.Reason })
+	add(t, "offered", func(r *row) string { return r.Offered })
 	add(t, "count", func(r *row) int64 { return r.Count })
 	return t.block
-}
-
-func addCheck[R any](t table[R], check func(*R) rows.Check) {
-	add(t, "check_status", func(r *R) string { return check(r).Status })
-	add(t, "check_reason", func(r *R) string { return check(r).Reason })
-	add(t, "offered", func(r *R) string { return check(r).Offered })
 }
 
 func addCountKey[R any](t table[R], s stamp, key func(*R) *rows.CountKey) {
@@ -73,7 +70,7 @@ func addCountKey[R any](t table[R], s stamp, key func(*R) *rows.CountKey) {
 	}
 	add(t, "slice", func(r *R) string { return names[key(r).Slice] })
 	add(t, "app", func(r *R) string { return key(r).App })
-	add(t, "day", func(r *R) time.Time { return key(r).Day.Date() })
+	add(t, "day", func(r *R) proto.Date { return date(key(r).Day) })
 	add(t, "testsource", func(r *R) string { return key(r).TestSource })
 	add(t, "value", func(r *R) string { return key(r).Values[0] })
 	add(t, "value2", func(r *R) string { return key(r).Values[1] })
@@ -83,5 +80,5 @@ func addCountKey[R any](t table[R], s stamp, key func(*R) *rows.CountKey) {
 		}
 		return 0
 	})
-	addConstant(t, "deadline", s.deadline)
+	addConstant(t, "deadline", seconds(s.deadline))
 }

@@ -2,54 +2,65 @@ package store
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ClickHouse/ch-go/proto"
 )
 
-// dictionary builds a LowCardinality(String) column in ClickHouse's native form. The driver's own
-// appends allocate for each row, and to leave it to the server would send every text in full.
+// dictionary numbers the texts of a LowCardinality(String) column. The empty text has the key 0.
+// The zero value is ready.
 type dictionary struct {
-	texts   []string
-	numbers map[string]uint32
-	keys    []uint32
+	texts []string // those with the keys from 1
+	keys  map[string]uint32
+
+	// Neighbouring rows often have the same text, which then needs no look-up.
+	lastText string
+	lastKey  uint32
 }
 
-func newDictionary(rows int) *dictionary {
-	return &dictionary{texts: []string{""}, numbers: map[string]uint32{}, keys: make([]uint32, 0, rows)}
-}
-
-func (d *dictionary) add(texts []string) {
-	var key uint32
-	for _, text := range texts {
-		if text == "" {
-			key = 0
-		} else if text != d.texts[key] {
-			if key = d.numbers[text]; key == 0 {
-				key = uint32(len(d.texts))
-				d.numbers[text], d.texts = key, append(d.texts, text)
-			}
-		}
-		d.keys = append(d.keys, key)
+func (d *dictionary) keyOf(text string) uint32 {
+	if text == "" {
+		return 0
 	}
+	if text == d.lastText {
+		return d.lastKey
+	}
+	key := d.keys[text]
+	if key == 0 {
+		if d.keys == nil {
+			d.keys = map[string]uint32{}
+		}
+		d.texts = append(d.texts, text)
+		key = uint32(len(d.texts))
+		d.keys[text] = key
+	}
+	d.lastText = text
+	d.lastKey = key
+	return key
 }
 
-func (d *dictionary) encode(out *proto.Buffer) {
+// encode writes the column that has these keys, in ClickHouse's native form.
+func (d *dictionary) encode(out *proto.Buffer, keys []uint32) {
 	const bringsItsOwnTexts = 1<<9 | 1<<10
 	width := proto.KeyUInt32
-	if len(d.texts) <= math.MaxUint8 {
+	if len(d.texts) < math.MaxUint8 {
 		width = proto.KeyUInt8
 	}
 	out.PutUInt64(bringsItsOwnTexts | uint64(width))
-	out.PutInt64(int64(len(d.texts)))
+	out.PutInt64(int64(1 + len(d.texts)))
+	out.PutString("")
 	for _, text := range d.texts {
 		out.PutString(text)
 	}
-	out.PutInt64(int64(len(d.keys)))
-	for _, key := range d.keys {
-		if width == proto.KeyUInt8 {
-			out.PutUInt8(uint8(key))
-		} else {
-			out.PutUInt32(key)
-		}
+	out.PutInt64(int64(len(keys)))
+	if width == proto.KeyUInt32 {
+		proto.ColUInt32(keys).EncodeColumn(out)
+		return
+	}
+	start := len(out.Buf)
+	out.Buf = slices.Grow(out.Buf, len(keys))[:start+len(keys)]
+	narrow := out.Buf[start:]
+	for i, key := range keys {
+		narrow[i] = uint8(key)
 	}
 }

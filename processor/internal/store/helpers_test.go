@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/attempt"
+	"github.com/rollcall-telemetry/rollcall/processor/internal/decode"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/recordtest"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/rows"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
@@ -37,11 +38,11 @@ func newStore(t *testing.T) Store {
 }
 
 func tablesOf(values [][]byte) *rows.Tables {
-	messages := make([]rows.Message, len(values))
+	batch := decode.NewBatch(time.UTC, len(values))
 	for i, value := range values {
-		messages[i] = rows.Decode(int64(i), time.Now(), value)
+		_ = batch.Add(int64(i), time.Now(), value) // None has a newer format.
 	}
-	return rows.Build(messages, new(seen.History), new(attempt.Log), nil, rows.Rules{Zone: time.UTC, Window: time.Hour})
+	return rows.Build(batch, new(seen.History), new(attempt.Log), nil, rows.Rules{Zone: time.UTC, Window: time.Hour})
 }
 
 // storedAt is the same for all batches, so that no test straddles two months' partitions.

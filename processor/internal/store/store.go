@@ -109,8 +109,8 @@ func (s Store) Write(ctx context.Context, b *Batch, progress *Progress) error {
 // exactlyOnceBlocks returns the inserts that would count twice if they were made twice.
 func exactlyOnceBlocks(t *rows.Tables, at stamp) []*block {
 	blocks := []*block{
-		appsBlock(t.Apps, at),
-		eventsBlock(t.Events, at),
+		appsBlock(t, at),
+		eventsBlock(t, at),
 		refusalsBlock(t.Refusals, at),
 		pingCountsBlock(t.PingCounts, at),
 		eventCountsBlock(t.EventCounts, at),
@@ -127,7 +127,7 @@ func (s Store) repeatableBlocks(t *rows.Tables, at stamp) []*block {
 	return withoutEmpty(
 		seenBlock(t.Seen, s.Partition, at),
 		importsBlock(t.Imports, at),
-		machineDaysBlock(t.MachineDays),
+		machineDaysBlock(t),
 		stepsBlock(t.Steps, at),
 		hostsBlock(t.Hosts),
 		inventoryBlock(t.Inventory),

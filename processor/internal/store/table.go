@@ -1,32 +1,55 @@
 package store
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"slices"
-	"strings"
-	"time"
 
-	"github.com/ClickHouse/ch-go/proto"
-	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	chcolumn "github.com/ClickHouse/clickhouse-go/v2/lib/column"
 )
 
-// block is the rows of one insert, by column.
+// block is the rows of one insert, by column. It holds only the functions that give the values, so it can be sent again.
 type block struct {
 	table   string
 	rows    int
 	columns []column
 }
 
+type column struct {
+	name string
+	// start begins to fill the driver's column.
+	start func(target chcolumn.Interface) filler
+}
+
+// filler gives one of the driver's columns its values. See columns.go.
+type filler interface {
+	// add is called for consecutive ranges of rows.
+	add(from, to int) error
+	finish(via *nativeForm) error
+}
+
 // chunkRows is how many rows go through all columns at once, while they are in the CPU's cache.
 const chunkRows = 256
 
-type column struct {
-	name string
-	// values returns a slice for those rows, which is valid until the next call.
-	values func(from, to int) any
+// fill puts the block's values in the driver's columns.
+func (b *block) fill(targets []chcolumn.Interface) error {
+	fillers := make([]filler, len(b.columns))
+	for i, c := range b.columns {
+		fillers[i] = c.start(targets[i])
+	}
+	for from := 0; from < b.rows; from += chunkRows {
+		for i, f := range fillers {
+			if err := f.add(from, min(from+chunkRows, b.rows)); err != nil {
+				return fmt.Errorf("column %s: %w", b.columns[i].name, err)
+			}
+		}
+	}
+	via := nativeForms.Get().(*nativeForm)
+	for i, f := range fillers {
+		if err := f.finish(via); err != nil {
+			return fmt.Errorf("column %s: %w", b.columns[i].name, err)
+		}
+	}
+	nativeForms.Put(via) // After an error it may hold unread bytes, so it is not reused.
+	return nil
 }
 
 // table is a block that is being described.
@@ -36,100 +59,40 @@ type table[R any] struct {
 }
 
 func newTable[R any](name string, source []R) table[R] {
-	return table[R]{&block{table: name, rows: len(source)}, source}
+	return table[R]{block: &block{table: name, rows: len(source)}, source: source}
 }
 
-// add gives t a column. V is the Go type that clickhouse-go takes for the column's type.
+// add gives t a column. V is the Go type that clickhouse-go takes for the column's type, or one of the types that
+// [asNative] lists, which are faster.
 func add[R, V any](t table[R], name string, get func(*R) V) {
-	var values []V
-	t.columns = append(t.columns, column{name, func(from, to int) any {
-		values = slices.Grow(values[:0], to-from)[:to-from]
-		for i := range values {
-			values[i] = get(&t.source[from+i])
+	start := func(target chcolumn.Interface) filler {
+		if getText, isText := any(get).(func(*R) string); isText && target.Type() == lowCardinalityText {
+			return &textFiller[R]{target: target, source: t.source, get: getText, keys: make([]uint32, t.rows)}
 		}
-		return values
-	}})
+		if asNative([]V{}) != nil {
+			return &numberFiller[R, V]{target: target, source: t.source, get: get, values: make([]V, t.rows)}
+		}
+		return &appendingFiller[R, V]{target: target, source: t.source, get: get}
+	}
+	t.columns = append(t.columns, column{name: name, start: start})
 }
 
 func addConstant[R, V any](t table[R], name string, value V) {
 	add(t, name, func(*R) V { return value })
 }
 
-// insertOptions are the settings that differ from one insert to the next.
-type insertOptions struct {
-	token  string // if set, ClickHouse drops the block if it has seen this before
-	quorum int    // if set, the replicas that must have the block
+// sharing says which of a few shared values each row of a block has.
+type sharing[S any] struct {
+	*block
+	shared []S
+	ofRow  []uint32 // an index in shared
 }
 
-// insert sends b as a single block.
-func insert(ctx context.Context, conn driver.Conn, b *block, options insertOptions) error {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(insertSettings(options, Lease)))
-	names := make([]string, len(b.columns))
-	for i, c := range b.columns {
-		names[i] = c.name
+// addShared gives the block a LowCardinality(String) column, for which it calls get only once for each shared value.
+func addShared[S any](s sharing[S], name string, get func(*S) string) {
+	start := func(target chcolumn.Interface) filler {
+		texts := textFiller[S]{target: target, source: s.shared, get: get, keys: make([]uint32, len(s.shared))}
+		return &sharedTextFiller[S]{texts: texts, ofRow: s.ofRow}
 	}
-	batch, err := conn.PrepareBatch(ctx, "INSERT INTO "+b.table+" ("+strings.Join(names, ", ")+")")
-	if err != nil {
-		return fmt.Errorf("insert into %s: %w", b.table, err)
-	}
-	if err := b.fill(batch); err != nil {
-		return errors.Join(fmt.Errorf("insert into %s: %w", b.table, err), batch.Abort())
-	}
-	if err := batch.Send(); err != nil {
-		return fmt.Errorf("insert into %s: %w", b.table, err)
-	}
-	return nil
-}
-
-func (b *block) fill(batch driver.Batch) error {
-	targets, dictionaries := batch.Columns(), make([]*dictionary, len(b.columns))
-	for i, target := range targets {
-		if target.Type() == "LowCardinality(String)" {
-			dictionaries[i] = newDictionary(b.rows)
-		}
-	}
-	for from := 0; from < b.rows; from += chunkRows {
-		for i, c := range b.columns {
-			values := c.values(from, min(from+chunkRows, b.rows))
-			if texts, ok := values.([]string); ok && dictionaries[i] != nil {
-				dictionaries[i].add(texts)
-			} else if _, err := targets[i].Append(values); err != nil {
-				return fmt.Errorf("column %s: %w", c.name, err)
-			}
-		}
-	}
-	var encoded proto.Buffer
-	for _, d := range dictionaries {
-		if d != nil {
-			d.encode(&encoded)
-		}
-	}
-	reader := encoded.Reader()
-	for i, d := range dictionaries {
-		if d == nil {
-			continue
-		}
-		if err := targets[i].Decode(reader, b.rows); err != nil {
-			return fmt.Errorf("column %s: %w", b.columns[i].name, err)
-		}
-	}
-	return nil
-}
-
-func insertSettings(options insertOptions, timeout time.Duration) clickhouse.Settings {
-	return clickhouse.Settings{
-		// These differ by version, so none is left to its default.
-		"async_insert":               0,
-		"insert_deduplicate":         1,
-		"insert_deduplication_token": options.token,
-		"insert_quorum":              options.quorum,
-		"insert_quorum_parallel":     1,
-		"insert_quorum_timeout":      (timeout / 2).Milliseconds(),
-		// A block that was split would not be stored atomically.
-		"max_insert_block_size": 1 << 30,
-		// A client that freezes between its block and its end mark is cut off.
-		"receive_timeout":                        int(timeout.Seconds()),
-		"low_cardinality_allow_in_native_format": 1,
-		"max_partitions_per_insert_block":        0,
-	}
+	s.columns = append(s.columns, column{name: name, start: start})
 }

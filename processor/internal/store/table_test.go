@@ -49,6 +49,20 @@ func TestTextsComeBackFromTheirDictionary(t *testing.T) {
 	}
 }
 
+func TestValuesOfAnotherWidthAreRefused(t *testing.T) {
+	t.Parallel()
+	s := newStore(t)
+	must(t, s.Conn.Exec(t.Context(), `CREATE TABLE widths (n UInt32) ENGINE = Memory`))
+	narrow, wide := newTable("widths", make([]int, 4)), newTable("widths", make([]int, 4))
+	addConstant(narrow, "n", uint16(1))
+	addConstant(wide, "n", uint64(1))
+	for _, b := range []*block{narrow.block, wide.block} {
+		if err := insert(t.Context(), s.Conn, b, insertOptions{}); err == nil || !strings.Contains(err.Error(), "UInt32") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 // The deadline is checked when a block arrives, but the part is committed at the end mark.
 func TestAClientThatFreezesAfterItsBlockIsCutOff(t *testing.T) {
 	t.Parallel()

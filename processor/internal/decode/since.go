@@ -1,10 +1,9 @@
-package rows
+package decode
 
 import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/processor/internal/seen"
 )
 
@@ -16,19 +15,11 @@ type earliestDays struct {
 	inUTC map[day.Day]day.Day
 }
 
-func (e *earliestDays) ofRequest(req *record.Omaha) day.Day {
-	since := seen.Undated
-	for _, app := range req.Apps {
-		since = max(since, e.ofPing(app.Ping))
-	}
-	return since
-}
-
-func (e *earliestDays) ofPing(ping *record.Ping) day.Day {
-	if ping.GetRd() <= 0 {
+func (e *earliestDays) ofPing(ping *Ping) day.Day {
+	if ping.Rd.Value <= 0 {
 		return seen.Undated
 	}
-	previous := day.Clamp(ping.GetRd())
+	previous := day.Clamp(int64(ping.Rd.Value))
 	since, known := e.inUTC[previous]
 	if !known {
 		if e.inUTC == nil {
