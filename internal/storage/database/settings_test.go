@@ -34,6 +34,7 @@ func TestTheSourceNamesNoSettingThatTheOldestServerLacks(t *testing.T) {
 	settings := strings.Fields(text(t, conn, `SELECT arrayStringConcat(groupArray(name), ' ') FROM system.settings WHERE NOT is_obsolete`))
 	slices.Sort(settings)
 
+	parameter := regexp.MustCompile(`\{(\w+):[A-Z]`)
 	root, snakeCase, named := os.DirFS("../../.."), regexp.MustCompile(`\b[a-z0-9]+(_[a-z0-9]+)+\b`), 0
 	for _, folder := range []string{"cmd", "ingest", "internal", "processor", "query"} {
 		must(t, fs.WalkDir(root, folder, func(file string, _ fs.DirEntry, err error) error {
@@ -41,6 +42,11 @@ func TestTheSourceNamesNoSettingThatTheOldestServerLacks(t *testing.T) {
 				return err
 			}
 			source, err := fs.ReadFile(root, file)
+			for _, match := range parameter.FindAllStringSubmatch(string(source), -1) {
+				if _, isSetting := slices.BinarySearch(settings, match[1]); isSetting {
+					t.Errorf("%s has the parameter %s, which older servers take for the setting", file, match[1])
+				}
+			}
 			for _, word := range snakeCase.FindAllString(string(source), -1) {
 				if _, isSetting := slices.BinarySearch(settings, word); !isSetting {
 					continue

@@ -14,11 +14,11 @@ import (
 // InDays is the SQL condition for the days that a Request reads.
 const InDays = "day BETWEEN {start:Date} AND {to:Date}"
 
-// Args are the parameters start, from, to, window and limit, and those that Where names.
+// Args are the parameters start, from, to, window and row_limit, and those that Where names.
 func (r *Request) Args() []any {
 	args := []any{
 		clickhouse.Named("start", r.Start()), clickhouse.Named("from", r.From), clickhouse.Named("to", r.To),
-		clickhouse.Named("window", r.Window), clickhouse.Named("limit", r.Limit),
+		clickhouse.Named("window", r.Window), clickhouse.Named("row_limit", r.Limit),
 	}
 	for i, filter := range r.Filters {
 		for j, value := range filter.Values {
@@ -140,7 +140,7 @@ func (r *Request) markOthers(from string) string {
 	key := "CAST([" + strings.Join(r.keyColumns(), ", ") + "], 'Array(String)')"
 	topKeys := `(
 		SELECT ` + key + ` AS top ` + from + `
-		GROUP BY top ORDER BY ` + r.Dataset.Measures[rankingMeasure].sql + ` DESC, top LIMIT {limit:UInt32})`
+		GROUP BY top ORDER BY ` + r.Dataset.Measures[rankingMeasure].sql + ` DESC, top LIMIT {row_limit:UInt32})`
 	columns := "*"
 	if r.Window > 0 {
 		columns = "*, range_end"

@@ -91,7 +91,7 @@ func (s *Source) Clients(ctx context.Context, params url.Values) (Table[ClientCo
 		sql: `
 			SELECT client_version, os_version, os_type, arch, toInt64(count()) AS hosts, toInt64(countIf(silent))
 			FROM ` + matchingHosts(r) + `
-			GROUP BY ALL ORDER BY hosts DESC, client_version, os_version, os_type, arch LIMIT {limit:UInt32}`,
+			GROUP BY ALL ORDER BY hosts DESC, client_version, os_version, os_type, arch LIMIT {row_limit:UInt32}`,
 		args: []any{silentSince},
 		fields: func(c *ClientCount) []any {
 			return []any{&c.ClientVersion, &c.OSVersion, &c.OSType, &c.Arch, &c.Hosts, &c.Silent}

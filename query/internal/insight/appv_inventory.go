@@ -82,7 +82,7 @@ func (s *Source) Inventory(ctx context.Context, params url.Values) (Table[Instal
 				toBool(` + isGroup + `), toInt64(hosts), toInt64(launches), toString(last_used)
 			FROM ` + hostsByVersion + ` AS versions
 			LEFT JOIN ` + usageByVersion(r) + ` AS used USING package_version_id
-			ORDER BY hosts DESC, package, package_version, package_version_id LIMIT {limit:UInt32}`,
+			ORDER BY hosts DESC, package, package_version, package_version_id LIMIT {row_limit:UInt32}`,
 		fields: func(v *InstalledVersion) []any {
 			return []any{
 				&v.Package, &v.PackageVersion, &v.PackageID, &v.PackageVersionID,
@@ -133,7 +133,7 @@ func (s *Source) Unused(ctx context.Context, params url.Values) (Table[UnusedPac
 			SELECT title, id, toInt64(versions), toInt64(hosts), toString(last)
 			FROM ` + installedPackages + ` AS packages
 			LEFT JOIN ` + usageByPackage + ` AS history USING identity
-			WHERE uses = 0 ORDER BY hosts DESC, title, id LIMIT {limit:UInt32}`,
+			WHERE uses = 0 ORDER BY hosts DESC, title, id LIMIT {row_limit:UInt32}`,
 		fields: func(p *UnusedPackage) []any {
 			return []any{&p.Package, &p.PackageID, &p.Versions, &p.Hosts, &p.LastUsed}
 		},

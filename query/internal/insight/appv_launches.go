@@ -41,7 +41,7 @@ func (s *Source) LaunchFailures(ctx context.Context, params url.Values) (Table[L
 				toInt64(uniqExact(user)), toInt64(uniqExact(host)), toDateTime(max(launched), 'UTC')
 			FROM ` + r.WithPackageNames("appv_launches", counts.InDays) + `
 			WHERE failed AND ` + r.Where() + `
-			GROUP BY component, errorcode ORDER BY failures DESC, component, errorcode LIMIT {limit:UInt32}`,
+			GROUP BY component, errorcode ORDER BY failures DESC, component, errorcode LIMIT {row_limit:UInt32}`,
 		fields: func(f *LaunchFailure) []any {
 			return []any{&f.Component, &f.ErrorCode, &f.Failures, &f.Users, &f.Hosts, &f.Last}
 		},
@@ -130,7 +130,7 @@ func peaksSQL(r *counts.Request) string {
 	return `
 		SELECT ` + keys + `, toInt64(max(users)) AS peak, toDateTime(intDiv(argMin(at, (-users, at)), 1000), 'UTC')
 		FROM ` + concurrentUsers + `
-		GROUP BY ` + keys + ` ORDER BY peak DESC, ` + keys + ` LIMIT {limit:UInt32}`
+		GROUP BY ` + keys + ` ORDER BY peak DESC, ` + keys + ` LIMIT {row_limit:UInt32}`
 }
 
 // Hour is the launches that began in one hour of the week, in the day zone.

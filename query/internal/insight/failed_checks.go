@@ -32,7 +32,7 @@ func (s *Source) FailedChecks(ctx context.Context, params url.Values) (Table[Fai
 				toInt64(count()) AS checks, checks / sum(checks) OVER ()
 			FROM omaha_events
 			WHERE outcome = '` + schema.OutcomeCheckFailed + `' AND ` + counts.InDays + ` AND ` + r.Where() + `
-			GROUP BY errorcode, scheme ORDER BY checks DESC, errorcode, scheme LIMIT {limit:UInt32}`,
+			GROUP BY errorcode, scheme ORDER BY checks DESC, errorcode, scheme LIMIT {row_limit:UInt32}`,
 		fields:      func(c *FailedCheck) []any { return []any{&c.ErrorCode, &c.Scheme, &c.Count, &c.Share} },
 		fromRawRows: true,
 	})

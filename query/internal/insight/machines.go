@@ -114,7 +114,7 @@ func (s *Source) MachineDays(ctx context.Context, params url.Values) (Table[Mach
 				argMaxIf(check_reason, arrival, check_status != ''), argMaxIf(offered, arrival, check_status != '')
 			FROM omaha_apps
 			WHERE machine_id = {machine:String} AND ` + counts.InDays + ` AND ` + r.Where() + `
-			GROUP BY day ORDER BY day DESC LIMIT {limit:UInt32}`,
+			GROUP BY day ORDER BY day DESC LIMIT {row_limit:UInt32}`,
 		args: []any{clickhouse.Named("machine", machine)},
 		fields: func(d *MachineDay) []any {
 			return []any{
@@ -164,7 +164,7 @@ func (s *Source) MachineEvents(ctx context.Context, params url.Values) (Table[Ma
 			FROM omaha_events
 			WHERE machine_id = {machine:String} AND outcome != 'routine' AND ` + counts.InDays + ` AND ` + r.Where() + `
 			ORDER BY received_at DESC, kafka_offset DESC, indexOf(` + eventTypeOrder + `, type) DESC, type
-			LIMIT {limit:UInt32}`,
+			LIMIT {row_limit:UInt32}`,
 		args: []any{clickhouse.Named("machine", machine)},
 		fields: func(e *storedEvent) []any {
 			return []any{

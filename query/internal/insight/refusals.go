@@ -47,7 +47,7 @@ func (s *Source) Refusals(ctx context.Context, params url.Values) (Refusals, err
 		clickhouse.Named("kind", f.choice("kind", "request", "record")),
 		clickhouse.Named("protocol", f.text("protocol")),
 		clickhouse.Named("reason", f.text("reason")),
-		clickhouse.Named("limit", f.number("limit", defaultRefusals, 1, maxRefusals)),
+		clickhouse.Named("row_limit", f.number("limit", defaultRefusals, 1, maxRefusals)),
 	}
 	if err := f.finish(); err != nil {
 		return Refusals{}, err
@@ -71,7 +71,7 @@ func (s *Source) Refusals(ctx context.Context, params url.Values) (Refusals, err
 		sql: `
 			SELECT received_at, kind, protocol, reason, status, count, detail, left(sample, 2048)
 			FROM refusals WHERE ` + matchesFilters + ` AND detail != ''
-			ORDER BY received_at DESC LIMIT {limit:UInt32}`,
+			ORDER BY received_at DESC LIMIT {row_limit:UInt32}`,
 		args: args,
 		fields: func(r *Refusal) []any {
 			return []any{&r.ReceivedAt, &r.Kind, &r.Protocol, &r.Reason, &r.Status, &r.Count, &r.Detail, &r.Sample}

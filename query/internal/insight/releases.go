@@ -112,7 +112,7 @@ func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Releas
 				quantileExact(0.5)(download), quantileExact(0.95)(download),
 				quantileExact(0.5)(install), quantileExact(0.95)(install)
 			FROM ` + requests + `
-			GROUP BY tried ORDER BY count() DESC LIMIT {limit:UInt32}`,
+			GROUP BY tried ORDER BY count() DESC LIMIT {row_limit:UInt32}`,
 		fields: func(r *Release) []any {
 			return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
 		},

@@ -53,8 +53,8 @@ func selectPage[Row any](
 	var total int64
 	selectFrom := func(offset int) (Table[Row], error) {
 		return selectTable(ctx, s, r, statement[Row]{
-			sql:         stmt.sql + " LIMIT {limit:UInt32} OFFSET {offset:UInt32}",
-			args:        append(slices.Clone(stmt.args), clickhouse.Named("offset", offset)),
+			sql:         stmt.sql + " LIMIT {row_limit:UInt32} OFFSET {row_offset:UInt32}",
+			args:        append(slices.Clone(stmt.args), clickhouse.Named("row_offset", offset)),
 			fields:      func(row *Row) []any { return append(stmt.fields(row), &total) },
 			fromRawRows: stmt.fromRawRows,
 		})

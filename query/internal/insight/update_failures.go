@@ -66,7 +66,7 @@ func (s *Source) Errors(ctx context.Context, params url.Values) (Table[Error], e
 			FROM omaha_events
 			WHERE outcome = 'failed' AND ` + counts.InDays + ` AND ` + r.Where() + `
 			GROUP BY errorcode, scheme, errorcat
-			ORDER BY failed DESC, errorcode, scheme, errorcat LIMIT {limit:UInt32}`,
+			ORDER BY failed DESC, errorcode, scheme, errorcat LIMIT {row_limit:UInt32}`,
 		fields:      func(e *Error) []any { return []any{&e.ErrorCode, &e.Scheme, &e.ErrorCat, &e.Failed, &e.Share} },
 		fromRawRows: true,
 	})

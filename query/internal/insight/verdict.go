@@ -147,7 +147,7 @@ func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[ap
 			SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
 				toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
 			FROM ` + attemptsByMachine + `
-			GROUP BY app, release ORDER BY count() DESC LIMIT {limit:UInt32}`,
+			GROUP BY app, release ORDER BY count() DESC LIMIT {row_limit:UInt32}`,
 		args: r.Args(),
 		fields: func(m *machineOutcomes) []any {
 			return []any{
