@@ -43,6 +43,8 @@ type history struct {
 	conn  driver.Conn
 	pings uint64
 	last  time.Time
+	// rollupCPU is what the server used from its start until it had rolled up the year.
+	rollupCPU time.Duration
 }
 
 // schemaOf returns a hash of the tables that a binary makes, and of what fills them.
@@ -67,7 +69,7 @@ func (t *trial) schemaOf(ctx context.Context, e *candidate) (string, error) {
 		dimension.CheckSlices))), errors.Join(err, up.stop())
 }
 
-// openHistory generates at least so many pings, unless -keep has them.
+// openHistory generates at least so many pings, unless -keep has them, and waits for their rollup.
 func (t *trial) openHistory(
 	ctx context.Context, e *candidate, tables string, pings int64, profile string,
 ) (h *history, err error) {
@@ -81,12 +83,7 @@ func (t *trial) openHistory(
 		}
 	}
 	h = &history{}
-	h.server, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: data, profile: profile})
-	if err != nil {
-		return nil, err
-	}
-	h.conn, err = t.clickHouse(ctx, h.server)
-	if err != nil {
+	if err := h.start(ctx, t, e, data, ""); err != nil {
 		return nil, err
 	}
 	if missing != nil {
@@ -100,7 +97,21 @@ func (t *trial) openHistory(
 	if err := h.conn.QueryRow(ctx, `SELECT count(), max(day) FROM omaha_apps`).Scan(&h.pings, &h.last); err != nil {
 		return nil, err
 	}
-	return h, os.WriteFile(whole, nil, 0o600)
+	if err := os.WriteFile(whole, nil, 0o600); err != nil {
+		return nil, err
+	}
+	h.rollupCPU, err = t.rollUp(ctx, e, h, profile)
+	return h, err
+}
+
+// start runs an `up` on the history's folder.
+func (h *history) start(ctx context.Context, t *trial, e *candidate, data, profile string) (err error) {
+	h.server, err = t.start(ctx, e, launch{command: "up", cores: t.allCores, data: data, profile: profile})
+	if err != nil {
+		return err
+	}
+	h.conn, err = t.clickHouse(ctx, h.server)
+	return err
 }
 
 // generator runs the statements of history.sql, and keeps the first error.

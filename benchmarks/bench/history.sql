@@ -70,14 +70,14 @@ ARRAY JOIN positions AS position
 {{define "apps"}}
 INSERT INTO omaha_apps (day, app, version, channel, platform, os_version, arch, lang, brand, cohort, installsource, install_week, testsource,
     pinged, active, rollcall_gap, active_gap, new, check_status, check_reason, offered,
-    received_at, kafka_offset, session_id, machine_id, stored_at, stream, deadline)
+    received_at, kafka_offset, session_id, machine_id, stored_at, stream, batch, deadline)
 WITH arrayMap(n -> toString(intDiv(n, 4)) || '.' || toString(n % 4) || '.' || toString(1000 + n * 37) || '.0', range(100)) AS versions,
     toDateTime({start:Date} + number, 'UTC') + chance % 86400 AS moment
 SELECT {start:Date} + number, app, versions[has + 1], channel, platform, os_version, arch, lang, brand, cohort,
     multiIf(is_new, 'taggedmi', chance % 50 = 0, 'ondemand', 'scheduler'), install_week, testsource,
     true, is_active, multiIf(by_id, 0, is_new, 65535, seen_gap), multiIf(by_id OR NOT is_active, 0, is_new, 65535, used_gap), is_new AND NOT by_id,
     if(wants > has, 'ok', 'noupdate'), if(wants > has, 'offered', 'up_to_date'), if(wants > has, versions[wants + 1], ''),
-    moment, machine * 512 + number, generateUUIDv4(), if(by_id, lower(hex(sipHash128(machine))), ''), least(moment, now()), 1, now() + 86400
+    moment, machine * 512 + number, generateUUIDv4(), if(by_id, lower(hex(sipHash128(machine))), ''), least(moment, now()), 1, 1, now() + 86400
 FROM ({{template "pings"}})
 {{end}}
 
@@ -85,13 +85,13 @@ FROM ({{template "pings"}})
 {{define "events"}}
 INSERT INTO omaha_events (day, app, version, channel, platform, os_version, arch, lang, brand, cohort, installsource, install_week, testsource,
     type, result, errorcode, release, outcome, previous_version, downloader, download_ms, install_ms,
-    received_at, kafka_offset, session_id, machine_id, stored_at, stream, deadline)
+    received_at, kafka_offset, session_id, machine_id, stored_at, stream, batch, deadline)
 WITH intHash64(kafka_offset) AS chance, step = 3 AND chance % 100 < if(cityHash64(offered) % 7 = 0, 20, 2) AS fails
 SELECT day, app, version, channel, platform, os_version, arch, lang, brand, cohort, installsource, install_week, testsource,
     step, NOT fails, if(fails, -2147024894 + toInt32(pow(intHash32(chance) / 4294967296, 4) * 30), 0), offered,
     multiIf(step != 3, '', fails, 'failed', 'succeeded'), version, if(step = 14, 'bits', ''),
     if(step = 14, toInt64(2000 + chance % 90000), NULL), if(step = 3, toInt64(4000 + chance % 30000), NULL),
-    received_at, kafka_offset, session_id, machine_id, stored_at, stream, now() + 86400
+    received_at, kafka_offset, session_id, machine_id, stored_at, stream, batch, now() + 86400
 FROM omaha_apps ARRAY JOIN [14, 3] AS step
 WHERE offered != '' AND day BETWEEN {from:Date} AND {to:Date}
 {{end}}

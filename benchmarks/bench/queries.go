@@ -22,6 +22,7 @@ import (
 
 // queryKind is a set of routes with one target.
 // A $name stands for the value that the largest app's commonest client has.
+// $machines is the largest app whose clients send an id.
 type queryKind struct {
 	name   string
 	limit  float64 // in milliseconds
@@ -34,11 +35,17 @@ var queryKinds = []queryKind{
 		"omaha/users?app=$app&window=30",
 		"omaha/users?app=$app&by=os_version", "omaha/events?app=$app&by=day", "omaha/checks?app=$app&by=day",
 		"omaha/retention?app=$app",
+		"omaha/users?app=$machines", "omaha/users?app=$machines&window=30",
+		"omaha/failing?", "omaha/errors?app=$app", "omaha/systems?app=$app&by=os",
+		"omaha/machines?app=$machines",
 	}},
 	{name: "By version", limit: 200, routes: []string{
 		"omaha/users?app=$app&by=version", "omaha/users?app=$app&by=day,version&limit=6",
 		"omaha/users?app=$app&version=$version&window=7",
 		"omaha/users?app=$app&version=$version&by=platform", "omaha/releases?app=$app",
+		"omaha/releases?app=$app&version=$version",
+		"omaha/users?app=$machines&by=version", "omaha/users?app=$machines&by=day,version&limit=6",
+		"omaha/releases?app=$machines",
 	}},
 	{name: "Stacks of filters", limit: 2000, routes: []string{
 		"omaha/users?app=$app&platform=$platform&channel=$channel&window=7",
@@ -52,7 +59,7 @@ var queryKinds = []queryKind{
 var (
 	queryRanges = []int{28, historyDays}
 	// someCount tells a response with data from an empty one, which would be quick.
-	someCount = regexp.MustCompile(`"(rollcall|count|checks|offered)":[1-9]`)
+	someCount = regexp.MustCompile(`"(rollcall|count|checks|offered|failed|total)":[1-9]`)
 )
 
 func measureQueries(ctx context.Context, t *trial, e *candidate) error {
@@ -81,6 +88,9 @@ func measureQueries(ctx context.Context, t *trial, e *candidate) error {
 		rounds := make([][]float64, t.rounds)
 		tenthRounds := make([][]float64, t.rounds)
 		for _, route := range kind.routes {
+			if err := errors.Join(whole.pretendBatch(ctx), tenth.pretendBatch(ctx)); err != nil {
+				return err
+			}
 			for _, days := range queryRanges {
 				times := make([]float64, t.rounds)
 				tenthTimes := make([]float64, t.rounds)
@@ -112,9 +122,12 @@ func measureQueries(ctx context.Context, t *trial, e *candidate) error {
 				report.Ratios(mapRounds(rounds, sum), mapRounds(tenthRounds, sum))...)
 		}
 	}
+	if whole.rollupCPU > 0 {
+		e.Add("CPU of starting and rolling up the whole year", "s", whole.rollupCPU.Seconds())
+	}
 	e.Figures = append(e.Figures, details.Figures...)
 	e.Note("The histories have %s and %s pings. The API's daily roll calls add up to the first, "+
-		"and rollcall verify agrees on its last day.",
+		"and rollcall verify agrees on its last day. Responses are the same with the server's rollup as without it.",
 		humanize.Comma(int64(whole.pings)), humanize.Comma(int64(tenth.pings)))
 	return errors.Join(whole.stop(), tenth.stop())
 }
@@ -141,7 +154,8 @@ func sum(values []float64) (total float64) {
 // commonest gives the filters their widest values, which are the slowest.
 func (h *history) commonest(ctx context.Context) (*strings.Replacer, error) {
 	names := []string{"app", "version", "channel", "platform", "arch", "lang", "brand"}
-	var values, pairs []string
+	var values []string
+	pairs := []string{"$machines", "app-2"}
 	err := h.conn.QueryRow(ctx, `SELECT CAST([`+strings.Join(names, ", ")+`], 'Array(String)') AS client FROM omaha_apps
 		WHERE app = 'app-0' AND day > (SELECT max(day) - 14 FROM omaha_apps)
 		GROUP BY client ORDER BY count() DESC, client LIMIT 1`).Scan(&values)

@@ -20,7 +20,9 @@ import (
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/compare"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/wire"
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/simulator/fleet"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/pipeline"
 )
 
@@ -90,6 +92,7 @@ func chooseQuirks(names string) ([]fleet.Quirk, error) {
 }
 
 // run simulates the fleet, and compares all that the truth knows with the API.
+// It compares twice: with a rollup that late requests have made stale, and with one that is up to date.
 func run(
 	ctx context.Context, config fleet.Config, pipelineConfig pipeline.Config, randomRanges int,
 ) (c *compare.Comparison, err error) {
@@ -112,8 +115,19 @@ func run(
 		defer conns[i].Close()
 	}
 	shown := time.Now()
+	db := database.Config{DSN: pipelineConfig.DSN, Zone: config.Zone}
+	firstDay := day.Of(config.Start, config.Zone)
+	var (
+		rolledUpEarly bool
+		rollupErr     error
+	)
 	config.SetClock = func(now time.Time) {
 		p.SetClock(now)
+		// Halfway, this rolls up a day that has not ended, so that the rest of its requests come late.
+		if today := day.Of(now, config.Zone); !rolledUpEarly && int(today-firstDay) >= config.Days/2 {
+			rolledUpEarly = true
+			rollupErr = pipeline.RollUp(ctx, db, today)
+		}
 		if time.Since(shown) > 15*time.Second {
 			shown = time.Now()
 			fmt.Fprintf(os.Stderr, "day %d of %d\n",
@@ -128,10 +142,18 @@ func run(
 		fleet.ServerFunc(func(_ context.Context, r *fleet.Request) (fleet.Response, error) {
 			return conns[r.Worker].Do(r)
 		}))
-	if err != nil {
+	if err := errors.Join(err, rollupErr); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
+	stale, err := compare.Run(ctx, truth, p.API, config.Seed, 0)
+	if err != nil || stale.Err() != nil {
+		return stale, err
+	}
+	// As on a real server, the last day is not rolled up.
+	if err := pipeline.RollUp(ctx, db, firstDay+day.Day(config.Days)-2); err != nil {
+		return nil, err
+	}
 	return compare.Run(ctx, truth, p.API, config.Seed, randomRanges)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/cli/datadir"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/retention"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
@@ -22,10 +23,14 @@ type retentionFlags struct {
 	RetainAggregates retention.Days `group:"Retention" help:"Likewise for aggregates, which never go before their rows (default: as last set, at first forever)." placeholder:"DAYS"`
 }
 
-func (s *stack) startRetention(ctx context.Context, db database.Config) {
+// startMaintenance starts the jobs that run beside a processor.
+func (s *stack) startMaintenance(ctx context.Context, db database.Config) {
 	policy := retention.Policy{Rows: s.flags.RetainRows, Aggregates: s.flags.RetainAggregates}
 	s.start(ctx, "retention", func(ctx context.Context) error {
 		return retention.Run(ctx, db, policy, s.logger("processor"))
+	})
+	s.start(ctx, "rollup", func(ctx context.Context) error {
+		return rollup.Run(ctx, db, s.logger("processor"))
 	})
 }
 

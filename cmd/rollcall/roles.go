@@ -85,6 +85,6 @@ func (s *stack) startProcessor(ctx context.Context, topic kafka.Config, db datab
 	})
 	s.checks = append(s.checks, role.Ready)
 	s.start(ctx, "the processor", role.Run)
-	s.startRetention(ctx, db)
+	s.startMaintenance(ctx, db)
 	s.log.Info().Str("role", "processor").Str("topic", topic.Topic).Str("into", db.Describe()).Msg("processing")
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
@@ -116,7 +117,8 @@ func (e Eraser) erasePass(ctx context.Context, conn driver.Conn, found []Found) 
 		if rows == 0 {
 			continue
 		}
-		if err := t.erase(ctx, conn, condition); err != nil {
+		err = rollup.WhileChanging(ctx, conn.Exec, t.table.Name, func() error { return t.erase(ctx, conn, condition) })
+		if err != nil {
 			return false, fmt.Errorf("%s: %w", t.table.Name, err)
 		}
 		found[i].Rows += rows

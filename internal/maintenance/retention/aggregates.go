@@ -9,6 +9,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
@@ -87,7 +88,8 @@ func dropDays(ctx context.Context, conn driver.Conn, dates []string) error {
 	}
 	for _, table := range schema.TablesWith(schema.AggregateRetention) {
 		drop := fmt.Sprintf("ALTER TABLE %s DELETE WHERE day IN (%s) AND %s", table.Name, list, table.DataCondition())
-		if err := conn.Exec(ctx, drop); err != nil {
+		err := rollup.WhileChanging(ctx, conn.Exec, table.Name, func() error { return conn.Exec(ctx, drop) })
+		if err != nil {
 			return fmt.Errorf("%s: %w", table.Name, err)
 		}
 	}
@@ -113,7 +115,9 @@ func dropExpiredMachines(ctx context.Context, conn driver.Conn) error {
 	if !anyExpired {
 		return nil
 	}
-	return conn.Exec(ctx, `ALTER TABLE omaha_machines DELETE WHERE (app, machine_id) IN (`+expired+`)`)
+	return rollup.WhileChanging(ctx, conn.Exec, schema.OmahaMachines.Name, func() error {
+		return conn.Exec(ctx, `ALTER TABLE omaha_machines DELETE WHERE (app, machine_id) IN (`+expired+`)`)
+	})
 }
 
 // aggregateDays returns a query for the days that the aggregates hold.

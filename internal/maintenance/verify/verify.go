@@ -19,6 +19,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
@@ -101,7 +102,8 @@ func (v Verifier) verifyTable(ctx context.Context, table *schema.Table, days []d
 	if len(found) == 0 || !v.Repair {
 		return found, nil
 	}
-	if err := a.repair(ctx, damaged); err != nil {
+	err = rollup.WhileChanging(ctx, damaged.exec, table.Name, func() error { return a.repair(ctx, damaged) })
+	if err != nil {
 		return found, err
 	}
 	left, err := a.differences(ctx, damaged)

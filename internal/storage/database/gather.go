@@ -35,6 +35,26 @@ func (c *Cluster) gatheredOptions() *clickhouse.Options {
 	return &options
 }
 
+// OpenGathered returns a new connection to the first server of the first shard, which reads all the data.
+// It can also write to that shard, through the names that [Cluster.ShardTable] returns.
+func (c *Cluster) OpenGathered() (driver.Conn, error) {
+	options := c.Shards[0].Nodes[0].options
+	if c.cfg.Cluster != "" {
+		gathered := c.gatheredOptions()
+		options.Auth = gathered.Auth
+		options.Settings = gathered.Settings
+	}
+	return clickhouse.Open(&options)
+}
+
+// ShardTable returns the name by which a connection from [Cluster.OpenGathered] reaches its own shard's table.
+func (c *Cluster) ShardTable(table string) string {
+	if c.cfg.Cluster == "" {
+		return table
+	}
+	return Quoted(c.options.Auth.Database) + "." + table
+}
+
 // Parts returns a table expression for a connection from [Open].
 // It holds the rows of system.parts for Rollcall's tables, from one replica of each shard.
 func Parts(ofCluster bool) string {

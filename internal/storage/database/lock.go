@@ -2,10 +2,10 @@ package database
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
@@ -24,11 +24,32 @@ func WithoutReadTimeout(ctx context.Context) (context.Context, context.CancelFun
 // ClickHouse has no locks. But it runs only one query with a given id at a time, and it ends a query whose client
 // has died. So the lock is an endless query with a fixed id.
 func (c *Cluster) withLock(ctx context.Context, work func() error) error {
+	for {
+		if err := c.TryLock(ctx, "lock", work); !errors.Is(err, ErrLocked) {
+			return err
+		}
+		if err := retry.Sleep(ctx, 50*time.Millisecond); err != nil {
+			return err
+		}
+	}
+}
+
+// ErrLocked says that another role holds the lock.
+var ErrLocked = errors.New("another role holds the lock")
+
+// TryLock runs work under the lock of the given name, or else returns ErrLocked.
+func (c *Cluster) TryLock(ctx context.Context, name string, work func() error) error {
+	const query = `SELECT sleepEachRow(0.05) FROM system.numbers SETTINGS max_block_size = 1, replace_running_query = 0`
 	holding, release := WithoutReadTimeout(ctx)
 	defer release()
-	lockQuery, err := c.acquireLock(holding)
+	node := c.lockNode()
+	id := clickhouse.WithQueryID("rollcall-" + name + "-" + c.options.Auth.Database)
+	lockQuery, err := node.Query(clickhouse.Context(holding, id), query)
+	if hasCode(err, queryIDInUse) {
+		return ErrLocked
+	}
 	if err != nil {
-		return err
+		return node.withAddress(err)
 	}
 	released := make(chan struct{})
 	go func() {
@@ -39,22 +60,6 @@ func (c *Cluster) withLock(ctx context.Context, work func() error) error {
 	release()
 	<-released
 	return err
-}
-
-// acquireLock waits until it can start the lock's query, which then runs until ctx ends.
-func (c *Cluster) acquireLock(ctx context.Context) (driver.Rows, error) {
-	const query = `SELECT sleepEachRow(0.05) FROM system.numbers SETTINGS max_block_size = 1, replace_running_query = 0`
-	node := c.lockNode()
-	ctx = clickhouse.Context(ctx, clickhouse.WithQueryID("rollcall-lock-"+c.options.Auth.Database))
-	for {
-		rows, err := node.Query(ctx, query)
-		if !hasCode(err, queryIDInUse) {
-			return rows, node.withAddress(err)
-		}
-		if err := retry.Sleep(ctx, 50*time.Millisecond); err != nil {
-			return nil, err
-		}
-	}
 }
 
 // lockNode returns the server on which all roles take the lock.

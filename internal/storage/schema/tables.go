@@ -169,6 +169,27 @@ var OmahaAttemptSteps = declare(Table{
 	Personal:  []Personal{{Identity: Machine, Column: "client", Hashed: true}},
 })
 
+// RollupManifests says which rows of the other tables of the rollup count.
+// Package rollup fills all of them from the tables above, and deletes their rows when it has replaced them.
+var RollupManifests = declare(Table{Name: "rollup_manifests", Kind: Administrative, Retention: OwnRetention})
+
+// RollupMachineCounts is like OmahaPingCounts, for the finished days of clients that send an id.
+var RollupMachineCounts = declare(Table{Name: "rollup_machine_counts", Kind: Administrative, Retention: OwnRetention})
+
+// RollupLastPings has each machine's last pings up to the last day of RollupMachineCounts.
+var RollupLastPings = declare(Table{
+	Name:      "rollup_last_pings",
+	Kind:      Administrative,
+	Retention: OwnRetention,
+	Personal:  []Personal{{Identity: Machine, Column: "machine_id"}},
+})
+
+// RollupDownloads has each release's downloads and times, for finished days.
+var RollupDownloads = declare(Table{Name: "rollup_downloads", Kind: Administrative, Retention: OwnRetention})
+
+// RollupOutcomes counts the successes, failures and failed checks of finished days, by system and error.
+var RollupOutcomes = declare(Table{Name: "rollup_outcomes", Kind: Administrative, Retention: OwnRetention})
+
 // AppVLaunches has a row for each launch of an App-V application.
 var AppVLaunches = declare(Table{
 	Name:              "appv_launches",

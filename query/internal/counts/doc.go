@@ -1,10 +1,12 @@
-// Package counts turns a request for counts into SQL, and runs it. Every counting formula is here, once.
+// Package counts turns a request for counts into SQL, and runs it. Every counting formula is here, once,
+// except for those that package rollup needs too.
 //
 // A [Request] names a [Dataset], a range of days, filters, and the dimensions to group by. [Reader.Count] builds its
 // SQL in two layers:
 //
 //  1. The dataset supplies a base query (users.go, omaha.go, appv.go). It reads an aggregate table if one has the
-//     dimensions that the request uses, and otherwise raw rows.
+//     dimensions that the request uses, and otherwise raw rows. For clients that send an id (machines.go), the
+//     aggregate is that of package rollup, which has only finished days.
 //  2. sql.go wraps the base query. It keeps the rows that count in the range, groups them, and adds up the measures.
 //
 // Each row of a base query has a day and a gap, which is the number of days since the same client's previous ping.

@@ -4,6 +4,9 @@ import (
 	"context"
 	"fmt"
 	"strings"
+
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 )
 
 // hasMachines reports whether any client that sends an id passes r's filters in the days that r reads.
@@ -14,70 +17,61 @@ func (rd *Reader) hasMachines(ctx context.Context, r *Request) (bool, error) {
 	return len(found) > 0, err
 }
 
-// pingsWithID is the base query for the clients that send an id. Their gaps are not stored, so it works them out
-// from each machine's days. It does so before any filter but the app's. That way a machine, like any other client,
-// counts under the values of its first request in a range.
-//
-// Each machine's pings are sorted as an array. A window function would sort those of all machines together,
-// which takes 20 times as long.
-func pingsWithID(r *Request) string {
-	// A ping is packed into one number: bit 0 says that it is active, bit 1 that it passes the filters, and the rest
-	// is its day. The day is offset by longestGap, so that the first ping's gap, measured from 0, is long enough.
-	packedPing := `toInt32((toInt32(day) + ` + longestGap + `) * 4 + (` + r.Where() + `) * 2 + active)`
-	const (
-		days = `arrayMap(p -> bitShiftRight(p, 2), packed_pings)`
-		// lastActiveDays has, for each ping, the day of the last active ping up to it.
-		lastActiveDays = `arrayFill(d -> d > 0,
-			arrayMap(p -> toInt32(bitShiftRight(p, 2) * bitAnd(p, 1)), packed_pings))`
-	)
+// pingsWithID is the base query for the clients that send an id. It reads the rollup for the days that it covers,
+// if a slice has r's dimensions. It works out the gaps of all other days from a row for each machine's day.
+func (rd *Reader) pingsWithID(ctx context.Context, r *Request) (string, error) {
+	if _, _, inSlice := aggregateFor(r, nil, nil); !inSlice {
+		return r.machinePings(r.Start(), ""), nil
+	}
+	coverage, err := rd.coverage(ctx)
+	if err != nil {
+		return "", err
+	}
+	through := coverage.MachinesThrough()
+	if through < r.Start() {
+		return r.machinePings(r.Start(), ""), nil
+	}
+	rolledUp, _ := r.summedPings("rollup_machine_counts", coverage.MachineCounts(r.Start(), r.To))
+	if through >= r.To {
+		return rolledUp, nil
+	}
+	if r.Window == 1 { // Each day counts by itself, so no earlier ping matters.
+		return rolledUp + " UNION ALL " + r.machinePings(through+1, ""), nil
+	}
+	// A ping matters to the later days only if it is in a range with one of them.
+	since := r.From
+	if r.Window > 0 {
+		since = day.Clamp(int64(through) + 2 - int64(r.Window))
+	}
+	earlier, found := coverage.LastPings(r.Where("app"), since)
+	if !found {
+		return r.machinePings(r.Start(), ""), nil
+	}
+	return rolledUp + " UNION ALL " + r.machinePings(through+1, earlier), nil
+}
 
-	// Each dimension of r.By travels in an array of its own, in the same order as the pings.
-	var packDimensions, unpackDimensions string
+// machinePings is the base query for the machines' days from first on. earlier is as in rollup.MachinePings.
+func (r *Request) machinePings(first day.Day, earlier string) string {
+	pings := rollup.MachinePings{
+		Days:        "day BETWEEN '" + first.String() + "' AND {to:Date}",
+		Apps:        r.Where("app"),
+		Filter:      r.Where(),
+		IgnoreOrder: len(r.changingDimensions()) == 0,
+		Earlier:     earlier,
+	}
+	pings.Rows = r.machineDays(pings.Apps + " AND " + pings.Days)
 	for _, d := range r.By {
 		if d.Name != "app" {
-			packDimensions += ", " + r.arrayInPingOrder(d.Name) + " AS " + d.Name + "_list"
-			unpackDimensions += ", " + d.Name + "_list AS " + d.Name
+			pings.Dimensions = append(pings.Dimensions, d.Name)
 		}
 	}
-	// newMachines yields the machines whose first day of all time is among the days that r reads.
-	newMachines := `(
-		SELECT app, machine_id, min(first_day) AS day FROM omaha_machines
-		WHERE ` + r.Where("app") + ` GROUP BY app, machine_id HAVING ` + InDays + `)`
-	// machines yields one row for each machine, with its pings in an array.
-	machines := `(
-		SELECT app, ` + r.arrayInPingOrder(packedPing) + ` AS packed_pings ` + packDimensions + `,
-			(app, machine_id, min(day)) IN ` + newMachines + ` AS is_new
-		FROM (` + r.machineDays() + `) GROUP BY app, machine_id)`
-	// pings unpacks the arrays again, and yields the pings that pass the filters, with their gaps.
-	pings := `(
-		SELECT toDate(bitShiftRight(packed_ping, 2) - ` + longestGap + `) AS day, ` + r.byColumns() + `
-			rollcall_gap, active_gap, is_new AND rollcall_gap >= ` + longestGap + ` AS new
-		FROM ` + machines + `
-		ARRAY JOIN packed_pings AS packed_ping,
-			` + gapsBetween(days) + ` AS rollcall_gap,
-			` + gapsBetween(lastActiveDays) + ` AS active_gap ` + unpackDimensions + `
-		WHERE bitTest(packed_ping, 1))`
-	return r.addUpPings(pings)
+	return r.addUpPings(pings.SQL())
 }
 
-// gapsBetween is the SQL for each element of an array minus the one before it. The first is measured from 0.
-func gapsBetween(days string) string {
-	return "arrayPopFront(arrayDifference(arrayPushFront(" + days + ", toInt32(0))))"
-}
-
-// arrayInPingOrder is the SQL that collects a column of one machine's pings, from the earliest to the latest.
-func (r *Request) arrayInPingOrder(column string) string {
-	if len(r.changingDimensions()) == 0 {
-		// The column can only be the packed ping, which sorts by day. The order within a day makes no difference.
-		return "arraySort(groupArray(" + column + "))"
-	}
-	return "arraySort((x, d, p) -> (d, bitNot(p)), groupArray(" + column + "), groupArray(day), groupArray(precedence))"
-}
-
-// machineDays yields the rows of omaha_machine_days that can count. If there is only one range, those are each
-// machine's first active row and its first inactive one.
-func (r *Request) machineDays() string {
-	stored := "SELECT * FROM omaha_machine_days WHERE " + r.Where("app") + " AND " + InDays
+// machineDays yields the rows of omaha_machine_days that meet a condition and can count. If there is only one range,
+// those are each machine's first active row and its first inactive one.
+func (r *Request) machineDays(condition string) string {
+	stored := "SELECT * FROM omaha_machine_days WHERE " + condition
 	if r.Window > 0 || r.needsGaps {
 		return stored
 	}
@@ -86,7 +80,8 @@ func (r *Request) machineDays() string {
 		firstValues.WriteString(", argMax(stored." + name + ", stored.precedence) AS " + name)
 	}
 	return `
-		SELECT app, machine_id, active, min(stored.day) AS day, max(stored.precedence) AS precedence ` + firstValues.String() + `
+		SELECT app, machine_id, active, min(stored.day) AS day,
+			max(stored.precedence) AS precedence ` + firstValues.String() + `
 		FROM (` + stored + `) AS stored GROUP BY app, machine_id, active`
 }
 

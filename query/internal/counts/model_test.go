@@ -198,24 +198,29 @@ func TestAnswersEqualTheModel(t *testing.T) {
 	reader := stored(t, slices.Collect(slices.Chunk(w.records, len(w.records)/3+1))...)
 	for _, m := range w.models() {
 		for range 60 {
-			q := m.randomQuestion(w.rng)
-			answer, got := ask(t, reader, m.dataset, q.params()), map[string][]int64{}
-			for _, row := range answer.Rows {
-				key := strings.Join(row.Key, "\t")
-				if row.Other {
-					key = "other"
-				}
-				got[fmt.Sprint(row.Day, " ", key)] = row.Measures
-			}
-			if want := m.answer(q); len(answer.Rows) != len(want) || !maps.EqualFunc(got, want, slices.Equal) {
-				t.Fatalf("%s?%s:\n got %v\nwant %v", m.dataset.Name, q.params().Encode(), got, want)
-			}
-			first := m.firstDayOf(q)
-			partial := q.from-day.Day(max(q.window-1, 0)) < first
-			if answer.Partial != partial || answer.FirstDay != first {
-				t.Errorf("%s?%s: partial is %v, and the first day %v, want %v",
-					m.dataset.Name, q.params().Encode(), answer.Partial, answer.FirstDay, first)
-			}
+			m.check(t, reader, m.randomQuestion(w.rng))
 		}
+	}
+}
+
+func (m model) check(t *testing.T, reader *counts.Reader, q question) {
+	t.Helper()
+	answer := ask(t, reader, m.dataset, q.params())
+	got := map[string][]int64{}
+	for _, row := range answer.Rows {
+		key := strings.Join(row.Key, "\t")
+		if row.Other {
+			key = "other"
+		}
+		got[fmt.Sprint(row.Day, " ", key)] = row.Measures
+	}
+	if want := m.answer(q); len(answer.Rows) != len(want) || !maps.EqualFunc(got, want, slices.Equal) {
+		t.Fatalf("%s?%s:\n got %v\nwant %v", m.dataset.Name, q.params().Encode(), got, want)
+	}
+	first := m.firstDayOf(q)
+	partial := q.from-day.Day(max(q.window-1, 0)) < first
+	if answer.Partial != partial || answer.FirstDay != first {
+		t.Errorf("%s?%s: partial is %v, and the first day %v, want %v",
+			m.dataset.Name, q.params().Encode(), answer.Partial, answer.FirstDay, first)
 	}
 }

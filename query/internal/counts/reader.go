@@ -8,6 +8,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 )
 
@@ -25,7 +26,7 @@ type Reader struct {
 	Timeout   time.Duration
 	MaxMemory int
 
-	cache sync.Map // for selectOnce
+	cache sync.Map // for once
 }
 
 // NewReader has the default limits.
@@ -84,14 +85,18 @@ func (rd *Reader) baseQuery(ctx context.Context, r *Request) (baseQuery, error) 
 		return baseQuery{}, err
 	}
 	if hasMachines {
-		query += " UNION ALL " + pingsWithID(r)
+		withID, err := rd.pingsWithID(ctx, r)
+		if err != nil {
+			return baseQuery{}, err
+		}
+		query += " UNION ALL " + withID
 	}
 	return baseQuery{sql: query, fromRawRows: fromRawRows, slow: fromRawRows || hasMachines}, nil
 }
 
 // selectOnce runs a query that yields one column of numbers. Later calls with the same key get the same result.
 func (rd *Reader) selectOnce(ctx context.Context, key, query string, args ...any) ([]int32, error) {
-	run := func() ([]int32, error) {
+	return once(rd, key, func() ([]int32, error) {
 		var numbers []int32
 		err := rd.Select(ctx, func(rows driver.Rows) error {
 			var number int32
@@ -100,7 +105,16 @@ func (rd *Reader) selectOnce(ctx context.Context, key, query string, args ...any
 			return err
 		}, query, args...)
 		return numbers, err
-	}
-	cached, _ := rd.cache.LoadOrStore(key, sync.OnceValues(run))
-	return cached.(func() ([]int32, error))()
+	})
+}
+
+// coverage says which days are rolled up. All queries of a Reader use the same.
+func (rd *Reader) coverage(ctx context.Context) (*rollup.Coverage, error) {
+	return once(rd, "coverage", func() (*rollup.Coverage, error) { return rollup.ReadCoverage(ctx, rd.Select) })
+}
+
+// once calls read. Later calls with the same key get the same result.
+func once[T any](rd *Reader, key string, read func() (T, error)) (T, error) {
+	cached, _ := rd.cache.LoadOrStore(key, sync.OnceValues(read))
+	return cached.(func() (T, error))()
 }

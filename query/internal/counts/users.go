@@ -32,16 +32,22 @@ var Users = &Dataset{
 // pingsWithoutID is the base query for the clients that send no id. Their pings say themselves when they last came.
 // It yields day, gap, the dimensions of r.By, rollcall, actives and news.
 func pingsWithoutID(r *Request) (query string, fromRawRows bool) {
-	columns, inSlice, found := aggregateFor(r, nil, nil)
-	if !found {
-		return r.addUpPings("omaha_apps WHERE " + InDays + " AND " + r.Where()), true
+	if sums, found := r.summedPings("omaha_ping_counts", "1"); found {
+		return sums, false
 	}
+	return r.addUpPings("omaha_apps WHERE " + InDays + " AND " + r.Where()), true
+}
+
+// summedPings makes a base query of the rows that meet a condition, in a table with the columns of omaha_ping_counts.
+// found is false if no slice has r's dimensions.
+func (r *Request) summedPings(table, condition string) (query string, found bool) {
+	columns, inSlice, found := aggregateFor(r, nil, nil)
 	return `
 		SELECT day, toInt32(gap) AS gap, ` + r.byColumns() + `
 			toInt64(rollcall) AS rollcall, toInt64(active) AS actives, toInt64(new) AS news
 		FROM (
-			SELECT day, gap, ` + columns + ` rollcall, active, new FROM omaha_ping_counts
-			WHERE ` + inSlice + ` AND ` + InDays + ` AND ` + r.Where() + `)`, false
+			SELECT day, gap, ` + columns + ` rollcall, active, new FROM ` + table + `
+			WHERE ` + inSlice + ` AND ` + InDays + ` AND ` + r.Where() + ` AND ` + condition + `)`, found
 }
 
 // addUpPings makes a base query of single pings, which have day, rollcall_gap, active_gap, new and r's By.

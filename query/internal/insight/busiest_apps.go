@@ -19,7 +19,7 @@ func (s *Source) BusiestApps(ctx context.Context, params url.Values) ([]string, 
 			SELECT app FROM (
 				SELECT app, toInt64(rollcall) AS pings FROM omaha_ping_counts WHERE slice = '' AND ` + counts.InDays + `
 				UNION ALL
-				SELECT app, toInt64(1) FROM omaha_machine_days WHERE ` + counts.InDays + `)
+				SELECT app, toInt64(count()) FROM omaha_machine_days WHERE ` + counts.InDays + ` GROUP BY app)
 			GROUP BY app ORDER BY sum(pings) DESC, app LIMIT {row_limit:UInt32}`,
 		args:   r.Args(),
 		fields: func(id *string) []any { return []any{id} },

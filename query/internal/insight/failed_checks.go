@@ -25,13 +25,16 @@ func (s *Source) FailedChecks(ctx context.Context, params url.Values) (Table[Fai
 	if err != nil {
 		return Table[FailedCheck]{}, err
 	}
+	failedChecks, err := s.Reader.Outcomes(ctx, r, schema.OutcomeCheckFailed)
+	if err != nil {
+		return Table[FailedCheck]{}, err
+	}
 	table, err := selectTable(ctx, s, r, statement[FailedCheck]{
 		// One row for each error code, with its share of all failed checks.
 		sql: `
 			SELECT errorcode, toString(` + codeScheme + `) AS scheme,
-				toInt64(count()) AS checks, checks / sum(checks) OVER ()
-			FROM omaha_events
-			WHERE outcome = '` + schema.OutcomeCheckFailed + `' AND ` + counts.InDays + ` AND ` + r.Where() + `
+				toInt64(sum(events)) AS checks, checks / sum(checks) OVER ()
+			FROM ` + failedChecks + `
 			GROUP BY errorcode, scheme ORDER BY checks DESC, errorcode, scheme LIMIT {row_limit:UInt32}`,
 		fields:      func(c *FailedCheck) []any { return []any{&c.ErrorCode, &c.Scheme, &c.Count, &c.Share} },
 		fromRawRows: true,

@@ -40,6 +40,7 @@ type Baseline struct {
 }
 
 // Times are in milliseconds, of what succeeded. Each is nil if no client sent one.
+// They are exact up to rollup.ExactTimes reports, and within 1% beyond.
 type Times struct {
 	DownloadMedian *int64 `json:"download_median_ms"`
 	DownloadP95    *int64 `json:"download_p95_ms"`
@@ -87,37 +88,6 @@ func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release
 	releases := joinReleases(downloads.Rows, health.inRange, checks.Rows, r.Limit)
 	health.setVerdicts(releases)
 	return Table[Release]{Range: downloads.Range, Rows: releases}, nil
-}
-
-// downloads returns each release's Downloaded and Times.
-//
-// It counts requests and not events. Windows reports a download once for the attempt and once for its completion,
-// and Chromium once for a patch and once for the whole, but each does so in one request.
-// The release is also taken from the request as a whole, because in protocol 4.0 only the last event names it.
-func (s *Source) downloads(ctx context.Context, r *counts.Request) (Table[Release], error) {
-	// requests yields a row for each request that reports a finished download (event types 1 and 14),
-	// or a successful install or update (types 2 and 3).
-	requests := `(
-		WITH type IN (1, 14) AND result = 1 AS fetched
-		SELECT max(release) AS tried, max(fetched) AS downloaded,
-			maxIf(download_ms, download_ms > 0 AND (fetched OR outcome = 'succeeded')) AS download,
-			maxIf(install_ms, install_ms > 0 AND outcome = 'succeeded') AS install
-		FROM omaha_events
-		WHERE ` + counts.InDays + ` AND ` + r.Where() + `
-			AND (fetched OR type IN (2, 3) AND outcome NOT IN ('routine', 'rebooted'))
-		GROUP BY stream, kafka_offset HAVING downloaded OR max(outcome = 'succeeded'))`
-	return selectTable(ctx, s, r, statement[Release]{
-		sql: `
-			SELECT tried, toInt64(countIf(downloaded)),
-				quantileExact(0.5)(download), quantileExact(0.95)(download),
-				quantileExact(0.5)(install), quantileExact(0.95)(install)
-			FROM ` + requests + `
-			GROUP BY tried ORDER BY count() DESC LIMIT {row_limit:UInt32}`,
-		fields: func(r *Release) []any {
-			return []any{&r.Release, &r.Downloaded, &r.DownloadMedian, &r.DownloadP95, &r.InstallMedian, &r.InstallP95}
-		},
-		fromRawRows: true,
-	})
 }
 
 // joinReleases merges downloads, outcomes and offers into one row for each release.

@@ -121,7 +121,11 @@ func modelRelease(tries, before []attempt) insight.Release {
 func TestReleasesEqualTheModel(t *testing.T) {
 	t.Parallel()
 	all, records := newAttempts()
-	source, releaseOf := sourceOf(t, noon(firstDay+12), records), func(a attempt) string { return a.release }
+	checkReleases(t, sourceOf(t, noon(firstDay+12), records), all)
+}
+
+func checkReleases(t *testing.T, source *insight.Source, all []attempt) {
+	releaseOf := func(a attempt) string { return a.release }
 	for _, c := range []struct {
 		from    day.Day
 		filters string

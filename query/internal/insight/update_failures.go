@@ -5,11 +5,11 @@ import (
 	"context"
 	"fmt"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/dimension"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/family"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -58,13 +58,16 @@ func (s *Source) Errors(ctx context.Context, params url.Values) (Table[Error], e
 	if err != nil {
 		return Table[Error]{}, err
 	}
+	failures, err := s.Reader.Outcomes(ctx, r, schema.OutcomeFailed)
+	if err != nil {
+		return Table[Error]{}, err
+	}
 	table, err := selectTable(ctx, s, r, statement[Error]{
 		// One row for each error code and category, with its share of all failures.
 		sql: `
 			SELECT errorcode, toString(` + codeScheme + `) AS scheme, errorcat,
-				toInt64(count()) AS failed, failed / sum(failed) OVER ()
-			FROM omaha_events
-			WHERE outcome = 'failed' AND ` + counts.InDays + ` AND ` + r.Where() + `
+				toInt64(sum(events)) AS failed, failed / sum(failed) OVER ()
+			FROM ` + failures + `
 			GROUP BY errorcode, scheme, errorcat
 			ORDER BY failed DESC, errorcode, scheme, errorcat LIMIT {row_limit:UInt32}`,
 		fields:      func(e *Error) []any { return []any{&e.ErrorCode, &e.Scheme, &e.ErrorCat, &e.Failed, &e.Share} },
@@ -95,31 +98,26 @@ func (s *Source) Systems(ctx context.Context, params url.Values) (Table[System],
 	if err != nil {
 		return Table[System]{}, err
 	}
-	bySystem := regroup(r, counts.Events, by, "os_version")
-	bySystem.Limit = counts.MaxLimit
-	result, err := s.Reader.Count(ctx, bySystem)
+	finished, err := s.Reader.Outcomes(ctx, r, schema.OutcomeSucceeded, schema.OutcomeFailed)
 	if err != nil {
 		return Table[System]{}, err
 	}
-	systems := []System{}
-	for _, row := range result.Rows {
-		outcomes := outcomesOf(row)
-		if row.Other || outcomes.finished() == 0 {
-			continue
-		}
-		platform := bySystem.ValueOf(row, by)
-		system := System{
-			OS:        dimension.OSName(platform),
-			OSVersion: bySystem.ValueOf(row, "os_version"),
-			Outcomes:  outcomes,
-		}
-		if by == "platform" {
-			system.Platform = platform
-		}
-		systems = append(systems, system)
-	}
-	slices.SortStableFunc(systems, func(a, b System) int {
-		return cmp.Or(cmp.Compare(b.Failed, a.Failed), cmp.Compare(b.Succeeded, a.Succeeded))
+	table, err := selectTable(ctx, s, r, statement[System]{
+		sql: `
+			SELECT ` + by + `, os_version, toInt64(sumIf(events, outcome = 'succeeded')) AS succeeded,
+				toInt64(sumIf(events, outcome = 'failed')) AS failed
+			FROM ` + finished + ` GROUP BY ` + by + `, os_version
+			ORDER BY failed DESC, succeeded DESC, ` + by + `, os_version LIMIT {row_limit:UInt32}`,
+		fields:      func(s *System) []any { return []any{&s.Platform, &s.OSVersion, &s.Succeeded, &s.Failed} },
+		fromRawRows: true,
 	})
-	return Table[System]{Range: NewRange(r, result.FirstDay), Rows: systems[:min(r.Limit, len(systems))]}, nil
+	for i := range table.Rows {
+		system := &table.Rows[i]
+		system.Outcomes = newOutcomes(system.Succeeded, system.Failed)
+		system.OS = dimension.OSName(system.Platform)
+		if by == "os" {
+			system.Platform = ""
+		}
+	}
+	return table, err
 }

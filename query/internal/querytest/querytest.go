@@ -3,12 +3,16 @@ package querytest
 
 import (
 	"context"
+	"net/url"
 	"testing"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/rs/zerolog"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/record"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
@@ -16,46 +20,116 @@ import (
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
 
-// Stored returns a database that the real processor has filled, with a batch or more for each list.
-// It merges no parts, so the SQL meets all the copies that a merge would hide.
+// Database is filled by the real processor.
+type Database struct {
+	Config database.Config
+	Conn   driver.Conn
+
+	producer   *kgo.Client
+	partitions int32
+	sent       uint64
+}
+
+// Stored returns a database from [Open] that has a batch or more for each list.
 func Stored(t *testing.T, zone *time.Location, batches ...[]*record.Record) driver.Conn {
+	t.Helper()
+	db := Open(t, zone)
+	db.Store(t, batches...)
+	return db.Conn
+}
+
+// Open returns an empty database. It merges no parts, so the SQL meets all the copies that a merge would hide.
+func Open(t *testing.T, zone *time.Location) *Database {
 	t.Helper()
 	testrig.SkipIfShort(t, "fills a database through the processor")
 	cfg := pipeline.TestConfig(t, 1)
 	cfg.Zone = zone
-	conn, err := database.Open(t.Context(), database.Config{DSN: cfg.DSN, Zone: zone}, cfg.Log)
-	must(t, err)
-	t.Cleanup(func() { _ = conn.Close() })
+	db := start(t, cfg)
 	for _, table := range []string{
 		"omaha_machine_days", "omaha_machines", "omaha_ping_counts", "appv_usage", "appv_packages", "appv_launches",
 		"appv_inventory", "appv_hosts",
 	} {
-		must(t, conn.Exec(t.Context(), "SYSTEM STOP MERGES "+table))
+		must(t, db.Conn.Exec(t.Context(), "SYSTEM STOP MERGES "+table))
 	}
-	pipeline.StartForTest(t, cfg, time.Now())
-	client, err := cfg.Kafka.Client(kgo.DefaultProduceTopic(cfg.Kafka.Topic), kgo.UnknownTopicRetries(-1))
-	must(t, err)
-	defer client.Close()
+	return db
+}
 
-	var sent, next uint64
+// OpenSharded returns an empty cluster of two shards, which get the records in turn.
+func OpenSharded(t *testing.T) *Database {
+	t.Helper()
+	testrig.SkipIfShort(t, "fills a cluster through the processor")
+	servers := testrig.ClickHouseServers(t, testrig.Layout{
+		Engines:  2,
+		Clusters: map[string][][]int{"two": {{0}, {1}}},
+	})
+	dsn, err := url.Parse(servers.DSN("rollcall", "sharded", 0))
+	must(t, err)
+	dsn.User = url.UserPassword(dsn.User.Username(), servers.Password())
+	return start(t, pipeline.Config{
+		DSN:      dsn.String(),
+		Cluster:  "two",
+		Zone:     time.UTC,
+		SpoolDir: t.TempDir(),
+		Kafka:    pipeline.Topic(testrig.Kafka(t), 2),
+		Log:      zerolog.New(zerolog.NewTestWriter(t)),
+	})
+}
+
+func start(t *testing.T, cfg pipeline.Config) *Database {
+	t.Helper()
+	db := &Database{
+		Config:     database.Config{DSN: cfg.DSN, Cluster: cfg.Cluster, Zone: cfg.Zone},
+		partitions: cfg.Kafka.Partitions,
+	}
+	var err error
+	db.Conn, err = database.Open(t.Context(), db.Config, cfg.Log)
+	must(t, err)
+	t.Cleanup(func() { _ = db.Conn.Close() })
+	pipeline.StartForTest(t, cfg, time.Now())
+	db.producer, err = cfg.Kafka.Client(kgo.DefaultProduceTopic(cfg.Kafka.Topic), kgo.UnknownTopicRetries(-1),
+		kgo.RecordPartitioner(kgo.ManualPartitioner()))
+	must(t, err)
+	t.Cleanup(db.producer.Close)
+	return db
+}
+
+// Store returns once the processor has stored a batch or more for each list.
+func (db *Database) Store(t *testing.T, batches ...[]*record.Record) {
+	t.Helper()
 	for _, batch := range batches {
 		var values []*kgo.Record
 		for _, r := range batch {
-			sent++
-			r.Version, r.Source, r.Sequence = record.Version, 1, sent
+			db.sent++
+			r.Version = record.Version
+			r.Source = 1
+			r.Sequence = db.sent
 			value, err := r.MarshalVT()
 			must(t, err)
-			values = append(values, kgo.SliceRecord(value))
+			values = append(values, &kgo.Record{Value: value, Partition: int32(db.sent) % db.partitions})
 		}
-		must(t, client.ProduceSync(t.Context(), values...).FirstErr())
-		for giveUp := time.Now().Add(2 * time.Minute); next < sent; time.Sleep(50 * time.Millisecond) {
-			must(t, conn.QueryRow(t.Context(), `SELECT max(next_offset) FROM progress`).Scan(&next))
+		must(t, db.producer.ProduceSync(t.Context(), values...).FirstErr())
+		var stored uint64
+		for giveUp := time.Now().Add(2 * time.Minute); stored < db.sent; time.Sleep(50 * time.Millisecond) {
+			must(t, db.Conn.QueryRow(t.Context(), `SELECT toUInt64(sum(next_offset)) FROM progress FINAL`).Scan(&stored))
 			if time.Now().After(giveUp) {
-				t.Fatalf("%d of %d records are stored", next, sent)
+				t.Fatalf("%d of %d records are stored", stored, db.sent)
 			}
 		}
 	}
-	return conn
+}
+
+// RollUp runs the rollup's job once, for the days up to last.
+func (db *Database) RollUp(t *testing.T, last day.Day) {
+	t.Helper()
+	must(t, pipeline.RollUp(t.Context(), db.Config, last))
+}
+
+// Coverage says which days a query would read from the rollup now.
+func (db *Database) Coverage(t *testing.T) *rollup.Coverage {
+	t.Helper()
+	coverage, err := rollup.ReadCoverage(t.Context(), Reader(db.Conn).Select)
+	must(t, err)
+	return coverage
 }
 
 // Reader reads from conn.
