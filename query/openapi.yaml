@@ -1124,7 +1124,7 @@ components:
         previous_failed: {type: integer, description: Its failures in that time}
         previous_failure_rate: {type: number, nullable: true, description: Its failure rate in that time}
         worse: {type: boolean, description: It fails clearly more often than the previous version}
-        download_median_ms: {type: integer, nullable: true, description: The median time of a successful download}
+        download_median_ms: {type: integer, nullable: true, description: The median time of a successful download. Times are within 1% beyond 200 reports.}
         download_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}
         install_median_ms: {type: integer, nullable: true, description: The median time of a successful install}
         install_p95_ms: {type: integer, nullable: true, description: Their 95th percentile}

@@ -150,14 +150,14 @@ func lateDaysSQL(m *manifest, streams map[uint64]position) string {
 		return ""
 	}
 	lateRows := func(through day.Day) string {
-		return fmt.Sprintf("PREWHERE day <= %s AND stored_at >= toDateTime(%d) WHERE (%s)",
+		return fmt.Sprintf("PREWHERE day <= %s AND stored_at >= toDateTime(%d) AND (%s)",
 			dateSQL(through), since, strings.Join(newBatches, " OR "))
 	}
 	var selects []string
 	if m.Machines.Through != beforeAllDays {
 		// omaha_machine_days does not show its batches, but each of its rows comes with one in omaha_apps.
-		selects = append(selects,
-			"SELECT DISTINCT true, toInt32(day) FROM omaha_apps "+lateRows(m.Machines.Through)+" AND machine_id != ''")
+		latePings := lateRows(m.Machines.Through) + " WHERE machine_id != ''"
+		selects = append(selects, "SELECT DISTINCT true, toInt32(day) FROM omaha_apps "+latePings)
 	}
 	if m.Events.Through != beforeAllDays {
 		selects = append(selects, "SELECT DISTINCT false, toInt32(day) FROM omaha_events "+lateRows(m.Events.Through))

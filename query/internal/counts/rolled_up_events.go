@@ -15,7 +15,7 @@ import (
 // r must name one app.
 func (rd *Reader) Downloads(ctx context.Context, r *Request) (string, error) {
 	inScope := InDays + " AND " + r.Where()
-	if !r.filtersOnly("app", "testsource", "version") {
+	if !r.FiltersOnly("app", "testsource", "version") {
 		return "(" + rollup.Downloads(inScope) + ")", nil
 	}
 	coverage, err := rd.coverage(ctx)
@@ -39,7 +39,7 @@ func (rd *Reader) Outcomes(ctx context.Context, r *Request, outcomes ...string) 
 	columns := strings.Join(rollup.OutcomeColumns, ", ")
 	inScope := "outcome IN ('" + strings.Join(outcomes, "', '") + "') AND " + InDays + " AND " + r.Where()
 	events := "SELECT " + columns + ", toUInt64(1) AS events FROM omaha_events WHERE " + inScope
-	if !r.filtersOnly(rollup.OutcomeColumns...) {
+	if !r.FiltersOnly(rollup.OutcomeColumns...) {
 		return "(" + events + ")", nil
 	}
 	coverage, err := rd.coverage(ctx)
@@ -52,7 +52,7 @@ func (rd *Reader) Outcomes(ctx context.Context, r *Request, outcomes ...string) 
 		UNION ALL ` + events + ` AND ` + rest + `)`, nil
 }
 
-// filtersOnly reports whether all of r's filters are on the given dimensions.
-func (r *Request) filtersOnly(names ...string) bool {
+// FiltersOnly reports whether all of r's filters are on the given dimensions.
+func (r *Request) FiltersOnly(names ...string) bool {
 	return !slices.ContainsFunc(r.Filters, func(f Filter) bool { return !slices.Contains(names, f.Name) })
 }

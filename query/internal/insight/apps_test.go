@@ -73,6 +73,7 @@ func TestMachines(t *testing.T) {
 	for query, want := range map[string]string{
 		"": "2 aa11 bb22", "from=2026-01-01&app=OS": "3 aa11 bb22 cc33", "version=1": "1 bb22", "q={BB": "1 bb22", "q=%25": "1 bb22", "q=old": "0",
 		"limit=1&offset=1": "2 bb22", "offset=2": "2", "app=other": "0", "lang=&install_week=&cohort=": "2 aa11 bb22",
+		"limit=1": "2 aa11", fmt.Sprint("from=", today-5, "&to=", today-1): "2 aa11 bb22",
 	} {
 		page := ask(t, source.Machines, query)
 		var got strings.Builder

@@ -7,7 +7,9 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/counting/ident"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/query/internal/codes"
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -44,7 +46,64 @@ func (s *Source) Machines(ctx context.Context, params url.Values) (Page[Machine]
 		return Page[Machine]{}, err
 	}
 	f.setDefaultLimit(r, defaultPageSize)
+	if search != "" || !r.FiltersOnly("app") {
+		return s.machinesPage(ctx, r, search, offset)
+	}
 
+	// Without a search or a filter, only the machines up to the page's end need their last request looked up.
+	lastDays, err := s.lastDaysOfMachines(ctx, r)
+	if err != nil {
+		return Page[Machine]{}, err
+	}
+	if len(lastDays) == 0 {
+		return s.machinesPage(ctx, r, search, offset)
+	}
+	recent := *r
+	var total int64
+	for _, last := range lastDays {
+		if total < int64(offset+r.Limit) {
+			recent.From = day.FromUnix(last.unixDay)
+		}
+		total += last.machines
+	}
+	page, err := s.machinesPage(ctx, &recent, search, offset)
+	if err != nil {
+		return Page[Machine]{}, err
+	}
+	page.Total = total
+	page.Range, err = s.rangeOf(ctx, r, true)
+	return page, err
+}
+
+// lastDay is how many machines were last heard on one day.
+type lastDay struct {
+	unixDay  int32
+	machines int64
+}
+
+// lastDaysOfMachines counts the machines of r's range by their last day, latest first, from one row for each machine.
+// It returns nothing if those rows cannot tell: if a machine was heard after the range, or requests in it have expired.
+func (s *Source) lastDaysOfMachines(ctx context.Context, r *counts.Request) ([]lastDay, error) {
+	days, err := selectRows(ctx, s, statement[lastDay]{
+		sql: `
+			SELECT toInt32(last), toInt64(count()) FROM (
+				SELECT max(last_day) AS last FROM omaha_machines WHERE ` + r.Where("app") + ` GROUP BY app, machine_id)
+			WHERE last >= {start:Date}
+				AND toInt32({start:Date}) >= ifNull((` + schema.FirstWholeDay(schema.OmahaApps.Name) + `), 0)
+			GROUP BY last ORDER BY last DESC`,
+		args:   r.Args(),
+		fields: func(d *lastDay) []any { return []any{&d.unixDay, &d.machines} },
+	})
+	if len(days) > 0 && day.FromUnix(days[0].unixDay) > r.To {
+		return nil, err
+	}
+	return days, err
+}
+
+// machinesPage reads the last request of every machine in r's range.
+func (s *Source) machinesPage(
+	ctx context.Context, r *counts.Request, search string, offset int,
+) (Page[Machine], error) {
 	ofApps := r.Where("app")
 	// lastDays yields each machine's last day in the range.
 	lastDays := `(
