@@ -11,10 +11,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/erase"
+	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/verify"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
@@ -52,6 +54,26 @@ func maintain(t *testing.T, cfg database.Config) {
 	must(t, err)
 	if !slices.Contains(found, erase.Found{Table: "appv_hosts", Rows: 1}) {
 		t.Errorf("erase found %v, want the restored host", found)
+	}
+}
+
+// rollUp stores a machine's day on a shard, and runs the rollup's job. viewer must then find that day rolled up.
+func rollUp(t *testing.T, cfg database.Config, shard, viewer driver.Conn) {
+	ctx := t.Context()
+	const pinged day.Day = 7008
+	must(t, shard.Exec(ctx, `INSERT INTO omaha_machine_days (day, machine_id) SELECT '`+pinged.String()+`', 'm'`))
+	must(t, shard.Exec(ctx, `INSERT INTO progress (stream, stored_at) SELECT 1, now()`))
+	job, err := rollup.Open(ctx, cfg, zerolog.Nop())
+	must(t, err)
+	defer job.Close()
+	must(t, job.CatchUp(ctx, pinged))
+	asViewer := func(ctx context.Context, scan func(driver.Rows) error, query string, args ...any) error {
+		return database.Select(ctx, viewer, scan, query, args...)
+	}
+	coverage, err := rollup.ReadCoverage(ctx, asViewer)
+	must(t, err)
+	if got := coverage.MachinesThrough(); got != pinged {
+		t.Errorf("the rollup goes through %v, want %v", got, pinged)
 	}
 }
 
@@ -133,6 +155,7 @@ func TestTheDocumentedGrantsAreEnough(t *testing.T) {
 			if viewer.Exec(ctx, `SELECT count() FROM system.macros`) == nil {
 				t.Error("the server lets a user read what it was not granted")
 			}
+			rollUp(t, as("writer"), shard.Nodes[0], viewer)
 			if cluster == "" {
 				maintain(t, as("writer"))
 			}

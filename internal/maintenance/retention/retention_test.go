@@ -46,8 +46,10 @@ func TestEveryTableWithATTLOrADayIsHandled(t *testing.T) {
 	const hasTTL = `create_table_query LIKE '% TTL %'`
 	// The steps of update attempts have a lifetime of their own, which no policy changes.
 	expect(hasTTL, slices.Concat(rowTables, []string{"refusals", "omaha_attempt_steps"})...)
+	// The rollup drops a day by itself, once the rows that it was made from have expired.
+	rolledUp := []string{"rollup_machine_counts", "rollup_downloads", "rollup_outcomes"}
 	expect(`name IN (SELECT table FROM system.columns WHERE database = currentDatabase() AND name = 'day')`,
-		slices.Concat(rowTables, aggregates, []string{"seen", "stored_days"})...)
+		slices.Concat(rowTables, aggregates, rolledUp, []string{"seen", "stored_days"})...)
 
 	for _, days := range []Days{Forever, 7} {
 		if err := (Policy{Rows: days}).Apply(t.Context(), conn, zerolog.Nop()); err != nil {
