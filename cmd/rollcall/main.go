@@ -39,6 +39,7 @@ type commandLine struct {
 	Report    reportCommand    `cmd:"" help:"Print the main tables: apps, failing releases and App-V packages, or one app."`
 	Import    importCommand    `cmd:"" help:"Count App-V report files, and JSON Lines captures of requests. A second import changes nothing."`
 	Verify    verifyCommand    `cmd:"" help:"Compare the aggregates with the rows, and rebuild those that differ."`
+	Doctor    doctorCommand    `cmd:"" help:"Check the setup, count test requests through it, and say how to fix each problem."`
 	clientCommands
 	maintenanceCommands
 	completionCommands

@@ -24,6 +24,11 @@ func Permanent(err error) error {
 	return permanentError{err}
 }
 
+// IsPermanent reports whether err was marked by [Permanent].
+func IsPermanent(err error) bool {
+	return errors.As(err, new(permanentError))
+}
+
 // Until calls try until it succeeds, fails for good, or ctx ends.
 // what completes the log line "cannot ...".
 func Until(ctx context.Context, log zerolog.Logger, what string, try func() error) error {
@@ -36,7 +41,7 @@ func Until(ctx context.Context, log zerolog.Logger, what string, try func() erro
 				log.Info().Msg("now able to " + what)
 			}
 			return nil
-		case errors.As(err, new(permanentError)):
+		case IsPermanent(err):
 			return err
 		case ctx.Err() != nil:
 			return ctx.Err()

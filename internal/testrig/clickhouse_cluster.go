@@ -30,6 +30,8 @@ type Layout struct {
 	Clusters map[string][][]int
 	// WithoutPassword names a cluster whose servers log in to each other without the password, and so fail to.
 	WithoutPassword string
+	// ProxyPorts adds clusters of one host: by each one's name, a port on loopback at which the test has a proxy.
+	ProxyPorts map[string]int
 	// Users, if set, returns the XML of more users. It is given the password that all users share.
 	Users func(password string) string
 	// Server, if set, returns more of an engine's configuration.
@@ -112,6 +114,10 @@ func (s *Servers) remoteServers(layout Layout) string {
 			xml.WriteString("</shard>")
 		}
 		xml.WriteString("</" + name + ">")
+	}
+	for name, port := range layout.ProxyPorts {
+		fmt.Fprintf(&xml, "<%s><shard><replica><host>127.0.0.1</host><port>%d</port></replica></shard></%[1]s>",
+			name, port)
 	}
 	return "<remote_servers>" + xml.String() + "</remote_servers>"
 }

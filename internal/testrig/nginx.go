@@ -4,15 +4,20 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
+	"time"
 )
 
-// nginxConfig runs nginx as one process, so that killing it leaves no worker, and keeps its files in its own folder.
-const nginxConfig = `daemon off;
+// nginxProcess runs nginx as one process, so that killing it leaves no worker.
+const nginxProcess = `daemon off;
 master_process off;
 pid nginx.pid;
 events {}
-http {
+`
+
+// nginxHTTP keeps nginx's files in its own folder. It takes the address and the locations.
+const nginxHTTP = nginxProcess + `http {
     access_log off;
     client_body_temp_path body;
     proxy_temp_path proxy;
@@ -27,10 +32,26 @@ http {
 }
 `
 
+// nginxStreamModule is where Debian's package libnginx-mod-stream puts it.
+const nginxStreamModule = "/usr/lib/nginx/modules/ngx_stream_module.so"
+
+// nginxStream takes the servers, the address and the idle timeout. Its log says which side ended each connection.
+const nginxStream = `load_module ` + nginxStreamModule + `;
+` + nginxProcess + `error_log stderr info;
+stream {
+    upstream servers { %s }
+    server {
+        listen %s;
+        proxy_pass servers;
+        proxy_timeout %dms;
+    }
+}
+`
+
 // Nginx is a reverse proxy on loopback. Its URL is known before it starts, since the server behind it needs that.
 type Nginx struct {
 	URL     string
-	address string
+	Address string
 }
 
 // NewNginx chooses an address.
@@ -38,14 +59,33 @@ func NewNginx(t testing.TB) Nginx {
 	t.Helper()
 	Tool(t, "nginx")
 	address := freeAddress(t)
-	return Nginx{URL: "http://" + address, address: address}
+	return Nginx{URL: "http://" + address, Address: address}
 }
 
 // Start runs nginx with these location blocks until the test ends. Any other path gets a 404.
 func (n Nginx) Start(t testing.TB, locations string) {
 	t.Helper()
+	n.run(t, fmt.Sprintf(nginxHTTP, n.Address, locations))
+}
+
+// Balance runs nginx as a TCP load balancer until the test ends. It passes connections to the servers in turn,
+// and closes those that stay idle.
+func (n Nginx) Balance(t testing.TB, idleTimeout time.Duration, servers ...string) *Process {
+	t.Helper()
+	if _, err := os.Stat(nginxStreamModule); err != nil {
+		Missing(t, err)
+	}
+	var upstream strings.Builder
+	for _, server := range servers {
+		upstream.WriteString("server " + server + "; ")
+	}
+	return n.run(t, fmt.Sprintf(nginxStream, upstream.String(), n.Address, idleTimeout.Milliseconds()))
+}
+
+func (n Nginx) run(t testing.TB, config string) *Process {
+	t.Helper()
 	dir := t.TempDir()
-	config := filepath.Join(dir, "nginx.conf")
-	require(t, os.WriteFile(config, fmt.Appendf(nil, nginxConfig, n.address, locations), 0o600))
-	serve(t, n.address, nil, "nginx", "-p", dir, "-c", config, "-e", "stderr")
+	path := filepath.Join(dir, "nginx.conf")
+	require(t, os.WriteFile(path, []byte(config), 0o600))
+	return serve(t, n.Address, nil, "nginx", "-p", dir, "-c", path, "-e", "stderr")
 }

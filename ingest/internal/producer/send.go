@@ -7,8 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
 // sendTimeout is how long Kafka may take before the producer reconnects and tries again.
@@ -66,9 +67,7 @@ func (p *Producer) produce(ctx context.Context, end int) error {
 		p.disconnect() // Nothing else makes franz-go give up a record that is in flight.
 	}
 	inFlight.Wait()
-	// Some brokers that lack a codec blame the message format.
-	if errors.Is(firstFailure, kerr.UnsupportedCompressionType) ||
-		errors.Is(firstFailure, kerr.UnsupportedForMessageFormat) {
+	if kafka.IsRefusedCompression(firstFailure) {
 		return fmt.Errorf("try another --kafka-compression, such as none: %w", firstFailure)
 	}
 	if err := errors.Join(flushErr, firstFailure); err != nil {

@@ -209,7 +209,7 @@ func TestRules(t *testing.T) {
 		if err := json.Unmarshal([]byte(text), &person); err != nil || rules.allows("https://login.example.com", person) != want {
 			t.Errorf("%s: want %t (%v)", text, want, err)
 		}
-		if anyone := (Rules{Anyone: true}); !anyone.allows(googleIssuer, person) {
+		if anyone := (Rules{Anyone: true}); !anyone.allows(GoogleIssuer, person) {
 			t.Errorf("%s is not anyone", text)
 		}
 	}

@@ -37,8 +37,8 @@ func (c claims) emailVerified() bool {
 	return string(c["email_verified"]) == "true" || c.text("email_verified") == "true"
 }
 
-// googleIssuer is the issuer in Google's discovery document. Discovery fails for any other spelling of it.
-const googleIssuer = "https://accounts.google.com"
+// GoogleIssuer is the issuer in Google's discovery document. Discovery fails for any other spelling of it.
+const GoogleIssuer = "https://accounts.google.com"
 
 func (r *Rules) allows(issuer string, person claims) bool {
 	return r.Anyone || r.allowsGroup(person) || r.allowsEmail(issuer, person)
@@ -61,7 +61,7 @@ func (r *Rules) allowsEmail(issuer string, person claims) bool {
 	}
 	// Anyone who once received mail at a domain can keep a personal Google account with that address.
 	// Only the claim hd (hosted domain) says that the domain's organization manages the account.
-	if issuer == googleIssuer && !containsName(r.Domains, person.text("hd")) {
+	if issuer == GoogleIssuer && !containsName(r.Domains, person.text("hd")) {
 		return false
 	}
 	return containsName(r.Domains, email[at+1:])

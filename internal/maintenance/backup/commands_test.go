@@ -5,9 +5,7 @@ import (
 	"database/sql"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -86,46 +84,17 @@ func TestMaintenanceOutlastsTheReadTimeout(t *testing.T) {
 	maintain(t, cfg)
 }
 
-// documentedUsers returns the users writer and viewer, with the grants of the manual's first few blocks of SQL.
-func documentedUsers(t *testing.T, blocks int) func(password string) string {
-	t.Helper()
-	page, err := os.ReadFile("../../../docs/deployment.md")
-	must(t, err)
-	statement := regexp.MustCompile(`(?m)^(GRANT .*) TO (\w+);`)
-	grants := map[string][]string{}
-	for _, block := range regexp.MustCompile("(?s)```sql\nGRANT .*?```").FindAllString(string(page), blocks) {
-		for _, match := range statement.FindAllStringSubmatch(block, -1) {
-			grant := match[1]
-			user := match[2]
-			grants[user] = append(grants[user], "<query>"+grant+"</query>")
-		}
-	}
-	return func(password string) string {
-		user := func(name, profile string) string {
-			return "<" + name + "><password>" + password + "</password><networks><ip>127.0.0.1</ip></networks>" +
-				"<profile>" + profile + "</profile>" +
-				"<grants>" + strings.Join(grants[name], "") + "</grants></" + name + ">"
-		}
-		return user("writer", "default") + user("viewer", "reader")
-	}
-}
-
-// strictAccess is what the configuration that comes with a server demands.
-func strictAccess(int) string {
-	return `<access_control_improvements>
-		<select_from_system_db_requires_grant>true</select_from_system_db_requires_grant>
-		<table_engines_require_grant>true</table_engines_require_grant>
-	</access_control_improvements>`
-}
-
 func TestTheDocumentedGrantsAreEnough(t *testing.T) {
 	t.Parallel()
+	const manual = "../../../docs/deployment.md"
 	for cluster, layout := range map[string]testrig.Layout{
-		"":    {Engines: 1, Users: documentedUsers(t, 1)},
-		"two": {Engines: 2, Users: documentedUsers(t, 2), Clusters: map[string][][]int{"two": {{0}, {1}}}},
+		"": {Engines: 1, Users: testrig.DocumentedUsers(t, manual, 1)},
+		"two": {
+			Engines: 2, Users: testrig.DocumentedUsers(t, manual, 2), Clusters: map[string][][]int{"two": {{0}, {1}}},
+		},
 	} {
 		t.Run("cluster="+cluster, func(t *testing.T) {
-			layout.Server = strictAccess
+			layout.Server = func(int) string { return testrig.StrictAccess }
 			servers := testrig.ClickHouseServers(t, layout)
 			as := func(user string) database.Config {
 				dsn := servers.DSN(user, "rollcall", 0)

@@ -88,8 +88,10 @@ type macros struct {
 
 func (n *Node) macros(ctx context.Context) (macros, error) {
 	var m macros
-	err := n.QueryRow(ctx, `SELECT anyIf(substitution, macro = 'shard'), anyIf(substitution, macro = 'replica')
-		FROM system.macros`).Scan(&m.shard, &m.replica)
+	err := n.WithServer(func(conn driver.Conn) error {
+		return conn.QueryRow(ctx, `SELECT anyIf(substitution, macro = 'shard'), anyIf(substitution, macro = 'replica')
+			FROM system.macros`).Scan(&m.shard, &m.replica)
+	})
 	return m, n.withAddress(err)
 }
 

@@ -30,7 +30,9 @@ import (
 // ClickHouse's error codes.
 const (
 	unknownTable         = 60
+	syntaxError          = 62
 	unknownDatabase      = 81
+	databaseExists       = 82
 	readOnly             = 164
 	requiredPassword     = 194
 	queryIDInUse         = 216
@@ -46,6 +48,11 @@ func hasCode(err error, codes ...int32) bool {
 // IsMissing reports whether err says that a table, or its whole database, does not exist.
 func IsMissing(err error) bool {
 	return hasCode(err, unknownDatabase, unknownTable)
+}
+
+// IsDenied reports whether err says that the user lacks a grant, or may only read.
+func IsDenied(err error) bool {
+	return hasCode(err, accessDenied, readOnly)
 }
 
 // OpenCluster waits for ClickHouse, creates the database if need be, and brings its schema up to date.
@@ -104,24 +111,25 @@ func (c *Cluster) prepare(ctx context.Context, log zerolog.Logger) error {
 	return nil
 }
 
-// pinZone records the zone, which can change only while there is no data.
-func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
-	var (
-		pinned  string
-		hasData bool
-	)
-	err := conn.QueryRow(ctx, `
+// CheckZone refuses a zone other than the one in which the stored data counts days.
+// It returns the zone that is recorded, if there is one.
+func CheckZone(ctx context.Context, conn driver.Conn, zone string) (pinned string, err error) {
+	var hasData bool
+	err = conn.QueryRow(ctx, `
 		SELECT any(value), toBool(assumeNotNull((SELECT count() > 0 FROM progress WHERE stored > 0)))
 		FROM settings FINAL WHERE name = 'day_zone'`).Scan(&pinned, &hasData)
-	if err != nil {
-		return err
-	}
-	if pinned == zone {
-		return nil
-	}
-	if pinned != "" && hasData {
-		return retry.Permanent(fmt.Errorf("the stored data counts days in %s, not %s: pass --day-zone %s",
+	if err == nil && hasData && pinned != "" && pinned != zone {
+		err = retry.Permanent(fmt.Errorf("the stored data counts days in %s, not %s: pass --day-zone %s",
 			pinned, zone, pinned))
+	}
+	return pinned, err
+}
+
+// pinZone records the zone, which can change only while there is no data.
+func pinZone(ctx context.Context, conn driver.Conn, zone string) error {
+	pinned, err := CheckZone(ctx, conn, zone)
+	if err != nil || pinned == zone {
+		return err
 	}
 	err = conn.Exec(ctx, `INSERT INTO settings SELECT 'day_zone', {zone:String}`, clickhouse.Named("zone", zone))
 	if hasCode(err, readOnly, accessDenied) {

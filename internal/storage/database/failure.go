@@ -24,10 +24,15 @@ func Describe(err error) string {
 	return text
 }
 
+// IsLoginFailure reports whether a server refused a user's name or password.
+func IsLoginFailure(err error) bool {
+	return hasCode(err, requiredPassword, authenticationFailed)
+}
+
 // isShardLoginFailure reports whether a server was refused by another. A refusal of our own login has the same
 // codes, but was not received from anywhere.
 func isShardLoginFailure(err error) bool {
-	return hasCode(err, requiredPassword, authenticationFailed) && strings.Contains(err.Error(), "Received from ")
+	return IsLoginFailure(err) && strings.Contains(err.Error(), "Received from ")
 }
 
 // CheckShardLogin returns an error if the servers of a cluster cannot log in to each other, as when they try it as

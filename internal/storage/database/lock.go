@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
 )
@@ -39,17 +40,21 @@ var ErrLocked = errors.New("another role holds the lock")
 
 // TryLock runs work under the lock of the given name, or else returns ErrLocked.
 func (c *Cluster) TryLock(ctx context.Context, name string, work func() error) error {
+	return c.tryLockOn(ctx, c.lockNode(), name, work)
+}
+
+// tryLockOn is TryLock through conn, which must lead to the lockNode.
+func (c *Cluster) tryLockOn(ctx context.Context, conn driver.Conn, name string, work func() error) error {
 	const query = `SELECT sleepEachRow(0.05) FROM system.numbers SETTINGS max_block_size = 1, replace_running_query = 0`
 	holding, release := WithoutReadTimeout(ctx)
 	defer release()
-	node := c.lockNode()
 	id := clickhouse.WithQueryID("rollcall-" + name + "-" + c.options.Auth.Database)
-	lockQuery, err := node.Query(clickhouse.Context(holding, id), query)
+	lockQuery, err := conn.Query(clickhouse.Context(holding, id), query)
 	if hasCode(err, queryIDInUse) {
 		return ErrLocked
 	}
 	if err != nil {
-		return node.withAddress(err)
+		return c.lockNode().withAddress(err)
 	}
 	released := make(chan struct{})
 	go func() {

@@ -78,13 +78,17 @@ func (c *Cluster) inspect(ctx context.Context, shard Shard, latest int64) (versi
 		version = max(version, stored)
 	}
 	if version > latest {
-		return version, false, retry.Permanent(fmt.Errorf(
-			"the database has schema version %d, and this release knows only %d: upgrade Rollcall", version, latest))
+		return version, false, newerSchemaError(version, latest)
 	}
 	if len(failures) == len(shard.Nodes) {
 		return version, false, errors.Join(failures...)
 	}
 	return version, allGathered && version == latest, nil
+}
+
+func newerSchemaError(version, latest int64) error {
+	return retry.Permanent(fmt.Errorf(
+		"the database has schema version %d, and this release knows only %d: upgrade Rollcall", version, latest))
 }
 
 // schemaVersion returns 0 if the server has no database or no tables yet.

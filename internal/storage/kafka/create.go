@@ -15,36 +15,71 @@ import (
 )
 
 // create creates the topic with as many of its settings as the brokers allow, and logs those that it left out.
+func (c Config) create(ctx context.Context, client *kgo.Client) (kadm.TopicID, error) {
+	admin := kadm.NewClient(client)
+	var id kadm.TopicID
+	leftOut, refusal, err := c.negotiate(func(settings map[string]*string) (kadm.CreateTopicResponse, error) {
+		created, err := admin.CreateTopic(ctx, c.Partitions, c.ReplicationFactor(), settings, c.Topic)
+		id = created.ID
+		return created, err
+	})
+	if err == nil && len(leftOut) > 0 {
+		c.Log.Warn().Str("topic", c.Topic).Strs("left_out", leftOut).AnErr("refusal", refusal).
+			Msg("the brokers forbid some settings, so the new topic has the brokers' own values for those")
+	}
+	return id, err
+}
+
+// CheckCreation asks whether the brokers would create the topic, and creates nothing.
+// It returns the settings that the topic would have to do without.
+func (c Config) CheckCreation(ctx context.Context, client *kgo.Client) (leftOut []string, err error) {
+	if err := requireTopicIDs(ctx, client); err != nil {
+		return nil, err
+	}
+	admin := kadm.NewClient(client)
+	leftOut, _, err = c.negotiate(func(settings map[string]*string) (kadm.CreateTopicResponse, error) {
+		validated, err := admin.ValidateCreateTopics(ctx, c.Partitions, c.ReplicationFactor(), settings, c.Topic)
+		return validated[c.Topic], cmp.Or(err, validated[c.Topic].Err)
+	})
+	return leftOut, err
+}
+
+// ReplicationFactor is Replication as a request to create a topic spells it.
+func (c Config) ReplicationFactor() int16 {
+	const brokerDefault = -1
+	return cmp.Or(c.Replication, brokerDefault)
+}
+
+// IsForbiddenSetting reports whether the brokers refused to create a topic because of what it was to be like.
+func IsForbiddenSetting(err error) bool {
+	return errors.Is(err, kerr.PolicyViolation) || errors.Is(err, kerr.InvalidConfig)
+}
+
+// negotiate calls create with fewer and fewer of the topic's settings, until the brokers allow them.
 //
 // Managed services forbid some settings, and say which only in free text. So this tries leaving out each one, then
 // each pair, and so on. There are at most four settings, and so at most 16 attempts.
-func (c Config) create(ctx context.Context, client *kgo.Client) (kadm.TopicID, error) {
-	const brokerDefault = -1
-	replication := cmp.Or(c.Replication, brokerDefault)
+func (c Config) negotiate(
+	create func(settings map[string]*string) (kadm.CreateTopicResponse, error),
+) (leftOut []string, firstRefusal, err error) {
 	wanted := c.topicSettings()
-	var firstRefusal error
 	var lastRefusal error
 	for _, leftOut := range subsets(slices.Sorted(maps.Keys(wanted))) {
 		settings := maps.Clone(wanted)
 		for _, name := range leftOut {
 			delete(settings, name)
 		}
-		created, err := kadm.NewClient(client).CreateTopic(ctx, c.Partitions, replication, settings, c.Topic)
+		created, err := create(settings)
 		if err != nil && created.ErrMessage != "" {
 			err = fmt.Errorf("%w (%s)", err, created.ErrMessage)
 		}
-		if errors.Is(err, kerr.PolicyViolation) || errors.Is(err, kerr.InvalidConfig) {
-			firstRefusal = cmp.Or(firstRefusal, err)
-			lastRefusal = err
-			continue
+		if !IsForbiddenSetting(err) {
+			return leftOut, firstRefusal, err
 		}
-		if err == nil && len(leftOut) > 0 {
-			c.Log.Warn().Str("topic", c.Topic).Strs("left_out", leftOut).AnErr("refusal", firstRefusal).
-				Msg("the brokers forbid some settings, so the new topic has the brokers' own values for those")
-		}
-		return created.ID, err
+		firstRefusal = cmp.Or(firstRefusal, err)
+		lastRefusal = err
 	}
-	return kadm.TopicID{}, fmt.Errorf("it is refused even with no settings, "+
+	return nil, firstRefusal, fmt.Errorf("it is refused even with no settings, "+
 		"so check --kafka-partitions and --kafka-replication, or have an admin create it: %w", lastRefusal)
 }
 

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
@@ -106,6 +107,12 @@ func (c Config) codec() (kgo.CompressionCodec, error) {
 	default:
 		return kgo.NoCompression(), errors.New("--kafka-compression must be snappy, gzip, lz4, zstd or none")
 	}
+}
+
+// IsRefusedCompression reports whether the brokers refused records because of their compression.
+// Some brokers that lack a codec blame the message format.
+func IsRefusedCompression(err error) bool {
+	return errors.Is(err, kerr.UnsupportedCompressionType) || errors.Is(err, kerr.UnsupportedForMessageFormat)
 }
 
 func (c Config) security() (opts []kgo.Opt, err error) {

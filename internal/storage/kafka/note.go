@@ -28,7 +28,8 @@ const noteFormat = "rollcall/1 topic=%d partitions=%d"
 var ErrNoNote = errors.New("this user may not read both the topic and the group TOPIC.layout, " +
 	"so an ingest with a new data folder would take up added partitions unasked")
 
-func (c Config) noteGroup() string {
+// NoteGroup is the consumer group that holds the note.
+func (c Config) NoteGroup() string {
 	return c.Topic + ".layout"
 }
 
@@ -96,9 +97,14 @@ func (c Config) renewNote(ctx context.Context) error {
 	return c.writeNote(ctx, admin, topic, noted)
 }
 
+// NotedPartitions returns the number that the ingests have agreed on, or 0. Unlike PartitionsInUse, it writes nothing.
+func (c Config) NotedPartitions(ctx context.Context, client *kgo.Client, topic Topic) (int32, error) {
+	return c.readNote(ctx, kadm.NewClient(client), topic)
+}
+
 // readNote returns 0 if there is none for this topic.
 func (c Config) readNote(ctx context.Context, admin *kadm.Client, topic Topic) (partitions int32, err error) {
-	offsets, err := admin.FetchOffsets(ctx, c.noteGroup())
+	offsets, err := admin.FetchOffsets(ctx, c.NoteGroup())
 	err = cmp.Or(err, offsets.Error())
 	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return 0, err
@@ -115,6 +121,6 @@ func (c Config) writeNote(ctx context.Context, admin *kadm.Client, topic Topic, 
 	var note kadm.Offsets
 	metadata := fmt.Sprintf(noteFormat, topic.Stream(0), partitions)
 	note.Add(kadm.Offset{Topic: c.Topic, LeaderEpoch: -1, Metadata: metadata})
-	committed, err := admin.CommitOffsets(ctx, c.noteGroup(), note)
+	committed, err := admin.CommitOffsets(ctx, c.NoteGroup(), note)
 	return cmp.Or(err, committed.Error())
 }

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -108,39 +109,44 @@ func requireTopicIDs(ctx context.Context, client *kgo.Client) error {
 	return nil
 }
 
-// Inspect fails for a topic that cannot hold Rollcall's records, and returns the settings that put data at risk.
-func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int) (risks []string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
-	defer cancel()
-	admin := kadm.NewClient(client)
-	described, err := admin.DescribeTopicConfigs(ctx, c.Topic)
-	if err == nil && len(described) == 1 {
-		err = described[0].Err
-	}
-	if kerr.IsRetriable(err) {
-		return nil, fmt.Errorf("read the settings of topic %s: %w", c.Topic, err)
-	}
-	if err != nil { // Producing needs no permission to read the settings.
-		return []string{"the topic's settings cannot be read, and so are unchecked: " + err.Error()}, nil
-	}
+// Settings returns the topic's settings by name, including those that it has from the brokers.
+func (c Config) Settings(ctx context.Context, client *kgo.Client) (map[string]string, error) {
+	described, err := kadm.NewClient(client).DescribeTopicConfigs(ctx, c.Topic)
 	settings := map[string]string{}
 	for _, topic := range described {
+		err = cmp.Or(err, topic.Err)
 		for _, setting := range topic.Configs {
 			settings[setting.Key] = setting.MaybeValue()
 		}
 	}
-	if strings.Contains(settings["cleanup.policy"], "compact") {
-		return nil, fmt.Errorf("topic %s is compacted, and Rollcall's records have no key: "+
-			"set its cleanup.policy to delete", c.Topic)
+	return settings, err
+}
+
+// ErrCompacted refuses a topic that keeps only the last record of each key.
+var ErrCompacted = errors.New("is compacted, and Rollcall's records have no key: set its cleanup.policy to delete")
+
+// Inspect fails for a topic that cannot hold Rollcall's records, and returns the settings that put data at risk.
+// Each risk ends with a colon and its fix.
+func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int) (risks []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
+	defer cancel()
+	settings, err := c.Settings(ctx, client)
+	if kerr.IsRetriable(err) {
+		return nil, fmt.Errorf("read the settings of topic %s: %w", c.Topic, err)
+	}
+	if err != nil { // Producing needs no permission to read the settings.
+		return []string{fmt.Sprintf("the topic's settings cannot be read (%v), and so are unchecked: "+
+			"allow this user DescribeConfigs on the topic", err)}, nil
 	}
 	if limit, err := strconv.Atoi(settings["max.message.bytes"]); err == nil && limit < batchBytes {
 		risks = append(risks, fmt.Sprintf("the topic's max.message.bytes is under %d, "+
-			"so a large batch would hold up all the rest", batchBytes))
+			"so a large batch would hold up all the rest: raise it to 1048588, which is Kafka's default", batchBytes))
 	}
 	if settings["unclean.leader.election.enable"] == "true" {
-		risks = append(risks, "the topic allows unclean leader election, which can lose acknowledged requests")
+		risks = append(risks, "the topic allows unclean leader election, which can lose acknowledged requests: "+
+			"set its unclean.leader.election.enable to false")
 	}
-	metadata, err := admin.Metadata(ctx, c.Topic)
+	metadata, err := kadm.NewClient(client).Metadata(ctx, c.Topic)
 	if err != nil {
 		return nil, err
 	}
@@ -148,6 +154,9 @@ func (c Config) Inspect(ctx context.Context, client *kgo.Client, batchBytes int)
 	if len(metadata.Brokers) > 1 && (replicas == 1 || settings["min.insync.replicas"] == "1") {
 		risks = append(risks, "one broker alone can acknowledge a record: "+
 			"give the topic 3 replicas and min.insync.replicas=2")
+	}
+	if strings.Contains(settings["cleanup.policy"], "compact") {
+		return risks, fmt.Errorf("topic %s %w", c.Topic, ErrCompacted)
 	}
 	return risks, nil
 }
