@@ -51,6 +51,17 @@ func (row Row) Value() string { return row.Key[0] }
 
 // Count runs r.
 func (rd *Reader) Count(ctx context.Context, r *Request) (*Result, error) {
+	result, err := rd.CountRows(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	result.FirstDay, err = rd.FirstDay(ctx, r, result.FromRawRows)
+	result.Partial = r.Start() < result.FirstDay
+	return result, err
+}
+
+// CountRows is Count without the result's FirstDay and Partial. If r names many apps, those cost more than the rows.
+func (rd *Reader) CountRows(ctx context.Context, r *Request) (*Result, error) {
 	base, err := rd.baseQuery(ctx, r)
 	if err != nil {
 		return nil, err
@@ -65,8 +76,7 @@ func (rd *Reader) Count(ctx context.Context, r *Request) (*Result, error) {
 	if len(r.By) == 0 {
 		rows = withZeros(rows, r.To-day.Day(r.ranges()-1), r.To, len(r.Dataset.Measures))
 	}
-	firstDay, err := rd.FirstDay(ctx, r, base.fromRawRows)
-	return &Result{Rows: rows, Partial: r.Start() < firstDay, FirstDay: firstDay, FromRawRows: base.fromRawRows}, err
+	return &Result{Rows: rows, FromRawRows: base.fromRawRows}, nil
 }
 
 // ranges is how many ranges r counts: one, or with a window, one for each day.

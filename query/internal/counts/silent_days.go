@@ -18,8 +18,11 @@ func pingDays(r *Request) string {
 }
 
 // hasSilentDay reports whether some app has a day with no ping before its last ping in the days that r reads.
-// If none has, no start moves.
+// If none has, no start moves. It does not look if no start could move anyway.
 func (rd *Reader) hasSilentDay(ctx context.Context, r *Request) (bool, error) {
+	if r.Window == 1 { // A range of one day has no later day for its start to move to.
+		return false, nil
+	}
 	key := fmt.Sprintf("silent days of %q, %d to %d", r.Apps(), r.Start(), r.To)
 	found, err := rd.selectOnce(ctx, key, `SELECT toInt32(1) `+pingDays(r)+`
 		GROUP BY app HAVING uniqExact(day) <= max(day) - {start:Date} LIMIT 1`, r.Args()...)

@@ -120,11 +120,11 @@ func (s *Source) fillAppCounts(ctx context.Context, r *counts.Request, apps []Ap
 	var users, events *counts.Result
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		users, err = s.Reader.Count(ctx, usersByDay)
+		users, err = s.Reader.CountRows(ctx, usersByDay)
 		return err
 	})
 	group.Go(func() (err error) {
-		events, err = s.Reader.Count(ctx, eventsInRange)
+		events, err = s.Reader.CountRows(ctx, eventsInRange)
 		return err
 	})
 	group.Go(func() error { return s.findLastHeard(ctx, byID) })
