@@ -74,7 +74,7 @@ func (s *Source) Releases(ctx context.Context, params url.Values) (Table[Release
 		return err
 	})
 	group.Go(func() (err error) {
-		checks, err = s.Reader.Count(ctx, checksByRelease)
+		checks, err = s.Reader.CountRows(ctx, checksByRelease)
 		return err
 	})
 	group.Go(func() (err error) {

@@ -195,3 +195,27 @@ func checkReleases(t *testing.T, source *insight.Source, all []attempt) {
 		same(t, c.dataset.Name+"?"+c.query, answer.Rows[0].Measures, c.want)
 	}
 }
+
+func TestAMachineIsTestedOnceInTheRangeAndOnceInTheBaseline(t *testing.T) {
+	t.Parallel()
+	report := func(d day.Day, machine, release string, result int32) *record.Record {
+		return omaha(noon(d), "win", "10", &record.App{
+			Id: "a", MachineId: machine, Version: "0", NextVersion: release,
+			Events: []*record.Event{{Type: 3, Result: result}},
+		})
+	}
+	const failed, succeeded = 0, 1
+	source := sourceOf(t, noon(firstDay+9), []*record.Record{
+		report(firstDay, "m1", "1", failed), report(firstDay+1, "m1", "1", succeeded),
+		report(firstDay, "m2", "1", succeeded),
+		report(firstDay+2, "m1", "2", failed), report(firstDay+6, "m1", "2", succeeded),
+		report(firstDay+2, "m2", "2", succeeded),
+		report(firstDay+6, "m3", "2", failed), report(firstDay+7, "m3", "2", failed),
+	})
+	// In the range, m1 has only succeeded, m2 has not reported, and m3 has failed twice.
+	rows := ask(t, source.Releases, fmt.Sprint("app=a&from=", firstDay+5)).Rows
+	same(t, "releases", len(rows), 1)
+	same(t, "the verdict", rows[0].Verdict, insight.Verdict{
+		TestedSucceeded: 1, TestedFailed: 1, TestedMachines: 2, PreviousTestedSucceeded: 1, PreviousTestedFailed: 1,
+	})
+}

@@ -62,38 +62,37 @@ func (s *Source) healthByApp(ctx context.Context, r *counts.Request) (map[string
 	ever.From = day.Min
 
 	var (
-		recent, history map[string][]releaseHealth
-		first           day.Day
+		recentEvents, allEvents     *counts.Result
+		recentMachines, allMachines map[appRelease]machineOutcomes
 	)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		recent, first, err = s.releaseHealth(ctx, inRange)
+		recentEvents, err = s.Reader.Count(ctx, inRange)
 		return err
 	})
 	group.Go(func() (err error) {
-		history, _, err = s.releaseHealth(ctx, &ever)
+		allEvents, err = s.Reader.CountRows(ctx, &ever)
+		return err
+	})
+	group.Go(func() (err error) {
+		recentMachines, allMachines, err = s.machineOutcomes(ctx, inRange)
 		return err
 	})
 	if err := group.Wait(); err != nil {
 		return nil, Range{}, err
 	}
+	recent := joinHealth(inRange, recentEvents, recentMachines)
 	apps := map[string]appHealth{}
-	for app, releases := range history {
+	for app, releases := range joinHealth(&ever, allEvents, allMachines) {
 		apps[app] = appHealth{inRange: recent[app], ever: releases}
 	}
-	return apps, NewRange(r, first), nil
+	return apps, NewRange(r, recentEvents.FirstDay), nil
 }
 
-// releaseHealth runs r, which is by app and release. It also returns the day from which the data is complete.
-func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[string][]releaseHealth, day.Day, error) {
-	events, err := s.Reader.Count(ctx, r)
-	if err != nil {
-		return nil, 0, err
-	}
-	machines, err := s.machineOutcomes(ctx, r)
-	if err != nil {
-		return nil, 0, err
-	}
+// joinHealth lists each app's releases. events is the result of r, which is by app and release.
+func joinHealth(
+	r *counts.Request, events *counts.Result, machines map[appRelease]machineOutcomes,
+) map[string][]releaseHealth {
 	apps := map[string][]releaseHealth{}
 	for _, row := range events.Rows {
 		attempts := outcomesOf(row)
@@ -112,14 +111,13 @@ func (s *Source) releaseHealth(ctx context.Context, r *counts.Request) (map[stri
 	for _, releases := range apps {
 		slices.SortFunc(releases, func(a, b releaseHealth) int { return newestFirst(a.release, b.release) })
 	}
-	return apps, events.FirstDay, nil
+	return apps
 }
 
 type appRelease struct{ app, release string }
 
 // machineOutcomes is what the clients that send an id made of one release.
 type machineOutcomes struct {
-	appRelease
 	succeededAttempts, failedAttempts int64
 	succeededMachines, failedMachines int64
 }
@@ -132,34 +130,50 @@ func (m machineOutcomes) replaceAttempts(all Outcomes) Outcomes {
 	return newOutcomes(succeeded, failed)
 }
 
-// machineOutcomes reads raw rows. The condition on app lets it skip the apps that have no machines.
-func (s *Source) machineOutcomes(ctx context.Context, r *counts.Request) (map[appRelease]machineOutcomes, error) {
+// machineOutcomes reads raw rows, once for both r's range and all days up to its end.
+// The condition on app lets it skip the apps that have no machines.
+func (s *Source) machineOutcomes(
+	ctx context.Context, r *counts.Request,
+) (inRange, ever map[appRelease]machineOutcomes, err error) {
 	// attemptsByMachine yields each machine's successes and failures at each release.
 	attemptsByMachine := `(
-		SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures
+		WITH day >= {from:Date} AS is_recent
+		SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures,
+			countIf(outcome = 'succeeded' AND is_recent) AS recent_successes,
+			countIf(outcome = 'failed' AND is_recent) AS recent_failures
 		FROM omaha_events
 		WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE ` + r.Where("app") + `)
-			AND ` + counts.InDays + ` AND ` + r.Where() + `
+			AND day <= {to:Date} AND ` + r.Where() + `
 			AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
 		GROUP BY app, release, machine_id)`
-	rows, err := selectRows(ctx, s, statement[machineOutcomes]{
+	type bothRanges struct {
+		appRelease
+		recent, all machineOutcomes
+	}
+	rows, err := selectRows(ctx, s, statement[bothRanges]{
 		sql: `
-			SELECT app, release, toInt64(sum(successes)), toInt64(sum(failures)),
+			SELECT app, release, toInt64(sum(recent_successes)), toInt64(sum(recent_failures)),
+				toInt64(countIf(recent_failures = 0 AND recent_successes > 0)), toInt64(countIf(recent_failures > 0)),
+				toInt64(sum(successes)), toInt64(sum(failures)),
 				toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
-			FROM ` + attemptsByMachine + `
-			GROUP BY app, release ORDER BY count() DESC LIMIT {row_limit:UInt32}`,
+			FROM ` + attemptsByMachine + ` GROUP BY app, release
+			ORDER BY countIf(recent_successes + recent_failures > 0) DESC, count() DESC LIMIT {row_limit:UInt32}`,
 		args: r.Args(),
-		fields: func(m *machineOutcomes) []any {
-			return []any{
-				&m.app, &m.release, &m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines,
-			}
+		fields: func(b *bothRanges) []any {
+			return slices.Concat([]any{&b.app, &b.release}, b.recent.fields(), b.all.fields())
 		},
 	})
-	byRelease := map[appRelease]machineOutcomes{}
+	inRange = map[appRelease]machineOutcomes{}
+	ever = map[appRelease]machineOutcomes{}
 	for _, row := range rows {
-		byRelease[row.appRelease] = row
+		inRange[row.appRelease] = row.recent
+		ever[row.appRelease] = row.all
 	}
-	return byRelease, err
+	return inRange, ever, err
+}
+
+func (m *machineOutcomes) fields() []any {
+	return []any{&m.succeededAttempts, &m.failedAttempts, &m.succeededMachines, &m.failedMachines}
 }
 
 // setVerdicts gives each release its baseline and its verdict.

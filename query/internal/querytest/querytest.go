@@ -108,9 +108,10 @@ func (db *Database) Store(t *testing.T, batches ...[]*record.Record) {
 			values = append(values, &kgo.Record{Value: value, Partition: int32(db.sent) % db.partitions})
 		}
 		must(t, db.producer.ProduceSync(t.Context(), values...).FirstErr())
+		const selectStored = `SELECT toUInt64(sum(next_offset)) FROM progress FINAL`
 		var stored uint64
 		for giveUp := time.Now().Add(2 * time.Minute); stored < db.sent; time.Sleep(50 * time.Millisecond) {
-			must(t, db.Conn.QueryRow(t.Context(), `SELECT toUInt64(sum(next_offset)) FROM progress FINAL`).Scan(&stored))
+			must(t, db.Conn.QueryRow(t.Context(), selectStored).Scan(&stored))
 			if time.Now().After(giveUp) {
 				t.Fatalf("%d of %d records are stored", stored, db.sent)
 			}
