@@ -194,7 +194,7 @@ func (v *auditResult) checkStatus(sent *record, counted []*request, seen *observ
 	expect("stored", status.Stored, int64(len(counted)), int64(len(counted)))
 	expect("duplicates", status.Duplicates, duplicates, duplicates+v.doubtful)
 	expect("repaired", status.Repaired, repaired, repaired)
-	expect("rejected", status.Rejected, v.outcomes[refused], v.outcomes[refused])
+	expect("rejected", status.Rejected, v.outcomes[refused]-sent.uncounted, v.outcomes[refused])
 	expect("set_aside", status.SetAside, sent.undecodable, sent.undecodable)
 	expect("the number of undecodable records kept", seen.setAside, sent.undecodable, sent.undecodable)
 }

@@ -70,6 +70,7 @@ func (c *client) newOmaha() *omaha {
 		version:  pick(r, "1.0", "1.1", "2.0"),
 		platform: pick(r, "win", "mac"),
 		lang:     pick(r, "en", "de"),
+		oem:      pick(r, "", "", "azure"),
 		ping:     pick(r, noPing, newInstall, returning, returning, returning, alreadyToday),
 		active:   r.IntN(2) == 0,
 	}

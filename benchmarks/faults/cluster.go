@@ -10,13 +10,12 @@ import (
 	"net/http"
 	"net/url"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
@@ -30,10 +29,9 @@ const (
 type cluster struct {
 	*harness
 	kafka         *broker
-	clickHouse    *engine.ClickHouse
+	clickHouse    *clickHouse
 	db            driver.Conn
 	insertWatcher *insertWatcher
-	disk          *tmpfs // of the second ingest; nil if none could be mounted
 
 	ingests    []*ingest
 	processors []*processor
@@ -46,6 +44,7 @@ type ingest struct {
 	*process
 	*endpoint
 	data, metrics string
+	disk          *disk // nil if none could be mounted
 }
 
 type processor struct {
@@ -54,42 +53,41 @@ type processor struct {
 }
 
 func (c *cluster) start(ctx context.Context) (_ *load, err error) {
-	c.kafka, err = c.broker(ctx)
+	c.kafka = c.apache
+	if c.kafka == nil {
+		c.kafka, err = c.startEmbeddedKafka(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
-	c.clickHouse, err = c.rig.ClickHouse(ctx)
+	c.clickHouse, err = c.startClickHouse(ctx)
 	if err != nil {
 		return nil, err
 	}
-	c.db, err = c.openDatabase(c.clickHouse)
+	c.db, err = c.openDatabase(c.clickHouse.engine.DSN())
 	if err != nil {
 		return nil, err
 	}
 	c.insertWatcher = newInsertWatcher()
 
 	// One role goes first, to create the tables.
-	c.query, err = c.role("query", "--clickhouse", c.clickHouse.DSN(), "--console", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	base, err := c.query.URL(ctx, "query")
-	if err != nil {
-		return nil, err
-	}
-	c.api = api.Client(base)
-	if err := awaitStatus(ctx, c.api, "the API", func(api.Status) bool { return true }); err != nil {
+	if err := c.startQuery(ctx); err != nil {
 		return nil, err
 	}
 
 	c.load = newLoad(c.opts.seed, c.today)
-	for _, data := range []string{filepath.Join(c.rig.Dir, "ingest"), c.smallDisk()} {
-		in := &ingest{data: data}
-		in.endpoint, err = c.load.addEndpoint(ctx)
+	for _, name := range []string{"ingest-1", "ingest-2"} {
+		in := &ingest{data: filepath.Join(c.rig.Dir, name)}
+		in.disk, err = c.mountDisk(ctx, in.data)
 		if err != nil {
 			return nil, err
 		}
-		in.metrics, err = freeAddress(ctx)
+		address, err := c.reserveAddress(ctx)
+		if err != nil {
+			return nil, err
+		}
+		in.endpoint = c.load.addEndpoint(address)
+		in.metrics, err = c.reserveAddress(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -114,39 +112,77 @@ func (c *cluster) startIngest(in *ingest, args ...string) error {
 	return err
 }
 
+func (c *cluster) startQuery(ctx context.Context) (err error) {
+	c.query, err = c.role("query", "--clickhouse", c.clickHouse.engine.DSN(), "--console", "127.0.0.1:0")
+	if err == nil {
+		c.api, err = awaitAPI(ctx, c.query)
+	}
+	return err
+}
+
+// newProxy returns a proxy before ClickHouse, and the DSN that leads through it.
+func (c *cluster) newProxy(watcher *insertWatcher) (*proxy, string, error) {
+	dsn, err := url.Parse(c.clickHouse.engine.DSN())
+	if err != nil {
+		return nil, "", err
+	}
+	p, err := startProxy(watcher, dsn.Host)
+	if err != nil {
+		return nil, "", err
+	}
+	c.rig.OnClose(p.close)
+	dsn.Host = p.listener.Addr().String()
+	return p, dsn.String(), nil
+}
+
 // addProcessor gives it a proxy of its own, by which a fault knows whose insert it has caught.
-func (c *cluster) addProcessor() error {
-	dsn, err := url.Parse(c.clickHouse.DSN())
+func (c *cluster) addProcessor(args ...string) error {
+	proxy, dsn, err := c.newProxy(c.insertWatcher)
 	if err != nil {
 		return err
 	}
-	p := new(processor)
-	p.proxy, err = startProxy(c.insertWatcher, dsn.Host)
+	process, err := c.role("processor", append(args, "--clickhouse", dsn)...)
 	if err != nil {
 		return err
 	}
-	c.rig.OnClose(p.proxy.close)
-	dsn.Host = p.proxy.listener.Addr().String()
-	p.process, err = c.role("processor", "--clickhouse", dsn.String())
-	if err != nil {
-		return err
+	c.processors = append(c.processors, &processor{process: process, proxy: proxy})
+	return nil
+}
+
+func (c *cluster) newestProcessor() *processor {
+	return c.processors[len(c.processors)-1]
+}
+
+// processorBehind returns nil if the proxy's processor has been removed.
+func (c *cluster) processorBehind(via *proxy) *processor {
+	if i := slices.IndexFunc(c.processors, func(p *processor) bool { return p.proxy == via }); i >= 0 {
+		return c.processors[i]
 	}
-	c.processors = append(c.processors, p)
 	return nil
 }
 
 func (c *cluster) inject(ctx context.Context, k kind) error {
-	return k.roles(c, ctx)
+	if err := k.roles(c, ctx); err != nil {
+		return err
+	}
+	if k.is(quick) {
+		return c.awaitIngests(ctx)
+	}
+	return c.progress(ctx)
 }
 
 // progress waits for every ingest and every partition, so that the next fault finds them all at work.
 func (c *cluster) progress(ctx context.Context) error {
+	if err := c.awaitPartitions(ctx); err != nil {
+		return err
+	}
+	return c.awaitIngests(ctx)
+}
+
+func (c *cluster) awaitIngests(ctx context.Context) error {
 	var acknowledged []int64
 	for _, in := range c.ingests {
 		acknowledged = append(acknowledged, in.acknowledged.Load())
-	}
-	if err := c.awaitPartitions(ctx); err != nil {
-		return err
 	}
 	return await(ctx, "each ingest to acknowledge a request", func(context.Context) (bool, error) {
 		for i, in := range c.ingests {
@@ -190,17 +226,29 @@ func (c *cluster) drain(ctx context.Context) error {
 }
 
 func (in *ingest) drained(ctx context.Context) (bool, error) {
+	records, err := in.spooled(ctx)
+	return records == 0, err
+}
+
+var spoolMetric = regexp.MustCompile(`(?m)^rollcall_ingest_spool_records (\d+)$`)
+
+// spooled returns the number of records that Kafka does not have yet.
+func (in *ingest) spooled(ctx context.Context) (int64, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+in.metrics+"/metrics", nil)
 	if err != nil {
-		return false, err
+		return 0, err
 	}
 	resp, err := http.DefaultClient.Do(req)
 	if err != nil {
-		return false, err
+		return 0, err
 	}
 	defer resp.Body.Close()
 	metrics, err := io.ReadAll(resp.Body)
-	return strings.Contains(string(metrics), "\nrollcall_ingest_spool_records 0\n"), err
+	match := spoolMetric.FindSubmatch(metrics)
+	if match == nil {
+		return 0, errors.Join(err, errors.New("the metrics do not have the spool's size"))
+	}
+	return strconv.ParseInt(string(match[1]), 10, 64)
 }
 
 func (c *cluster) finish(ctx context.Context) (*observation, error) {
@@ -209,6 +257,7 @@ func (c *cluster) finish(ctx context.Context) (*observation, error) {
 		seen.readTopic(ctx, c.kafka, clusterTopic)); err != nil {
 		return nil, err
 	}
+	differences := c.verifyAtEnd("--clickhouse", c.clickHouse.engine.DSN())
 	for _, in := range c.ingests {
 		c.stop(in.process)
 	}
@@ -216,8 +265,8 @@ func (c *cluster) finish(ctx context.Context) (*observation, error) {
 		c.stop(p.process)
 	}
 	c.stop(c.query)
-	if err := c.clickHouse.Stop(); err != nil {
-		return seen, fmt.Errorf("after the run: %w", err)
+	if err := c.clickHouse.engine.Stop(); err != nil {
+		return seen, errors.Join(differences, fmt.Errorf("after the run: %w", err))
 	}
-	return seen, nil
+	return seen, differences
 }

@@ -28,17 +28,29 @@ func (c *cluster) catch(
 ) (_ *processor, release func(resume bool), _ error) {
 	at := pick(c.random, moments...)
 	for {
-		via, release, err := c.insertWatcher.catch(ctx, table, at)
+		trap := c.insertWatcher.trapInsert(table, at)
+		via, err := trap.wait(ctx)
 		if err != nil {
 			return nil, nil, err
 		}
-		if i := slices.IndexFunc(c.processors, func(p *processor) bool { return p.proxy == via }); i >= 0 {
-			c.log.Info().Str("table", table).Str("moment", string(at)).Msg("caught " + c.processors[i].name)
+		if p := c.processorBehind(via); p != nil {
+			c.log.Info().Str("table", table).Str("moment", string(at)).Msg("caught " + p.name)
 			c.fault.note(string(at), 1)
-			return c.processors[i], release, nil
+			return p, trap.release, nil
 		}
-		release(true) // The insert came from a processor that has since been removed.
+		trap.release(true) // The insert came from a processor that has since been removed.
 	}
+}
+
+// awaitInsert returns while ClickHouse is storing some rows, or just after.
+func (c *cluster) awaitInsert(ctx context.Context) error {
+	const insertTakes = 15 * time.Millisecond
+	_, release, err := c.catch(ctx, pick(c.random, batchTables...), afterRows)
+	if err != nil {
+		return err
+	}
+	release(true)
+	return c.pause(ctx, insertTakes)
 }
 
 func (c *cluster) catchAnywhere(ctx context.Context) (*processor, func(resume bool), error) {
@@ -49,15 +61,37 @@ func (c *cluster) forget(gone *processor) {
 	c.processors = slices.DeleteFunc(c.processors, func(p *processor) bool { return p == gone })
 }
 
+func (c *cluster) killAndForget(p *processor) {
+	c.kill(p.process)
+	c.forget(p)
+}
+
+// killProcessors kills them all, and returns how many there were.
+func (c *cluster) killProcessors() int {
+	killed := c.processors
+	c.processors = nil
+	for _, p := range killed {
+		c.kill(p.process)
+	}
+	return len(killed)
+}
+
+// replaceProcessor kills p, and starts another. It does nothing if p is nil.
+func (c *cluster) replaceProcessor(p *processor, args ...string) error {
+	if p == nil {
+		return nil
+	}
+	c.killAndForget(p)
+	return c.addProcessor(args...)
+}
+
 func (c *cluster) killProcessor(ctx context.Context) error {
 	p, release, err := c.catchAnywhere(ctx)
 	if err != nil {
 		return err
 	}
-	c.kill(p.process)
-	release(true)
-	c.forget(p)
-	return c.addProcessor()
+	defer release(true)
+	return c.replaceProcessor(p)
 }
 
 func (c *cluster) killKafka(ctx context.Context) error {
@@ -67,17 +101,14 @@ func (c *cluster) killKafka(ctx context.Context) error {
 	}
 	err = c.kafka.kill()
 	release(true)
-	return errors.Join(err, c.pause(ctx, 500*time.Millisecond), restartEngine(ctx, c.kafka.restart))
+	return errors.Join(err, c.pause(ctx, 500*time.Millisecond), c.kafka.restart(ctx))
 }
 
 func (c *cluster) killClickHouse(ctx context.Context) error {
-	_, release, err := c.catch(ctx, pick(c.random, batchTables...), afterRows)
-	if err != nil {
+	if err := c.awaitInsert(ctx); err != nil {
 		return err
 	}
-	release(true)
-	const insertTakes = 15 * time.Millisecond
-	return errors.Join(c.pause(ctx, insertTakes), killEngine(c.clickHouse), restartEngine(ctx, c.clickHouse.Restart))
+	return errors.Join(c.clickHouse.kill(), c.clickHouse.restart(ctx))
 }
 
 func (c *cluster) loseReply(ctx context.Context) error {
@@ -98,7 +129,7 @@ func (c *cluster) join(ctx context.Context) error {
 		return err
 	}
 	c.fault.note("processors that joined", 1)
-	return awaitRise(ctx, "the new processor to store a batch", c.processors[len(c.processors)-1].proxy.batches.Load, 1)
+	return awaitRise(ctx, "the new processor to store a batch", c.newestProcessor().proxy.batches.Load, 1)
 }
 
 // ensureSecondProcessor adds a processor if there is only one, so that another can take over its partitions.

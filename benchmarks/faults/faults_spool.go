@@ -138,11 +138,11 @@ func (c *cluster) fillSpool(ctx context.Context) error {
 	}
 	before := in.refused.Load()
 	err := errors.Join(c.kafka.kill(), awaitRise(ctx, "503s", in.refused.Load, enoughRefusals),
-		restartEngine(ctx, c.kafka.restart))
+		c.kafka.restart(ctx))
 	if err != nil {
 		return err
 	}
-	if err := c.awaitRecovery(ctx, in, before); err != nil {
+	if err := c.awaitRecovery(ctx, c.api, c.load, in.endpoint, before); err != nil {
 		return err
 	}
 	c.stop(in.process)
@@ -150,13 +150,14 @@ func (c *cluster) fillSpool(ctx context.Context) error {
 }
 
 // fillDisk keeps the disk full, as a failed write lets ingest free its published segment.
+// Where no disk may be mounted, a limit on the size of files stands in.
 func (c *cluster) fillDisk(ctx context.Context) error {
-	in := c.ingests[len(c.ingests)-1]
+	in := pick(c.random, c.ingests...)
 	fill := func() error { return limitFiles(in.PID(), 64) }
 	free := func() error { return limitFiles(in.PID(), noLimit) }
-	if c.disk != nil {
-		fill = c.disk.fill
-		free = c.disk.free
+	if in.disk != nil {
+		fill = in.disk.fill
+		free = in.disk.free
 	}
 	before := in.refused.Load()
 	err := await(ctx, "503s", func(context.Context) (bool, error) {
@@ -165,18 +166,20 @@ func (c *cluster) fillDisk(ctx context.Context) error {
 	if err := errors.Join(err, free()); err != nil {
 		return err
 	}
-	return c.awaitRecovery(ctx, in, before)
+	return c.awaitRecovery(ctx, c.api, c.load, in.endpoint, before)
 }
 
 // awaitRecovery waits until the same process takes requests again. It also waits until its 503s
 // are counted: with no room to write they are only in memory, and the next fault may be a kill.
-func (c *cluster) awaitRecovery(ctx context.Context, in *ingest, refusedBefore int64) error {
+func (h *harness) awaitRecovery(
+	ctx context.Context, client api.Client, load *load, in *endpoint, refusedBefore int64,
+) error {
 	if err := awaitRise(ctx, "a 200 after the 503s", in.acknowledged.Load, 1); err != nil {
 		return err
 	}
-	err := awaitStatus(ctx, c.api, "the 503s to be counted", func(s api.Status) bool {
-		return s.Rejected >= c.load.refused()
+	err := awaitStatus(ctx, client, "the 503s to be counted", func(s api.Status) bool {
+		return s.Rejected >= load.refused()-load.uncounted
 	})
-	c.fault.note("503s", in.refused.Load()-refusedBefore)
+	h.fault.note("503s", in.refused.Load()-refusedBefore)
 	return err
 }

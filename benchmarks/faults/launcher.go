@@ -3,10 +3,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,7 +20,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
@@ -25,8 +27,10 @@ import (
 type launcher struct {
 	rig    *rig.Rig
 	binary string
-	zone   *time.Location
-	log    zerolog.Logger // the harness's and the engines'
+	// oldBinary has the binary of -from, for each command that has not been upgraded yet.
+	oldBinary map[string]string
+	zone      *time.Location
+	log       zerolog.Logger // the harness's and the engines'
 
 	started  []*process
 	badExits []error
@@ -39,21 +43,39 @@ type process struct {
 
 const harnessLog = "harness.log"
 
-func newLauncher(ctx context.Context, r *rig.Rig, zone *time.Location) (*launcher, error) {
+func newLauncher(ctx context.Context, r *rig.Rig, binary string, zone *time.Location) (*launcher, error) {
 	file, err := os.Create(filepath.Join(r.Dir, harnessLog))
 	if err != nil {
 		return nil, err
 	}
 	r.OnClose(file.Close)
 	r.Log = zerolog.New(file).With().Timestamp().Logger()
-	binary, err := r.Binary(ctx)
+	if binary == "" {
+		binary, err = r.Binary(ctx)
+	}
 	return &launcher{rig: r, binary: binary, zone: zone, log: r.Log}, err
 }
 
+// startFrom has the servers run an older binary, until they are upgraded. An empty path means the present one.
+func (l *launcher) startFrom(binary string) {
+	l.oldBinary = map[string]string{"ingest": binary, "processor": binary, "query": binary, "up": binary}
+}
+
+// upgrade has these commands run the present binary from their next start.
+func (l *launcher) upgrade(commands ...string) {
+	for _, command := range commands {
+		delete(l.oldBinary, command)
+	}
+}
+
+// launch starts a server.
 func (l *launcher) launch(command string, args ...string) (*process, error) {
-	cmd := exec.Command(l.binary, append([]string{
-		command, "--day-zone", l.zone.String(), "--log-level", "debug",
-	}, args...)...)
+	return l.command(command, append([]string{"--day-zone", l.zone.String(), "--log-level", "debug"}, args...)...)
+}
+
+// command starts any of rollcall's commands.
+func (l *launcher) command(command string, args ...string) (*process, error) {
+	cmd := exec.Command(cmp.Or(l.oldBinary[command], l.binary), append([]string{command}, args...)...)
 	started, err := l.rig.Start(cmd)
 	if err != nil {
 		return nil, err
@@ -61,6 +83,17 @@ func (l *launcher) launch(command string, args ...string) (*process, error) {
 	p := &process{Process: started, name: fmt.Sprintf("%s (pid %d)", command, started.PID())}
 	l.started = append(l.started, p)
 	return p, nil
+}
+
+// awaitOutput returns the text that matches pattern, once the process has printed it.
+func (p *process) awaitOutput(ctx context.Context, pattern string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
+	defer cancel()
+	match, err := p.Await(ctx, pattern)
+	if err != nil {
+		return "", err
+	}
+	return match[0], nil
 }
 
 // kill is kill -9. It would hide a process that had died by itself, so it looks first.
@@ -107,8 +140,35 @@ func (l *launcher) keepLogs(out io.Writer) {
 	fmt.Fprintln(out, "\nThe logs are in", file.Name())
 }
 
-// freeAddress returns one that a restarted process can take again.
-func freeAddress(ctx context.Context) (string, error) {
-	port, err := engine.FreePort(ctx)
-	return fmt.Sprintf("127.0.0.1:%d", port), err
+// reservePort returns a TCP port that stays free while its server is down, also with other runs on the machine.
+// It is below the ports that the engines and the kernel pick. Among runs, the UDP port of that number is the claim.
+func (l *launcher) reservePort(ctx context.Context) (port int, err error) {
+	const (
+		firstPort = 10000
+		portCount = 2000
+		attempts  = 100
+	)
+	var config net.ListenConfig
+	for range attempts {
+		port = firstPort + rand.IntN(portCount)
+		var claim net.PacketConn
+		claim, err = config.ListenPacket(ctx, "udp", loopbackAddress(port))
+		if err != nil {
+			continue
+		}
+		l.rig.OnClose(claim.Close)
+		var listener net.Listener
+		listener, err = config.Listen(ctx, "tcp", loopbackAddress(port))
+		if err == nil {
+			return port, listener.Close()
+		}
+	}
+	return 0, fmt.Errorf("find a free port: %w", err)
 }
+
+func (l *launcher) reserveAddress(ctx context.Context) (string, error) {
+	port, err := l.reservePort(ctx)
+	return loopbackAddress(port), err
+}
+
+func loopbackAddress(port int) string { return fmt.Sprint("127.0.0.1:", port) }

@@ -29,6 +29,7 @@ type load struct {
 	endpoints   []*endpoint
 	http        *http.Client
 	undecodable int64 // records that faults have put in the topic
+	uncounted   int64 // 503s whose count may be lost, as their ingest was killed on a full disk
 
 	mu           sync.Mutex
 	badResponses []string
@@ -45,6 +46,7 @@ type endpoint struct {
 type record struct {
 	requests     []*request
 	undecodable  int64
+	uncounted    int64
 	badResponses []string
 }
 
@@ -56,11 +58,10 @@ func newLoad(seed uint64, today time.Time) *load {
 	}}
 }
 
-func (l *load) addEndpoint(ctx context.Context) (*endpoint, error) {
-	address, err := freeAddress(ctx)
+func (l *load) addEndpoint(address string) *endpoint {
 	e := &endpoint{address: address, sending: make(chan struct{})}
 	l.endpoints = append(l.endpoints, e)
-	return e, err
+	return e
 }
 
 // start sends until ctx ends or stop is called, which waits for the responses under way.
@@ -79,7 +80,7 @@ func (l *load) start(ctx context.Context) (stop func() *record) {
 		cancel()
 		running.Wait()
 		l.http.CloseIdleConnections()
-		sent := &record{undecodable: l.undecodable, badResponses: l.badResponses}
+		sent := &record{undecodable: l.undecodable, uncounted: l.uncounted, badResponses: l.badResponses}
 		for _, c := range all {
 			sent.requests = append(sent.requests, c.requests...)
 		}

@@ -8,12 +8,17 @@
 //
 //	go run ./benchmarks/faults
 //	go run ./benchmarks/faults -kafka apache -seed 7
+//	go run ./benchmarks/faults -from /path/to/an/older/rollcall
 //
 // Each attempt at a request carries a unique marker (request.go), so the stored rows show which copy was kept.
 // A proxy before ClickHouse (proxy.go) can hold an insert at a chosen moment, which lets a fault (faults_*.go) hit
 // the middle of a batch. At the end, audit.go compares what was sent (load.go) with what is stored (observe.go).
 //
-// The seed fixes the faults and their order. Which requests they hit depends on timing too.
+// Each server has a disk of its own (disk.go), which a fault can fill, or reset to what was synced.
+// With -from, the steps of an upgrade (upgrade*.go) come between the faults.
+//
+// Several runs can go side by side. The seed fixes the faults and their order.
+// Which requests they hit depends on timing too.
 package main
 
 import (
@@ -32,7 +37,9 @@ type options struct {
 	kafka  string
 	only   []string // names of kinds; all if empty
 	limit  time.Duration
-	tmpfs  bool
+	mount  bool
+	binary string // built from this checkout if empty
+	from   string // the binary to upgrade from, if any
 }
 
 func main() {
@@ -42,8 +49,10 @@ func main() {
 	flag.StringVar(&opts.kafka, "kafka", "embedded", "the broker: embedded or apache")
 	flag.DurationVar(&opts.limit, "limit", 30*time.Minute,
 		"time after which the run stops injecting, compares what it has, and fails")
-	flag.BoolVar(&opts.tmpfs, "tmpfs", true,
-		"fill a real tmpfs if one may be mounted; otherwise RLIMIT_FSIZE stands in for a full disk")
+	flag.BoolVar(&opts.mount, "mount", true,
+		"give each server a disk image of its own if one may be mounted, to fill it and to cut its power")
+	flag.StringVar(&opts.binary, "binary", "", "the rollcall to test (default: build this checkout)")
+	flag.StringVar(&opts.from, "from", "", "an older rollcall on which to start, and from which to upgrade under faults")
 	flag.Func("only", "inject only these kinds, separated by commas: "+
 		strings.Join(kindNames(), ", "), func(list string) error {
 		opts.only = strings.Split(list, ",")

@@ -13,7 +13,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
@@ -64,8 +63,8 @@ func (o *observation) readAPI(ctx context.Context, client api.Client, today time
 	return nil
 }
 
-func (h *harness) openDatabase(server *engine.ClickHouse) (driver.Conn, error) {
-	options, err := clickhouse.ParseDSN(server.DSN() + "/" + databaseName)
+func (h *harness) openDatabase(dsn string) (driver.Conn, error) {
+	options, err := clickhouse.ParseDSN(dsn + "/" + databaseName)
 	if err != nil {
 		return nil, err
 	}

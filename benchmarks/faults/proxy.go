@@ -23,20 +23,29 @@ const (
 	endOfStream = 5 // the packet that ends a successful reply
 )
 
-var insertQuery = regexp.MustCompile(`INSERT INTO (\w+)`)
+var (
+	insertQuery = regexp.MustCompile(`INSERT INTO (\w+)`)
+	noRoomError = regexp.MustCompile(`(?i)not enough space|no space left`)
+)
 
 // insertWatcher watches the inserts of all processors, and can catch one at a chosen moment.
 type insertWatcher struct {
-	late atomic.Int64 // inserts that ClickHouse refused for their deadline
+	late   atomic.Int64 // inserts that ClickHouse refused for their deadline
+	noRoom atomic.Int64 // statements that failed on a full disk
 
 	mu       sync.Mutex
 	trap     *trap
 	inserted map[string]int64 // by table
 }
 
+// trap catches either an insert into a table at a moment, or a statement before it is sent.
 type trap struct {
 	table  string
 	moment moment
+
+	statement *regexp.Regexp
+	skip      int // how many matching statements still go through
+
 	caught chan *proxy
 	// The connection stands still until it is told to go on (true) or to break (false).
 	resume chan bool
@@ -46,29 +55,66 @@ func newInsertWatcher() *insertWatcher {
 	return &insertWatcher{inserted: map[string]int64{}}
 }
 
-// catch holds the next insert into table. The caller must release it.
-func (w *insertWatcher) catch(
-	ctx context.Context, table string, at moment,
-) (_ *proxy, release func(resume bool), _ error) {
-	t := &trap{table: table, moment: at, caught: make(chan *proxy, 1), resume: make(chan bool, 1)}
-	w.mu.Lock()
-	w.trap = t
-	w.mu.Unlock()
-	p, err := receive(ctx, "an insert into "+table, t.caught)
-	if err != nil {
-		t.resume <- true
-	}
-	return p, func(resume bool) { t.resume <- resume }, err
+// trapInsert holds the next insert into table.
+func (w *insertWatcher) trapInsert(table string, at moment) *trap {
+	return w.set(&trap{table: table, moment: at})
 }
 
-// pass reports whether the connection may go on.
-func (w *insertWatcher) pass(p *proxy, table string, at moment) bool {
+// trapStatement lets skip statements that match go through, and holds the next.
+func (w *insertWatcher) trapStatement(statement *regexp.Regexp, skip int) *trap {
+	return w.set(&trap{statement: statement, skip: skip})
+}
+
+func (w *insertWatcher) set(t *trap) *trap {
+	t.caught = make(chan *proxy, 1)
+	t.resume = make(chan bool, 1)
 	w.mu.Lock()
-	if at == beforeReply {
-		w.inserted[table]++
+	defer w.mu.Unlock()
+	w.trap = t
+	return t
+}
+
+// wait returns the proxy at which the trap has sprung. Unless it fails, the caller must release the trap.
+func (t *trap) wait(ctx context.Context) (*proxy, error) {
+	what := "an insert into " + t.table
+	if t.statement != nil {
+		what = "a statement like " + t.statement.String()
 	}
+	p, err := receive(ctx, what, t.caught)
+	if err != nil {
+		t.release(true)
+	}
+	return p, err
+}
+
+func (t *trap) release(resume bool) { t.resume <- resume }
+
+// pass reports whether an insert may go on.
+func (w *insertWatcher) pass(p *proxy, table string, at moment) bool {
+	if at == beforeReply {
+		w.mu.Lock()
+		w.inserted[table]++
+		w.mu.Unlock()
+	}
+	return w.holdIf(p, func(t *trap) bool { return t.table == table && t.moment == at })
+}
+
+// passStatement reports whether what a client has sent may go on.
+func (w *insertWatcher) passStatement(p *proxy, chunk []byte) bool {
+	return w.holdIf(p, func(t *trap) bool {
+		if t.statement == nil || !t.statement.Match(chunk) {
+			return false
+		}
+		t.skip--
+		return t.skip < 0
+	})
+}
+
+// holdIf holds the connection until the trap is released, if there is one that springs.
+func (w *insertWatcher) holdIf(p *proxy, springs func(*trap) bool) (resume bool) {
+	w.mu.Lock()
 	t := w.trap
-	if t == nil || t.table != table || t.moment != at {
+	if t == nil || !springs(t) {
 		w.mu.Unlock()
 		return true
 	}
@@ -84,7 +130,7 @@ func (w *insertWatcher) inserts(table string) int64 {
 	return w.inserted[table]
 }
 
-// proxy stands between one processor and ClickHouse.
+// proxy stands between one process and ClickHouse.
 type proxy struct {
 	insertWatcher *insertWatcher
 	listener      net.Listener
@@ -170,6 +216,9 @@ func (l *link) toServer(chunk []byte) bool {
 	if match != nil && !l.insertWatcher.pass(l.proxy, table, beforeQuery) {
 		return false
 	}
+	if !l.insertWatcher.passStatement(l.proxy, chunk) {
+		return false
+	}
 	_, err := l.server.Write(chunk)
 	return err == nil && (!rows || l.insertWatcher.pass(l.proxy, table, afterRows))
 }
@@ -188,6 +237,9 @@ func (l *link) toClient(chunk []byte) bool {
 
 	if failed && bytes.Contains(chunk, []byte("Constraint `lease`")) {
 		l.insertWatcher.late.Add(1)
+	}
+	if failed && noRoomError.Match(chunk) {
+		l.insertWatcher.noRoom.Add(1)
 	}
 	if stored && table == "progress" {
 		l.batches.Add(1)

@@ -16,11 +16,13 @@ import (
 
 // report is the evidence that the faults had an effect.
 type report struct {
-	opts     options
-	disk     string // how it was filled
-	injected int
-	faults   map[string]*faultTally
-	phases   []phaseResult
+	opts        options
+	cannotMount error             // why the servers have no disks of their own
+	skipped     map[string]string // the reason, by kind
+	planned     int
+	injected    int
+	faults      map[string]*faultTally
+	phases      []phaseResult
 }
 
 type faultTally struct {
@@ -32,12 +34,13 @@ type faultTally struct {
 type phaseResult struct {
 	name string
 	traffic
-	status api.Status
+	status   api.Status
+	handover *handover // nil without an upgrade
 }
 
 func newReport(opts options) *report {
 	r := &report{opts: opts, faults: map[string]*faultTally{}}
-	for _, k := range kinds {
+	for _, k := range slices.Concat(kinds, rolesUpgrade, upUpgrade) {
 		r.faults[k.name] = &faultTally{evidence: map[string]int64{}}
 	}
 	return r
@@ -51,13 +54,16 @@ func (t *faultTally) note(what string, n int64) {
 
 func (r *report) print(out io.Writer, took time.Duration) {
 	fmt.Fprintf(out, "\n%d of %d faults in %s, with seed %d, on %s Kafka.\n",
-		r.injected, r.opts.faults, took.Round(time.Second), r.opts.seed, r.opts.kafka)
-	if r.faults["full-disk"].count > 0 {
-		fmt.Fprintf(out, "The full disk was %s.\n", r.disk)
+		r.injected, r.planned, took.Round(time.Second), r.opts.seed, r.opts.kafka)
+	for _, name := range slices.Sorted(maps.Keys(r.skipped)) {
+		fmt.Fprintf(out, "Skipped %s: %s.\n", name, r.skipped[name])
+	}
+	if r.faults["full-disk"].count > 0 && r.cannotMount != nil {
+		fmt.Fprintf(out, "RLIMIT_FSIZE stood in for the spool's full disk: %v.\n", r.cannotMount)
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\nfault\ttimes\teach\tevidence")
-	for _, k := range kinds {
+	for _, k := range slices.Concat(kinds, rolesUpgrade, upUpgrade) {
 		t := r.faults[k.name]
 		if t.count == 0 {
 			continue
@@ -83,6 +89,13 @@ func (r *report) print(out io.Writer, took time.Duration) {
 		if p.doubtful > 0 {
 			fmt.Fprintf(out, "In %s, %d unanswered copies of stored requests left no trace, "+
 				"so duplicates may or may not include them.\n", p.name, p.doubtful)
+		}
+		if h := p.handover; h != nil {
+			fmt.Fprintf(out, "In %s, the old binary stored %d requests, which were repeated %d times after the upgrade. "+
+				"It left a batch half stored in %s.\n", p.name, len(h.stored), h.repeats, strings.Join(h.halfStored, ", "))
+			for _, difference := range h.differences {
+				fmt.Fprintf(out, "    Until `verify --repair`, %s.\n", difference)
+			}
 		}
 	}
 }

@@ -55,6 +55,7 @@ const (
 
 type omaha struct {
 	app, version, platform, lang string
+	oem                          string
 	ping                         history
 	active                       bool
 	// Requests that share one of these come from one client.
@@ -94,6 +95,9 @@ func (r *request) encode(marker string, today time.Time) (path, body string) {
 	}
 	fmt.Fprintf(text, `><os platform="%s"/><app appid="%s" version="%s" lang="%s"`,
 		o.platform, o.app, o.version, o.lang)
+	if o.oem != "" {
+		fmt.Fprintf(text, ` oem="%s"`, o.oem)
+	}
 	if o.machine != "" {
 		fmt.Fprintf(text, ` machineid="%s"`, o.machine)
 	}

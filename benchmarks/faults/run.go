@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
-	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
 
 const maxLimit = 10 * time.Hour // A run starts at noon in its zone, and must stay within the day.
@@ -24,17 +23,19 @@ type harness struct {
 	out    io.Writer
 	random *rand.Rand
 	today  time.Time
-	apache *testrig.Broker // nil with embedded Kafka
+	apache *broker // nil with embedded Kafka
 
-	began  time.Time
-	report *report
-	fault  *faultTally // of the one under way
+	began    time.Time
+	report   *report
+	fault    *faultTally // of the one under way
+	handover *handover   // nil until the phase under way has been upgraded
 }
 
 // target is a deployment under test.
 type target interface {
 	// start returns the load, which it has not started.
 	start(context.Context) (*load, error)
+	// inject returns once the deployment is ready for the next fault.
 	inject(context.Context, kind) error
 	// progress returns once new records are being stored.
 	progress(context.Context) error
@@ -53,27 +54,28 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 		return nil, fmt.Errorf("-limit must be above 0 and at most %s", maxLimit)
 	}
 	h := &harness{opts: opts, out: out, random: rand.New(rand.NewPCG(opts.seed, 0)), report: newReport(opts)}
-	roles, up, err := plan(opts, h.random)
-	if err != nil {
-		return nil, err
-	}
 	zone, err := rig.NoonZone()
 	if err != nil {
 		return nil, err
 	}
 	h.today = time.Now().In(zone)
-	h.launcher, err = newLauncher(ctx, r, zone)
+	h.launcher, err = newLauncher(ctx, r, opts.binary, zone)
 	if err != nil {
 		return nil, err
 	}
+	h.report.cannotMount = h.tryToMount(ctx)
+	chosen, skipped, err := choose(opts, h.report.cannotMount)
+	if err != nil {
+		return nil, err
+	}
+	roles, up := plan(opts, chosen, h.random)
+	h.report.skipped = skipped
+	h.report.planned = len(roles) + len(up)
 	if opts.kafka == "apache" {
-		starting, cancel := context.WithTimeout(ctx, 5*stallTimeout)
-		defer cancel()
-		h.apache, err = testrig.StartApacheKafka(starting, filepath.Join(r.Dir, "apache"))
+		h.apache, err = h.startApacheKafka(ctx)
 		if err != nil {
 			return nil, err
 		}
-		r.OnClose(func() error { h.apache.Kill(); return nil })
 	}
 
 	h.began = time.Now()
@@ -93,11 +95,22 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 	return h.report, nil
 }
 
+// tryToMount returns why no disk can be mounted, or nil.
+func (h *harness) tryToMount(ctx context.Context) error {
+	if !h.opts.mount {
+		return errors.New("-mount=false")
+	}
+	_, err := h.mountDisk(ctx, filepath.Join(h.rig.Dir, "trial"))
+	return err
+}
+
 // phase compares the counts even after a stall, as they say what went missing.
 func (h *harness) phase(ctx context.Context, name string, t target, faults []kind) error {
 	if len(faults) == 0 {
 		return nil
 	}
+	h.startFrom(h.opts.from)
+	h.handover = nil
 	injecting, cancel := context.WithDeadlineCause(ctx, h.began.Add(h.opts.limit), errors.New("-limit has passed"))
 	defer cancel()
 	load, err := t.start(injecting)
@@ -119,7 +132,11 @@ func (h *harness) phase(ctx context.Context, name string, t target, faults []kin
 		return errors.Join(stalled, fmt.Errorf("%s: read the counts: %w", name, err))
 	}
 	result := audit(sent, seen)
-	h.report.phases = append(h.report.phases, phaseResult{name: name, traffic: result.traffic, status: seen.status})
+	if h.handover != nil {
+		err = errors.Join(err, h.handover.countRepeats(sent))
+	}
+	h.report.phases = append(h.report.phases,
+		phaseResult{name: name, traffic: result.traffic, status: seen.status, handover: h.handover})
 	return errors.Join(stalled, err, result.err())
 }
 
@@ -135,9 +152,6 @@ func (h *harness) injectAll(ctx context.Context, t target, faults []kind) error 
 		if err == nil {
 			err = t.inject(ctx, k)
 		}
-		if err == nil {
-			err = t.progress(ctx)
-		}
 		if err != nil {
 			return fmt.Errorf("fault %d, %s: %w", h.report.injected+1, k.name, err)
 		}
@@ -145,12 +159,17 @@ func (h *harness) injectAll(ctx context.Context, t target, faults []kind) error 
 		h.fault.count++
 		h.fault.took += time.Since(began)
 		fmt.Fprintf(h.out, "%4.0fs  %3d/%d  %s\n",
-			time.Since(h.began).Seconds(), h.report.injected, h.opts.faults, k.name)
+			time.Since(h.began).Seconds(), h.report.injected, h.report.planned, k.name)
 	}
 	return nil
 }
 
 // pause sleeps for a random time up to most.
 func (h *harness) pause(ctx context.Context, most time.Duration) error {
-	return sleep(ctx, time.Duration(h.random.Int64N(int64(most))))
+	return sleep(ctx, h.upTo(most))
+}
+
+// upTo returns a random time. It draws one number whatever most is, so that a measured time cannot change later choices.
+func (h *harness) upTo(most time.Duration) time.Duration {
+	return time.Duration(h.random.Float64() * float64(most))
 }

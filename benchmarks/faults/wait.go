@@ -23,7 +23,7 @@ func await(ctx context.Context, what string, done func(context.Context) (bool, e
 		if ok && err == nil {
 			return nil
 		}
-		if ended := sleep(ctx, 75*time.Millisecond); ended != nil {
+		if ended := sleep(ctx, 40*time.Millisecond); ended != nil {
 			return fmt.Errorf("waiting for %s: %w", what, errors.Join(ended, err))
 		}
 	}
