@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"time"
 
@@ -137,37 +138,60 @@ func (c *cluster) upgradeProcessors(ctx context.Context) error {
 	return c.startQuery(ctx)
 }
 
+// migrateUnderKills starts the first new processor, and strikes during some of the statements that it must run.
 func (c *cluster) migrateUnderKills(ctx context.Context) error {
-	migrations, err := schema.Migrations()
+	targets, err := c.pickPendingStatements(ctx)
 	if err != nil {
 		return err
 	}
-	// An interrupted migration starts again at its first statement, so the traps must reach to the last of the longest.
-	const reach = 16
-	for range migrationKills {
-		trap := c.insertWatcher.trapStatement(anyChange, c.random.IntN(reach))
-		if len(c.processors) == 0 {
-			if err := c.addProcessor(); err != nil {
-				return err
-			}
-		}
-		if _, err := trap.wait(ctx); err != nil {
+	var next *trap
+	if len(targets) > 0 {
+		next = c.insertWatcher.trapStatement(targets[0].pattern, 0)
+	}
+	if err := c.addProcessor(); err != nil {
+		return err
+	}
+	for i, target := range targets {
+		current := next
+		if _, err := current.wait(ctx); err != nil {
 			return err
 		}
-		var version int64
-		err := await(ctx, "the schema's version", func(ctx context.Context) (bool, error) {
-			return true, c.db.QueryRow(ctx, `SELECT max(version_id) FROM migrations`).Scan(&version)
-		})
-		if err != nil || version == int64(len(migrations)) {
-			trap.release(true)
-			return err
+		if i+1 < len(targets) { // The trap must be there before the migration goes on.
+			next = c.insertWatcher.trapStatement(targets[i+1].pattern, 0)
 		}
-		c.fault.note(fmt.Sprint("in migration ", version+1), 1)
-		if err := c.interrupt(ctx, trap, func() error { return c.replaceProcessor(c.newestProcessor()) }); err != nil {
+		c.fault.note(fmt.Sprint("in migration ", target.version), 1)
+		err := c.interrupt(ctx, current, func() error { return c.replaceProcessor(c.newestProcessor()) })
+		if err != nil {
 			return err
 		}
 	}
 	return awaitRise(ctx, "the new processor to store a batch", c.newestProcessor().proxy.batches.Load, 1)
+}
+
+type pendingStatement struct {
+	version int64
+	pattern *regexp.Regexp
+}
+
+// pickPendingStatements returns up to migrationKills statements that the database has not had, in their order.
+func (c *cluster) pickPendingStatements(ctx context.Context) (pending []pendingStatement, err error) {
+	const enoughToTellApart = 300 // characters
+	var version int64
+	migrations, err := schema.Migrations()
+	err = errors.Join(err, c.db.QueryRow(ctx, `SELECT max(version_id) FROM migrations`).Scan(&version))
+	for _, m := range migrations {
+		for _, statement := range m.Statements {
+			if m.Version > version {
+				start := regexp.QuoteMeta(fmt.Sprintf("%.*s", enoughToTellApart, statement))
+				pending = append(pending, pendingStatement{version: m.Version, pattern: regexp.MustCompile(start)})
+			}
+		}
+	}
+	for len(pending) > migrationKills {
+		i := c.random.IntN(len(pending))
+		pending = slices.Delete(pending, i, i+1)
+	}
+	return pending, err
 }
 
 // upgradeIngests kills each old ingest in turn during an outage of Kafka, so that the new one inherits a spool.
