@@ -20,6 +20,7 @@ const (
 	unexplained  = "STRANGERS: rows that no request explains"
 	wrongCounts  = "WRONG AGGREGATES"
 	wrongStatus  = "WRONG STATUS"
+	brokenParts  = "BROKEN PARTS: ClickHouse had confirmed them, and could not read them after a restart"
 	badResponses = "BAD ANSWERS"
 )
 
@@ -56,6 +57,10 @@ func audit(sent *record, seen *observation) *auditResult {
 	v.checkLaunches(counted, seen)
 	v.checkCounts(counted, seen)
 	v.checkStatus(sent, counted, seen)
+	// The counts can be right even so, but only as long as Kafka still has the records.
+	for _, part := range seen.brokenParts {
+		v.addFinding(brokenParts, "%s", part)
+	}
 	for _, response := range sent.badResponses {
 		v.addFinding(badResponses, "%s", response)
 	}
@@ -204,7 +209,7 @@ func (v *auditResult) err() error {
 	const shown = 6
 	var errs []error
 	for _, heading := range []string{
-		lost, doubled, notRefused, wrongRows, unexplained, wrongCounts, wrongStatus, badResponses,
+		lost, doubled, notRefused, wrongRows, unexplained, wrongCounts, wrongStatus, brokenParts, badResponses,
 	} {
 		if found := v.findings[heading]; len(found) > 0 {
 			errs = append(errs, fmt.Errorf("%s (%d)\n    %s",

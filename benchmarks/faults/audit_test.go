@@ -56,6 +56,7 @@ func TestAudit(t *testing.T) {
 		"doubled aggregate": {
 			func(o *observation) { o.responses[apiQuery{eventsRoute, ""}][0].Count++ }, []string{wrongCounts},
 		},
+		"a broken part":          {func(o *observation) { o.brokenParts = []string{"seen/1"} }, []string{brokenParts}},
 		"one duplicate too many": {func(o *observation) { o.status.Duplicates++ }, []string{wrongStatus}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -75,7 +75,7 @@ func (c *cluster) start(ctx context.Context) (_ *load, err error) {
 		return nil, err
 	}
 
-	c.load = newLoad(c.opts.seed, c.today)
+	c.load = newLoad(c.opts, c.today)
 	for _, name := range []string{"ingest-1", "ingest-2"} {
 		in := &ingest{data: filepath.Join(c.rig.Dir, name)}
 		in.disk, err = c.mountDisk(ctx, in.data)

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// enoughBacklog is how many records in a spool show that Kafka takes no more. An ingest gets that many in a second.
-const enoughBacklog = 100
+// enoughBacklog is how many records in a spool show that Kafka takes no more.
+const enoughBacklog = 50
 
 // fillKafkaDisk ends the broker, as neither kind goes on after a failed write.
 // The embedded one must come back by itself. Apache Kafka needs an operator to start it.

@@ -57,7 +57,8 @@ func TestEachFaultOnce(t *testing.T) {
 	var runs sync.WaitGroup // t.Parallel would run only as many as there are cores.
 	for group, only := range groups {
 		opts := options{
-			seed: 1, faults: len(only), kafka: "embedded", only: only, limit: 8 * time.Minute, mount: true, binary: binary,
+			seed: 1, faults: len(only), clients: 8, kafka: "embedded", only: only,
+			limit: 8 * time.Minute, mount: true, binary: binary,
 		}
 		if group == "roles" || group == "up" {
 			opts.from = binary

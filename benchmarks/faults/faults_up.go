@@ -65,7 +65,7 @@ func (s *single) cutPower(ctx context.Context) error {
 
 // fillDisk fills the one disk under the spool and both engines. Every other time, up is also restarted on it.
 func (s *single) fillDisk(ctx context.Context) error {
-	const enoughForABatch = 10 * enoughRefusals
+	const enoughForABatch = 5 * enoughRefusals
 	refused := &s.endpoint.refused
 	before := refused.Load()
 	err := errors.Join(s.aim(ctx), s.disk.fillUntil(ctx, "503s", func(context.Context) (bool, error) {

@@ -16,15 +16,13 @@ import (
 	"time"
 )
 
-// The clients send together, 200 requests a second in all. Bursts cost little, and give a kill much to hit.
-const (
-	clients      = 16
-	sendInterval = 80 * time.Millisecond
-)
+// The clients send together, so 16 make 200 requests a second. Bursts cost little, and give a kill much to hit.
+const sendInterval = 80 * time.Millisecond
 
 // load is the clients of one phase.
 type load struct {
 	seed        uint64
+	clients     int
 	today       time.Time
 	endpoints   []*endpoint
 	http        *http.Client
@@ -50,9 +48,9 @@ type record struct {
 	badResponses []string
 }
 
-func newLoad(seed uint64, today time.Time) *load {
-	return &load{seed: seed, today: today, http: &http.Client{
-		Transport:     &http.Transport{MaxIdleConnsPerHost: clients},
+func newLoad(opts options, today time.Time) *load {
+	return &load{seed: opts.seed, clients: opts.clients, today: today, http: &http.Client{
+		Transport:     &http.Transport{MaxIdleConnsPerHost: opts.clients},
 		Timeout:       stallTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
@@ -71,7 +69,7 @@ func (l *load) start(ctx context.Context) (stop func() *record) {
 		running sync.WaitGroup
 		all     []*client
 	)
-	for n := range uint64(clients) {
+	for n := range uint64(l.clients) {
 		c := &client{load: l, random: rand.New(rand.NewPCG(l.seed, n+1)), serial: n << 32}
 		all = append(all, c)
 		running.Go(func() { c.run(ctx) })

@@ -32,20 +32,22 @@ import (
 )
 
 type options struct {
-	seed   uint64
-	faults int
-	kafka  string
-	only   []string // names of kinds; all if empty
-	limit  time.Duration
-	mount  bool
-	binary string // built from this checkout if empty
-	from   string // the binary to upgrade from, if any
+	seed    uint64
+	faults  int
+	clients int
+	kafka   string
+	only    []string // names of kinds; all if empty
+	limit   time.Duration
+	mount   bool
+	binary  string // built from this checkout if empty
+	from    string // the binary to upgrade from, if any
 }
 
 func main() {
 	var opts options
 	flag.Uint64Var(&opts.seed, "seed", 1, "seed of the faults and the load")
 	flag.IntVar(&opts.faults, "faults", 200, "faults to inject, at least one of each kind")
+	flag.IntVar(&opts.clients, "clients", 16, "clients, of which each sends 12 requests a second")
 	flag.StringVar(&opts.kafka, "kafka", "embedded", "the broker: embedded or apache")
 	flag.DurationVar(&opts.limit, "limit", 30*time.Minute,
 		"time after which the run stops injecting, compares what it has, and fails")

@@ -23,10 +23,11 @@ type observation struct {
 	status    api.Status
 	responses map[apiQuery][]api.Row
 
-	apps     map[string]int     // rows, by marker
-	events   map[string][]event // by marker
-	launches map[string][]int64 // each row's seconds, by application
-	setAside int64              // undecodable records that are kept
+	apps        map[string]int     // rows, by marker
+	events      map[string][]event // by marker
+	launches    map[string][]int64 // each row's seconds, by application
+	setAside    int64              // undecodable records that are kept
+	brokenParts []string           // that ClickHouse has set aside
 	// topic counts each marker's records in Kafka. It is nil for the broker inside up, which deletes them.
 	topic map[string]int
 }
@@ -96,6 +97,8 @@ func (o *observation) readRows(ctx context.Context, db driver.Conn) error {
 			SELECT toString(application) AS Application, ifNull(dateDiff('second', launched, shutdown), 0) AS Seconds
 			FROM appv_launches FINAL`),
 		db.QueryRow(ctx, `SELECT toInt64(sum(count)) FROM refusals WHERE reason = 'undecodable'`).Scan(&o.setAside),
+		db.QueryRow(ctx, `SELECT arraySort(groupArray(concat(table, '/', name))) FROM system.detached_parts
+			WHERE database = currentDatabase() AND startsWith(name, 'broken')`).Scan(&o.brokenParts),
 	)
 	var checks int64 // Each request has one app, with an update check.
 	err = errors.Join(err, db.QueryRow(ctx, `SELECT toInt64(sum(count)) FROM omaha_check_counts`).Scan(&checks))

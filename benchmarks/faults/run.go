@@ -50,6 +50,9 @@ func run(ctx context.Context, r *rig.Rig, opts options, out io.Writer) (*report,
 	if opts.kafka != "embedded" && opts.kafka != "apache" {
 		return nil, errors.New("-kafka must be embedded or apache")
 	}
+	if opts.clients < 1 {
+		return nil, errors.New("-clients must be at least 1")
+	}
 	if opts.limit <= 0 || opts.limit > maxLimit {
 		return nil, fmt.Errorf("-limit must be above 0 and at most %s", maxLimit)
 	}

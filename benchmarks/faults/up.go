@@ -32,7 +32,7 @@ func (s *single) start(ctx context.Context) (_ *load, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s.load = newLoad(s.opts.seed, s.today)
+	s.load = newLoad(s.opts, s.today)
 	s.endpoint = s.load.addEndpoint(address)
 	s.console, err = s.reserveAddress(ctx)
 	if err != nil {
