@@ -51,7 +51,8 @@ func (h *harness) mountDisk(ctx context.Context, dir string) (*disk, error) {
 	d := &disk{dir: dir, image: image}
 	h.rig.OnClose(func() error { return d.image.Close() })
 
-	format := exec.CommandContext(ctx, "mkfs.ext4", "-q", "-F", "-m", "0", "-b", "4096", "-i", "8192", "/proc/self/fd/3")
+	// No block is kept back for root, and there are inodes enough for ClickHouse's many small files.
+	format := exec.CommandContext(ctx, "mkfs.ext4", "-qF", "-m", "0", "-b", "4096", "-i", "8192", "/proc/self/fd/3")
 	format.ExtraFiles = []*os.File{image}
 	if output, err := format.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("mkfs.ext4: %w %s", err, output)

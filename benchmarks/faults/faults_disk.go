@@ -44,16 +44,22 @@ func (c *cluster) fillClickHouseDisk(ctx context.Context) error {
 		return err
 	}
 	before := c.insertWatcher.noRoom.Load()
+	pid := c.clickHouse.engine.PID()
 	release(true)
+	// It refuses an insert that begins with no room, and ends if the room runs out during a write.
 	err = disk.fillUntil(ctx, "inserts to fail", func(context.Context) (bool, error) {
-		return c.insertWatcher.noRoom.Load() >= before+enoughFailures, nil
+		return c.insertWatcher.noRoom.Load() >= before+enoughFailures || c.clickHouse.engine.PID() != pid, nil
 	})
+	if c.clickHouse.engine.PID() != pid {
+		c.fault.note("ends of ClickHouse", 1)
+	}
 	c.fault.note("inserts that found no room", c.insertWatcher.noRoom.Load()-before)
 	if err != nil || c.fault.count%2 == 1 {
 		return errors.Join(err, disk.free())
 	}
 
-	err = errors.Join(c.clickHouse.kill(), disk.fill())
+	_ = c.clickHouse.kill() // It may have ended by itself.
+	err = disk.fill()
 	c.fault.note("starts on the full disk", 1)
 	if c.clickHouse.restart(ctx) == nil {
 		return errors.Join(err, disk.free())

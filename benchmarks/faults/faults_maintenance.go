@@ -121,7 +121,8 @@ func (c *cluster) killRetention(ctx context.Context) error {
 	if _, err := trap.wait(ctx); err != nil {
 		return err
 	}
-	if err := c.interrupt(ctx, trap, func() error { return c.replaceProcessor(c.newestProcessor(), flags...) }); err != nil {
+	err = c.interrupt(ctx, trap, func() error { return c.replaceProcessor(c.newestProcessor(), flags...) })
+	if err != nil {
 		return err
 	}
 	if _, err := c.newestProcessor().awaitOutput(ctx, "retention is up to date"); err != nil {

@@ -88,7 +88,8 @@ func testRun(t *testing.T, opts options) {
 		t.Errorf("with -from %q, the upgrade left %+v", opts.from, phase.handover)
 	}
 	s := phase.status
-	if slices.Contains(opts.only, "undecodable") && min(s.Duplicates, s.Replayed, s.Repaired, s.Rejected, s.SetAside) == 0 {
+	leastUsed := min(s.Duplicates, s.Replayed, s.Repaired, s.Rejected, s.SetAside)
+	if slices.Contains(opts.only, "undecodable") && leastUsed == 0 {
 		t.Errorf("some defence was never needed: %+v", s)
 	}
 }

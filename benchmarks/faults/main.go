@@ -54,7 +54,7 @@ func main() {
 	flag.BoolVar(&opts.mount, "mount", true,
 		"give each server a disk image of its own if one may be mounted, to fill it and to cut its power")
 	flag.StringVar(&opts.binary, "binary", "", "the rollcall to test (default: build this checkout)")
-	flag.StringVar(&opts.from, "from", "", "an older rollcall on which to start, and from which to upgrade under faults")
+	flag.StringVar(&opts.from, "from", "", "an older rollcall to start on, and to upgrade from under faults")
 	flag.Func("only", "inject only these kinds, separated by commas: "+
 		strings.Join(kindNames(), ", "), func(list string) error {
 		opts.only = strings.Split(list, ",")

@@ -91,8 +91,9 @@ func (r *report) print(out io.Writer, took time.Duration) {
 				"so duplicates may or may not include them.\n", p.name, p.doubtful)
 		}
 		if h := p.handover; h != nil {
-			fmt.Fprintf(out, "In %s, the old binary stored %d requests, which were repeated %d times after the upgrade. "+
-				"It left a batch half stored in %s.\n", p.name, len(h.stored), h.repeats, strings.Join(h.halfStored, ", "))
+			fmt.Fprintf(out, "In %s, the old binary stored %d requests, which got %d repeats after the upgrade.\n",
+				p.name, len(h.stored), h.repeats)
+			fmt.Fprintf(out, "    It left a batch half stored in %s.\n", strings.Join(h.halfStored, ", "))
 			for _, difference := range h.differences {
 				fmt.Fprintf(out, "    Until `verify --repair`, %s.\n", difference)
 			}

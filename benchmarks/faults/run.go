@@ -172,7 +172,7 @@ func (h *harness) pause(ctx context.Context, most time.Duration) error {
 	return sleep(ctx, h.upTo(most))
 }
 
-// upTo returns a random time. It draws one number whatever most is, so that a measured time cannot change later choices.
+// upTo returns a random time. It always draws one number, so that a measured time cannot change later choices.
 func (h *harness) upTo(most time.Duration) time.Duration {
 	return time.Duration(h.random.Float64() * float64(most))
 }

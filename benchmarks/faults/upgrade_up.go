@@ -18,7 +18,8 @@ func (s *single) upgradeUp(ctx context.Context) error {
 	if err := s.freezeWithHalfStoredBatch(ctx); err != nil {
 		return err
 	}
-	// With ClickHouse frozen the batch stays as it is, and new records wait in Kafka. Without Kafka, they wait in the spool.
+	// With ClickHouse frozen the batch stays as it is, and new records wait in Kafka.
+	// Without Kafka, they wait in the spool.
 	err := errors.Join(s.freezeEngine("clickhouse"), s.up.Signal(syscall.SIGCONT), s.awaitBacklog(ctx, "in Kafka"))
 	if s.apache != nil {
 		err = errors.Join(err, s.apache.kill())

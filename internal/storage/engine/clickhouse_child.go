@@ -120,6 +120,10 @@ func loadChdb(path string) (*chdb, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkWrites(handle, path); err != nil {
+		// A library of the user's own may be built in another way.
+		fmt.Fprintf(os.Stderr, "a full disk may damage data, as the library's writes cannot be checked: %v\n", err)
+	}
 	var lib chdb
 	err = errors.Join(
 		bind(&lib.setSignalHandlersEnabled, handle, "chdb_set_signal_handlers_enabled"),
