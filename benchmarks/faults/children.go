@@ -23,7 +23,9 @@ func (s *single) killAll() error {
 
 // killEngines first stops up, which would start them again.
 func (s *single) killEngines() error {
-	_ = s.up.Signal(syscall.SIGSTOP) // If it has ended, it has no children.
+	if hasEnded := s.up.Signal(syscall.SIGSTOP) != nil; hasEnded {
+		return nil // Its id may be another process's by now.
+	}
 	engines, err := children(s.up.PID())
 	for _, child := range engines {
 		if child.Kill() == nil {

@@ -34,9 +34,13 @@ type observation struct {
 
 func awaitStatus(ctx context.Context, client api.Client, what string, done func(api.Status) bool) error {
 	var last api.Status
-	err := await(ctx, what, func(ctx context.Context) (_ bool, err error) {
-		last, err = api.Decode[api.Status](ctx, client, "status")
-		return err == nil && done(last), err
+	err := await(ctx, what, func(ctx context.Context) (bool, error) {
+		status, err := api.Decode[api.Status](ctx, client, "status")
+		if err != nil {
+			return false, err
+		}
+		last = status
+		return done(status), nil
 	})
 	if err != nil {
 		return fmt.Errorf("%w (status: %+v)", err, last)
