@@ -55,12 +55,10 @@ func (c *client) newMarker() string {
 	return fmt.Sprintf("%s%012x", markerPrefix, c.next())
 }
 
-// pickEarlier picks an acknowledged request: the last one, which may still be in a batch, or any older one.
+// pickEarlier picks an acknowledged request: the last one, which may still be in a batch, the first, which is from
+// before any upgrade, or any other.
 func (c *client) pickEarlier() *request {
-	if c.random.IntN(2) == 0 {
-		return c.earlier[len(c.earlier)-1]
-	}
-	return pick(c.random, c.earlier...)
+	return pick(c.random, c.earlier[len(c.earlier)-1], c.earlier[0], pick(c.random, c.earlier...))
 }
 
 func (c *client) newOmaha() *omaha {

@@ -10,17 +10,23 @@ import (
 	"time"
 
 	"github.com/rollcall-telemetry/rollcall/internal/cli/datadir"
+	"github.com/rollcall-telemetry/rollcall/internal/testrig/api"
 )
 
 // upgradeUp kills the old `up` with a half-stored batch, a backlog in Kafka and records in its spool.
 // The new one is then killed during its migration.
 func (s *single) upgradeUp(ctx context.Context) error {
+	const enoughToRepeat = 200
+	err := awaitStatus(ctx, s.api(), "some history", func(s api.Status) bool { return s.Stored >= enoughToRepeat })
+	if err != nil {
+		return err
+	}
 	if err := s.freezeWithHalfStoredBatch(ctx); err != nil {
 		return err
 	}
 	// With ClickHouse frozen the batch stays as it is, and new records wait in Kafka.
 	// Without Kafka, they wait in the spool.
-	err := errors.Join(s.freezeEngine("clickhouse"), s.up.Signal(syscall.SIGCONT), s.awaitBacklog(ctx, "in Kafka"))
+	err = errors.Join(s.freezeEngine("clickhouse"), s.up.Signal(syscall.SIGCONT), s.awaitBacklog(ctx, "in Kafka"))
 	if s.apache != nil {
 		err = errors.Join(err, s.apache.kill())
 	} else {
