@@ -5,12 +5,14 @@
 // The processors form a Kafka consumer group (group.go). Each partition that a processor is assigned
 // gets a worker (worker.go), which stores one batch of records at a time:
 //
-//  1. It reads the next batch from Kafka (fetcher.go).
+//  1. It reads the next batch from Kafka (fetcher.go), and decodes it (internal/decode).
 //  2. It looks up which of the batch's ids have been seen before (internal/seen), and what its
 //     clients were offered (internal/attempt).
 //  3. It builds the batch's rows and aggregates (internal/rows).
 //  4. It commits the batch's range of offsets to Kafka, as its intent to store that batch (intent.go).
 //  5. It inserts into each table, and last of all into the table progress (internal/store).
+//
+// A batch passes through decode, rows and store in that order, and none of them calls back into an earlier one.
 //
 // # Why each request counts exactly once
 //

@@ -123,7 +123,7 @@ func (t *trial) storeIDs(ctx context.Context, up *server, a age) error {
 	}
 	const insert = `
 		INSERT INTO seen (id_high, id_low, received_at, day, stored_on, dated)
-		SELECT rand64(1), rand64(2), now() - {ago:UInt32} * 86400, today() - {ago:UInt32}, today() - {ago:UInt32},
+		SELECT rand64(1), if({dated:Bool}, rand32(2), rand64(2)), now() - {ago:UInt32} * 86400, today() - {ago:UInt32}, today() - {ago:UInt32},
 			{dated:Bool} AND number % 100 >= {undated:UInt8}
 		FROM numbers({ids:UInt64})`
 	for ago := range agedDays {
@@ -134,6 +134,10 @@ func (t *trial) storeIDs(ctx context.Context, up *server, a age) error {
 		if err != nil {
 			return err
 		}
+	}
+	// ClickHouse does this by itself an hour after each day has ended.
+	if err := conn.Exec(ctx, `OPTIMIZE TABLE seen FINAL`); err != nil {
+		return err
 	}
 	_, err = up.awaitQuiet(ctx)
 	return err

@@ -24,6 +24,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/prototype"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/report"
 	"github.com/rollcall-telemetry/rollcall/benchmarks/internal/rig"
 )
@@ -136,6 +137,8 @@ func main() {
 		switch {
 		case len(args) == 0:
 			return runSuite(ctx, r, *opts, os.Stdout)
+		case len(args) == 2 && args[0] == prototypeCommand:
+			return prototype.Run(ctx, r, args[1])
 		case len(args) == 3 && args[0] == "compare":
 			return compare(args[1], args[2])
 		}

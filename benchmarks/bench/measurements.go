@@ -54,8 +54,8 @@ var measurements = []measurement{
 	{
 		name:  "pipeline",
 		title: "CPU of the whole pipeline",
-		method: "rollcall up and both its engines share one core, in turn with the floor. " +
-			"A round ends when all is stored and ClickHouse has gone quiet. " +
+		method: "rollcall up and both its engines share one core, in turn with the floor, and with a prototype " +
+			"that does only what no such pipeline can leave out. A round ends when all is stored and ClickHouse has gone quiet. " +
 			"CPU that is spent between rounds counts toward the next.",
 		rounds: 3,
 		run:    measurePipeline,

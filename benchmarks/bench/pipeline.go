@@ -39,19 +39,26 @@ func severalBatches(c *load.Config) { c.Duration *= 2 }
 
 func measurePipeline(ctx context.Context, t *trial) error {
 	floorServer, floorErr := t.startFloor(ctx)
+	leastServer, leastErr := t.startPrototype(ctx)
 	servers, err := t.startUps(ctx, t.name)
-	if err := errors.Join(floorErr, err); err != nil {
+	if err := errors.Join(floorErr, leastErr, err); err != nil {
 		return err
 	}
 	floor := &workload{server: floorServer, name: floorName}
+	least := &workload{server: leastServer, name: prototypeName, adjust: severalBatches}
 	ups := t.workloads("Rollcall up", servers, severalBatches)
-	if err := t.alternate(ctx, append([]*workload{floor}, ups...), nil); err != nil {
+	if err := t.alternate(ctx, append([]*workload{floor, least}, ups...), nil); err != nil {
 		return err
 	}
 	for i, e := range t.candidates {
 		up := ups[i]
 		e.Judge("Pipeline CPU over the floor's", "×", report.AtMost(3), report.Ratios(up.costs(), floor.costs())...)
+		e.Judge("Pipeline CPU over the prototype's", "×", report.AtMost(1.25),
+			report.Ratios(up.costs(), least.costs())...)
+		e.Add("The prototype's CPU over the floor's", "×", report.Ratios(least.costs(), floor.costs())...)
 		e.describe(floorName, floor)
+		e.describe(prototypeName, least)
+		e.describeProcesses(prototypeName, least)
 		e.describe("Rollcall up", up)
 		e.describeProcesses("Rollcall up", up)
 		e.Add("Rollcall up: rate through to ClickHouse", "requests/s", up.each(round.endToEndRate)...)
@@ -62,6 +69,7 @@ func measurePipeline(ctx context.Context, t *trial) error {
 			Unit:  "Microseconds",
 		}
 		e.bar(plot, floorName, floor.costs())
+		e.bar(plot, prototypeName, least.costs())
 		e.bar(plot, "Rollcall, all of it", up.costs())
 		for _, part := range []struct{ label, process string }{
 			{"Rollcall's three roles", mainProcess},

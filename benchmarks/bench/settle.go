@@ -41,7 +41,7 @@ func awaitZero(ctx context.Context, what string, pause time.Duration, left func(
 // settle waits for all the work that the server has put off, and returns when that ended.
 func (s *server) settle(ctx context.Context) (time.Time, error) {
 	switch {
-	case s.console != "":
+	case s.pids[clickHouseProcess] != 0:
 		if err := s.awaitStored(ctx); err != nil {
 			return time.Time{}, err
 		}
