@@ -13,6 +13,12 @@ ACTIONLINT ?= $(TOOLS)/actionlint-$(ACTIONLINT_VERSION)/actionlint
 APIDIFF ?= $(TOOLS)/apidiff-$(APIDIFF_VERSION)/apidiff
 GOLANGCI_LINT ?= $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
+# The long-term releases of ClickHouse that Rollcall supports, and the PyPI package that holds each. None has 25.3.
+CLICKHOUSE_VERSIONS ?= 24.8 25.8 26.3
+CHDB_24.8 := chdb==3.3.0
+CHDB_25.8 := chdb==3.7.2
+CHDB_26.3 := chdb-core==26.3.0
+
 # The chart's tests take a helm from the PATH, or else this one. Only CI waits for it to be built from source.
 HELM_DIR := $(TOOLS)/helm-$(HELM_VERSION)
 FETCHED_HELM := $(if $(shell command -v helm),,$(if $(or $(CI),$(shell command -v micromamba)),$(HELM_DIR)/helm))
@@ -22,7 +28,7 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v $$(go env CC) >/d
 
 in_each_module = status=0; for module in $(MODULES); do (cd $$module && $(1)) || status=1; done; exit $$status
 
-.PHONY: build test test-short lint lint-workflows api-check api-baseline generate fetch reference dist dist-test
+.PHONY: build test test-short test-clickhouse test-clickhouse-commands lint lint-workflows api-check api-baseline generate fetch reference dist dist-test
 
 build:
 	go build -o bin/rollcall ./cmd/rollcall
@@ -42,6 +48,22 @@ test: $(FETCHED_HELM)
 test-short:
 	go test -short -vet=off $(TESTFLAGS) ./...
 
+# These run tests on older releases of ClickHouse. See internal/testrig/older_clickhouse.go.
+CHDB_DIRS := $(CLICKHOUSE_VERSIONS:%=$(TOOLS)/clickhouse-%)
+on_each_clickhouse = status=0; for dir in $(CHDB_DIRS); do echo "On $$(basename $$dir):"; \
+  TESTRIG_CHDB="$$dir" go test -vet=off -count=1 -timeout 30m $(TESTFLAGS) $(1) || status=1; done; exit $$status
+
+# Every command, route, page and view, with rows.
+COMMAND_TESTS := EveryPage|SamplesGive|CaseImported|HistoryOf|VerifyFinds|Erase$$|Retention$$|BackupUnderTraffic|Doctor
+test-clickhouse-commands: $(CHDB_DIRS)
+	@$(call on_each_clickhouse,-run '$(COMMAND_TESTS)' ./apptest)
+
+# Those, and every other package whose tests use ClickHouse.
+SQL_PACKAGES = $(sort $(dir $(shell grep -rlE --include='*_test.go' 'testrig\.ClickHouse|querytest\.' \
+  ./cmd ./internal ./processor ./query)))
+test-clickhouse: test-clickhouse-commands
+	@$(call on_each_clickhouse,$(SQL_PACKAGES))
+
 lint: $(GOLANGCI_LINT)
 	@$(call in_each_module,go vet ./... && "$(GOLANGCI_LINT)" run --allow-serial-runners ./...)
 
@@ -60,7 +82,7 @@ generate:
 	go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate
 
 # Optional. It downloads the tools, and what deploy/test and clienttest need, so that CI can compile meanwhile.
-fetch: $(FETCHED_HELM) $(GOLANGCI_LINT) $(ACTIONLINT) $(APIDIFF)
+fetch: $(FETCHED_HELM) $(GOLANGCI_LINT) $(ACTIONLINT) $(APIDIFF) $(TOOLS)/clickhouse-24.8
 	cd deploy/test && go list -deps -test . >/dev/null
 	cd clienttest && go list -deps -test . >/dev/null
 	cd clienttest/rust && cargo fetch --locked --quiet
@@ -76,6 +98,11 @@ dist:
 dist-test: export PLATFORMS ?= linux/amd64
 dist-test: dist
 	deploy/dist/check
+
+$(TOOLS)/clickhouse-%:
+	rm -rf "$@.new"
+	python3 -m pip install --quiet --no-deps --no-compile --only-binary=:all: --target "$@.new" '$(CHDB_$*)'
+	mv "$@.new" "$@"
 
 $(HELM_DIR)/helm:
 	.ci/fetch-tool "$@" kubernetes-helm helm.sh/helm/v4/cmd/helm $(HELM_VERSION)

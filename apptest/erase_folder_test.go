@@ -67,7 +67,9 @@ func TestEraseLeavesTheNameNowhereInTheDataFolder(t *testing.T) {
 	holders := func(text string) string { return strings.Join(filesWith(t, data, text), " ") }
 	erase := func(flag, name, trace string) {
 		t.Helper()
-		expectCommand(t, true, []string{"erase", "--data", data, flag, name}, "Nor is it in the spool or in the embedded")
+		expectCommand(t, true, []string{"erase", "--data", data, flag, name},
+			"Writing to the ClickHouse database rollcall at 127.0.0.1:", "which the `rollcall up` on "+data+" uses",
+			"Nor is it in the spool or in the embedded Kafka")
 		equal(t, "files that hold "+trace, holders(trace), "")
 	}
 

@@ -89,6 +89,7 @@ func ClickHouseServers(t testing.TB, layout Layout) *Servers {
 	t.Helper()
 	requireMain(t)
 	SkipIfShort(t, "starts a ClickHouse cluster")
+	NeedsWholeServer(t)
 	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
 	defer cancel()
 	s, err := StartServers(ctx, t.TempDir(), layout)

@@ -13,6 +13,8 @@
 //
 // The functions that take a context and return an error are for the benchmarks, which are not tests.
 //
+// TESTRIG_CHDB makes the tests use an older release of ClickHouse. See older_clickhouse.go.
+//
 // This package imports no role, so a role's own tests can use it. Its subpackage pipeline runs all three roles.
 package testrig
 
@@ -21,8 +23,6 @@ import (
 	"fmt"
 	"os"
 	"testing"
-
-	"github.com/rollcall-telemetry/rollcall/internal/storage/engine"
 )
 
 // scratchDir holds the files that the tests of one package share. Main sets it.
@@ -34,7 +34,7 @@ var scratchDir string
 // An embedded engine is a child process of the same executable, so Main is also where such a child starts.
 func Main(m *testing.M, checks ...func() error) {
 	code := 0
-	isChild, err := engine.RunChild()
+	isChild, err := runChild()
 	if !isChild {
 		code, err = runTests(m, checks)
 	}

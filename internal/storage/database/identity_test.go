@@ -100,6 +100,11 @@ func TestQueriesStayOutOfTheQueryLog(t *testing.T) {
 	admin := search("rollcall", "", "erin")
 	search("reader", "", "erin")
 	search("reader", "?log_queries=1", "frank")
+	// The commands that need one session connect in another way.
+	must(t, WithSession(t.Context(), s.config("rollcall", "", 0), func(conn *sql.Conn) error {
+		_, err := conn.ExecContext(t.Context(), `SELECT {name:String}`, clickhouse.Named("name", "erin"))
+		return err
+	}))
 	must(t, admin.Exec(t.Context(), `SYSTEM FLUSH LOGS`))
 
 	const logged = `SELECT toString((

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"context"
 	"strings"
 	"testing"
 	"time"
@@ -98,4 +99,17 @@ func TestAMigrationLogsItsProgress(t *testing.T) {
 			t.Errorf("want %s in: %s", want, &logged)
 		}
 	}
+}
+
+// Every statement that is subject to this read timeout fails, and so would the lock.
+func TestAMigrationOutlastsTheReadTimeout(t *testing.T) {
+	t.Parallel()
+	connecting, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	c, err := Connect(connecting, Config{DSN: testrig.ClickHouse(t) + "?read_timeout=1ns"})
+	must(t, err)
+	defer c.Close()
+	migrations, err := schema.Migrations()
+	must(t, err)
+	must(t, c.lockAndUpgrade(t.Context(), migrations, zerolog.Nop()))
 }

@@ -28,12 +28,22 @@ type childSpec struct {
 // isChild is true, print any error to standard error, where the parent reads
 // it, and exit.
 func RunChild() (isChild bool, err error) {
+	return runAnyChild(serveClickHouse)
+}
+
+// RunChildWith is [RunChild] for tests, which run another release of ClickHouse in place of the library.
+// serve is called inside the engine's folder, and must return once its context ends.
+func RunChildWith(serve func(context.Context, Node) error) (isChild bool, err error) {
+	return runAnyChild(func(ctx context.Context, spec childSpec) error { return serve(ctx, spec.Node) })
+}
+
+func runAnyChild(clickHouse func(context.Context, childSpec) error) (isChild bool, err error) {
 	name := os.Getenv(childVariable)
 	switch name {
 	case "":
 		return false, nil
 	case clickHouseName:
-		return true, runChild(serveClickHouse)
+		return true, runChild(clickHouse)
 	case kafkaName:
 		return true, runChild(serveKafka)
 	default:

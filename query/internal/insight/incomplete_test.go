@@ -16,6 +16,7 @@ import (
 
 func TestAFullDiskIsAWarning(t *testing.T) {
 	testrig.SkipIfShort(t, "starts ClickHouse twice")
+	testrig.NeedsWholeServer(t)
 	t.Parallel()
 	cfg := engine.Config{Dir: t.TempDir(), Library: testrig.Library(t)}
 	reasons := func() string {
