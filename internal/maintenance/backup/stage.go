@@ -84,7 +84,7 @@ func allowLargeDrops(ctx context.Context) context.Context {
 
 // migrate leaves out the views, as only the tables are moved to the live database.
 func (s stage) migrate(ctx context.Context, migrations []schema.Migration) error {
-	ctx = database.WithMigrationSettings(ctx)
+	ctx = database.WithoutPrewhere(ctx, clickhouse.Settings{})
 	for _, migration := range migrations {
 		for _, statement := range migration.Statements {
 			if statement.IsView() {

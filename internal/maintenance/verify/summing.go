@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
@@ -32,6 +33,7 @@ type offsets = map[uint64]uint64
 
 // differences leaves what must be added to the aggregate in the temporary table corrections.
 func (a summing) differences(ctx context.Context, s session) (keysByDay, error) {
+	ctx = database.WithoutPrewhere(ctx, clickhouse.Settings{})
 	included, err := a.takeSnapshot(ctx, s)
 	if err != nil {
 		return nil, err

@@ -150,6 +150,14 @@ func PlanQuickly(settings clickhouse.Settings) clickhouse.Settings {
 	return settings
 }
 
+// WithoutPrewhere returns a context with the given settings, for statements that filter rows around an ARRAY JOIN.
+// ClickHouse 25.8 can move such a condition into a PREWHERE twice, and then fails on the repeated name.
+func WithoutPrewhere(ctx context.Context, settings clickhouse.Settings) context.Context {
+	settings["optimize_move_to_prewhere"] = 0
+	settings["query_plan_merge_filters"] = 0
+	return clickhouse.Context(ctx, clickhouse.WithSettings(settings))
+}
+
 // Select runs a query, and calls scan for each row.
 func Select(ctx context.Context, conn driver.Conn, scan func(driver.Rows) error, query string, args ...any) error {
 	rows, err := conn.Query(ctx, query, args...)

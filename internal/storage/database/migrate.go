@@ -178,21 +178,12 @@ func (c *Cluster) upgradeShard(
 	return nil
 }
 
-// WithMigrationSettings returns a context for the statements of a migration. Without these settings, ClickHouse 25.8
-// moves a condition that a statement has twice into one PREWHERE, and then fails on the repeated name.
-func WithMigrationSettings(ctx context.Context) context.Context {
-	return clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		"optimize_move_to_prewhere": 0,
-		"query_plan_merge_filters":  0,
-	}))
-}
-
 // apply runs one migration on a shard, and records it. All replicas finish a statement before the next begins,
 // because a replica cannot join a table that another has already altered.
 func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migration, log zerolog.Logger) error {
 	log = log.With().Int64("version", migration.Version).Int("statements", len(migration.Statements)).Logger()
 	log.Info().Msg("applying a migration")
-	ctx = WithMigrationSettings(ctx)
+	ctx = WithoutPrewhere(ctx, clickhouse.Settings{})
 	for i, statement := range migration.Statements {
 		if statement.IsView() && c.cfg.Cluster != "" {
 			continue // On a cluster, gather creates the views.
