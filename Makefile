@@ -54,7 +54,7 @@ on_each_clickhouse = status=0; for dir in $(CHDB_DIRS); do echo "On $$(basename 
   TESTRIG_CHDB="$$dir" go test -vet=off -count=1 -timeout 30m $(TESTFLAGS) $(1) || status=1; done; exit $$status
 
 # Every command, route, page and view, with rows.
-COMMAND_TESTS := EveryPage|SamplesGive|CaseImported|HistoryOf|VerifyFinds|Erase$$|Retention$$|BackupUnderTraffic|Doctor
+COMMAND_TESTS := EveryPage|SamplesGive|CaseImported|HistoryOf|VerifyFinds|Erase$$|Retention$$|BackupUnder|DoctorOnA
 test-clickhouse-commands: $(CHDB_DIRS)
 	@$(call on_each_clickhouse,-run '$(COMMAND_TESTS)' ./apptest)
 
