@@ -131,13 +131,9 @@ func (s *stack) startEngines(ctx context.Context) (kafka.Config, database.Config
 			if err != nil {
 				return err
 			}
-			// Opening the database finds a wrong --day-zone before any client is told a wrong day.
+			// This finds a wrong --day-zone before any client is told a wrong day. Clients need not wait for a migration.
 			db = database.Config{DSN: clickHouse.DSN(), Zone: db.Zone}
-			conn, err := database.Open(ctx, db, s.log)
-			if err != nil {
-				return err
-			}
-			return conn.Close()
+			return database.CheckWithoutUpgrading(ctx, db, s.log)
 		})
 	}
 	// An engine that has started must be stopped even if the other one failed.

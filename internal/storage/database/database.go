@@ -25,6 +25,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/rollcall-telemetry/rollcall/internal/retry"
+	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 )
 
 // ClickHouse's error codes.
@@ -92,6 +93,32 @@ func Open(ctx context.Context, cfg Config, log zerolog.Logger) (driver.Conn, err
 		return clickhouse.Open(&c.Shards[0].Nodes[0].options)
 	}
 	return clickhouse.Open(c.gatheredOptions())
+}
+
+// CheckWithoutUpgrading fails as OpenCluster would, for a single server that is running. But it leaves the migration
+// of an existing database, which can take long, to a later OpenCluster.
+func CheckWithoutUpgrading(ctx context.Context, cfg Config, log zerolog.Logger) error {
+	migrations, err := schema.Migrations()
+	if err != nil {
+		return err
+	}
+	return retry.Until(ctx, log, "use ClickHouse", func() error {
+		c, err := Connect(ctx, cfg)
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		server := c.Shards[0].Nodes[0]
+		version, err := server.schemaVersion(ctx)
+		if err != nil {
+			return err
+		}
+		if 0 < version && version < int64(len(migrations)) {
+			_, err := CheckZone(ctx, server, cfg.Zone.String())
+			return err
+		}
+		return c.prepare(ctx, log)
+	})
 }
 
 // prepare migrates the schema, and records the day zone on each shard.

@@ -178,6 +178,10 @@ func (c *Cluster) upgradeShard(
 	return nil
 }
 
+func (c *Cluster) statementID(version int64, statement int) string {
+	return fmt.Sprintf("rollcall-migration-%d-%d-%s", version, statement, c.options.Auth.Database)
+}
+
 // apply runs one migration on a shard, and records it. All replicas finish a statement before the next begins,
 // because a replica cannot join a table that another has already altered.
 func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migration, log zerolog.Logger) error {
@@ -191,6 +195,9 @@ func (c *Cluster) apply(ctx context.Context, shard Shard, migration schema.Migra
 		ctx := logProgress(ctx, log.With().Int("statement", i+1).Logger(), progressInterval)
 		var err error
 		if statement.ChangesRows() {
+			// The lock ends with a killed role, but that role's insert may run on. ClickHouse refuses a second
+			// query with the same id, so the next role retries until the first insert has ended.
+			ctx = clickhouse.Context(ctx, clickhouse.WithQueryID(c.statementID(migration.Version, i+1)))
 			err = shard.change(ctx, string(statement))
 		} else {
 			err = shard.define(ctx, statement)

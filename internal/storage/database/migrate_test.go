@@ -6,11 +6,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/proto"
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-telemetry/rollcall/internal/retry"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/schema"
 	"github.com/rollcall-telemetry/rollcall/internal/testrig"
 )
@@ -57,6 +59,31 @@ func TestRolesThatStartTogetherBackfillOnce(t *testing.T) {
 	if must(t, err); text(t, conn, checks) != "1000" {
 		t.Error("a repeated migration counted the checks again")
 	}
+}
+
+func TestAMigrationDoesNotRunBesideAKilledRolesStatement(t *testing.T) {
+	t.Parallel()
+	c, err := Connect(t.Context(), Config{DSN: testrig.ClickHouse(t)})
+	must(t, err)
+	defer c.Close()
+	migrations, err := schema.Migrations()
+	must(t, err)
+	must(t, c.upgrade(t.Context(), migrations[:1], zerolog.Nop()))
+
+	const backfill = 3 // The third statement of the second migration.
+	running, end := context.WithCancel(clickhouse.Context(t.Context(), clickhouse.WithQueryID(c.statementID(2, backfill))))
+	defer end()
+	orphan, err := c.Shards[0].Nodes[0].Query(running, `SELECT sleepEachRow(0.05) FROM system.numbers SETTINGS max_block_size = 1`)
+	must(t, err)
+	if err := c.upgrade(t.Context(), migrations[:2], zerolog.Nop()); !hasCode(err, queryIDInUse) {
+		t.Errorf("beside the statement, the migration gave %v", err)
+	}
+	end()
+	_ = orphan.Close()
+	must(t, retry.Until(t.Context(), zerolog.Nop(), "migrate", func() error {
+		return c.upgrade(t.Context(), migrations[:2], zerolog.Nop())
+	}))
+	expectMigratedOnce(t, c.Shards[0].Nodes[0])
 }
 
 func TestAnOldServerIsRefused(t *testing.T) {
