@@ -221,6 +221,9 @@ class Connection(socketserver.StreamRequestHandler):
                 self.receive_insert(*insert.groups())
             elif query_id and b"FROM system.numbers" in statement:
                 self.hold(query_id, statement)
+            elif statement.startswith(b"DROP DATABASE "):
+                # Only a server deletes dropped tables in the background, so SYNC would wait for ever.
+                self.run(statement.removesuffix(b" SYNC"))
             else:
                 self.send_result(statement)
         finally:

@@ -157,10 +157,12 @@ func lateDaysSQL(m *manifest, streams map[uint64]position) string {
 	if m.Machines.Through != beforeAllDays {
 		// omaha_machine_days does not show its batches, but each of its rows comes with one in omaha_apps.
 		latePings := lateRows(m.Machines.Through) + " WHERE machine_id != ''"
-		selects = append(selects, "SELECT DISTINCT true, toInt32(day) FROM omaha_apps "+latePings)
+		// On a cluster, ClickHouse 24.8 loses a column that is a constant.
+		selects = append(selects, "SELECT DISTINCT toBool(materialize(1)), toInt32(day) FROM omaha_apps "+latePings)
 	}
 	if m.Events.Through != beforeAllDays {
-		selects = append(selects, "SELECT DISTINCT false, toInt32(day) FROM omaha_events "+lateRows(m.Events.Through))
+		selects = append(selects,
+			"SELECT DISTINCT toBool(materialize(0)), toInt32(day) FROM omaha_events "+lateRows(m.Events.Through))
 	}
 	return strings.Join(selects, " UNION ALL ")
 }
