@@ -6,9 +6,9 @@ ALTER TABLE seen ADD COLUMN IF NOT EXISTS dated Bool DEFAULT false COMMENT 'The 
 ALTER TABLE seen MODIFY SETTING min_age_to_force_merge_seconds = 3600, min_age_to_force_merge_on_partition_only = 1;
 
 -- These codecs apply to the parts that are written or merged from now on. No stored part is rewritten.
--- Sorted hashes differ by less than their width, and new ids have only 32 bits in id_low.
+-- Neighbouring hashes have the same high bits, and new ids have only 32 bits in id_low.
 ALTER TABLE seen
-    MODIFY COLUMN id_high CODEC(Delta, T64, LZ4),
+    MODIFY COLUMN id_high CODEC(T64),
     MODIFY COLUMN id_low CODEC(T64),
     MODIFY COLUMN active CODEC(T64),
     MODIFY COLUMN batch CODEC(ZSTD);
