@@ -24,8 +24,8 @@ import (
 // Batch is a run of Kafka records of one partition.
 type Batch struct {
 	Messages []Message
-	// Apps and Profiles are how many of each the messages have.
-	Apps, Profiles int
+	// These are how many of each the messages have.
+	Apps, Events, Profiles int
 	// Offers are the releases that responses offered, as steps of update attempts.
 	Offers []attempt.Step
 	// Weight is about how many rows the batch makes, which bounds its memory.

@@ -54,6 +54,7 @@ func (b *Batch) identifyRequest(m *Message, ids *requestIDs) {
 		if m.Request.Format == record.Format_FORMAT_UNSET {
 			b.addEmbeddedOffer(m, app, ids.session)
 		}
+		b.Events += len(app.Events)
 		b.Weight += 1 + len(app.Events)
 	}
 	b.Apps += len(m.Apps)

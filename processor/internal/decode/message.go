@@ -41,6 +41,8 @@ type Message struct {
 // App is one app of one Omaha request.
 type App struct {
 	Profile *Profile
+	// ProfileNumber counts the batch's profiles, from 0.
+	ProfileNumber int
 	*Details
 
 	Ping                    Ping

@@ -174,10 +174,12 @@ func (b *Batch) readApp(app *App, encoded []byte, from *sender, ids *requestIDs)
 		return false
 	}
 	app.Profile, ok = b.profileOf(from, key, !ident.Blank(details.MachineID))
-	if ok {
-		b.identifyApp(app, &details, freshness, ids)
+	if !ok {
+		return false
 	}
-	return ok
+	app.ProfileNumber = app.Profile.number
+	b.identifyApp(app, &details, freshness, ids)
+	return true
 }
 
 func readPing(ping *Ping, encoded []byte) (freshness string, ok bool) {

@@ -16,8 +16,6 @@ const profileWeight = 3
 
 // Profile is what an app and its request have in common with many others: all but their ids, days and events.
 type Profile struct {
-	// Number counts the batch's profiles, from 0.
-	Number int
 	// Request and App lack the fields that [Message] and [App] have.
 	Request *record.Omaha
 	App     *record.App
@@ -26,6 +24,7 @@ type Profile struct {
 	AppID  string
 	Family *family.Family
 
+	number int
 	// hasMachineID says that the app has a machine id. countsByUser says that the request's user id serves as one.
 	hasMachineID, countsByUser bool
 }
@@ -42,6 +41,7 @@ type sharedParts struct {
 	profiles map[string]*Profile
 	hardware map[string]*record.Hardware
 	headers  map[string]*record.Headers
+	appIDs   map[string]string
 
 	// key is the reused memory in which the shared fields of a request or an app are put together.
 	key []byte
@@ -53,6 +53,7 @@ func newSharedParts() sharedParts {
 		profiles: map[string]*Profile{},
 		hardware: map[string]*record.Hardware{},
 		headers:  map[string]*record.Headers{},
+		appIDs:   map[string]string{},
 	}
 }
 
@@ -104,10 +105,10 @@ func (b *Batch) profileOf(from *sender, fields []byte, hasMachineID bool) (*Prof
 		return nil, false
 	}
 	added := &Profile{
-		Number:       b.Profiles,
+		number:       b.Profiles,
 		Request:      from.request,
 		App:          app,
-		AppID:        ident.Fold(app.Id),
+		AppID:        b.shared.foldedAppID(app.Id),
 		Family:       familyOf(from.request, hasMachineID),
 		hasMachineID: hasMachineID,
 		countsByUser: strings.EqualFold(from.request.Dedup, "uid"),
@@ -116,6 +117,16 @@ func (b *Batch) profileOf(from *sender, fields []byte, hasMachineID bool) (*Prof
 	b.Profiles++
 	b.Weight += profileWeight
 	return added, true
+}
+
+// foldedAppID gives all of an app's profiles the same copy of its id, which then stays in the CPU's cache.
+func (s *sharedParts) foldedAppID(id string) string {
+	folded, found := s.appIDs[id]
+	if !found {
+		folded = ident.Fold(id)
+		s.appIDs[id] = folded
+	}
+	return folded
 }
 
 func familyOf(req *record.Omaha, hasMachineID bool) *family.Family {

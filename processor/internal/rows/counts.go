@@ -13,10 +13,10 @@ type CountKey struct {
 	Slice           int32 // index in dimension.Slices
 }
 
-func countKey(slice int, values *dimension.Values, d day.Day) CountKey {
-	key := CountKey{Slice: int32(slice), App: values[dimension.App], TestSource: values[dimension.TestSource], Day: d}
+func countKey(slice int, row *App, d day.Day) CountKey {
+	key := CountKey{Slice: int32(slice), App: row.Value(dimension.App), TestSource: row.Value(dimension.TestSource), Day: d}
 	for i, id := range dimension.Slices[slice] {
-		key.Values[i] = values[id]
+		key.Values[i] = row.Value(id)
 	}
 	return key
 }

@@ -25,11 +25,12 @@ type Week struct {
 
 var unknownWeek Week
 
-// Dimensions returns the row's value of every dimension.
-func (a *App) Dimensions() dimension.Values {
-	values := a.Values
-	values[dimension.InstallWeek] = a.InstallWeek.Monday
-	return values
+// Value returns the row's value of a dimension.
+func (a *App) Value(id dimension.ID) string {
+	if id == dimension.InstallWeek {
+		return a.InstallWeek.Monday
+	}
+	return a.Values[id]
 }
 
 // Precedence is higher for the earlier of two requests.
@@ -47,14 +48,14 @@ func (b *builder) addOmaha(m *decode.Message) {
 		own := &m.Apps[i]
 		// There is room for all the batch's apps, so the pointer to this one stays valid.
 		b.allApps = append(b.allApps, App{
-			Profile:     b.profileOf(own.Profile),
+			Profile:     b.profileOf(own),
 			Message:     m,
 			Own:         own,
 			InstallWeek: b.installWeek(own, today),
 		})
 		row := &b.allApps[len(b.allApps)-1]
 		b.addEvents(row)
-		if !row.App.Continued {
+		if !row.continued {
 			b.addApp(row)
 		}
 	}
@@ -62,7 +63,7 @@ func (b *builder) addOmaha(m *decode.Message) {
 
 func (b *builder) addApp(row *App) {
 	b.Apps = append(b.Apps, row)
-	if row.App.UpdateCheck != nil {
+	if row.hasCheck {
 		b.countCheck(row)
 	}
 	switch {

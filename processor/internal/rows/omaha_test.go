@@ -24,7 +24,7 @@ func TestInstallWeek(t *testing.T) {
 		"a future date":     {n(9000), nil, ""},
 		"older than Omaha":  {nil, n(20000), ""},
 	} {
-		got := build(request(today, "", &record.App{InstallDate: c.date, InstallAge: c.age})).Apps[0].Dimensions()[dimension.InstallWeek]
+		got := build(request(today, "", &record.App{InstallDate: c.date, InstallAge: c.age})).Apps[0].Value(dimension.InstallWeek)
 		if got != c.want {
 			t.Errorf("%s: %q, want %q", name, got, c.want)
 		}

@@ -11,22 +11,25 @@ import (
 )
 
 // Profile is what many rows have in common.
+//
+// A batch has too many profiles for the CPU's cache. So the fields that every row needs come first, in one cache line.
 type Profile struct {
-	*decode.Profile
 	// Index is its place in Tables.Profiles.
 	Index uint32
 	// Day is the day that the response named.
 	Day day.Day
-	// Values lacks the install week, which differs too much between machines. Each row has its own.
-	Values dimension.Values
-	Check  Check
-	// These are the flags of the update check.
-	UpdateDisabled, RollbackAllowed bool
-
-	// codes has a number in place of each of Values.
-	codes [dimension.Count]uint32
+	// These are the fields of the same names in the record.
+	UpdateDisabled, RollbackAllowed, continued bool
+	hasCheck                                   bool
 	// firstOfApp is the batch's first profile with the same app and test source.
 	firstOfApp *Profile
+	*decode.Profile
+
+	// Values lacks the install week, which differs too much between machines. Each row has its own.
+	Values dimension.Values
+	// codes has a number in place of each of Values.
+	codes [dimension.Count]uint32
+	Check Check
 }
 
 // Check is the answer to an update check. It is all empty if there was no check.
@@ -35,11 +38,11 @@ type Check struct {
 }
 
 // profileOf describes a profile the first time that a row has it.
-func (b *builder) profileOf(decoded *decode.Profile) *Profile {
-	if b.described[decoded.Number] == nil {
-		b.described[decoded.Number] = b.addProfile(decoded, dimensionsOf(decoded))
+func (b *builder) profileOf(app *decode.App) *Profile {
+	if b.described[app.ProfileNumber] == nil {
+		b.described[app.ProfileNumber] = b.addProfile(app.Profile, dimensionsOf(app.Profile))
 	}
-	return b.described[decoded.Number]
+	return b.described[app.ProfileNumber]
 }
 
 func (b *builder) addProfile(decoded *decode.Profile, values dimension.Values) *Profile {
@@ -52,6 +55,8 @@ func (b *builder) addProfile(decoded *decode.Profile, values dimension.Values) *
 
 		UpdateDisabled:  decoded.App.UpdateCheck.GetUpdateDisabled() == record.Flag_FLAG_YES,
 		RollbackAllowed: decoded.App.UpdateCheck.GetRollbackAllowed() == record.Flag_FLAG_YES,
+		continued:       decoded.App.Continued,
+		hasCheck:        decoded.App.UpdateCheck != nil,
 	}
 	for id, value := range values {
 		p.codes[id], _ = b.texts[id].of(value)

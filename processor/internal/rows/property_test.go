@@ -62,7 +62,7 @@ func buildInBatches(log [][]byte, size func() int) (rows []string, totals Totals
 		maps.Copy(receipts, tables.Receipts)
 		totals = totals.Plus(tables.Totals)
 		for _, app := range tables.Apps {
-			rows = append(rows, fmt.Sprint(app.Message.Offset, app.Day, app.Dimensions(), app.Presence))
+			rows = append(rows, fmt.Sprint(app.Message.Offset, app.Day, app.Values, app.InstallWeek.Monday, app.Presence))
 		}
 		for _, event := range tables.Events {
 			rows = append(rows, fmt.Sprint(event.Of.Message.Offset, event.Day, event.Outcome))
@@ -98,7 +98,7 @@ func TestAggregatesEqualRows(t *testing.T) {
 			keyOf := func(app *App, d day.Day) CountKey {
 				key := CountKey{Slice: int32(i), App: app.Values[dimension.App], TestSource: app.Values[dimension.TestSource], Day: d}
 				for j, id := range slice {
-					key.Values[j] = app.Dimensions()[id]
+					key.Values[j] = app.Value(id)
 				}
 				return key
 			}

@@ -102,7 +102,13 @@ func Build(
 	batch *decode.Batch, history *seen.History, steps *attempt.Log, receipts map[uint64]uint64, rules Rules,
 ) *Tables {
 	b := builder{
-		Tables:     Tables{Apps: make([]*App, 0, batch.Apps), Receipts: map[uint64]uint64{}, FirstDay: day.Max},
+		Tables: Tables{
+			Profiles: make([]*Profile, 0, batch.Profiles),
+			Apps:     make([]*App, 0, batch.Apps),
+			Events:   make([]Event, 0, batch.Events),
+			Receipts: map[uint64]uint64{},
+			FirstDay: day.Max,
+		},
 		rules:      rules,
 		history:    history,
 		steps:      steps,
@@ -111,6 +117,8 @@ func Build(
 		firstOfApp: map[[2]uint32]*Profile{},
 		weeks:      map[day.Day]*Week{},
 	}
+	b.pings.byProfile.reserve(2 * batch.Profiles)
+	b.events.byProfile.reserve(batch.Events)
 	// Offers come first, as one ingest may publish an event before another has published its offer.
 	// An offer that is logged twice does no harm.
 	for _, offer := range batch.Offers {

@@ -40,9 +40,8 @@ func (t *Tables) AddToSum(table *schema.Table, client *App, d day.Day, keys []st
 	}
 	sum := t.sumOf(table)
 	quotedKeys := fmt.Sprintf("%q", keys)
-	values := client.Dimensions()
 	for _, slice := range sum.slices {
-		key := sumKey{CountKey: countKey(slice, &values, d), quotedKeys: quotedKeys}
+		key := sumKey{CountKey: countKey(slice, client, d), quotedKeys: quotedKeys}
 		index, found := sum.indexes[key]
 		if !found {
 			index = len(sum.Rows)

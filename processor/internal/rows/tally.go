@@ -62,6 +62,12 @@ type group struct {
 	amounts
 }
 
+// reserve makes room for that many sums, which saves growing the map step by step.
+func (g *groups) reserve(sums int) {
+	g.numbers = make(numbering[groupKey], sums)
+	g.sums = make([]group, 0, sums)
+}
+
 func (g *groups) add(row group) {
 	i, isNew := g.numbers.of(groupKey{profile: row.profile.Index, week: row.week.code, day: row.day, detail: row.detail})
 	if isNew {
@@ -146,6 +152,5 @@ func (g *group) code(id dimension.ID) uint32 {
 }
 
 func (g *group) countKey(slice int) CountKey {
-	values := (&App{Profile: g.profile, InstallWeek: g.week}).Dimensions()
-	return countKey(slice, &values, g.day)
+	return countKey(slice, &App{Profile: g.profile, InstallWeek: g.week}, g.day)
 }

@@ -66,7 +66,8 @@ func newTable[R any](name string, source []R) table[R] {
 // [asNative] lists, which are faster.
 func add[R, V any](t table[R], name string, get func(*R) V) {
 	start := func(target chcolumn.Interface) filler {
-		if getText, isText := any(get).(func(*R) string); isText && target.Type() == lowCardinalityText {
+		getText, isText := any(get).(func(*R) string)
+		if isText && target.Type() == lowCardinalityText {
 			return &textFiller[R]{target: target, source: t.source, get: getText, keys: make([]uint32, t.rows)}
 		}
 		if asNative([]V{}) != nil {
