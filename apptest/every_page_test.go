@@ -34,11 +34,8 @@ func TestEveryPageRouteAndViewAnswersWithRows(t *testing.T) {
 			'(start_day = ''2025-03-01'', end_day = ''2026-03-10'')', ''))
 		FROM system.tables WHERE database = currentDatabase() AND engine = 'View'`)
 	equal(t, "there are views", len(views) > 0, true)
-	// docs/sql.md gives this workaround for a fault in one release's query planner.
-	workaround := scalar[string](t, conn,
-		`SELECT if(version() LIKE '26.3.%', ' SETTINGS query_plan_split_filter = 0', '')`)
 	for _, view := range views {
-		query := "SELECT sum(length(line)) FROM (SELECT formatRow('TSV', *) AS line FROM " + view + ")" + workaround
+		query := "SELECT sum(length(line)) FROM (SELECT formatRow('TSV', *) AS line FROM " + view + ")"
 		if scalar[uint64](t, conn, query) == 0 {
 			t.Errorf("the view %s has no rows", view)
 		}

@@ -51,6 +51,10 @@ func (r *fieldReader) next() bool {
 }
 
 func (r *fieldReader) readVarint() uint64 {
+	if r.end < len(r.message) && r.message[r.end] < 0x80 { // Most tags and lengths have one byte.
+		r.end++
+		return uint64(r.message[r.end-1])
+	}
 	value, size := protowire.ConsumeVarint(r.message[r.end:])
 	if size < 0 {
 		r.malformed = true

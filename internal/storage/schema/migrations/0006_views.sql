@@ -23,12 +23,16 @@ FROM (
         SELECT DISTINCT app AS heard_app, toInt32(day) AS heard_day, 1 AS is_heard FROM omaha_ping_counts WHERE slice = ''
     ) AS heard ON app = heard_app AND previous_day >= heard_day
     UNION ALL
-    SELECT day, app, testsource, version, platform,
-        toInt32(toInt32(day) - lagInFrame(toInt32(day), 1, toInt32(toInt32(day) - 65535)) OVER (
-            PARTITION BY app, machine_id, as_active ORDER BY day, precedence DESC ROWS BETWEEN 1 PRECEDING AND CURRENT ROW)) AS gap,
+    SELECT day, app, testsource, version, platform, gap,
         toInt64(NOT as_active), toInt64(as_active), toInt64(NOT as_active AND gap = 65535)
-    FROM omaha_machine_days
-    ARRAY JOIN if(active, [0, 1], [0]) AS as_active
+    -- Without this subquery, ClickHouse 26.3 cannot plan a filter on gap.
+    FROM (
+        SELECT day, app, testsource, version, platform, as_active,
+            toInt32(toInt32(day) - lagInFrame(toInt32(day), 1, toInt32(toInt32(day) - 65535)) OVER (
+                PARTITION BY app, machine_id, as_active ORDER BY day, precedence DESC ROWS BETWEEN 1 PRECEDING AND CURRENT ROW)) AS gap
+        FROM omaha_machine_days
+        ARRAY JOIN if(active, [0, 1], [0]) AS as_active
+    )
 );
 
 CREATE OR REPLACE VIEW unique_users AS
