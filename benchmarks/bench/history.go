@@ -90,6 +90,12 @@ func (t *trial) openHistory(
 		if err := t.generate(ctx, h.conn, pings); err != nil {
 			return nil, fmt.Errorf("generate the pings: %w", err)
 		}
+		// How far ClickHouse has merged the months by now is a matter of chance, which this takes out of the figures.
+		for _, table := range []string{"omaha_apps", "omaha_events", "omaha_machine_days"} {
+			if err := h.conn.Exec(ctx, "OPTIMIZE TABLE "+table+" FINAL"); err != nil {
+				return nil, err
+			}
+		}
 	}
 	if _, err := h.awaitQuiet(ctx); err != nil {
 		return nil, err

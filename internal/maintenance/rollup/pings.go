@@ -25,6 +25,8 @@ type MachinePings struct {
 	Dimensions []string
 	// IgnoreOrder saves sorting the pings within each day. It may be set if nothing but the app is filtered or yielded.
 	IgnoreOrder bool
+	// IgnoreNew saves looking up the first day of every machine. No ping is then new.
+	IgnoreNew bool
 	// Earlier, if set, is a query from [Coverage.LastPings]. Without it, a machine's first ping has the longest gap.
 	Earlier string
 }
@@ -50,10 +52,14 @@ func (p MachinePings) SQL() string {
 	newMachines := `(
 		SELECT app, machine_id, min(first_day) AS day FROM omaha_machines
 		WHERE ` + p.Apps + ` GROUP BY app, machine_id HAVING ` + p.Days + `)`
+	isNew := "(app, machine_id, min(day)) IN " + newMachines
+	if p.IgnoreNew {
+		isNew = "materialize(false)"
+	}
 	// machines yields one row for each machine, with its pings in an array.
 	machines := `
 		SELECT app, machine_id, ` + p.arrayInPingOrder(packedPing) + ` AS packed_pings ` + pack + `,
-			(app, machine_id, min(day)) IN ` + newMachines + ` AS is_new
+			` + isNew + ` AS is_new
 		FROM (` + p.Rows + `) GROUP BY app, machine_id`
 
 	dayBefore := "toInt32(0)"

@@ -10,8 +10,6 @@
     <max_server_memory_usage_to_ram_ratio>0.7</max_server_memory_usage_to_ram_ratio>
     <!-- These suit many small inserts into wide tables. The migrations cannot set them, as older servers lack some. -->
     <merge_tree>
-        <!-- A new part is one file, and not several for each column, each with its own sync. -->
-        <min_level_for_wide_part>1</min_level_for_wide_part>
         <!-- A merge takes more parts at once, so each row is merged less often. -->
         <merge_selector_base>10</merge_selector_base>
         <!-- It is cheaper to merge a column at a time than a row at a time. -->

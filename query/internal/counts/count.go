@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/internal/counting/day"
 )
@@ -51,13 +52,26 @@ func (row Row) Value() string { return row.Key[0] }
 
 // Count runs r.
 func (rd *Reader) Count(ctx context.Context, r *Request) (*Result, error) {
-	result, err := rd.CountRows(ctx, r)
-	if err != nil {
+	var (
+		result   *Result
+		firstDay day.Day
+		queries  errgroup.Group
+	)
+	queries.Go(func() (err error) {
+		result, err = rd.CountRows(ctx, r)
+		return err
+	})
+	queries.Go(func() (err error) {
+		_, fromRawRows := r.Dataset.baseQuery(r)
+		firstDay, err = rd.FirstDay(ctx, r, fromRawRows)
+		return err
+	})
+	if err := queries.Wait(); err != nil {
 		return nil, err
 	}
-	result.FirstDay, err = rd.FirstDay(ctx, r, result.FromRawRows)
-	result.Partial = r.Start() < result.FirstDay
-	return result, err
+	result.FirstDay = firstDay
+	result.Partial = r.Start() < firstDay
+	return result, nil
 }
 
 // CountRows is Count without the result's FirstDay and Partial. If r names many apps, those cost more than the rows.

@@ -57,6 +57,7 @@ func (r *Request) machinePings(first day.Day, earlier string) string {
 		Apps:        r.Where("app"),
 		Filter:      r.Where(),
 		IgnoreOrder: len(r.changingDimensions()) == 0,
+		IgnoreNew:   r.IgnoreNew,
 		Earlier:     earlier,
 	}
 	pings.Rows = r.machineDays(pings.Apps + " AND " + pings.Days)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/internal/maintenance/rollup"
 	"github.com/rollcall-telemetry/rollcall/internal/storage/database"
@@ -73,22 +74,29 @@ func (rd *Reader) baseQuery(ctx context.Context, r *Request) (baseQuery, error) 
 	if r.Dataset != Users {
 		return baseQuery{sql: query, fromRawRows: fromRawRows, slow: fromRawRows}, nil
 	}
-	hasSilentDay, err := rd.hasSilentDay(ctx, r)
-	if err != nil {
+	var (
+		hasSilentDay, hasMachines bool
+		withID                    string
+		lookups                   errgroup.Group
+	)
+	lookups.Go(func() (err error) {
+		hasSilentDay, err = rd.hasSilentDay(ctx, r)
+		return err
+	})
+	lookups.Go(func() (err error) {
+		hasMachines, err = rd.hasMachines(ctx, r)
+		if hasMachines && err == nil {
+			withID, err = rd.pingsWithID(ctx, r)
+		}
+		return err
+	})
+	if err := lookups.Wait(); err != nil {
 		return baseQuery{}, err
 	}
 	if hasSilentDay {
 		query, fromRawRows = pingsAcrossSilentDays(r)
 	}
-	hasMachines, err := rd.hasMachines(ctx, r)
-	if err != nil {
-		return baseQuery{}, err
-	}
 	if hasMachines {
-		withID, err := rd.pingsWithID(ctx, r)
-		if err != nil {
-			return baseQuery{}, err
-		}
 		query += " UNION ALL " + withID
 	}
 	return baseQuery{sql: query, fromRawRows: fromRawRows, slow: fromRawRows || hasMachines}, nil
@@ -111,6 +119,12 @@ func (rd *Reader) selectOnce(ctx context.Context, key, query string, args ...any
 // coverage says which days are rolled up. All queries of a Reader use the same.
 func (rd *Reader) coverage(ctx context.Context) (*rollup.Coverage, error) {
 	return once(rd, "coverage", func() (*rollup.Coverage, error) { return rollup.ReadCoverage(ctx, rd.Select) })
+}
+
+// PrepareUsers does the look-ups that any count of Users may need, so that a caller can overlap them with other work.
+func (rd *Reader) PrepareUsers(ctx context.Context) error {
+	_, err := rd.coverage(ctx)
+	return err
 }
 
 // once calls read. Later calls with the same key get the same result.

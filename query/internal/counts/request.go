@@ -63,6 +63,9 @@ type Request struct {
 	Filters []Filter
 	Limit   int
 
+	// IgnoreNew makes a count of Users quicker, and its measure UsersNew meaningless.
+	IgnoreNew bool
+
 	// needsGaps makes the base query yield each gap in full. Otherwise it may shorten or lengthen gaps
 	// in ways that do not change what counts in the range.
 	needsGaps bool

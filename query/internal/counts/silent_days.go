@@ -34,20 +34,33 @@ func pingsAcrossSilentDays(r *Request) (query string, fromRawRows bool) {
 	byApp := *r
 	byApp.needsGaps = r.Window == 0 // A window keeps as much of each gap as it needs.
 	app := Dimension{Name: "app", Kind: Folded}
-	if !slices.Contains(r.By, app) {
+	alreadyByApp := slices.Contains(r.By, app)
+	if !alreadyByApp {
 		byApp.By = append(slices.Clone(r.By), app)
 	}
 	pings, fromRawRows := pingsWithoutID(&byApp)
+	appColumn := "app"
+	appValue := "app"
+	if fromRawRows && !alreadyByApp {
+		// To add up millions of rows by a number takes half as long as by a text.
+		appColumn = "app_hash"
+		appValue = "CAST(sipHash64(app), 'UInt64')"
+		byApp.By[len(r.By)].Name = appColumn
+		pings = byApp.addUpPings(
+			"(SELECT *, " + appValue + " AS app_hash FROM omaha_apps WHERE " + InDays + " AND " + r.Where() + ")")
+	}
 	// reported yields the pings, with the day that each names as its previous one.
 	reported := `(
 		SELECT day, toInt32(` + previousPingDay + `) AS previous_day, ` + byApp.byColumns() + ` rollcall, actives, news
 		FROM (` + pings + `) WHERE gap > 0)`
 	// heard yields the days on which each app has a ping.
-	heard := `(SELECT DISTINCT app AS heard_app, toInt32(day) AS heard_day, 1 AS is_heard ` + pingDays(r) + `)`
+	heard := `(
+		SELECT DISTINCT ` + appValue + ` AS heard_app, toInt32(day) AS heard_day, 1 AS is_heard ` + pingDays(r) + `)`
 	// The ASOF JOIN finds the latest such day that is not after previous_day.
 	return `
 		SELECT day, toInt32(if(is_heard, toInt32(day) - heard_day, ` + longestGap + `)) AS gap,
 			` + r.byColumns() + ` rollcall, actives, news
 		FROM ` + reported + ` AS reported
-		ASOF LEFT JOIN ` + heard + ` AS heard ON app = heard_app AND previous_day >= heard_day`, fromRawRows
+		ASOF LEFT JOIN ` + heard + ` AS heard
+			ON ` + appColumn + ` = heard_app AND previous_day >= heard_day`, fromRawRows
 }

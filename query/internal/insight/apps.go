@@ -53,8 +53,17 @@ func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error)
 		err := fmt.Errorf("a trend is given for at most %d days", counts.MaxDays)
 		return Page[App]{}, &counts.ParameterError{Name: "from", Err: err}
 	}
-	apps, total, err := s.appsByTraffic(ctx, r)
-	if err != nil {
+	var (
+		apps    []App
+		total   int64
+		lookups errgroup.Group
+	)
+	lookups.Go(func() (err error) {
+		apps, total, err = s.appsByTraffic(ctx, r)
+		return err
+	})
+	lookups.Go(func() error { return s.Reader.PrepareUsers(ctx) })
+	if err := lookups.Wait(); err != nil {
 		return Page[App]{}, err
 	}
 	for i := range apps {
@@ -78,7 +87,7 @@ func (s *Source) Apps(ctx context.Context, params url.Values) (Page[App], error)
 // appsByTraffic returns the ID and LastDay of the apps with the most traffic of all time, and how many apps there are.
 func (s *Source) appsByTraffic(ctx context.Context, r *counts.Request) (apps []App, total int64, err error) {
 	// trafficByTable yields an app's last day and its traffic, once for each table in which the app appears.
-	// The traffic of a machine is the number of days between its first and last request.
+	// The traffic of a machine is about the number of days between its first and last request.
 	const trafficByTable = `
 		SELECT app, max(day) AS last, sum(rollcall) AS traffic FROM omaha_ping_counts WHERE slice = '' GROUP BY app
 		UNION ALL
@@ -86,10 +95,7 @@ func (s *Source) appsByTraffic(ctx context.Context, r *counts.Request) (apps []A
 		UNION ALL
 		SELECT app, max(day), sum(count) FROM omaha_check_counts WHERE slice = 'version,platform' GROUP BY app
 		UNION ALL
-		SELECT app, max(last_day), sum(last_day - first_day + 1) FROM (
-			SELECT app, min(known.first_day) AS first_day, max(known.last_day) AS last_day
-			FROM omaha_machines AS known GROUP BY app, machine_id
-		) GROUP BY app`
+		SELECT app, max(last_day), sum(last_day - first_day + 1) FROM omaha_machines GROUP BY app`
 	apps, err = selectRows(ctx, s, statement[App]{
 		sql: `
 			SELECT app, toString(max(last)), toInt64(count() OVER ())
@@ -116,6 +122,7 @@ func (s *Source) fillAppCounts(ctx context.Context, r *counts.Request, apps []Ap
 	eventsInRange := regroup(byApp, counts.Events, "app")
 	usersByDay := regroup(byApp, counts.Users, "app")
 	usersByDay.Window = 1
+	usersByDay.IgnoreNew = true
 
 	var users, events *counts.Result
 	group, ctx := errgroup.WithContext(ctx)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-telemetry/rollcall/query/internal/counts"
 )
@@ -37,12 +38,22 @@ func selectRows[Row any](ctx context.Context, s *Source, stmt statement[Row]) ([
 // selectTable runs a statement with the parameters of r, and returns its rows with the range that they cover.
 func selectTable[Row any](ctx context.Context, s *Source, r *counts.Request, stmt statement[Row]) (Table[Row], error) {
 	stmt.args = append(r.Args(), stmt.args...)
-	rows, err := selectRows(ctx, s, stmt)
-	if err != nil {
+	var (
+		table   Table[Row]
+		queries errgroup.Group
+	)
+	queries.Go(func() (err error) {
+		table.Rows, err = selectRows(ctx, s, stmt)
+		return err
+	})
+	queries.Go(func() (err error) {
+		table.Range, err = s.rangeOf(ctx, r, stmt.fromRawRows)
+		return err
+	})
+	if err := queries.Wait(); err != nil {
 		return Table[Row]{}, err
 	}
-	covered, err := s.rangeOf(ctx, r, stmt.fromRawRows)
-	return Table[Row]{Range: covered, Rows: rows}, err
+	return table, nil
 }
 
 // selectPage is selectTable for one page of a long list. The SQL must have no LIMIT. After the columns that

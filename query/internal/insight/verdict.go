@@ -135,29 +135,28 @@ func (m machineOutcomes) replaceAttempts(all Outcomes) Outcomes {
 func (s *Source) machineOutcomes(
 	ctx context.Context, r *counts.Request,
 ) (inRange, ever map[appRelease]machineOutcomes, err error) {
-	// attemptsByMachine yields each machine's successes and failures at each release.
-	attemptsByMachine := `(
-		WITH day >= {from:Date} AS is_recent
-		SELECT app, release, countIf(outcome = 'succeeded') AS successes, countIf(outcome = 'failed') AS failures,
-			countIf(outcome = 'succeeded' AND is_recent) AS recent_successes,
-			countIf(outcome = 'failed' AND is_recent) AS recent_failures
-		FROM omaha_events
-		WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE ` + r.Where("app") + `)
-			AND day <= {to:Date} AND ` + r.Where() + `
-			AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
-		GROUP BY app, release, machine_id)`
+	// outcomes is the SQL for the fields of a machineOutcomes, from the events that meet a condition.
+	// A machine has succeeded if it has an outcome, and none is a failure. Sets of hashes are quicker than sets of ids.
+	outcomes := func(condition string) string {
+		failures := condition + " AND outcome = 'failed'"
+		return `toInt64(countIf(` + condition + ` AND outcome = 'succeeded')), toInt64(countIf(` + failures + `)),
+			toInt64(uniqExactIf(machine, ` + condition + `) - uniqExactIf(machine, ` + failures + `)),
+			toInt64(uniqExactIf(machine, ` + failures + `))`
+	}
 	type bothRanges struct {
 		appRelease
 		recent, all machineOutcomes
 	}
 	rows, err := selectRows(ctx, s, statement[bothRanges]{
 		sql: `
-			SELECT app, release, toInt64(sum(recent_successes)), toInt64(sum(recent_failures)),
-				toInt64(countIf(recent_failures = 0 AND recent_successes > 0)), toInt64(countIf(recent_failures > 0)),
-				toInt64(sum(successes)), toInt64(sum(failures)),
-				toInt64(countIf(failures = 0)), toInt64(countIf(failures > 0))
-			FROM ` + attemptsByMachine + ` GROUP BY app, release
-			ORDER BY countIf(recent_successes + recent_failures > 0) DESC, count() DESC LIMIT {row_limit:UInt32}`,
+			WITH day >= {from:Date} AS is_recent, xxHash64(machine_id) AS machine
+			SELECT app, release, ` + outcomes("is_recent") + `, ` + outcomes("true") + `
+			FROM omaha_events
+			WHERE app IN (SELECT DISTINCT app FROM omaha_machines WHERE ` + r.Where("app") + `)
+				AND day <= {to:Date} AND ` + r.Where() + `
+				AND release != '' AND outcome IN ('succeeded', 'failed') AND machine_id != ''
+			GROUP BY app, release
+			ORDER BY countIf(is_recent) DESC, count() DESC LIMIT {row_limit:UInt32}`,
 		args: r.Args(),
 		fields: func(b *bothRanges) []any {
 			return slices.Concat([]any{&b.app, &b.release}, b.recent.fields(), b.all.fields())
