@@ -61,6 +61,13 @@ var measurements = []measurement{
 		run:    measurePipeline,
 	},
 	{
+		name:   "unique",
+		title:  "Requests that are all unique",
+		method: "As pipeline, but every app of every request has a version of its own, so no two share a profile.",
+		rounds: 3,
+		run:    measureUnique,
+	},
+	{
 		name:  "quiet",
 		title: "CPU of the whole pipeline at the peak rate of a million clients",
 		method: "As pipeline, but the floor and rollcall up each get 116 requests a second, " +

@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"errors"
+	"strconv"
 	"time"
 )
 
@@ -21,6 +22,8 @@ type TrafficConfig struct {
 	Events float64
 	// OneApp limits each check to one app.
 	OneApp bool
+	// Unique gives every app of every request a version of its own, as a hostile client could. It allocates.
+	Unique bool
 	// Packages, at most 40, and Launches give the size of each App-V report.
 	Packages, Launches int
 }
@@ -126,6 +129,9 @@ func (t *Traffic) writeOmaha() {
 			in.state = present
 			in.day = 0
 			in.version = app.Releases[app.latest(0)].Version
+		}
+		if t.config.Unique {
+			in.version = "1." + strconv.FormatUint(m.random.next()>>32, 10)
 		}
 		if in.rollDay != never || m.client == Windows {
 			in.freshness = m.random.guid()
