@@ -122,9 +122,9 @@ func (t *trial) storeIDs(ctx context.Context, up *server, a age) error {
 		return err
 	}
 	const insert = `
-		INSERT INTO seen (id_high, id_low, received_at, day, stored_on, dated)
+		INSERT INTO seen (id_high, id_low, received_at, day, stored_on, dating)
 		SELECT rand64(1), if({dated:Bool}, rand32(2), rand64(2)), now() - {ago:UInt32} * 86400, today() - {ago:UInt32}, today() - {ago:UInt32},
-			{dated:Bool} AND number % 100 >= {undated:UInt8}
+			multiIf(NOT {dated:Bool}, 0, number % 100 >= {undated:UInt8}, 1, 2)
 		FROM numbers({ids:UInt64})`
 	for ago := range agedDays {
 		t.progress("%s: storing the ids of day %d of %d", a.name, ago+1, agedDays)

@@ -78,8 +78,8 @@ var measurements = []measurement{
 	{
 		name:  "aged",
 		title: "A server with two weeks of ids, against a new one",
-		method: "ClickHouse generates the ids, a tenth of them undated. A second history has only undated ids, as schema 4 " +
-			"stored them. Both servers are restarted on one core, and then take turns with 2% repeats: first at 116 " +
+		method: "ClickHouse generates the ids, a tenth of them undated. A second history does not say which, as under " +
+			"schema 4. Both servers are restarted on one core, and then take turns with 2% repeats: first at 116 " +
 			"requests a second, after which their resident memory is read, and then at the top rate.",
 		rounds: 3,
 		run:    oneByOne(measureAged),

@@ -21,7 +21,7 @@ import (
 // These waits are Rollcall's.
 const (
 	syncPause = 4 * time.Millisecond
-	linger    = 100 * time.Millisecond
+	linger    = 200 * time.Millisecond
 )
 
 type ingest struct {

@@ -33,7 +33,7 @@ import (
 )
 
 // linger is how long entries may gather before a round is read. A round's cost hardly depends on its size.
-const linger = 100 * time.Millisecond
+const linger = 200 * time.Millisecond
 
 // Producer drains one spool into Kafka.
 type Producer struct {

@@ -12,7 +12,7 @@ import (
 )
 
 // profileWeight is about how many rows' worth of memory a profile takes.
-const profileWeight = 3
+const profileWeight = 6
 
 // Profile is what an app and its request have in common with many others: all but their ids, days and events.
 type Profile struct {

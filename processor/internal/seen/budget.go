@@ -32,15 +32,15 @@ func (b *diskBudget) spend(ids int, now time.Time) bool {
 // a very busy partition, after an outage of days, and during an import. It also returns a horizon that would
 // leave only a hundredth of those ids on disk.
 func (x *Index) NeedsEarlierHorizon(wanted []Wanted, now time.Time) (day.Day, bool) {
-	var onDisk []day.Day
+	var firstDays []day.Day
 	for _, w := range wanted {
-		if x.mayBeOnlyOnDisk(w) {
-			onDisk = append(onDisk, w.Since)
+		if since, mayBeOnlyOnDisk := x.firstDayOnDisk(w); mayBeOnlyOnDisk {
+			firstDays = append(firstDays, since)
 		}
 	}
-	if x.budget.spend(len(onDisk), now) || len(onDisk) == 0 {
+	if x.budget.spend(len(firstDays), now) || len(firstDays) == 0 {
 		return 0, false
 	}
-	slices.Sort(onDisk)
-	return onDisk[len(onDisk)/100], true
+	slices.Sort(firstDays)
+	return firstDays[len(firstDays)/100], true
 }

@@ -9,6 +9,7 @@
 // "dated". For most pings that day is today or yesterday, so the filter holds only those days' dated ids, and
 // the rare ping from a machine that was away for longer is looked up on disk. The ids of other requests, such
 // as saved events, are "undated". They are few, and stay in the filter for the whole window.
+// While the window has ids of the first releases, which did not tell the two apart, undated ids go to disk too.
 // This assumes that an id always comes with the same rd, as it does from every known client.
 package seen
 
@@ -65,10 +66,20 @@ type Sighting struct {
 	Since day.Day
 }
 
-// IsDated reports whether s may leave the filter once it is old, because a copy would search its day on disk.
-// It is false for an undated id, and for one whose rd lies after storedOn.
-func (s *Sighting) IsDated(storedOn day.Day) bool {
-	return s.Since != Undated && s.Since <= storedOn
+// The values of the column dating. The first releases had no such column, so their ids have unknownDating.
+const (
+	unknownDating uint8 = iota
+	dated
+	undated
+)
+
+// Dating says whether s may leave the filter once it is old, because a copy would search its day on disk.
+// An id whose rd lies after storedOn may not, so it counts as undated.
+func (s *Sighting) Dating(storedOn day.Day) uint8 {
+	if s.Since != Undated && s.Since <= storedOn {
+		return dated
+	}
+	return undated
 }
 
 // History is what is known of the ids of one batch: from ClickHouse, and from the batch so far.

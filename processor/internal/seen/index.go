@@ -21,28 +21,35 @@ const mostOnDisk = 2000
 
 // Index finds the earlier sightings of one Kafka partition's ids. One goroutine may use it at a time.
 //
-// Its filter holds every id that was stored on the day horizon or later, and every undated id.
+// Its filter holds every id that was stored on the day horizon or later, and every id that is known to be undated.
 // The filter is loaded in the background, so that a processor can go on at once after a restart.
 type Index struct {
 	conn      driver.Conn
 	partition int32
 	horizon   day.Day
 	created   time.Time
+	today     day.Day // in UTC, when it was created
 
 	// filter is nil until the load has been collected from loaded. Until then, added holds the new ids.
 	filter   *filter
 	added    []uint64
 	loaded   chan loadResult
 	stopLoad context.CancelFunc
-	// hasOldDays says that ClickHouse has ids from before horizon.
+	onDisk
+	budget diskBudget
+}
+
+// onDisk says which ids ClickHouse has, and the filter has not.
+type onDisk struct {
 	hasOldDays bool
-	budget     diskBudget
+	// mayHaveUndated says that some of those ids have unknownDating.
+	mayHaveUndated bool
 }
 
 type loadResult struct {
-	filter     *filter
-	hasOldDays bool
-	err        error
+	filter *filter
+	onDisk
+	err error
 }
 
 // Open starts to load the partition's index. The caller must close it.
@@ -54,6 +61,7 @@ func Open(conn driver.Conn, partition int32, horizon day.Day) *Index {
 		partition: partition,
 		horizon:   horizon,
 		created:   time.Now(),
+		today:     day.Of(time.Now(), time.UTC),
 		loaded:    make(chan loadResult, 1),
 		stopLoad:  cancel,
 	}
@@ -72,14 +80,19 @@ func (x *Index) Close() {
 func load(ctx context.Context, conn driver.Conn, partition int32, horizon day.Day) loadResult {
 	const (
 		ofPartition = `FROM seen WHERE kafka_partition = {partition:UInt32}`
-		inFilter    = `(stored_on >= {horizon:Date} OR NOT dated)`
+		inFilter    = `(stored_on >= {horizon:Date} OR dating = {undated:UInt8})`
 	)
-	args := []any{clickhouse.Named("partition", partition), clickhouse.Named("horizon", horizon)}
+	args := []any{
+		clickhouse.Named("partition", partition), clickhouse.Named("horizon", horizon),
+		clickhouse.Named("undated", undated), clickhouse.Named("unknown", unknownDating),
+	}
 	// One thread leaves the others to the batches that are stored meanwhile.
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_threads": 1}))
 
-	var kept, all uint64
-	err := conn.QueryRow(ctx, `SELECT countIf`+inFilter+`, count() `+ofPartition, args...).Scan(&kept, &all)
+	var kept, all, unknown uint64
+	err := conn.QueryRow(ctx, `
+		SELECT countIf`+inFilter+`, count(), countIf(stored_on < {horizon:Date} AND dating = {unknown:UInt8})
+		`+ofPartition, args...).Scan(&kept, &all, &unknown)
 	if err != nil {
 		return loadResult{err: fmt.Errorf("count seen ids: %w", err)}
 	}
@@ -97,7 +110,7 @@ func load(ctx context.Context, conn driver.Conn, partition int32, horizon day.Da
 	if err != nil {
 		return loadResult{err: fmt.Errorf("load seen ids: %w", err)}
 	}
-	return loadResult{filter: f, hasOldDays: kept < all}
+	return loadResult{filter: f, onDisk: onDisk{hasOldDays: kept < all, mayHaveUndated: unknown > 0}}
 }
 
 // collectLoad takes the filter into use if it has been loaded. With wait set, it waits for that.
@@ -115,7 +128,7 @@ func (x *Index) collectLoad(ctx context.Context, wait bool) error {
 			return result.err
 		}
 		x.filter = result.filter
-		x.hasOldDays = result.hasOldDays
+		x.onDisk = result.onDisk
 	}
 	for _, hash := range x.added {
 		x.filter.add(hash)

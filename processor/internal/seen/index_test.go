@@ -120,7 +120,7 @@ func TestAFullFilterIsStale(t *testing.T) {
 func TestEveryCopyIsFoundThoughOldIDsStayOnDisk(t *testing.T) {
 	const today, window = day.Day(7008), 15
 	conn := filled(t, `SELECT 1, 0, 0, now(), today(), false, today(), 7, 1`) // Another partition's.
-	insert, err := conn.PrepareBatch(t.Context(), `INSERT INTO seen (id_high, stored_on, dated)`)
+	insert, err := conn.PrepareBatch(t.Context(), `INSERT INTO seen (id_high, stored_on, dating)`)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -135,11 +135,11 @@ func TestEveryCopyIsFoundThoughOldIDsStayOnDisk(t *testing.T) {
 		if random.IntN(5) == 0 {
 			s.Since = Undated
 		}
-		if err := insert.Append(s.ID.High, storedOn.Date(), s.IsDated(storedOn)); err != nil {
+		if err := insert.Append(s.ID.High, storedOn.Date(), s.Dating(storedOn)); err != nil {
 			t.Fatal(err)
 		}
 		wanted = append(wanted, Wanted{ID: s.ID, Since: s.Since})
-		if s.IsDated(storedOn) && storedOn < today-1 {
+		if s.Dating(storedOn) == dated && storedOn < today-1 {
 			onlyDisk = append(onlyDisk, s.ID)
 		}
 	}
@@ -166,6 +166,22 @@ func TestEveryCopyIsFoundThoughOldIDsStayOnDisk(t *testing.T) {
 	}
 }
 
+func TestOldIDsOfTheFirstReleasesAreFoundOnDisk(t *testing.T) {
+	today := day.Of(time.Now(), time.UTC)
+	conn := filled(t, `SELECT 0, 7, 0, now(), today(), false, today() - 5, 7, 1`)
+	index := loadedIndex(t, conn, 0, today-1)
+	id := ID{High: 7}
+	if index.filter.mayHave(id.High) {
+		t.Error("the id is in memory")
+	}
+	for name, since := range map[string]day.Day{"undated": Undated, "dated": today - 6, "dated ahead": today + 1} {
+		history, err := index.Lookup(t.Context(), []Wanted{{ID: id, Since: since}}, 7, 1)
+		if err != nil || len(slices.Collect(history.Of(id))) != 1 {
+			t.Errorf("a copy that is %s is not found: %v", name, err)
+		}
+	}
+}
+
 func TestIDsThatComeDuringTheLoadReachTheFilter(t *testing.T) {
 	conn := filled(t, `SELECT 0, 1, 0, now(), today(), false, today(), 7, 1`)
 	index := Open(conn, 0, day.Min)
@@ -179,7 +195,7 @@ func TestIDsThatComeDuringTheLoadReachTheFilter(t *testing.T) {
 
 func TestTheFilterGrowsOnlyWhenTheDiskIsAskedTooOften(t *testing.T) {
 	const today = day.Day(7008)
-	index := &Index{horizon: today - 1, hasOldDays: true}
+	index := &Index{horizon: today - 1, today: today, onDisk: onDisk{hasOldDays: true}}
 	now := today.Date()
 	batch := func(away int) []Wanted {
 		return slices.Concat(

@@ -74,11 +74,11 @@ func (x *Index) plan(wanted []Wanted) []*search {
 	oldDays := &search{name: "in_old_days", from: day.Min, to: x.horizon - 1}
 	for _, w := range wanted {
 		hash := w.ID.High
-		mayBeOnlyOnDisk := x.mayBeOnlyOnDisk(w)
+		since, mayBeOnlyOnDisk := x.firstDayOnDisk(w)
 		switch {
 		case x.filter == nil || x.filter.mayHave(hash):
 			anyDay.hashes = append(anyDay.hashes, hash)
-		case mayBeOnlyOnDisk && w.Since >= lastDays.from:
+		case mayBeOnlyOnDisk && since >= lastDays.from:
 			lastDays.hashes = append(lastDays.hashes, hash)
 		case mayBeOnlyOnDisk:
 			oldDays.hashes = append(oldDays.hashes, hash)
@@ -87,8 +87,12 @@ func (x *Index) plan(wanted []Wanted) []*search {
 	return []*search{anyDay, lastDays, oldDays}
 }
 
-func (x *Index) mayBeOnlyOnDisk(w Wanted) bool {
-	return x.hasOldDays && w.Since != Undated && w.Since < x.horizon
+// firstDayOnDisk reports whether a copy of w may be on disk and not in the filter, and from which day on.
+func (x *Index) firstDayOnDisk(w Wanted) (day.Day, bool) {
+	if w.Since == Undated || w.Since > x.today {
+		return Undated, x.mayHaveUndated
+	}
+	return w.Since, x.hasOldDays && w.Since < x.horizon
 }
 
 // table holds the search's hashes, to be sent with its query.

@@ -27,7 +27,7 @@ func seenBlock(sightings []seen.Sighting, partition int32, s stamp) *block {
 	add(t, "day", func(r *row) proto.Date { return date(r.Day) })
 	add(t, "active", func(r *row) bool { return r.Active })
 	storedOn := day.Of(s.storedAt, time.UTC)
-	add(t, "dated", func(r *row) bool { return r.IsDated(storedOn) })
+	add(t, "dating", func(r *row) uint8 { return r.Dating(storedOn) })
 	addConstant(t, "stored_on", date(storedOn))
 	addConstant(t, "stream", s.stream)
 	addConstant(t, "batch", s.batch)

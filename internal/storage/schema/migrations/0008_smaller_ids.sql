@@ -1,6 +1,6 @@
 -- Most ids come with a day before which no copy of them can have been stored. Once such an id is old,
--- the processor need not keep it in memory. The ids that are stored already count as having no such day.
-ALTER TABLE seen ADD COLUMN IF NOT EXISTS dated Bool DEFAULT false COMMENT 'The request had an rd that began on or before stored_on' CODEC(T64);
+-- the processor need not keep it in memory. The ids that are stored already do not say whether they had one.
+ALTER TABLE seen ADD COLUMN IF NOT EXISTS dating UInt8 DEFAULT 0 COMMENT '1 if the request had an rd that began on or before stored_on, 2 if not, 0 if that is unknown' CODEC(T64);
 
 -- A look-up reads from every part of the days that it searches, so a finished day is merged into one part.
 ALTER TABLE seen MODIFY SETTING min_age_to_force_merge_seconds = 3600, min_age_to_force_merge_on_partition_only = 1;
