@@ -18,10 +18,10 @@ import (
 	"github.com/rollcall-telemetry/rollcall/proto/omaha"
 )
 
-// These waits are Rollcall's.
+// These waits are those of a busy Rollcall.
 const (
 	syncPause = 4 * time.Millisecond
-	linger    = 200 * time.Millisecond
+	linger    = 50 * time.Millisecond
 )
 
 type ingest struct {

@@ -32,8 +32,13 @@ import (
 	"github.com/rollcall-telemetry/rollcall/internal/storage/kafka"
 )
 
-// linger is how long entries may gather before a round is read. A round's cost hardly depends on its size.
-const linger = 200 * time.Millisecond
+// Entries may gather for a while before a round is read, because much of a round's cost is fixed.
+// But a large round holds up the responses on the same core, so a busy producer lingers less.
+const (
+	quietLinger = 200 * time.Millisecond
+	busyLinger  = 50 * time.Millisecond
+	busyRecords = 200
+)
 
 // Producer drains one spool into Kafka.
 type Producer struct {
@@ -110,14 +115,18 @@ func (p *Producer) Run(ctx context.Context, queue *spool.Spool) {
 			released = acknowledged
 		}
 
-		if p.caughtUp && waitForEntries(ctx, reader) != nil {
+		linger := quietLinger
+		if len(p.round.records) >= busyRecords {
+			linger = busyLinger
+		}
+		if p.caughtUp && waitForEntries(ctx, reader, linger) != nil {
 			return
 		}
 	}
 }
 
 // waitForEntries returns a little after the spool has something new. It fails only if ctx ends.
-func waitForEntries(ctx context.Context, reader *spool.Reader) error {
+func waitForEntries(ctx context.Context, reader *spool.Reader, linger time.Duration) error {
 	select {
 	case <-reader.Appended():
 	case <-ctx.Done():
