@@ -21,7 +21,8 @@ import (
 // These are shared with the assembly file.
 var (
 	checkedWriteAddress uintptr
-	libcWrite           uintptr
+	//nolint:unused // Only the assembly reads it.
+	libcWrite uintptr
 	//nolint:unused // Only the assembly reads it.
 	noRoomMessage = "the disk is full, so ClickHouse stops before it stores a damaged file\n"
 )

@@ -81,9 +81,8 @@ func numberOf(n *int64) Number {
 
 // difference compares m with what the generated decoder made of the same record.
 func difference(m *Message, want *record.Record) error {
-	envelope := func(values ...any) string { return fmt.Sprint(values...) }
-	got := envelope(m.Source, m.Sequence, m.Part, m.MoreParts, m.CutValues, m.Received)
-	if got != envelope(want.Source, want.Sequence, want.Part, want.MoreParts, want.CutValues,
+	got := fmt.Sprint(m.Source, m.Sequence, m.Part, m.MoreParts, m.CutValues, m.Received)
+	if got != fmt.Sprint(want.Source, want.Sequence, want.Part, want.MoreParts, want.CutValues,
 		Storable(time.UnixMicro(want.ReceivedAt))) || !proto.Equal(m.Import, want.Import) {
 		return fmt.Errorf("the envelope is %s, with the import %v", got, m.Import)
 	}
@@ -200,7 +199,8 @@ func TestUniqueProfilesWeighMore(t *testing.T) {
 }
 
 func TestARecordOfANewerFormatIsNotTaken(t *testing.T) {
-	newer := append(recordtest.Traffic(1)[0], byte(recordVersion), 2)
+	newer := recordtest.Traffic(1)[0]
+	newer = append(newer, byte(recordVersion), 2)
 	batch := NewBatch(time.UTC, 0)
 	if err := batch.Add(0, time.Now(), newer); !errors.Is(err, record.ErrNewerFormat) || len(batch.Messages)+len(batch.IDs) > 0 {
 		t.Errorf("got %v, with %d messages", err, len(batch.Messages))
