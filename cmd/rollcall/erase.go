@@ -76,8 +76,8 @@ func (c *eraseCommand) erase(ctx context.Context, eraser erase.Eraser) error {
 		return fmt.Errorf("it is not on ClickHouse's disks, but may still be in the spool or in Kafka, "+
 			"and be stored from there: erase again once `pending` falls: %w", flushErr)
 	}
-	fmt.Println("It is not on ClickHouse's disks. " + outOfReach)
-	fmt.Println("Backups are out of reach, and so is whatever a client sends from now on.")
+	fmt.Println("That name is not on ClickHouse's disks. " + outOfReach)
+	fmt.Println("Erase changes no backup, and does not stop a client from sending the name again.")
 	return nil
 }
 

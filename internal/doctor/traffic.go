@@ -131,7 +131,8 @@ func (t *traffic) send(ctx context.Context, ids []string) []finding {
 
 // post returns nil for a 200. It never quotes a response, in which a proxy may repeat the URL and its secret.
 func post(ctx context.Context, client *http.Client, address, body string) []finding {
-	const checkURL = "Check that ingest runs, and that --send-to leads to its --listen."
+	const checkURL = "Check that ingest runs, and that --send-to leads to its --listen. " +
+		"Give the URL without /service/update2, and not that of the console."
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(body))
 	if err != nil {
 		return []finding{fail("The URL of ingest is not valid.", checkURL)}
